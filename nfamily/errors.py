@@ -1,0 +1,24 @@
+"""The error that bad input raises, and how a validation failure is put into words."""
+
+from pydantic import ValidationError
+
+
+class InputError(ValueError):
+    """An event, a file or a setting is wrong. The message says what, where and what to do."""
+
+
+def explain(error: ValidationError) -> str:
+    """One line that names each wrong field and its cause."""
+    causes = []
+    for problem in error.errors(include_url=False, include_input=False):
+        if problem["type"] == "value_error":  # Our own validators name the field themselves.
+            causes.append(problem["msg"].removeprefix("Value error, "))
+        else:
+            causes.append(": ".join([*map(str, problem["loc"][:1]), problem["msg"]]))
+    return "; ".join(dict.fromkeys(causes))
+
+
+def quoted(value: object, limit: int = 60) -> str:
+    """`value` as it may stand in a message: escaped, and cut short."""
+    text = repr(value)
+    return text if len(text) <= limit else text[: limit - 1] + "…"

@@ -1,0 +1,109 @@
+"""The result: one document, the same in Python, on the command line, in Redis and over HTTP.
+
+These are plain dataclasses, because one is made for every update; pydantic reads, writes and describes them.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, TypeAdapter, WithJsonSchema
+
+
+def _iso_8601(moment: datetime) -> str:
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds").replace("+00:00", "Z")
+
+
+Moment = Annotated[
+    datetime, PlainSerializer(_iso_8601, when_used="json"), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Influencer:
+    """A seed. `gain` is the expected number of nodes that it adds to the seeds ranked before it."""
+
+    rank: int
+    node: str
+    gain: float
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """The graph holds the occurrences from `start`, included, to `end`, excluded."""
+
+    start: Moment
+    end: Moment
+
+
+@dataclass(frozen=True, slots=True)
+class SettingsInUse:
+    """`samples` is the number in use, also under `auto`, and null for a model that draws none."""
+
+    k: int
+    model: str
+    method: str
+    depth: int | str
+    samples: int | float | None
+    random_seed: int
+
+
+@dataclass(slots=True)
+class Update:
+    """The last batch: its net changes, the nodes in its total infected region, and the seeds among those."""
+
+    changes: int
+    region: int
+    infected_seeds: int
+    entered: tuple[str, ...]
+    left: tuple[str, ...]
+    seconds: float
+
+
+@dataclass(slots=True)
+class EventCounts:
+    """`read` counts every record taken from the log or file, the other three among them."""
+
+    read: int = 0
+    ignored: int = 0
+    late: int = 0
+    rejected: int = 0
+
+
+@dataclass(slots=True)
+class Result:
+    """The influencers, in greedy order: any prefix is the answer for a smaller k."""
+
+    graph: str
+    version: int
+    computed_at: Moment
+    window: Window | None
+    nodes: int
+    edges: int
+    spread: float
+    influencers: tuple[Influencer, ...]
+    settings: SettingsInUse
+    update: Update
+    events: EventCounts
+
+    @property
+    def seeds(self) -> list[str]:
+        """The influencers' ids, best first."""
+        return [influencer.node for influencer in self.influencers]
+
+    def to_json(self) -> str:
+        """The result document, on one line."""
+        return _DOCUMENT.dump_json(self).decode()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result document, as `json.loads` would give it."""
+        document: dict[str, Any] = _DOCUMENT.dump_python(self, mode="json")
+        return document
+
+    @staticmethod
+    def from_json(document: str | bytes) -> "Result":
+        """Read a result document."""
+        return _DOCUMENT.validate_json(document)
+
+
+_DOCUMENT = TypeAdapter(Result)

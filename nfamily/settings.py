@@ -1,0 +1,148 @@
+"""What to track and how: the settings that the Python API, the commands and the worker share."""
+
+import math
+import re
+from datetime import timedelta
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import BaseModel, ByteSize, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from nfamily.errors import InputError, explain, quoted
+from nfamily.times import MILLISECOND, format_duration, parse_duration
+
+MAX_K = 1000
+MAX_SAMPLES = 1_000_000
+GRAPH_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}")
+
+_METHODS = {"ic": ("rrs", "celf"), "lt": ("rrs", "celf"), "mia": ("celf",)}
+
+
+class Weights(NamedTuple):
+    """The rule that gives p to an edge that brings none, and the rule's one number."""
+
+    rule: str
+    parameter: float
+
+
+def parse_weights(text: str) -> Weights:
+    rule, colon, argument = text.strip().lower().partition(":")
+    try:
+        parameter = float(argument)
+    except ValueError:
+        parameter = math.nan
+    if not colon and rule in ("degree", "trivalency", "frequency"):
+        return Weights(rule, 5.0 if rule == "frequency" else 0.0)
+    if (rule == "frequency" and 0 < parameter < math.inf) or (rule == "uniform" and 0 <= parameter <= 1):
+        return Weights(rule, parameter)
+    raise InputError(
+        f"weights is {quoted(text)}, but must be degree, trivalency, frequency, frequency:C with C above 0, "
+        "or uniform:P with P between 0 and 1"
+    )
+
+
+class Settings(BaseModel):
+    """A tracker's settings. One that is left out, or None, takes its default, which may depend on the others.
+
+    >>> Settings(window="1h").weights
+    'frequency'
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    graph: str = "default"
+    k: int = Field(30, ge=1, le=MAX_K)
+    model: Literal["ic", "lt", "mia"] = "ic"
+    method: Literal["rrs", "celf"] = "rrs"
+    depth: Literal["exact", "all"] | int = "exact"
+    theta: float = Field(0.1, gt=0, le=1)
+    weights: str = "degree"
+    samples: Literal["auto"] | float = "auto"
+    random_seed: int = Field(0, ge=0, lt=2**63)
+    window: timedelta | None = None
+    slide: timedelta = timedelta(milliseconds=200)
+    clock: Literal["event", "wall"] = "event"
+    reverse: bool = False
+    undirected: bool = False
+    threads: int | None = Field(None, ge=1, le=256)
+    max_memory: ByteSize | None = Field(None, gt=0)
+
+    def __init__(self, **options: Any) -> None:
+        try:
+            super().__init__(**options)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+
+    @property
+    def window_ms(self) -> int | None:
+        return None if self.window is None else self.window // MILLISECOND
+
+    @property
+    def slide_ms(self) -> int:
+        return self.slide // MILLISECOND
+
+    @model_validator(mode="before")
+    @classmethod
+    def _dependent_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
+        options = {name: value for name, value in given.items() if value is not None}
+        for name in {"window", "slide"} & options.keys():
+            options[name] = parse_duration(options[name], name) * MILLISECOND
+        if options.get("model") == "mia":
+            options.setdefault("method", "celf")
+        elif options.get("method") == "celf":
+            options.setdefault("depth", 2)
+        if "window" in options:
+            options.setdefault("weights", "frequency")
+            options.setdefault("slide", max(options["window"] // MILLISECOND // 60, 1) * MILLISECOND)
+        return options
+
+    @field_validator("graph")
+    @classmethod
+    def _graph_name(cls, name: str) -> str:
+        if not GRAPH_NAME.fullmatch(name):
+            raise InputError(f"graph is {quoted(name)}, but must be up to 100 letters, digits, '.', '_' and '-'")
+        return name
+
+    @field_validator("depth", mode="before")
+    @classmethod
+    def _depth(cls, depth: object) -> object:
+        if depth in ("exact", "all"):
+            return depth
+        if str(depth).isdecimal() and int(str(depth)) >= 1:
+            return int(str(depth))
+        raise InputError(f"depth is {quoted(depth)}, but must be exact, all or a whole number from 1")
+
+    @field_validator("samples", mode="before")
+    @classmethod
+    def _samples(cls, samples: object) -> object:
+        try:
+            if samples == "auto" or 0 < float(str(samples)) <= MAX_SAMPLES:
+                return samples
+        except ValueError:
+            pass
+        raise InputError(f"samples is {quoted(samples)}, but must be auto or a number above 0, up to {MAX_SAMPLES:,}")
+
+    @field_validator("weights")
+    @classmethod
+    def _weights(cls, weights: str) -> str:
+        parse_weights(weights)
+        return weights.strip().lower()
+
+    @model_validator(mode="after")
+    def _offered(self) -> Self:
+        if self.method not in _METHODS[self.model]:
+            offered = ", ".join(f"{model} with {' or '.join(methods)}" for model, methods in _METHODS.items())
+            raise InputError(f"model {self.model} with method {self.method} is not offered; these are: {offered}")
+        if self.method == "celf" and self.model != "mia":
+            if self.depth == "exact":
+                raise InputError(
+                    f"depth exact is not offered for {self.model} with celf; "
+                    "choose a number or all, or for exact: ic or lt with rrs, or mia"
+                )
+            if self.samples != "auto" and self.samples != int(self.samples):
+                raise InputError(f"samples is {self.samples}, but celf needs a whole number of simulations")
+        if self.window_ms is not None and self.slide_ms > self.window_ms:
+            raise InputError(
+                f"slide is {format_duration(self.slide_ms)}, but must not be longer than "
+                f"the window, {format_duration(self.window_ms)}: events between two windows would never count"
+            )
+        return self

@@ -1,0 +1,78 @@
+"""Instants and durations. Inside nfamily both are whole milliseconds, instants counted from the Unix epoch."""
+
+import math
+import re
+import time
+from datetime import UTC, datetime, timedelta
+
+from nfamily.errors import InputError, quoted
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+MILLISECOND = timedelta(milliseconds=1)
+
+# As seconds this is the year 5138; as milliseconds, 1973. Smaller numbers are seconds.
+MILLISECONDS_FROM = 10**11
+# The years 1000 and 9000: a window around any instant between them still has dates for its ends.
+EARLIEST = -30_610_224_000_000
+LATEST = 221_845_392_000_000
+
+_UNITS = {"w": 604_800_000, "d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+_DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d|w)")
+_LONGEST = 36_500 * _UNITS["d"]
+
+
+def now() -> int:
+    """The wall clock."""
+    return time.time_ns() // 1_000_000
+
+
+def to_datetime(instant: int) -> datetime:
+    return EPOCH + instant * MILLISECOND
+
+
+def to_instant(moment: datetime) -> int:
+    """A moment that names no zone is taken as UTC."""
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) // MILLISECOND
+
+
+def parse_instant(value: object) -> int:
+    """Read Unix seconds, Unix milliseconds, ISO 8601 or a `datetime`."""
+    moment = _number_or_datetime(value) if isinstance(value, str) else value
+    if isinstance(moment, datetime):
+        instant = to_instant(moment)
+    elif type(moment) is int or (isinstance(moment, float) and math.isfinite(moment)):
+        # Rounding first keeps 1.001 s, which is 1000.9999… ms as a float, at 1001 ms.
+        instant = math.floor(moment if abs(moment) >= MILLISECONDS_FROM else round(moment * 1000, 3))
+    else:
+        raise InputError(f"time is {quoted(value)}, but must be Unix seconds, Unix milliseconds or ISO 8601")
+    if not EARLIEST <= instant <= LATEST:
+        raise InputError(f"time is {quoted(value)}, outside the years 1000 to 9000; is it in micro- or nanoseconds?")
+    return instant
+
+
+def _number_or_datetime(text: str) -> float | datetime | None:
+    try:
+        return float(text)
+    except ValueError:
+        try:
+            return datetime.fromisoformat(text.strip().upper())
+        except ValueError:
+            return None
+
+
+def parse_duration(value: object, name: str = "a duration") -> int:
+    """Read a `timedelta`, or text such as `500ms`, `60s`, `1h` or `7d`."""
+    if isinstance(value, timedelta):
+        duration = value // MILLISECOND
+    elif isinstance(value, str) and (match := _DURATION.fullmatch(value.strip().lower())):
+        duration = round(min(float(match[1]), _LONGEST + 1) * _UNITS[match[2]])
+    else:
+        raise InputError(f"{name} is {quoted(value)}, but must be a number with a unit: 500ms, 60s, 15m, 1h or 7d")
+    if not 1 <= duration <= _LONGEST:
+        raise InputError(f"{name} is {quoted(value)}, but must be between 1ms and 100 years")
+    return duration
+
+
+def format_duration(duration: int) -> str:
+    """The shortest text that `parse_duration` reads back."""
+    return next(f"{duration // size}{unit}" for unit, size in _UNITS.items() if unit != "w" and duration % size == 0)

@@ -1,0 +1,1 @@
+"""What the tests share: real graphs, real servers, slow references."""

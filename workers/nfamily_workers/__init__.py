@@ -1,0 +1,1 @@
+"""The worker: event log in, results out."""
