@@ -1,0 +1,66 @@
+"""The entry point: the list of commands, and how a failure becomes a message and an exit code."""
+
+import logging
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from nfamily.errors import InputError
+from nfamily_cli.options import expand_groups
+from nfamily_cli.output import CommandError, show_error, show_notices
+
+FAILED, WRONG_INPUT = 1, 2
+
+app = typer.Typer(
+    name="nfamily",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+COMMANDS: list[Callable[..., None]] = [
+    # One a line, in the order of `--help`.
+]
+for command in COMMANDS:
+    app.command()(expand_groups(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"nfamily {version('nfamily')}")
+        raise typer.Exit
+
+
+@app.callback()
+def nfamily(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version and stop.")
+    ] = False,
+) -> None:
+    """Always know the top-k influencers of a changing graph.
+
+    Start with `nfamily demo`, or with `nfamily solve FILE` on an edge list of your own.
+    Every option is also an environment variable: `--random-seed` is `NFAMILY_RANDOM_SEED`.
+    """
+
+
+def main() -> None:
+    """Run a command. Exit codes: 0 done, 1 failed, 2 wrong usage or input. Only a bug shows a traceback."""
+    show_notices(logging.getLogger("nfamily"))
+    try:
+        app(prog_name="nfamily")
+    except InputError as error:
+        show_error(str(error))
+        sys.exit(WRONG_INPUT)
+    except (CommandError, OSError) as error:
+        show_error(str(error))
+        sys.exit(FAILED)
+    except MemoryError:
+        show_error("out of memory; lower --samples, or set --max-memory")
+        sys.exit(FAILED)

@@ -1,0 +1,145 @@
+"""Options that several commands share, declared once.
+
+A command asks for a whole group by a parameter's type: `settings: Settings` brings every engine option, and
+`reading: ReadOptions` every option on how to read a file. Single options are the `Annotated` names here.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from nfamily.files.options import FORMATS, ReadOptions
+from nfamily.settings import Settings
+
+_ENGINE, _TIME, _INPUT = "Engine", "Windows", "Input"
+
+
+def option(flag: str, help: str, **details: Any) -> Any:
+    """A Typer option that is also an environment variable: `--data-dir` is `NFAMILY_DATA_DIR`."""
+    variable = "NFAMILY_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
+    return typer.Option(flag, help=help, envvar=variable, show_envvar=False, **details)
+
+
+def _text(flag: str, metavar: str, panel: str | None, help: str) -> Any:
+    """An option whose group checks it and gives its default, so that Python and the commands say the same."""
+    return option(flag, help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+File = Annotated[
+    str,
+    typer.Argument(
+        metavar="FILE",
+        help="An edge list, CSV, JSON, Parquet or graph file, compressed or not. `-` is standard input.",
+        show_default=False,
+    ),
+]
+Graph = Annotated[str, option("--graph", "The graph's name.", metavar="NAME")]
+Topic = Annotated[
+    str | None, _text("--topic", "NAME", None, "The Kafka topic of the events. Default: `nfamily.<graph>.events`.")
+]
+Fields = Annotated[
+    str | None,
+    _text(
+        "--fields",
+        "MAP",
+        _INPUT,
+        "Which column is what, such as `source=user,target=author,time=ts`: names, positions from 1, "
+        "or dotted JSON paths. Default: detected.",
+    ),
+]
+Reverse = Annotated[
+    bool,
+    option(
+        "--reverse",
+        "The row `u v` says that u replied to, retweeted or trusts v, so influence runs from v to u.",
+        rich_help_panel=_INPUT,
+    ),
+]
+Undirected = Annotated[bool, option("--undirected", "Every edge runs both ways.", rich_help_panel=_INPUT)]
+
+
+def _parameter(name: str, annotation: Any, default: object = None) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+
+
+def _parameters(panel: str, *rows: tuple[str, str, str]) -> list[inspect.Parameter]:
+    return [
+        _parameter(flag[2:].replace("-", "_"), Annotated[str | None, _text(flag, metavar, panel, help)])
+        for flag, metavar, help in rows
+    ]
+
+
+_SETTINGS = [
+    _parameter("graph", Graph, "default"),
+    *_parameters(
+        _ENGINE,
+        ("--k", "N", "Seeds to keep. Default: 30."),
+        ("--model", "NAME", "How influence spreads: `ic` (independent cascade, the default), `lt` or `mia`."),
+        ("--method", "NAME", "`rrs` (sketches, the default) or `celf` (lazy greedy, the default for `mia`)."),
+        (
+            "--depth",
+            "DEPTH",
+            "How far a change is followed: `exact`, a number or `all`. Default: `exact`; 2 for simulations.",
+        ),
+        ("--theta", "P", "The path probability that bounds a family. Default: 0.1."),
+        (
+            "--weights",
+            "RULE",
+            "The p of an edge that brings none: `degree`, `trivalency`, `frequency[:C]` or `uniform:P`. "
+            "Default: `degree`; `frequency` with a window.",
+        ),
+        ("--samples", "N", "Sketches a node for `rrs`, simulations for `celf`. Default: `auto`."),
+        ("--random-seed", "N", "Fixes every coin. Default: 0."),
+        ("--threads", "N", "Threads that the engine may use. Default: one a core."),
+        ("--max-memory", "SIZE", "Lower the sample level rather than pass this size, such as `4GB`."),
+    ),
+    *_parameters(
+        _TIME,
+        ("--window", "DURATION", "Keep only the events of the last `60s`, `1h`, `7d`… Default: keep all."),
+        ("--slide", "DURATION", "The step between results. Default: a sixtieth of the window, else `200ms`."),
+        ("--clock", "NAME", "`event` (the default), or `wall`: the window also moves while the stream is silent."),
+    ),
+    _parameter("reverse", Reverse, False),
+    _parameter("undirected", Undirected, False),
+]
+
+_READING = [
+    _parameter("fields", Fields),
+    *_parameters(
+        _INPUT,
+        ("--format", "NAME", f"One of {', '.join(FORMATS)}. Default: detected."),
+        ("--encoding", "NAME", "The text's encoding, such as `cp1251`. Default: detected."),
+        ("--header", "yes|no", "Whether a table's first row names its columns. Default: detected."),
+        ("--dates", "ORDER", "`day-first` or `month-first`, for dates such as 01/02/2026."),
+        (
+            "--bad-rows",
+            "RULE",
+            "`stop` at a row that is no event, or `skip` it with a warning. "
+            "Default: `auto`, which skips unless the file seems misread.",
+        ),
+    ),
+]
+
+_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING}
+
+
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer sees it: each parameter whose type is a group gives way to that group's options."""
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    groups = {each.name: each.annotation for each in own if each.annotation in (Settings, ReadOptions)}
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in own if each.name not in groups]
+    parameters += [member for group in groups.values() for member in _GROUPS[group]]
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        for name, group in groups.items():
+            values = {member.name: given.pop(member.name) for member in _GROUPS[group]}
+            given[name] = group(**{key: value for key, value in values.items() if value is not None})
+        command(**given)
+
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded

@@ -1,0 +1,68 @@
+"""What goes to standard error: notices, errors and progress. Standard output carries results only."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class CommandError(Exception):
+    """An expected failure that is not the input's fault. The command prints the message and exits with 1."""
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(each if each.isprintable() else each.encode("unicode_escape").decode() for each in text)
+
+
+def say(message: str) -> None:
+    """Print on standard error, above the progress bar if one is showing."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def show_error(message: str) -> None:
+    say(f"error: {message}")
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        try:
+            say(prefix + self.format(record))
+        except OSError:
+            self.handleError(record)
+
+
+def show_notices(logger: logging.Logger) -> None:
+    """Print the logger's records as plain lines. A command with a log of its own replaces the handler."""
+    logger.handlers = [_Notices()]
+    logger.setLevel(logging.INFO)
+
+
+@contextmanager
+def progress(description: str, total: int | None = None, *, show: bool = True) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, a spinner without `total`, nothing in a pipe. Yields a function that takes the count."""
+    if not (show and sys.stderr.isatty()):
+        yield lambda done: None
+        return
+
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeElapsedColumn,
+        TimeRemainingColumn,
+    )
+
+    label = TextColumn("{task.description}", markup=False)
+    clock = TimeElapsedColumn() if total is None else TimeRemainingColumn()
+    console = Console(stderr=True, soft_wrap=True)
+    with Progress(
+        label, BarColumn(), TaskProgressColumn(), clock, console=console, transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(printable(description), total=total)
+        yield lambda done: bar.update(task, completed=done)

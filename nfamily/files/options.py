@@ -1,0 +1,43 @@
+"""What a user may say about a file, where detection is not enough."""
+
+import codecs
+from dataclasses import dataclass
+
+from nfamily.errors import InputError, quoted
+from nfamily.files.fields import parse_fields
+
+FORMATS = ("table", "json", "parquet", "mtx", "graphml", "gexf", "pajek")
+
+_CHOICES = {
+    "format": FORMATS,
+    "header": ("yes", "no"),
+    "dates": ("day-first", "month-first"),
+    "bad_rows": ("auto", "stop", "skip"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    """The options of the same names on the command line. One that is None is detected."""
+
+    fields: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    header: str | None = None
+    dates: str | None = None
+    bad_rows: str = "auto"
+
+    def __post_init__(self) -> None:
+        parse_fields(self.fields)
+        for name, choices in _CHOICES.items():
+            if (value := getattr(self, name)) not in (None, *choices):
+                flag = name.replace("_", "-")
+                raise InputError(f"--{flag} is {quoted(value)}, but must be one of {', '.join(choices)}")
+        if self.encoding is not None:
+            try:
+                codecs.lookup(self.encoding)
+                "".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f"--encoding is {quoted(self.encoding)}, but must name one, such as utf-8, utf-16 or cp1252"
+                ) from None
