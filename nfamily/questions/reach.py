@@ -1,0 +1,51 @@
+"""Whom a node reaches, by the most probable path to each.
+
+Dijkstra's search on products of probabilities. It stops at `limit` nodes, so it costs their edges and not the graph's.
+"""
+
+import heapq
+from collections.abc import Iterator
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfamily.errors import InputError, quoted
+from nfamily.questions.probabilities import edge_probabilities
+from nfamily.questions.schemas import DEFAULT_REACHED, Reach, Reached
+
+if TYPE_CHECKING:
+    from nfamily.graph.frozen import FrozenGraph
+
+
+def find_reach(graph: "FrozenGraph", node: str, model: str = "ic", *, limit: int = DEFAULT_REACHED) -> Reach:
+    """The `limit` nodes with the most probable paths from `node`. Raises `InputError` if it is not in the graph."""
+    try:
+        start = graph.ids.index(node)
+    except ValueError:
+        raise InputError(f"node {quoted(node)} is not in the graph") from None
+    # The node itself comes first, and one beyond the limit tells whether there are more.
+    count = limit + 2
+    reached = list(islice(_best_first(graph, edge_probabilities(graph, model), start, count), 1, count))
+    return Reach(node=node, reached=reached[:limit], more=len(reached) > limit)
+
+
+def _best_first(graph: "FrozenGraph", p: NDArray[np.float64], start: int, count: int) -> Iterator[Reached]:
+    """Nodes by falling probability; of equal ones, the nearer first. Right for the first `count` of them."""
+    settled: set[int] = set()
+    frontier: list[tuple[float, int, int, list[str]]] = [(-1.0, 0, start, [])]
+    while frontier:
+        negated, hops, node, path_before = heapq.heappop(frontier)
+        if node in settled:
+            continue
+        settled.add(node)
+        path = [*path_before, graph.ids[node]]
+        yield Reached(node=graph.ids[node], probability=-negated, path=path)
+
+        edges = np.arange(graph.offsets[node], graph.offsets[node + 1])
+        if len(edges) > count:  # A hub's weaker edges lead behind `count` other nodes.
+            edges = edges[np.argpartition(-p[edges], count)[:count]]
+        for target, onward in zip(graph.targets[edges].tolist(), (negated * p[edges]).tolist(), strict=True):
+            if onward < 0 and target not in settled:
+                heapq.heappush(frontier, (onward, hops + 1, target, path))

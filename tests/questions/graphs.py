@@ -1,0 +1,47 @@
+"""Small graphs, and their exact spreads by enumerating every possible world."""
+
+import math
+import random
+from itertools import product
+from types import SimpleNamespace
+
+import networkx as nx
+import numpy as np
+
+
+def frozen(edges, nodes=()):
+    """The graph of `edges`, a dict from (source, target) to p."""
+    ids = list(dict.fromkeys([*nodes, *(node for edge in edges for node in edge)]))
+    position = {node: index for index, node in enumerate(ids)}
+    rows = sorted((position[source], position[target], p) for (source, target), p in edges.items())
+    return SimpleNamespace(
+        ids=ids,
+        offsets=np.searchsorted([row[0] for row in rows], np.arange(len(ids) + 1)).astype(np.int64),
+        targets=np.array([row[1] for row in rows], np.int32),
+        p=np.array([row[2] for row in rows], np.float64),
+    )
+
+
+def random_edges(random_seed, nodes, edges):
+    generator = random.Random(random_seed)
+    pairs = [(str(source), str(target)) for source in range(nodes) for target in range(nodes) if source != target]
+    return {pair: generator.uniform(0.05, 0.95) for pair in generator.sample(pairs, edges)}
+
+
+def exact_spread(edges, seeds, model):
+    """Under `ic` each edge is live by itself; under `lt` each node keeps at most one incoming edge."""
+    if model == "ic":
+        choices = [[(edge, p), (None, 1 - p)] for edge, p in edges.items()]
+    else:
+        choices = []
+        for node in dict.fromkeys(target for _, target in edges):
+            incoming = {edge: p for edge, p in edges.items() if edge[1] == node}
+            total = max(sum(incoming.values()), 1)
+            choices.append(
+                [*((edge, p / total) for edge, p in incoming.items()), (None, 1 - sum(incoming.values()) / total)]
+            )
+    spread = 0
+    for world in product(*choices):
+        live = nx.DiGraph([*(edge for edge, _ in world if edge), *(("start", seed) for seed in seeds)])
+        spread += math.prod(p for _, p in world) * len(nx.descendants(live, "start"))
+    return spread
