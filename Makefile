@@ -1,0 +1,44 @@
+PYTHON ?= python3
+PORT ?= 19092
+BIN := .venv/bin
+INSTALL := --quiet --constraint constraints.txt --editable '.[dev]'
+
+.PHONY: help setup demo test test-slow lint kafka bench
+
+help:  ## this list
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
+
+setup: .venv/.installed  ## install the project and its development tools into .venv
+
+demo: setup  ## start everything on the embedded server and feed it a stream
+	@exec $(BIN)/nfamily demo $(ARGS)
+
+test: setup  ## the tests; pass pytest options as ARGS="-k window"
+	$(BIN)/pytest $(ARGS)
+
+test-slow: setup  ## the long forms that `make test` leaves out
+	$(BIN)/pytest -m slow $(ARGS)
+
+lint: setup  ## style, types and the layering of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+kafka: setup  ## a real Apache Kafka on 127.0.0.1, PORT=19092; needs Java 17 and Maven
+	@exec $(BIN)/python -m tools.kafka_server $(PORT)
+
+bench: setup  ## the benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
+
+.venv/.installed: pyproject.toml constraints.txt
+	@echo "Installing nfamily and its dependencies into .venv; the first time takes a minute or two."
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("nfamily needs Python 3.11 or later; name one with PYTHON=")'
+ifeq ($(shell command -v uv),)
+	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check $(INSTALL)
+else
+	test -x $(BIN)/python || uv venv --quiet --python "$$(command -v $(PYTHON))" .venv
+	uv pip install --python $(BIN)/python $(INSTALL)
+endif
+	@touch $@
