@@ -1,0 +1,138 @@
+"""Where Kafka and Redis are and how to sign in, kept so that no secret reaches a log or an error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import redis
+import redis.asyncio
+from redis.asyncio.retry import Retry as AsyncRetry
+from redis.backoff import NoBackoff
+from redis.connection import parse_url
+from redis.retry import Retry
+
+from nfamily.errors import InputError, quoted
+from nfamily.transport.errors import UnavailableError
+
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+DEFAULT_MAX_BACKLOG = 2_000_000
+
+# Every write is safe to repeat, so one retry may hide a connection that a restart left dead.
+_RETRIES = 1
+_REDIS_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2}
+
+
+class _Secret(str):
+    """Text that hides from `repr`: kafka-python logs its whole configuration at debug level."""
+
+    def __repr__(self) -> str:
+        return "'***'"
+
+
+@dataclass(frozen=True, slots=True)
+class KafkaConnection:
+    """`servers` is `HOST:PORT`, or several with commas. A CA or certificate file turns TLS on; a username, SASL."""
+
+    servers: str
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    sasl_mechanism: str = "PLAIN"
+
+    def __post_init__(self) -> None:
+        for server in self.servers.split(","):
+            host, _, port = server.strip().rpartition(":")
+            if not host or "@" in server or "/" in server or not port.isdecimal() or not 0 < int(port) < 65536:
+                raise InputError("kafka must be HOST:PORT, or several with commas, with no scheme and no password")
+        if self.sasl_mechanism.upper() not in SASL_MECHANISMS:
+            raise InputError(
+                f"the SASL mechanism is {quoted(self.sasl_mechanism)}, but must be one of {', '.join(SASL_MECHANISMS)}"
+            )
+        if (self.username is None) != (self.password is None):
+            raise InputError("Kafka's SASL needs both a username and a password")
+        for path in (self.ca_file, self.cert_file, self.key_file):
+            if path is not None and not Path(path).is_file():
+                raise InputError(f"{path} is not a file, so Kafka's TLS cannot use it")
+
+    def client_options(self) -> dict[str, Any]:
+        """The keyword arguments that every kafka-python client takes."""
+        files = {"ssl_cafile": self.ca_file, "ssl_certfile": self.cert_file, "ssl_keyfile": self.key_file}
+        options: dict[str, Any] = {name: str(path) for name, path in files.items() if path is not None}
+        protocol = "SSL" if self.tls or options else "PLAINTEXT"
+        if self.password is not None:
+            protocol = f"SASL_{protocol}"
+            options["sasl_mechanism"] = self.sasl_mechanism.upper()
+            options["sasl_plain_username"] = self.username
+            options["sasl_plain_password"] = _Secret(self.password)
+        return options | {
+            "bootstrap_servers": [server.strip() for server in self.servers.split(",")],
+            "security_protocol": protocol,
+            "client_id": "nfamily",
+            "bootstrap_timeout_ms": 5000,
+            "request_timeout_ms": 5000,
+            "reconnect_backoff_max_ms": 1000,
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class RedisConnection:
+    """`url` is `redis://`, `rediss://` or `unix://`, as redis-py reads it. `str()` gives it without its secrets."""
+
+    url: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        try:
+            parts = urlsplit(self.url)
+            if parts.scheme != "unix" and "@" in parts.path + parts.fragment:
+                raise ValueError("A password with / or # would be read as the host.")
+            redis.ConnectionPool(**parse_url(self.url)).make_connection()  # type: ignore[no-untyped-call]
+        except (ValueError, TypeError, redis.RedisError):
+            raise InputError(
+                "redis must be a URL such as redis://HOST:6379/0, rediss://:PASSWORD@HOST:6380 or unix:///PATH, "
+                "with any special character of the password percent-encoded"
+            ) from None
+
+    def __str__(self) -> str:
+        parts = urlsplit(self.url)
+        return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+
+    def connect(self) -> redis.Redis:
+        """A thread-safe client that connects on first use and answers in bytes."""
+        return redis.Redis.from_url(self.url, retry=Retry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS)
+
+    def connect_async(self) -> redis.asyncio.Redis:
+        """The same for asyncio. A burst of requests queues for its connections."""
+        pool = redis.asyncio.BlockingConnectionPool.from_url(
+            self.url, max_connections=128, timeout=5, retry=AsyncRetry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS
+        )
+        return redis.asyncio.Redis.from_pool(pool)
+
+    @contextmanager
+    def translating_errors(self) -> Iterator[None]:
+        """Turn any failure of Redis into `UnavailableError`."""
+        try:
+            yield
+        except (redis.RedisError, OSError) as error:
+            # A pipeline's error quotes the whole command before the cause.
+            cause = str(error).rpartition("caused error: ")[2]
+            raise UnavailableError(f"Redis at {self} is not available: {cause}") from None
+
+
+@dataclass(frozen=True, slots=True)
+class Connections:
+    """The servers of a deployment. Without `kafka`, the event log is a Redis Stream.
+
+    That stream takes up to `max_backlog` events that no worker has read. It takes none on a Redis that cannot make
+    them durable, unless `volatile_log` is set.
+    """
+
+    redis: RedisConnection
+    kafka: KafkaConnection | None = None
+    max_backlog: int = DEFAULT_MAX_BACKLOG
+    volatile_log: bool = False

@@ -1,0 +1,52 @@
+"""What a worker stores in Redis beside its results. Fields may be added; a reader skips those that it does not know."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from nfamily.results import EventCounts, Moment
+
+WorkerState = Literal["starting", "catching_up", "live", "waiting", "failed", "stopped", "gone"]
+
+
+class WorkerStatus(BaseModel):
+    """What a graph's active worker last said of itself."""
+
+    state: WorkerState = Field(
+        "starting",
+        description="`waiting`: for a server that is down. `failed`: it stopped on an error. `gone`: it fell silent.",
+    )
+    detail: str | None = Field(None, description="The cause of `waiting` or `failed`.")
+    worker: str = Field("", description="Its host and process id.")
+    topic: str | None = Field(None, description="The Kafka topic that it reads; null for the Redis Stream.")
+    lag: int | None = Field(None, description="Records in the log that it has not applied yet.")
+    events_per_second: float = 0
+    events: EventCounts = Field(default_factory=EventCounts)
+    nodes: int = 0
+    edges: int = 0
+    update_seconds: float = Field(0, description="The engine's time for the last batch.")
+    region: int = Field(0, description="Nodes in the last batch's total infected region.")
+    seed_changes: int = Field(0, description="Seeds that have entered the ranking since the worker started.")
+    memory_bytes: int = 0
+    checkpoint_age_seconds: float | None = None
+    checkpoint_error: str | None = Field(None, description="Why the last checkpoint could not be written.")
+
+
+class GraphStatus(WorkerStatus):
+    """A graph and its worker. Ages are measured on Redis's clock."""
+
+    graph: str
+    version: int | None = Field(description="Of the latest result; null before the first.")
+    standbys: int
+    heartbeat_age_seconds: float | None
+    age_seconds: float | None = Field(description="How long ago the worker was last alive and caught up.")
+
+
+class DeadLetter(BaseModel):
+    """A record of the log that was rejected."""
+
+    partition: int
+    offset: int
+    error: str
+    record: str | None = Field(description="Its start, as text; null for a tombstone.")
+    rejected_at: Moment

@@ -1,0 +1,35 @@
+"""The names of a graph's Redis keys and Kafka topics. Stored data depends on them, so they never change."""
+
+GRAPHS = "nfamily:graphs"  # set: every graph that a worker has served
+
+
+class Keys:
+    """One graph's keys."""
+
+    def __init__(self, graph: str) -> None:
+        prefix = f"nfamily:{{{graph}}}:"
+        self.result = prefix + "result"  # string: the result document
+        self.state = prefix + "state"  # hash: version, progress, status, alive_at, caught_up_at
+        self.history = prefix + "history"  # sorted set: result documents by version
+        self.updates = prefix + "updates"  # channel: the version of each new result
+        self.lease = prefix + "lease"  # string, expires: the token of the active worker
+        self.standbys = prefix + "standbys"  # sorted set: the other workers, by when their heartbeat runs out
+        self.steps = prefix + "steps"  # sorted set: how the log was read, by the number of offsets passed
+        self.dead_letters = prefix + "dead-letters"  # stream
+        self.events = prefix + "events"  # stream: the log, where there is no Kafka
+        self.log = prefix + "log"  # hash: that stream's identity, start, end and read position
+        self.receipt = prefix + "receipt:"  # + id; string, expires: an append that has happened
+        self.questions = prefix + "questions"  # list
+        self.answer = prefix + "answer:"  # + id; list, expires
+
+
+def default_topic(graph: str) -> str:
+    return f"nfamily.{graph}.events"
+
+
+def dead_letter_topic(graph: str) -> str:
+    return f"nfamily.{graph}.dead-letters"
+
+
+def consumer_group(graph: str) -> str:
+    return f"nfamily.{graph}"

@@ -1,0 +1,106 @@
+"""The event log: what Kafka and the Redis Stream both promise.
+
+A log has partitions, numbered from 0. A record's offset is its place in its partition, and a position is the offset of
+the next record to read. Offsets rise, but may skip numbers.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from nfamily.events import Event
+from nfamily.transport.connections import Connections
+from nfamily.transport.documents import DeadLetter
+
+Positions = dict[int, int]
+
+
+class Records(NamedTuple):
+    """Consecutive records of one partition, as columns. A tombstone's value is None."""
+
+    partition: int
+    offsets: Sequence[int]
+    timestamps: Sequence[int]
+    values: Sequence[bytes | None]
+
+
+class Extent(NamedTuple):
+    """Each partition holds the offsets from its start to just before its end. A re-created log has a new identity."""
+
+    identity: str
+    starts: Positions
+    ends: Positions
+
+
+class LogWriter(Protocol):
+    """Appends to the logs of any number of graphs. Thread-safe. Connects on first use."""
+
+    def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
+        """Append JSON records, in order and once each, and block until all are durable. Creates a missing log.
+
+        `topic` replaces the graph's default Kafka topic. Raises `UnavailableError` within about 15 seconds: some
+        records may then be in the log all the same, unless it is a `BacklogFullError`.
+        """
+
+    def close(self) -> None: ...
+
+
+class LogReader(Protocol):
+    """Reads one graph's log. Not thread-safe. Connects on first use; any method may raise `UnavailableError`."""
+
+    name: str  # for messages
+
+    def extent(self) -> Extent:
+        """Ask the server what the log holds. Creates a missing log. An open transaction lies beyond the end."""
+
+    def seek(self, positions: Mapping[int, int]) -> None:
+        """Read these partitions from these positions on. Call it before `read`, and again after any error."""
+
+    def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
+        """The next records of partitions that are not `paused`; blocks up to `timeout` seconds for the first.
+
+        Aborted transactions are left out. An outage may look like silence, which `extent` tells apart. Raises
+        `LogGapError` if a position is no longer in the log.
+        """
+
+    def positions(self) -> Positions:
+        """Where `read` goes on."""
+
+    def ends(self) -> Positions:
+        """The ends as `read` or `extent` last saw them, never before `positions`. Does not ask the server."""
+
+    def acknowledge(self, positions: Mapping[int, int]) -> None:
+        """Say how far the graph has come, for lag tools and the backlog limit. Reading never depends on it."""
+
+    def trim(self, identity: str, positions: Mapping[int, int]) -> None:
+        """Allow the log of this identity to drop what lies before `positions`. Kafka keeps to its own retention."""
+
+    def reject(self, letters: Sequence[DeadLetter]) -> None:
+        """Append to the log's own dead-letter topic, if it has one beside the result store's stream."""
+
+    def close(self) -> None: ...
+
+
+def encode_event(event: Event) -> bytes:
+    """An event as a record."""
+    return event.model_dump_json(exclude_defaults=True).encode()
+
+
+def open_writer(connections: Connections) -> LogWriter:
+    # Imported here, so that a deployment without Kafka never loads its client.
+    if connections.kafka:
+        from nfamily.transport.kafka_writer import KafkaWriter
+
+        return KafkaWriter(connections.kafka)
+    from nfamily.transport.stream_log import StreamWriter
+
+    return StreamWriter(connections)
+
+
+def open_reader(connections: Connections, graph: str, topic: str | None = None) -> LogReader:
+    if connections.kafka:
+        from nfamily.transport.kafka_reader import KafkaReader
+
+        return KafkaReader(connections.kafka, graph, topic)
+    from nfamily.transport.stream_log import StreamReader
+
+    return StreamReader(connections.redis, graph)

@@ -1,0 +1,89 @@
+"""A bounded request and reply channel through Redis, from the API to a graph's active worker."""
+
+import time
+from typing import Any, Literal
+from uuid import uuid4
+
+from pydantic import BaseModel
+
+from nfamily.errors import InputError
+from nfamily.transport.connections import RedisConnection
+from nfamily.transport.errors import UnavailableError
+from nfamily.transport.keys import Keys
+from nfamily.transport.scripts import NOW
+
+MAX_WAITING_QUESTIONS = 16
+_KEPT_SECONDS = 120
+
+_ASK = f"""{NOW}
+local lease, questions, question, timeout_ms = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
+if redis.call('EXISTS', lease) == 0 then return 'nobody' end
+local oldest = redis.call('LINDEX', questions, 0)
+if oldest and tonumber(string.match(oldest, '%d+')) < now then redis.call('LPOP', questions) end
+if redis.call('LLEN', questions) >= {MAX_WAITING_QUESTIONS} then return 'busy' end
+redis.call('RPUSH', questions, string.format('%d ', now + timeout_ms) .. question)
+redis.call('EXPIRE', questions, {_KEPT_SECONDS})
+return 'asked'
+"""
+
+
+class Question(BaseModel):
+    id: str
+    kind: str
+    body: str
+
+
+class Reply(BaseModel):
+    """The answer as JSON, or why there is none."""
+
+    outcome: Literal["answered", "wrong", "timeout", "failed"]
+    text: str
+
+    def unwrap(self) -> str:
+        if self.outcome == "answered":
+            return self.text
+        raise {"wrong": InputError, "timeout": TimeoutError, "failed": UnavailableError}[self.outcome](self.text)
+
+
+async def ask(client: Any, graph: str, kind: str, body: str, timeout: float) -> Reply | None:
+    """The API's end. None if no reply comes in time."""
+    keys = Keys(graph)
+    question = Question(id=uuid4().hex, kind=kind, body=body)
+    deadline = time.monotonic() + timeout
+    outcome = await client.eval(_ASK, 2, keys.lease, keys.questions, question.model_dump_json(), round(timeout * 1000))
+    if outcome == b"nobody":
+        raise UnavailableError(f"graph {graph} has no active worker to answer")
+    if outcome == b"busy":
+        raise UnavailableError(f"{MAX_WAITING_QUESTIONS} questions already wait for the worker of graph {graph}")
+    while (left := deadline - time.monotonic()) > 0:
+        # Each wait stays under the socket's timeout, and above 0, which would mean for ever.
+        if reply := await client.blpop([keys.answer + question.id], timeout=min(max(left, 0.01), 2)):
+            return Reply.model_validate_json(reply[1])
+    return None
+
+
+class QuestionInbox:
+    """The worker's end. Every method may raise `UnavailableError`."""
+
+    def __init__(self, server: RedisConnection, graph: str) -> None:
+        self._server = server
+        self._client: Any = server.connect()
+        self._keys = Keys(graph)
+
+    def take(self, timeout: float) -> tuple[Question, float] | None:
+        """Block up to `timeout` seconds for a question. Returns it with the seconds for which its asker still waits."""
+        with self._server.translating_errors():
+            if not (entry := self._client.blpop([self._keys.questions], timeout=timeout)):
+                return None
+            seconds, microseconds = self._client.time()
+        deadline, question = entry[1].split(b" ", 1)
+        left = int(deadline) / 1000 - seconds - microseconds / 1e6
+        return (Question.model_validate_json(question), left) if left > 0 else None
+
+    def reply(self, question: Question, reply: Reply) -> None:
+        key = self._keys.answer + question.id
+        with self._server.translating_errors():
+            self._client.pipeline().rpush(key, reply.model_dump_json()).expire(key, _KEPT_SECONDS).execute()
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,183 @@
+"""The event log as a Redis Stream, with one partition.
+
+An entry holds the records of one append, a line each. Its id is the offset after its last record, so positions are
+plain numbers, as in Kafka. Only nfamily may write to this stream.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from time import sleep
+from typing import Any
+from uuid import uuid4
+
+import redis
+
+from nfamily.transport.connections import Connections, RedisConnection
+from nfamily.transport.documents import DeadLetter
+from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
+from nfamily.transport.keys import Keys
+from nfamily.transport.log import Extent, Positions, Records
+from nfamily.transport.scripts import NOW
+
+_RECORDS_A_READ = 20_000
+_MOST_ENTRIES_A_READ = 1000
+_FSYNC_TIMEOUT_MS = 4000
+
+_CREATE = """
+local log, events = KEYS[1], KEYS[2]
+if redis.call('EXISTS', log) == 0 then
+    redis.call('DEL', events)
+    redis.call('HSET', log, 'format', 1, 'identity', ARGV[1], 'start', 0, 'end', 0, 'read', 0)
+end
+"""
+_EXTENT = _CREATE + "return redis.call('HMGET', log, 'identity', 'start', 'end')"
+
+# The receipt makes a repeat of this call, after a lost reply, append nothing.
+_APPEND = f"""{NOW}{_CREATE}
+local receipt, count, max_backlog, lines = KEYS[3], ARGV[2], tonumber(ARGV[3]), ARGV[4]
+if redis.call('EXISTS', receipt) == 0 then
+    local last = redis.call('HGET', log, 'end')
+    local backlog = last - redis.call('HGET', log, 'read')
+    if backlog >= max_backlog then return backlog end
+    redis.call('XADD', events, string.format('%d-0', last + count), 'time', now, 'lines', lines)
+    redis.call('HINCRBY', log, 'end', count)
+end
+redis.call('SET', receipt, 1, 'EX', 120)
+return -1
+"""
+
+_ACKNOWLEDGE = """
+if redis.call('HGET', KEYS[1], 'identity') == ARGV[1] then redis.call('HSET', KEYS[1], 'read', ARGV[2]) end
+"""
+
+_TRIM = """
+local log, events, identity, position = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
+if redis.call('HGET', log, 'identity') == identity and position - redis.call('HGET', log, 'start') > 0 then
+    redis.call('XTRIM', events, 'MINID', position .. '-1')
+    redis.call('HSET', log, 'start', position)
+end
+"""
+
+
+class StreamWriter:
+    """A `LogWriter`. An append is all or nothing."""
+
+    def __init__(self, connections: Connections) -> None:
+        self._server = connections.redis
+        self._client: Any = connections.redis.connect()
+        self._max_backlog = connections.max_backlog
+        self._waits_for_fsync: bool | None = False if connections.volatile_log else None
+
+    def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
+        if not records:
+            return
+        keys = Keys(graph)
+        # To JSON, a carriage return and a line feed mean the same everywhere.
+        lines = b"\n".join(record.replace(b"\n", b"\r") for record in records)
+        call = uuid4().hex
+        with self._server.translating_errors():
+            if self._waits_for_fsync is None:
+                self._waits_for_fsync = self._must_wait_for_fsync()
+            pipeline = self._client.pipeline(transaction=False)
+            names = (keys.log, keys.events, keys.receipt + call)
+            pipeline.eval(_APPEND, len(names), *names, call, len(records), self._max_backlog, lines)
+            if self._waits_for_fsync:
+                pipeline.waitaof(1, 0, _FSYNC_TIMEOUT_MS)
+            backlog, *synced = pipeline.execute()
+        if backlog >= 0:
+            raise BacklogFullError(
+                f"the backlog of graph {graph} is full: {backlog:,} events wait for a worker, "
+                f"and --max-backlog is {self._max_backlog:,}"
+            )
+        if synced and not synced[0][0]:
+            raise UnavailableError(f"Redis at {self._server} did not write the events to its disk in time")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _must_wait_for_fsync(self) -> bool:
+        """Whether a write needs WAITAOF to be durable. Raises where nothing can make it so."""
+        try:
+            self._client.waitaof(1, 0, 1)
+        except redis.ResponseError:  # There is no append-only file, or Redis is older than 7.2.
+            config = self._client.config_get("append*")
+            if (config.get("appendonly"), config.get("appendfsync")) == ("yes", "always"):
+                return False
+            raise UnavailableError(
+                f"Redis at {self._server} would lose events in a crash; set its appendonly to yes and its "
+                "appendfsync to always, or use --kafka, or accept the risk with --volatile-log"
+            ) from None
+        return True
+
+
+class StreamReader:
+    """A `LogReader`."""
+
+    def __init__(self, server: RedisConnection, graph: str) -> None:
+        self._server = server
+        self._client: Any = server.connect()
+        self._keys = Keys(graph)
+        self.name = f"the Redis Stream {self._keys.events}"
+        self._identity = self._last_identity = ""
+        self._position = self._end = 0
+        self._entries_a_read = 1
+
+    def extent(self) -> Extent:
+        with self._server.translating_errors():
+            identity, start, end = self._client.eval(_EXTENT, 2, self._keys.log, self._keys.events, uuid4().hex)
+        self._last_identity, self._end = identity.decode(), int(end)
+        return Extent(self._last_identity, {0: int(start)}, {0: self._end})
+
+    def seek(self, positions: Mapping[int, int]) -> None:
+        self._identity = self._last_identity or self.extent().identity
+        self._position = positions[0]
+
+    def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
+        if paused:
+            sleep(timeout)
+            return []
+        with self._server.translating_errors():
+            pipeline = self._client.pipeline(transaction=False)
+            after = {self._keys.events: f"{self._position}-0"}
+            pipeline.xread(after, count=self._entries_a_read, block=round(timeout * 1000) or None)
+            pipeline.hmget(self._keys.log, "identity", "start", "end")
+            streams, (identity, start, end) = pipeline.execute()
+        if identity != self._identity.encode() or not int(start) <= self._position <= int(end):
+            raise LogGapError(f"{self.name} no longer holds offset {self._position:,}")
+        self._end = int(end)
+        return [self._unpack(streams[0][1])] if streams else []
+
+    def positions(self) -> Positions:
+        return {0: self._position}
+
+    def ends(self) -> Positions:
+        return {0: max(self._end, self._position)}
+
+    def acknowledge(self, positions: Mapping[int, int]) -> None:
+        with self._server.translating_errors():
+            self._client.eval(_ACKNOWLEDGE, 1, self._keys.log, self._identity, positions[0])
+
+    def trim(self, identity: str, positions: Mapping[int, int]) -> None:
+        with self._server.translating_errors():
+            self._client.eval(_TRIM, 2, self._keys.log, self._keys.events, identity, positions[0])
+
+    def reject(self, letters: Sequence[DeadLetter]) -> None:
+        """The result store's stream is this log's dead-letter stream."""
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _unpack(self, entries: list[tuple[bytes, dict[bytes, bytes]]]) -> Records:
+        first = self._position
+        timestamps: list[int] = []
+        values: list[bytes] = []
+        for entry_id, fields in entries:
+            end = int(entry_id.partition(b"-")[0])
+            lines = fields.get(b"lines", b"").split(b"\n")
+            if end - len(lines) > self._position:
+                raise LogGapError(f"{self.name} does not hold offsets {self._position:,} to {end - len(lines) - 1:,}")
+            values += lines[self._position - end :]
+            timestamps += [int(fields[b"time"])] * (end - self._position)
+            self._position = end
+        # An entry may hold one record or thousands; ask next for about as many records as are good for a batch.
+        self._entries_a_read = max(1, min(_RECORDS_A_READ * len(entries) // len(values), _MOST_ENTRIES_A_READ))
+        return Records(0, range(first, self._position), timestamps, values)

@@ -1,0 +1,114 @@
+"""The result store as the API reads it."""
+
+from collections.abc import AsyncGenerator
+from typing import Any, NamedTuple
+
+from nfamily.transport.connections import RedisConnection
+from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
+from nfamily.transport.keys import GRAPHS, Keys
+from nfamily.transport.questions import ask
+from nfamily.transport.scripts import NOW
+
+_LATEST = f"""{NOW}
+local version, caught_up_at = unpack(redis.call('HMGET', KEYS[1], 'version', 'caught_up_at'))
+local document = redis.call('GET', KEYS[2])
+if not (version and document) then return false end
+return version .. ' ' .. (caught_up_at and math.max(now - caught_up_at, 0) or -1) .. ' ' .. document
+"""
+
+_STATUS = f"""{NOW}
+local state = redis.call('HMGET', KEYS[1], 'status', 'version', 'alive_at', 'alive_until', 'caught_up_at')
+return {{now, redis.call('ZCOUNT', KEYS[2], now, '+inf'), state}}
+"""
+
+
+class Latest(NamedTuple):
+    """A result document. `age_seconds`: since its worker was last alive and caught up; None if it never was."""
+
+    version: int
+    document: bytes
+    age_seconds: float | None
+
+
+class StoreView:
+    """Every graph in one Redis, for one event loop. Connects on first use; any method may raise `UnavailableError`."""
+
+    def __init__(self, server: RedisConnection) -> None:
+        self._server = server
+        self._client: Any = server.connect_async()
+        self._latest = self._client.register_script(_LATEST)
+        self._status = self._client.register_script(_STATUS)
+
+    async def latest(self, graph: str) -> Latest | None:
+        """The latest result with its liveness, in one round trip. None if there is none."""
+        keys = Keys(graph)
+        with self._server.translating_errors():
+            reply = await self._latest((keys.state, keys.result))
+        if reply is None:
+            return None
+        version, age, document = reply.split(b" ", 2)
+        return Latest(int(version), document, None if age == b"-1" else int(age) / 1000)
+
+    async def graphs(self) -> list[str]:
+        """The names of the graphs that a worker has served, sorted."""
+        with self._server.translating_errors():
+            return sorted(name.decode() for name in await self._client.smembers(GRAPHS))
+
+    async def status(self, graph: str) -> GraphStatus | None:
+        """None if no worker has served the graph."""
+        keys = Keys(graph)
+        with self._server.translating_errors():
+            now, standbys, state = await self._status((keys.state, keys.standbys))
+        document, version, alive_at, alive_until, caught_up_at = state
+        if document is None and version is None:
+            return None
+        status = WorkerStatus.model_validate_json(document or "{}")
+        if status.state not in ("stopped", "failed") and now > int(alive_until or 0):
+            status.state, status.detail, status.events_per_second = "gone", None, 0
+        return GraphStatus(
+            **dict(status),
+            graph=graph,
+            version=version and int(version),
+            standbys=standbys,
+            heartbeat_age_seconds=alive_at and max(now - int(alive_at), 0) / 1000,
+            age_seconds=caught_up_at and max(now - int(caught_up_at), 0) / 1000,
+        )
+
+    async def history(self, graph: str, limit: int, before: int | None = None) -> list[bytes]:
+        """Up to `limit` result documents with a version below `before`, newest first."""
+        newest = "+inf" if before is None else f"({before}"
+        with self._server.translating_errors():
+            return list(await self._client.zrevrangebyscore(Keys(graph).history, newest, "-inf", start=0, num=limit))
+
+    async def dead_letters(self, graph: str, limit: int) -> list[DeadLetter]:
+        """The latest rejected records, newest first."""
+        with self._server.translating_errors():
+            entries = await self._client.xrevrange(Keys(graph).dead_letters, count=limit)
+        return [DeadLetter.model_validate_json(fields[b"letter"]) for _, fields in entries]
+
+    async def updates(self, graph: str, patience: float = 1.0) -> AsyncGenerator[None]:
+        """Yields when `latest` is worth reading: once subscribed, on each new result, and after `patience` seconds.
+
+        It holds a connection until it is closed, so share one among the clients of a graph.
+        """
+        with self._server.translating_errors():
+            async with self._client.pubsub() as channel:
+                await channel.subscribe(Keys(graph).updates)
+                while True:
+                    await channel.get_message(timeout=patience)  # The first one confirms the subscription.
+                    yield
+
+    async def ask(self, graph: str, kind: str, question: str, timeout: float) -> str:
+        """Put a question, as JSON, to the graph's active worker, and return its answer, as JSON.
+
+        Raises `InputError` if the worker finds the question wrong, `TimeoutError` after `timeout` seconds, and
+        `UnavailableError` at once if there is no active worker or too many questions wait for it.
+        """
+        with self._server.translating_errors():
+            reply = await ask(self._client, graph, kind, question, timeout)
+        if reply is None:
+            raise TimeoutError(f"the worker of graph {graph} did not answer within {timeout:g} seconds")
+        return reply.unwrap()
+
+    async def close(self) -> None:
+        await self._client.aclose()
