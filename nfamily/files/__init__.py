@@ -1,4 +1,25 @@
 """Files as people have them, read into events.
 
-`read_events` loads Polars when it is first used, so that `fields` and `options` cost their importers nothing.
+Polars is loaded when a file is first read, so that `fields` and `options` cost their importers nothing.
 """
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from nfamily.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from nfamily.batches import EventBatch
+
+__all__ = ["read_events"]
+
+
+def read_events(path: str | PathLike[str], **options: Any) -> "EventBatch":
+    """A file's events in time order, with edges as the file has them. `Tracker.apply` and `.replay` take the result.
+
+    `options` are `fields`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the command line.
+    What was detected or skipped is logged on "nfamily". Raises `InputError` with the line, the cause and the remedy.
+    """
+    from nfamily.files.reader import read_file
+
+    return read_file(path, ReadOptions(**options)).events

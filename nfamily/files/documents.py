@@ -1,0 +1,72 @@
+"""JSON that is not one record a line: an array, indented objects, or a node-link graph."""
+
+import json
+import re
+from typing import Any
+
+from nfamily.errors import InputError
+from nfamily.files.collector import Collector, Contents
+from nfamily.files.objects import add_nodes
+from nfamily.files.options import ReadOptions
+from nfamily.files.records import choose_paths, read_json_lines, read_singly
+from nfamily.files.text import head
+
+_LISTS = ("events", "edges", "links")
+_BETWEEN = re.compile(r"(?:\s+|(?://|#|```).*)*+")
+_RECORDS_AT_ONCE = 100_000
+
+
+def read_json(data: bytes, name: str, options: ReadOptions) -> Contents:
+    if _is_json_lines(head(data)):
+        return read_json_lines(data, name, options)
+    records = _documents(data.decode(), name)
+    wrapper: dict[str, Any] = {}
+    if len(records) == 1 and isinstance(records[0], dict):
+        if member := next((member for member in _LISTS if isinstance(records[0].get(member), list)), None):
+            wrapper, records = records[0], records[0][member]
+    elif all(isinstance(each, list) and not (each and isinstance(each[0], str | int)) for each in records):
+        records = [record for array in records for record in array]
+
+    paths = choose_paths(records[:200], name, options)
+    collector = Collector(name, options, unit="record", tolerance=1)
+    linked = set()
+    for start in range(0, len(records), _RECORDS_AT_ONCE):
+        rows = read_singly(enumerate(records[start : start + _RECORDS_AT_ONCE], start + 1), paths)
+        collector.add(rows.with_columns(undirected=wrapper.get("directed") is False))
+        if wrapper:
+            edges = rows.filter(rows["source"] != rows["target"])
+            linked |= {*edges["source"], *edges["target"]}
+    if isinstance(nodes := wrapper.get("nodes"), list):
+        ids = [str(node["id"]) for node in nodes if isinstance(node, dict) and "id" in node]
+        # D3's links may count nodes by their place; the ids are then not what the edges use.
+        if linked <= set(ids):
+            add_nodes(collector, (node for node in ids if node not in linked))
+    return collector.finish()
+
+
+def _is_json_lines(text: str) -> bool:
+    lines = text[_skip(text, 0) :].strip().split("\n", 50)[:50]
+    if lines[0].startswith("[") or lines[0].strip() == "{":
+        return False
+    wrapped = re.search(rf'"({"|".join(_LISTS)})"\s*:\s*\[', lines[0])
+    return sum(line.startswith("{") and line.rstrip().endswith("}") for line in lines) > bool(wrapped)
+
+
+def _skip(text: str, position: int) -> int:
+    """Past blanks and comments."""
+    between = _BETWEEN.match(text, position)
+    return between.end() if between else position
+
+
+def _documents(text: str, name: str) -> list[Any]:
+    documents, decoder, position = [], json.JSONDecoder(), _skip(text, 0)
+    while position < len(text):
+        try:
+            document, position = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{name} line {error.lineno}: Invalid JSON: {error.msg} at column {error.colno}") from None
+        except (RecursionError, ValueError):
+            raise InputError(f"{name}: Invalid JSON: it is nested too deeply, or a number is too long") from None
+        documents.append(document)
+        position = _skip(text, position)
+    return documents

@@ -1,0 +1,61 @@
+"""Matrix Market, GraphML and GEXF. SciPy and NetworkX read them, and are imported only then."""
+
+import io
+import re
+import warnings
+from xml.etree.ElementTree import ParseError
+
+import polars as pl
+
+from nfamily.errors import InputError
+from nfamily.files.collector import Collector, Contents
+from nfamily.files.fields import parse_fields
+from nfamily.files.frames import add_frame
+from nfamily.files.objects import read_graph
+from nfamily.files.options import ReadOptions
+
+
+def read_matrix_market(data: bytes, name: str, options: ReadOptions) -> Contents:
+    """The entry in row i and column j is the edge from i to j, counted from 1 as the file does."""
+    from scipy.io import mminfo, mmread
+    from scipy.sparse import coo_array
+
+    # Some collections write the banner with one percent sign.
+    data = re.sub(rb"(?i)\A\s*%+matrixmarket", b"%%MatrixMarket", data.rstrip(), count=1) + b"\n"
+    try:
+        rows, columns, entries, _, kind, _ = mminfo(io.BytesIO(data))
+        if entries > 2 * len(data):
+            raise ValueError(f"it announces {entries:,} entries, and is too short for them")
+        matrix = coo_array(mmread(io.BytesIO(data), spmatrix=False))
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{name} cannot be read as Matrix Market: {error}") from None
+    if rows != columns:
+        raise InputError(f"{name} has {rows:,} rows and {columns:,} columns, but the matrix of a graph is square")
+    edges = {"source": matrix.row + 1, "target": matrix.col + 1}
+    if kind != "pattern":
+        edges["weight"] = matrix.data.real
+    collector = Collector(name, options, unit="entry")
+    add_frame(collector, pl.LazyFrame(edges), name, parse_fields(options.fields))
+    return collector.finish()
+
+
+def read_graphml(data: bytes, name: str, options: ReadOptions) -> Contents:
+    return _read_xml(data, name, options, "GraphML")
+
+
+def read_gexf(data: bytes, name: str, options: ReadOptions) -> Contents:
+    return _read_xml(data, name, options, "GEXF")
+
+
+def _read_xml(data: bytes, name: str, options: ReadOptions, form: str) -> Contents:
+    import networkx as nx
+
+    # The text is UTF-8 by now, whatever it declares.
+    file = io.BytesIO(re.sub(rb"\A(\s*)<\?xml[^>]*\?>", rb"\1", data, count=1))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            graph = nx.read_gexf(file) if form == "GEXF" else nx.read_graphml(file, force_multigraph=True)
+    except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        mixed = "; export the edges as CSV with a Type column" if "directed" in str(error).lower() else ""
+        raise InputError(f"{name} cannot be read as {form}: {error}{mixed}") from None
+    return read_graph(graph, name, options)

@@ -1,0 +1,183 @@
+"""How a table is laid out, judged from its first lines: the separator, the header, and where the rows begin."""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from nfamily.errors import InputError, quoted
+from nfamily.files.cells import BLANKS, Row, split_rows
+from nfamily.files.columns import Column, field_named, is_date, is_number, plain
+from nfamily.files.fields import parse_fields
+from nfamily.files.options import ReadOptions
+from nfamily.files.text import head
+
+log = logging.getLogger("nfamily")
+
+# Patterns for a row's first cell. `#python` may be an id, unless the ids are numbers.
+_SPACED_COMMENT = r"^(?:(?:[#%]+|//)(?:\s|$)|[#%]{2}|```)"
+_ANY_COMMENT = r"^(?:[#%]|//|```)"
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+_SAMPLE_ROWS = 1000
+_TITLE_ROWS = 30
+_HEADER_WORD = re.compile(
+    r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child)s?"
+)
+_UNDIRECTED = re.compile(r"^(% *sym\b|# *undirected graph)", re.IGNORECASE | re.MULTILINE)
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """`comment` matches the first cell of a line to skip. In a `ragged` table, a row may go on past the columns."""
+
+    separator: str
+    first_line: int
+    columns: list[Column]
+    comment: str
+    ragged: bool
+    undirected: bool
+
+
+def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
+    text = head(data)
+    while len(text) < len(data) // 4 and not re.search(r"^\s*[^\s#%]", text, re.MULTILINE):
+        text = head(data, 4 * len(text.encode()))
+    wanted = {plain(column) for column in parse_fields(options.fields).values() if column and not column.isdecimal()}
+    hint = re.match(r'"?sep=([\t -~])"?\n', text, re.IGNORECASE)
+    body = text[hint.end() - 1 :] if hint else text
+    separator = hint[1] if hint and hint[1] != '"' else _separator(body, wanted)
+    everything = list(islice(split_rows(body, separator), text.count("\n#") + text.count("\n%") + _SAMPLE_ROWS))
+    unmarked = [row for row in everything if not re.match(_ANY_COMMENT, row.cells[0])]
+    numbered = Column(None, [row.cells[0] for row in unmarked]).mostly(is_number)
+    comment = _ANY_COMMENT if numbered else _SPACED_COMMENT
+    rows = [row for row in everything if not re.match(comment, row.cells[0])]
+    if not rows:
+        raise InputError(f"{name} holds no events")
+
+    header, start = _header(rows, wanted, options.header)
+    if header is None and options.header is None and _is_count_line(rows[start:], data, name):
+        start += 1
+    elif header is None and start:
+        log.warning("%s line %d was skipped as a title: %s", name, rows[0].line, quoted(" ".join(rows[0].cells)))
+    first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
+    rows = rows[start:]
+    # NetworkX ends each line of an edge list with a dictionary.
+    ragged = bool(rows) and all(row.cells[2:] and row.cells[2].startswith("{") for row in rows)
+    width = 3 if ragged else len(header) if header else _width(rows)
+    if header is None and options.header != "no":
+        header = _header_in_comment([row for row in everything if row.line < first_line], width)
+    if header and len(header) > 2 and header[1:] == [row.cells[0] for row in rows]:
+        raise InputError(f"{name} is an adjacency matrix; export it as an edge list, with one row for each edge")
+    columns = [
+        Column(
+            header[place] if header else None, [cell for row in rows for cell in row.cells[place : place + 1] if cell]
+        )
+        for place in range(width)
+    ]
+    return Layout(separator, first_line, columns, comment, ragged, _declares_undirected(text, first_line, name))
+
+
+def _separator(text: str, wanted: set[str]) -> str:
+    """The one that splits a line into known names; else the rarest one that splits most lines."""
+    lines = [line for line in text.split("\n") if line.strip() and not re.match(_SPACED_COMMENT, line.lstrip())][:200]
+    for separator in _SEPARATORS:
+        if any(_names_the_ends(row.cells, wanted) for row in split_rows("\n".join(lines[:_TITLE_ROWS]), separator)):
+            return separator
+    lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
+    # Two numbers with a space between, or two words before a decimal comma or a dictionary, begin no other table.
+    spaced = re.compile(r"\d+ +\d+(\s|$)|[^\s,;]+ +[^\s,;]+ +(\d+,\d+(\s|$)|\{)")
+    if sum(bool(spaced.match(line)) for line in lines) * 4 > len(lines):
+        return BLANKS
+    common = (mark for mark in _SEPARATORS if sum(mark in line.strip() for line in lines) * 2 >= len(lines))
+    return next(common, BLANKS)
+
+
+def _names_the_ends(cells: list[str], wanted: set[str]) -> bool:
+    if wanted:
+        return len(cells) > 1 and wanted <= set(map(plain, cells))
+    fields = set(map(field_named, cells))
+    return {"source", "target"} <= fields or {"op", "node"} <= fields
+
+
+def _header(rows: list[Row], wanted: set[str], answer: str | None) -> tuple[list[str] | None, int]:
+    """The column names, and the place in `rows` of the first row of data."""
+    if answer == "no":
+        return None, 0
+    for place, row in enumerate(rows[:_TITLE_ROWS]):
+        if not _names_the_ends(row.cells, wanted) and not _names_the_ends(row.cells, set()):
+            continue
+        # `u v` and `user1 user2` are also fine edges.
+        doubtful = not wanted and all(re.fullmatch(r".|.*\d|node[ab]|user[ab]", plain(cell)) for cell in row.cells[:2])
+        if not doubtful or answer == "yes" or (place == 0 and _stands_out(row, rows[1:], known=True)):
+            return row.cells, place + 1
+    width = _width(rows)
+    start = next(place for place, row in enumerate(rows) if not _is_title(row, width) or row is rows[-1])
+    if answer == "yes" or _stands_out(rows[start], rows[start + 1 :], known=bool(wanted)):
+        return rows[start].cells, start + 1
+    return None, start
+
+
+def _is_title(row: Row, width: int) -> bool:
+    return len(row.cells) < min(width, 2) or (len(row.cells) > width and not any(map(is_number, row.cells[:2])))
+
+
+def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:
+    """Whether a row reads as names: words, none of them an id further down, above numbers or of the usual kind."""
+    ids = {cell for row in rest for cell in row.cells}
+    if any(cell and (is_number(cell) or is_date(cell) or cell in ids) for cell in first.cells):
+        return False
+    below = [Column(None, [row.cells[place] for row in rest if row.cells[place:]]) for place in range(len(first.cells))]
+    if any(column.mostly(lambda value: is_number(value) or is_date(value)) for column in below):
+        return True
+    if known:
+        # Names such as user1 are ids where the rows below look the same.
+        stem = plain(first.cells[0]).rstrip("0123456789")
+        return not below[0].mostly(lambda value: len(value) == 1 or plain(value)[:-1].rstrip("0123456789") == stem)
+    names = [cell for cell in first.cells if field_named(cell) or _HEADER_WORD.fullmatch(plain(cell))]
+    return len(names) >= 2 and all(len(plain(name)) > 1 and not name[-1].isdigit() for name in names[:2])
+
+
+def _width(rows: list[Row]) -> int:
+    """The usual number of cells, and more where longer rows only add numbers or dates."""
+    counts = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    usual = max(counts, key=lambda width: (counts[width], -width), default=1)
+    longer = (row.cells for row in rows if all(is_number(cell) or is_date(cell) for cell in row.cells[usual:]))
+    return max(usual, *map(len, longer), 1)
+
+
+def _is_count_line(rows: list[Row], data: bytes, name: str) -> bool:
+    """Whether the first row is "n m": the numbers of nodes and edges."""
+    first, rest = rows[0], rows[1:]
+    if not rest or len(first.cells) != 2 or not all(re.fullmatch("[0-9]{1,12}", cell) for cell in first.cells):
+        return False
+    nodes, edges = map(int, first.cells)
+    ids = {cell for row in rest for cell in row.cells[:2]}
+    if len(ids) > nodes or any(re.fullmatch("[0-9]{1,18}", cell) and int(cell) > nodes for cell in ids):
+        return False
+    blank_at_the_end = data[-4096:][len(data[-4096:].rstrip()) :].count(b"\n")
+    following = data.count(b"\n") - blank_at_the_end + 1 - first.line
+    counted = edges == following or (edges == len(rest) and rest[-1].line == first.line + following)
+    if not counted and any(len(row.cells) == 2 for row in rest):
+        return False
+    log.info("%s: line %d counts the nodes and edges; --header no reads it as an edge", name, first.line)
+    if not counted:
+        log.warning("%s line %d announces %d edges, but %d lines follow", name, first.line, edges, following)
+    return True
+
+
+def _header_in_comment(above: list[Row], width: int) -> list[str] | None:
+    """SNAP names the columns in its last comment."""
+    if not above:
+        return None
+    cells = [cell for cell in (above[-1].cells[0].lstrip("#%/ "), *above[-1].cells[1:]) if cell]
+    return cells if len(cells) == width and _names_the_ends(cells, set()) else None
+
+
+def _declares_undirected(text: str, first_line: int, name: str) -> bool:
+    above = "\n".join(text.split("\n", first_line)[: first_line - 1])
+    if re.match(r"% *bip\b", above):
+        log.warning("%s is bipartite: a number that occurs in both columns is taken for one node", name)
+    if declared := _UNDIRECTED.search(above):
+        log.info("%s: every edge runs both ways, as %s says", name, quoted(declared[0]))
+    return declared is not None

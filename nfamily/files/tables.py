@@ -1,0 +1,67 @@
+"""Edge lists, CSV and TSV."""
+
+import re
+
+import polars as pl
+
+from nfamily.files.cells import split_frame
+from nfamily.files.collector import Collector, Contents
+from nfamily.files.columns import MISSING, Column, choose_columns, report_columns
+from nfamily.files.fields import parse_fields
+from nfamily.files.frames import select_fields
+from nfamily.files.layout import Layout, detect_layout
+from nfamily.files.options import ReadOptions
+from nfamily.files.text import chunks
+
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
+
+
+def read_table(data: bytes, name: str, options: ReadOptions) -> Contents:
+    layout = detect_layout(data, name, options)
+    fields = parse_fields(options.fields)
+    chosen = choose_columns(layout.columns, fields, name)
+    report_columns(layout.columns, chosen, name)
+    p_is_a_guess = "p" in chosen and "p" not in fields and layout.columns[chosen["p"]].name is None
+    tidied = [_tidy(field, chosen[field], layout.columns[chosen[field]]) for field in {"p", "time"} & chosen.keys()]
+
+    collector = Collector(name, options)
+    for line, chunk in chunks(data, _offset(data, layout.first_line), quoting=True):
+        # The spare cells show a row that is too long.
+        cells = split_frame(chunk, layout.separator, len(layout.columns) + 2, line)
+        rows = select_fields(_data_rows(cells, layout).with_columns(tidied), chosen)
+        if layout.undirected:
+            rows = rows.with_columns(undirected=True)
+        collector.add(rows, p_is_a_guess=p_is_a_guess)
+    return collector.finish()
+
+
+def _offset(data: bytes, line: int) -> int:
+    offset = 0
+    for _ in range(line - 1):
+        offset = data.find(b"\n", offset) + 1 or len(data)
+    return offset
+
+
+def _data_rows(cells: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Drop comments and repeats of the header, as joined files have them; mark rows with too many cells."""
+    width = len(layout.columns)
+    skipped = pl.col("0").str.contains(layout.comment).fill_null(False)
+    if layout.columns[0].name is not None:
+        names = (pl.col(str(place)).eq_missing(column.name or None) for place, column in enumerate(layout.columns))
+        skipped |= pl.all_horizontal(names)
+    cells = cells.filter(~skipped)
+    beyond = pl.coalesce(str(width), str(width + 1))
+    if layout.ragged or cells.select(beyond.is_null().all()).item():
+        return cells
+    too_long = f"the row has more than the table's {width} columns; put a value that holds the separator in quotes"
+    return cells.with_columns(error=pl.when(~beyond.str.contains("^[#%]")).then(pl.lit(too_long)).otherwise("error"))
+
+
+def _tidy(field: str, place: int, column: Column) -> pl.Expr:
+    """A number as Polars reads it: no decimal comma, and null for the words that programs write for "missing"."""
+    cell = pl.col(str(place))
+    tidy = pl.when(~cell.str.to_lowercase().is_in(MISSING)).then(cell.str.replace(r"^([0-9]+),([0-9eE+-]+)$", "$1.$2"))
+    if field == "time" and column.sample and all(map(_COMPACT_DATE.fullmatch, column.sample)):
+        dated = tidy.str.replace(r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)$", "$1-$2-$3 $4:$5:$6")
+        return dated.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3").alias(str(place))
+    return tidy.alias(str(place))
