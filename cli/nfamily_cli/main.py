@@ -8,6 +8,10 @@ from typing import Annotated
 import typer
 
 from nfamily.errors import InputError
+from nfamily_cli.commands.replay import replay
+from nfamily_cli.commands.send import send
+from nfamily_cli.commands.solve import solve
+from nfamily_cli.commands.spread import spread
 from nfamily_cli.options import expand_groups
 from nfamily_cli.output import CommandError, show_error, show_notices
 
@@ -24,6 +28,10 @@ app = typer.Typer(
 
 COMMANDS: list[Callable[..., None]] = [
     # One a line, in the order of `--help`.
+    send,
+    replay,
+    solve,
+    spread,
 ]
 for command in COMMANDS:
     app.command()(expand_groups(command))
@@ -53,6 +61,8 @@ def nfamily(
 def main() -> None:
     """Run a command. Exit codes: 0 done, 1 failed, 2 wrong usage or input. Only a bug shows a traceback."""
     show_notices(logging.getLogger("nfamily"))
+    # kafka-python logs every retry; a failure that matters arrives as an error of ours.
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
     try:
         app(prog_name="nfamily")
     except InputError as error:

@@ -1,20 +1,26 @@
 """Options that several commands share, declared once.
 
-A command asks for a whole group by a parameter's type: `settings: Settings` brings every engine option, and
-`reading: ReadOptions` every option on how to read a file. Single options are the `Annotated` names here.
+A command asks for a whole group by a parameter's type: `settings: Settings` brings every engine option,
+`reading: ReadOptions` those on how to read a file, and `kafka: KafkaOptions` those on how to reach Kafka.
+Single options are the `Annotated` names here.
 """
 
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
 from nfamily.files.options import FORMATS, ReadOptions
 from nfamily.settings import Settings
 
-_ENGINE, _TIME, _INPUT = "Engine", "Windows", "Input"
+if TYPE_CHECKING:
+    from nfamily.transport.connections import KafkaConnection
+
+_ENGINE, _TIME, _INPUT, _BROKER = "Engine", "Windows", "Input", "Kafka"
 
 
 def option(flag: str, help: str, **details: Any) -> Any:
@@ -123,15 +129,56 @@ _READING = [
     ),
 ]
 
-_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING}
+_KAFKA = [
+    *_parameters(
+        _BROKER,
+        ("--kafka", "HOST:PORT", "Kafka's bootstrap servers, with commas between."),
+        ("--kafka-ca-file", "FILE", "The authority that signed the brokers' certificates. Turns TLS on."),
+        ("--kafka-cert-file", "FILE", "This client's certificate. Turns TLS on."),
+        ("--kafka-key-file", "FILE", "That certificate's key."),
+        ("--kafka-username", "NAME", "Turns SASL on."),
+        ("--kafka-password", "SECRET", "`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list."),
+        ("--kafka-sasl-mechanism", "NAME", "`PLAIN` (the default), `SCRAM-SHA-256` or `SCRAM-SHA-512`."),
+    ),
+    _parameter("kafka_tls", Annotated[bool, option("--kafka-tls", "Use TLS.", rich_help_panel=_BROKER)], False),
+]
+
+
+@dataclass(frozen=True, slots=True)
+class KafkaOptions:
+    kafka: str | None = None
+    kafka_tls: bool = False
+    kafka_ca_file: str | None = None
+    kafka_cert_file: str | None = None
+    kafka_key_file: str | None = None
+    kafka_username: str | None = None
+    kafka_password: str | None = field(default=None, repr=False)
+    kafka_sasl_mechanism: str = "PLAIN"
+
+    def connection(self) -> "KafkaConnection | None":
+        """None without `--kafka`."""
+        if not self.kafka:
+            return None
+        from nfamily.transport.connections import KafkaConnection
+
+        files = (self.kafka_ca_file, self.kafka_cert_file, self.kafka_key_file)
+        ca, cert, key = (Path(file) if file else None for file in files)
+        sasl = (self.kafka_username, self.kafka_password, self.kafka_sasl_mechanism)
+        return KafkaConnection(self.kafka, self.kafka_tls, ca, cert, key, *sasl)
+
+
+_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING, KafkaOptions: _KAFKA}
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer sees it: each parameter whose type is a group gives way to that group's options."""
     own = inspect.signature(command, eval_str=True).parameters.values()
-    groups = {each.name: each.annotation for each in own if each.annotation in (Settings, ReadOptions)}
+    groups = {each.name: each.annotation for each in own if each.annotation in list(_GROUPS)}
     parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in own if each.name not in groups]
     parameters += [member for group in groups.values() for member in _GROUPS[group]]
+    for kind, details in (get_args(each.annotation) for each in parameters):
+        if kind is bool:
+            details.metavar = ""  # Typer would show <bool>, as if a switch took a value.
 
     @functools.wraps(command)
     def expanded(**given: Any) -> None:

@@ -1,0 +1,61 @@
+"""`nfamily send`."""
+
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Annotated
+
+from nfamily.errors import InputError
+from nfamily.files.options import ReadOptions
+from nfamily.settings import Settings
+from nfamily.times import parse_duration
+from nfamily_cli.loading import load
+from nfamily_cli.options import File, Graph, KafkaOptions, Reverse, Topic, Undirected, option
+
+if TYPE_CHECKING:
+    from nfamily_cli.sending.delivery import Destination
+
+_URL = "The API's address, such as `http://127.0.0.1:8000`."
+_TOKEN = "The API's write token. `NFAMILY_WRITE_TOKEN` keeps it out of the process list."
+_SKIP = "Leave out the first N events, to go on after a failure."
+_WAIT = "How long to wait for an API that is restarting, or whose backlog is full."
+
+
+def send(
+    file: File,
+    reading: ReadOptions,
+    kafka: KafkaOptions,
+    url: Annotated[str | None, option("--url", _URL, metavar="URL")] = None,
+    write_token: Annotated[str | None, option("--write-token", _TOKEN, metavar="TOKEN")] = None,
+    graph: Graph = "default",
+    topic: Topic = None,
+    reverse: Reverse = False,
+    undirected: Undirected = False,
+    skip: Annotated[int, option("--skip", _SKIP, metavar="N", min=0)] = 0,
+    wait: Annotated[str, option("--wait", _WAIT, metavar="DURATION")] = "2m",
+) -> None:
+    """Send a file's events, in time order, to a running service: `--url` for its API, or `--kafka` for its topic.
+
+    No event is sent twice. After a failure, the message says how far it came and how to go on.
+
+    Example: `nfamily send retweets.csv --reverse --url http://127.0.0.1:8000`
+    """
+    from nfamily_cli.sending.delivery import deliver
+
+    graph = Settings(graph=graph).graph
+    server = kafka.connection()
+    opening: AbstractContextManager[Destination]
+    if url and not server:
+        from nfamily_cli.sending.to_api import api_destination
+
+        if topic:
+            raise InputError("--topic goes with --kafka; the API knows each graph's topic, so give --graph")
+        opening = api_destination(url, graph, write_token, parse_duration(wait, "--wait") / 1000)
+    elif server and not url:
+        from nfamily_cli.sending.to_kafka import kafka_destination
+
+        opening = kafka_destination(server, graph, topic)
+    else:
+        raise InputError("give one place to send to: --url http://HOST:PORT or --kafka HOST:PORT")
+
+    events = load(file, reading).events.oriented(reverse=reverse, undirected=undirected)
+    with opening as destination:
+        deliver(events, destination, skip)

@@ -1,0 +1,85 @@
+"""Chunks of events, sent one after another, and the account of what became of them."""
+
+import logging
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from nfamily.batches import EventBatch
+from nfamily.errors import InputError, quoted
+from nfamily.events import ADD_NODE
+from nfamily.transport.log import encode_event
+from nfamily_cli.output import CommandError, progress, say
+
+log = logging.getLogger("nfamily")
+
+# Well inside the API's limits, and inside the 1 MB that a proxy in front of it commonly allows.
+CHUNK_EVENTS, CHUNK_BYTES = 5000, 1_000_000
+_SHOWN = 5
+
+# Makes records durable, and returns the cause for each one that was rejected, by its place.
+Destination = Callable[[list[bytes]], dict[int, str]]
+
+
+class NotDeliveredError(Exception):
+    """None of the chunk reached the log."""
+
+
+class InDoubtError(Exception):
+    """Some of the chunk may have reached the log, so sending it again could count events twice."""
+
+
+def deliver(events: EventBatch, destination: Destination, skip: int = 0) -> None:
+    """Send all but the first `skip` events. An undirected edge is two events, here as in the log."""
+    total = len(events) + int((events.undirected & (events.source != events.target) & (events.op < ADD_NODE)).sum())
+    if skip > total:
+        raise InputError(f"--skip is {skip:,}, but there are only {total:,} events")
+    done, rejected, in_flight = skip, 0, 0
+
+    def account() -> str:
+        summary = f"{done - skip - rejected:,} of {total - skip:,} events were accepted"
+        return summary + (f", {rejected:,} rejected." if rejected else ".")
+
+    def way_on() -> str:
+        if not in_flight:
+            return f"{account()} To send the rest, add --skip {done}." if done else account()
+        return (
+            f"{account()} The next {in_flight:,} may or may not have arrived: events.read in the result tells. "
+            f"To go on, add --skip {done + in_flight} if they did, or --skip {done} if not."
+        )
+
+    try:
+        with progress("Sending", total) as reach:
+            for chunk in _chunks(events, skip):
+                in_flight = len(chunk)
+                causes = destination(chunk)
+                for place, cause in islice(causes.items(), max(_SHOWN - rejected, 0)):
+                    log.warning(
+                        "event %d was rejected: %s: %s", done + place + 1, cause, quoted(chunk[place].decode(), 200)
+                    )
+                done, rejected, in_flight = done + len(chunk), rejected + len(causes), 0
+                reach(done)
+    except NotDeliveredError as error:
+        in_flight = 0
+        raise CommandError(f"{error}\n{way_on()}") from None
+    except InDoubtError as error:
+        raise CommandError(f"{error}\n{way_on()}") from None
+    except KeyboardInterrupt:
+        say(f"Interrupted. {way_on()}")
+        raise
+    if rejected:
+        raise InputError(account())
+    say(account())
+
+
+def _chunks(events: EventBatch, skip: int) -> Iterator[list[bytes]]:
+    each = (event for start in range(0, len(events), CHUNK_EVENTS) for event in events[start : start + CHUNK_EVENTS])
+    chunk: list[bytes] = []
+    size = 0
+    for record in map(encode_event, islice(each, skip, None)):
+        if len(chunk) == CHUNK_EVENTS or size + len(record) >= CHUNK_BYTES:
+            yield chunk
+            chunk, size = [], 0
+        chunk.append(record)
+        size += len(record) + 1
+    if chunk:
+        yield chunk
