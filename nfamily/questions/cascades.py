@@ -46,7 +46,7 @@ def simulate(
     done: int,
     effort: int,
 ) -> int:
-    """Fill `sizes` from `done` on, until it is full or `effort` nodes and edges were visited. Returns the new `done`."""
+    """Fill `sizes` from `done` on, until it is full or `effort` nodes and edges were visited. Returns how far."""
     offsets, targets, p = edges
     active, active_stamp, resistance, resistance_stamp = scratch
     while done < len(sizes) and effort > 0:

@@ -1,0 +1,89 @@
+"""Who may do what: bearer tokens, and for requests without one, a guard against other sites' web pages.
+
+A page on any site can make a visitor's browser post to a local port. By pointing its own name at 127.0.0.1 (DNS
+rebinding) it can also read the answers. It can never attach a token, since this API allows no cross-origin request.
+"""
+
+from contextlib import suppress
+from functools import lru_cache
+from hmac import compare_digest
+from ipaddress import ip_address
+
+from starlette._utils import get_route_path  # The path as the router sees it, under any prefix.
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from nfamily.errors import quoted
+from nfamily_service.config import ApiConfig
+from nfamily_service.errors import failure
+
+
+def token_needed(path: str) -> str | None:
+    """Which token a path takes, if that token is set. Pages, schemas and probes hold no graph's data and take none."""
+    if path.startswith("/v1/events"):
+        return "write"
+    return "read" if path.startswith(("/v1/", "/metrics")) else None
+
+
+class AccessMiddleware:
+    def __init__(self, app: ASGIApp, config: ApiConfig) -> None:
+        self._app = app
+        self._tokens = {"read": config.read_token, "write": config.write_token}
+        self._allowed_hosts = frozenset(_name(host.strip()) for host in config.allowed_hosts)
+        # On another address, clients come by names that the API cannot know.
+        self._checks_every_host = config.loopback or bool(config.allowed_hosts)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._refusal(scope) if scope["type"] == "http" else None
+        await (refusal or self._app)(scope, receive, send)
+
+    def _refusal(self, scope: Scope) -> Response | None:
+        kind = token_needed(get_route_path(scope))
+        if kind is None:
+            return None
+        headers: dict[bytes, bytes] = dict(scope["headers"])
+        if self._tokens[kind]:
+            return self._token_refusal(kind, headers.get(b"authorization", b""))
+
+        host = headers.get(b"host", b"").decode("latin-1")
+        checks_host = self._checks_every_host or (kind == "write" and b"origin" in headers)
+        if checks_host and not (_cannot_be_rebound(host) or _name(host) in self._allowed_hosts):
+            return failure(403, f"the host name {quoted(host)} is not this service's; add it with --allowed-hosts")
+        if scope["method"] != "GET" and _from_another_origin(headers):
+            return failure(403, "a web page on another origin may not post here")
+        return None
+
+    def _token_refusal(self, kind: str, authorization: bytes) -> Response | None:
+        scheme, _, given = authorization.partition(b" ")
+        given = given.strip() if scheme.lower() == b"bearer" else b""
+        held = [name for name, token in self._tokens.items() if token and compare_digest(given, token.encode())]
+        if kind in held:
+            return None
+        if held:
+            return failure(403, f"this is the {held[0]} token, but the route needs the {kind} token")
+        cause = f"the {kind} token is wrong" if given else f"this route needs the {kind} token"
+        return failure(401, f"{cause}; send it as 'Authorization: Bearer TOKEN'", {"WWW-Authenticate": "Bearer"})
+
+
+def _name(host: str) -> str:
+    """A Host header without its port."""
+    name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
+    return name.lower().removesuffix(".")
+
+
+@lru_cache(maxsize=64)
+def _cannot_be_rebound(host: str) -> bool:
+    """Whether no stranger's DNS can answer for it. A browser always sends a host."""
+    name = _name(host)
+    with suppress(ValueError):
+        ip_address(name)
+        return True
+    return not host or name == "localhost" or name.endswith(".localhost")
+
+
+def _from_another_origin(headers: dict[bytes, bytes]) -> bool:
+    """Browsers say so themselves, to local and HTTPS addresses; elsewhere `Origin` tells. Programs send neither."""
+    if site := headers.get(b"sec-fetch-site"):
+        return site not in (b"same-origin", b"none")
+    origin = headers.get(b"origin")
+    return origin is not None and origin.partition(b"://")[2].lower() != headers.get(b"host", b"?").lower()

@@ -1,0 +1,76 @@
+"""The HTTP API, put together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from nfamily_service.access import AccessMiddleware, token_needed
+from nfamily_service.config import ApiConfig
+from nfamily_service.errors import answer_failures
+from nfamily_service.metrics import MetricsMiddleware
+from nfamily_service.pages import add_dashboard
+from nfamily_service.routes import events, influencers, operations, questions, results
+from nfamily_service.service import Service
+
+_DESCRIPTION = """The top-k influencers of a changing graph.
+
+A request that names no `graph` means the API's own, normally `default`. Every failure is `{"error": "the cause"}`."""
+
+
+def create_app(config: ApiConfig) -> FastAPI:
+    """An ASGI app for one event loop. It starts whether or not Redis and Kafka are up."""
+    service = Service(config)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        await service.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="nfamily",
+        description=_DESCRIPTION,
+        version=version("nfamily"),
+        lifespan=lifespan,
+        # Routes are tried in order, so the busiest is first.
+        routes=[
+            route for part in (influencers, results, events, questions, operations) for route in part.router.routes
+        ],
+        redoc_url=None,
+        static_url="/docs/assets",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.service = service
+    add_dashboard(app)
+    answer_failures(app)
+    app.add_middleware(AccessMiddleware, config=config)
+    app.add_middleware(MetricsMiddleware, metrics=service.metrics)
+    _describe_tokens(app)
+    return app
+
+
+def end_streams(app: FastAPI) -> None:
+    """End the open event streams, which a server that shuts down would wait for. Call it on the app's event loop."""
+    app.state.service.streams.end()
+
+
+def _describe_tokens(app: FastAPI) -> None:
+    """The middleware checks tokens, so FastAPI does not know of them."""
+    generate = app.openapi
+
+    def openapi() -> dict[str, Any]:
+        document = generate()
+        document["components"]["securitySchemes"] = {
+            kind: {"type": "http", "scheme": "bearer", "description": f"The `--{kind}-token`, if the API has one."}
+            for kind in ("read", "write")
+        }
+        for path, methods in document["paths"].items():
+            if kind := token_needed(path):
+                for operation in methods.values():
+                    operation["security"] = [{kind: []}, {}]
+        return document
+
+    app.openapi = openapi  # type: ignore[method-assign]

@@ -1,0 +1,47 @@
+"""What the API is told when it starts."""
+
+import re
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+
+from nfamily.errors import InputError
+from nfamily.settings import Settings
+from nfamily.transport.connections import Connections
+
+_TOKEN = re.compile(r"[!-~]+")
+
+
+@dataclass(frozen=True, slots=True)
+class ApiConfig:
+    """`graph` is the one that a request means if it names none, and `topic` that graph's Kafka topic.
+
+    `host` is the address that the server binds. `allowed_hosts` are names by which it is also reached, as behind a
+    proxy. Raises `InputError` for a configuration that would leave writes open to the network by accident.
+    """
+
+    connections: Connections
+    graph: str = "default"
+    topic: str | None = None
+    host: str = "127.0.0.1"
+    read_token: str | None = field(default=None, repr=False)
+    write_token: str | None = field(default=None, repr=False)
+    allow_open_writes: bool = False
+    allowed_hosts: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        Settings(graph=self.graph)  # Checks the name.
+        for flag, token in (("--read-token", self.read_token), ("--write-token", self.write_token)):
+            if token is not None and not _TOKEN.fullmatch(token):
+                raise InputError(f"{flag} must be one or more ASCII characters, with no space")
+        if not (self.loopback or self.write_token or self.allow_open_writes):
+            raise InputError(
+                f"with --host {self.host}, anyone who reaches this machine could change the graph; "
+                "set --write-token, or accept that with --allow-open-writes"
+            )
+
+    @property
+    def loopback(self) -> bool:
+        try:
+            return ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.lower() == "localhost"

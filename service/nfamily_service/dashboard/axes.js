@@ -1,0 +1,46 @@
+// Scales and axes. Charts are drawn in pixels, at the size that the layout gives them.
+
+import { svg } from "./dom.js";
+import { day, timeOfDay } from "./format.js";
+
+const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200].map((s) => s * 1000);
+const DAY = 86_400_000;
+
+/** The edges of the plot inside `chart`, leaving room for labels. */
+export function plotArea(chart, { left = 40, right = 8 } = {}) {
+  const { width, height } = chart.getBoundingClientRect();
+  return { left, right: width - right, top: 10, bottom: height - 20 };
+}
+
+export const scale = (from, to, start, end) => (value) => start + ((value - from) / (to - from || 1)) * (end - start);
+
+/** The least of 1, 2, 5, 10, 20… (or their tenths) that is at least `size`. */
+export function roundStep(size) {
+  const power = 10 ** Math.floor(Math.log10(size));
+  return [1, 2, 5, 10].map((factor) => factor * power).find((step) => step >= size);
+}
+
+export function multiples(step, from, to) {
+  const first = Math.ceil(from / step);
+  return Array.from({ length: Math.floor(to / step + 1e-9) - first + 1 }, (_, index) => (first + index) * step);
+}
+
+export const leftAxis = (area, y, ticks, label) =>
+  ticks.flatMap((tick) => [
+    svg("line", { class: "grid", x1: area.left, x2: area.right, y1: y(tick), y2: y(tick) }),
+    svg("text", { x: area.left - 8, y: y(tick), "text-anchor": "end" }, label(tick)),
+  ]);
+
+export const bottomAxis = (area, x, ticks, label) =>
+  ticks.map((tick) => svg("text", { x: x(tick), y: area.bottom + 15, "text-anchor": "middle" }, label(tick)));
+
+/** The scale and the labels for the times of `points`. The newest is at the right edge. */
+export function timeAxis(area, points) {
+  const to = points.at(-1).time;
+  const from = Math.min(points[0].time, to - 1000);
+  const x = scale(from, to, area.left, area.right);
+  const least = ((to - from) * 85) / Math.max(area.right - area.left, 1);
+  const step = TIME_STEPS.find((size) => size >= least) ?? Math.ceil(least / DAY) * DAY;
+  const ticks = multiples(step, from, to).filter((tick) => x(tick) < area.right - 12);
+  return { x, labels: bottomAxis(area, x, ticks, step < DAY ? timeOfDay : day) };
+}

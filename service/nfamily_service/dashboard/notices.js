@@ -1,0 +1,70 @@
+// The state of things in plain words: the badge in the header, and the notices above the panels.
+
+import { hasToken } from "./api.js";
+import { byId, setText } from "./dom.js";
+import { duration, plural } from "./format.js";
+
+// A worker is always a moment behind a busy stream; only a longer time is news.
+const BEHIND_SECONDS = 5;
+const TROUBLE = {
+  waiting: ["warn", "is waiting for a server"],
+  failed: ["bad", "has failed"],
+  stopped: ["bad", "has been stopped"],
+  gone: ["bad", "is gone"],
+};
+
+export function drawNotices(watch) {
+  const { label, tone, warning, stale } = condition(watch);
+  byId("state").dataset.tone = byId("warning").dataset.tone = tone;
+  setText(byId("state"), label);
+  setText(byId("warning"), warning ?? "");
+  byId("warning").hidden = !warning;
+  document.body.classList.toggle("stale", Boolean(stale));
+
+  const { locked, result } = watch;
+  byId("token-needed").hidden = !locked;
+  const hint = hasToken() ? "That token was not accepted." : "This service has a read token.";
+  setText(byId("token-hint"), `${hint} Enter it to see the influencers; it stays in this tab.`);
+
+  byId("no-events").hidden = locked || result?.nodes !== 0;
+  setText(byId("no-events-title"), result?.events.read ? "The graph is empty" : "No events yet");
+  setText(byId("curl"), curlLine(watch.graph));
+  byId("figures").hidden = locked || !result?.events.read;
+  byId("panels").hidden = locked || !result?.nodes;
+}
+
+function condition({ locked, failure, graphs, status, graph, result }) {
+  if (locked) return { label: "Token needed", tone: "warn" };
+  if (failure) {
+    const cause = failure.status ? `The API says: ${failure.message}.` : "The API does not answer.";
+    return { label: "Disconnected", tone: "bad", stale: true, warning: `${cause} This page keeps trying.` };
+  }
+  if (!graphs) return { label: "Connecting", tone: "quiet" };
+  if (!status) {
+    const warning = `No worker has run for the graph “${graph}”. Start one with nfamily up or nfamily worker.`;
+    return { label: "No worker", tone: "warn", warning };
+  }
+  const aged = result && status.age_seconds !== null;
+  const age = aged ? ` The result is stale: it was current ${duration(status.age_seconds)} ago.` : "";
+  const cause = status.detail ? `: ${status.detail}` : "";
+  if (status.state in TROUBLE) {
+    const [tone, words] = TROUBLE[status.state];
+    return { label: `Worker ${status.state}`, tone, stale: true, warning: `The worker ${words}${cause}.${age}` };
+  }
+  if (!result) return { label: "Starting", tone: "quiet", warning: "The worker is starting and has no result yet." };
+  if ((status.age_seconds ?? Infinity) > BEHIND_SECONDS) {
+    const lag = status.lag ? ` by ${plural(status.lag, "event")}` : "";
+    return { label: "Worker behind", tone: "warn", warning: `The worker is behind${lag}.${age}` };
+  }
+  return { label: "Live", tone: "good" };
+}
+
+function curlLine(graph) {
+  const address = new URL("v1/events", location.href);
+  if (graph !== "default") address.searchParams.set("graph", graph);
+  return [
+    `curl '${address.href.replaceAll("'", "%27")}'`,
+    ...(hasToken() ? ['-H "Authorization: Bearer $NFAMILY_WRITE_TOKEN"'] : []),
+    `-d '{"source": "ana", "target": "bo"}'`,
+  ].join(" \\\n  ");
+}

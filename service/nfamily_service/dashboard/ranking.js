@@ -1,0 +1,79 @@
+// The ranking. Each node keeps its row, so that focus stays with it and a move can be seen.
+
+import { byId, html, setAttribute, setText } from "./dom.js";
+import { amount, timeOfDay } from "./format.js";
+
+const list = byId("ranking");
+const stillness = matchMedia("(prefers-reduced-motion: reduce)");
+let rows = new Map();
+
+export function onPick(pick) {
+  list.addEventListener("click", ({ target }) => {
+    const button = target.closest("button");
+    if (button) pick(button.value);
+  });
+  list.addEventListener("keydown", (event) => {
+    const row = event.target.closest("li");
+    const next = {
+      ArrowUp: row?.previousElementSibling,
+      ArrowDown: row?.nextElementSibling,
+      Home: list.firstElementChild,
+      End: list.lastElementChild,
+    }[event.key];
+    if (!next) return;
+    event.preventDefault();
+    next.firstChild.focus();
+    next.firstChild.click();
+  });
+}
+
+export function drawRanking({ result: { influencers }, timeline: { baseline }, series, chosen }) {
+  const ranksBefore = new Map(baseline.seeds.map((node, place) => [node, place + 1]));
+  const largest = Math.max(...influencers.map(({ gain }) => gain)) || 1;
+  rows = new Map(influencers.map(({ node }) => [node, rows.get(node) ?? emptyRow(node)]));
+  for (const { rank, node, gain } of influencers) {
+    const button = rows.get(node).firstChild;
+    const [rankCell, , moveCell, bar, gainCell] = button.children;
+    const [kind, sign] = move(ranksBefore.get(node), rank);
+    setText(rankCell, String(rank));
+    setText(gainCell, amount(gain));
+    setText(moveCell, sign);
+    moveCell.className = `move ${kind}`;
+    bar.style.width = `${(100 * gain) / largest}%`;
+    setAttribute(button, "data-series", series.get(node));
+    button.ariaPressed = node === chosen;
+    button.tabIndex = node === chosen ? 0 : -1;
+  }
+  reorder([...rows.values()]);
+
+  setText(byId("ranking-caption"), `Nodes that each adds to those above it. Moves since ${timeOfDay(baseline.time)}.`);
+  const left = baseline.seeds.filter((node) => !rows.has(node));
+  byId("left").replaceChildren(left.length ? "Left:" : "", ...left.map((node) => html("bdi", {}, node)));
+}
+
+function move(before, now) {
+  if (before === undefined) return ["new", "new"];
+  if (before === now) return ["", ""];
+  return before > now ? ["up", `▲ ${before - now}`] : ["down", `▼ ${now - before}`];
+}
+
+function emptyRow(node) {
+  const cell = (name) => html("span", { class: name });
+  const cells = [cell("rank"), html("bdi", { class: "node" }, node), cell("move"), cell("bar"), cell("gain")];
+  return html("li", {}, html("button", { type: "button", value: node, title: node }, ...cells));
+}
+
+function reorder(wanted) {
+  const focused = list.contains(document.activeElement) ? document.activeElement : null;
+  const tops = new Map([...list.children].map((row) => [row, row.offsetTop]));
+  wanted.forEach((row, place) => {
+    if (list.children[place] !== row) list.insertBefore(row, list.children[place] ?? null);
+  });
+  while (list.children.length > wanted.length) list.lastChild.remove();
+  if (focused) (focused.isConnected ? focused : list.querySelector("[tabindex='0']")).focus({ preventScroll: true });
+  if (stillness.matches) return;
+  const shifts = wanted.filter((row) => tops.has(row)).map((row) => [row, tops.get(row) - row.offsetTop]);
+  for (const [row, shift] of shifts) {
+    if (shift) row.animate({ translate: [`0 ${shift}px`, "0 0"] }, { duration: 180, easing: "ease-out" });
+  }
+}

@@ -1,0 +1,83 @@
+// Whom the chosen influencer reaches: the most probable paths as a tree, with one ring for each hop.
+
+import { byId, html, setAttribute, setText, svg } from "./dom.js";
+import { percent, plural, shortened } from "./format.js";
+
+const LABEL_PIXELS = 66;
+let listed = null;
+
+export function drawReach({ chosen, reach: answer, series, workerAlive }) {
+  const chart = byId("reach");
+  const reach = answer?.node === chosen ? answer : null;
+  setText(byId("reach-node"), chosen);
+  setText(byId("reach-caption"), caption(reach, workerAlive));
+  setAttribute(chart, "data-series", series.get(chosen));
+  chart.replaceChildren(...(reach?.reached ? [picture(reach, chart.getBoundingClientRect())] : []));
+  if (reach !== listed) byId("reach-list").replaceChildren(...(reach?.reached ?? []).map(listItem));
+  listed = reach;
+}
+
+function caption(reach, workerAlive) {
+  if (!reach) return workerAlive ? "Asking the worker…" : "Only a running worker can tell.";
+  if (reach.error) return `No answer: ${reach.error}.`;
+  if (!reach.reached.length) return "Nobody: no edge with a probability above 0 leaves this node.";
+  const whom = reach.more ? `The ${reach.reached.length} likeliest` : plural(reach.reached.length, "node");
+  return `${whom}. A ring is a hop; a larger dot is a likelier path.`;
+}
+
+function listItem({ probability, path }) {
+  const hops = path.slice(1).flatMap((node) => [" → ", html("bdi", {}, node)]);
+  return html("li", {}, html("b", {}, percent(probability)), ...hops);
+}
+
+/** Leaves share the circle evenly, and a parent stands amid its children. Sorting by id keeps the picture steady. */
+function layOut({ node, reached }) {
+  const root = { node, hops: 0, children: [] };
+  const places = new Map([[node, root]]);
+  for (const { node, probability, path } of reached) {
+    const parent = places.get(path.at(-2));
+    const place = { node, probability, parent, hops: parent.hops + 1, children: [] };
+    parent.children.push(place);
+    places.set(node, place);
+  }
+  const leaves = [...places.values()].filter(({ children }) => !children.length).length;
+  let placed = 0;
+  (function turn(place) {
+    const children = place.children.sort((a, b) => a.node.localeCompare(b.node));
+    children.forEach(turn);
+    place.angle = children.length ? (children[0].angle + children.at(-1).angle) / 2 : (2 * Math.PI * placed++) / leaves;
+  })(root);
+  return [...places.values()].slice(1);
+}
+
+function picture(reach, { width, height }) {
+  const places = layOut(reach);
+  const deepest = Math.max(0, ...places.map(({ hops }) => hops));
+  const outer = Math.max(Math.min(width, height) / 2 - LABEL_PIXELS, 20);
+  // The first ring holds the most nodes, so it gets the most room.
+  const radius = (hops) => hops && outer * (hops / deepest) ** 0.65;
+  const at = (hops, angle) => [radius(hops) * Math.cos(angle), radius(hops) * Math.sin(angle)];
+
+  const rings = Array.from({ length: deepest }, (_, ring) => svg("circle", { class: "ring", r: radius(ring + 1) }));
+  const edges = places.map(({ parent, hops, angle, probability }) => {
+    const from = parent.hops ? parent.angle : angle;
+    const d = `M${at(parent.hops, from)}C${at(hops - 0.5, from)} ${at(hops - 0.5, angle)} ${at(hops, angle)}`;
+    return svg("path", { class: "edge", d, "stroke-width": 0.6 + 1.4 * probability });
+  });
+  const nodes = places.map((place) => {
+    const [cx, cy] = at(place.hops, place.angle);
+    const r = 2.5 + 3.5 * Math.sqrt(place.probability);
+    const name = place.children.length ? [] : [label(place, radius(place.hops) + r + 3)];
+    const title = svg("title", {}, `${place.node}: ${percent(place.probability)}`);
+    return svg("g", {}, title, svg("circle", { class: "dot", cx, cy, r }), ...name);
+  });
+  const centre = svg("circle", { class: "dot", r: 12 }, svg("title", {}, reach.node));
+  return svg("g", { transform: `translate(${width / 2} ${height / 2})` }, ...rings, ...edges, ...nodes, centre);
+}
+
+/** Along the ray, and turned so that it never stands on its head. */
+function label({ node, angle }, distance) {
+  const flipped = Math.cos(angle) < 0;
+  const transform = `rotate(${(180 * angle) / Math.PI}) translate(${distance}) rotate(${flipped ? 180 : 0})`;
+  return svg("text", { class: "name", transform, "text-anchor": flipped ? "end" : "start" }, shortened(node, 11));
+}

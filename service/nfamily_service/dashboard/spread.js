@@ -1,0 +1,77 @@
+// Two curves of the spread: over time, and against the number of seeds.
+
+import { bottomAxis, leftAxis, multiples, plotArea, roundStep, scale, timeAxis } from "./axes.js";
+import { byId, setText, svg } from "./dom.js";
+import { amount, compact, percent, plural, timeOfDay } from "./format.js";
+
+const MOST = 0.8;
+const pointers = new Map();
+
+/** Calls `redraw` when the pointer moves over a curve, which then shows the value under it. */
+export function onPoint(redraw) {
+  for (const chart of [byId("spread-chart"), byId("worth-chart")]) {
+    chart.addEventListener("pointermove", ({ clientX }) => {
+      pointers.set(chart, clientX - chart.getBoundingClientRect().left);
+      redraw();
+    });
+    chart.addEventListener("pointerleave", () => {
+      pointers.delete(chart);
+      redraw();
+    });
+  }
+}
+
+export function drawSpreadOverTime({ timeline }) {
+  const chart = byId("spread-chart");
+  const area = plotArea(chart);
+  const { x, labels } = timeAxis(area, timeline.points);
+  const points = timeline.points.map(({ time, spread }) => ({
+    x: x(time),
+    spread,
+    label: () => `${amount(spread)} at ${timeOfDay(time)}`,
+  }));
+  drawCurve(chart, area, labels, points);
+}
+
+export function drawSpreadAgainstK({ result: { influencers, spread: total } }) {
+  const chart = byId("worth-chart");
+  const area = plotArea(chart);
+  const x = scale(0, influencers.length, area.left, area.right);
+  const points = [{ x: x(0), spread: 0, label: () => "no seeds" }];
+  for (const { rank, gain } of influencers) {
+    const spread = points.at(-1).spread + gain;
+    points.push({ x: x(rank), spread, label: () => `${plural(rank, "seed")}: ${amount(spread)}` });
+  }
+  const enough = Math.max(points.findIndex(({ spread }) => spread >= MOST * total), 1);
+  const share = percent(total ? points[enough].spread / total : 1);
+  setText(byId("worth-caption"), `Spread against k: ${share} of it comes from ${plural(enough, "seed")}.`);
+  const ticks = multiples(roundStep(Math.max(influencers.length / 6, 1)), 0, influencers.length);
+  drawCurve(chart, area, bottomAxis(area, x, ticks, String), points, points[enough]);
+}
+
+function drawCurve(chart, area, labels, points, marked) {
+  const highest = Math.max(...points.map(({ spread }) => spread), 1);
+  const step = roundStep(highest / 4);
+  const ceiling = Math.ceil(highest / step) * step;
+  const y = scale(0, ceiling, area.bottom, area.top);
+  const line = `M${points.map(({ x, spread }) => `${x},${y(spread)}`).join("L")}`;
+  const distance = (point) => Math.abs(point.x - pointers.get(chart));
+  const read = pointers.has(chart) ? points.reduce((a, b) => (distance(b) < distance(a) ? b : a)) : marked;
+  const dotted = read ?? points.at(-1);
+  chart.replaceChildren(
+    ...leftAxis(area, y, multiples(step, 0, ceiling), compact),
+    ...labels,
+    svg("path", { class: "area", d: `${line}V${area.bottom}H${points[0].x}Z` }),
+    svg("path", { class: "line", d: line }),
+    ...(read ? readout(area, read, y(read.spread)) : []),
+    svg("circle", { class: "dot", cx: dotted.x, cy: y(dotted.spread), r: 4.5 }),
+  );
+}
+
+function readout(area, { x, label }, y) {
+  const beside = x > (area.left + area.right) / 2 ? { x: x - 8, "text-anchor": "end" } : { x: x + 8 };
+  return [
+    svg("line", { class: "guide", x1: x, x2: x, y1: y, y2: area.bottom }),
+    svg("text", { class: "readout", y: area.bottom - 13, ...beside }, label()),
+  ];
+}

@@ -1,0 +1,111 @@
+// All that the page knows about one graph, kept current. It draws nothing.
+
+import { get, hasToken, results } from "./api.js";
+import { assignSeries } from "./palette.js";
+import { Timeline } from "./timeline.js";
+
+const STATUS_MS = 1000;
+const RETRY_MS = 1500;
+const REACH_MS = 5000;
+const REACHED = 40;
+const HISTORY = 500;
+
+export class Watch {
+  result = null;
+  timeline = new Timeline();
+  series = new Map();
+  graphs = null;
+  failure = null;
+  reach = null;
+  #picked = null;
+  #stopping = new AbortController();
+  #asked = { node: null, version: null, at: 0, pending: false };
+
+  constructor(graph, onChange) {
+    this.graph = graph;
+    this.onChange = onChange;
+    this.#repeat(STATUS_MS, () => this.#readStatus());
+    this.#repeat(RETRY_MS, () => this.#follow());
+  }
+
+  get status() {
+    return this.graphs?.find(({ graph }) => graph === this.graph);
+  }
+
+  /** The influencer that the reader picked, while it is one; otherwise the best. */
+  get chosen() {
+    const influencers = this.result?.influencers ?? [];
+    return (influencers.find(({ node }) => node === this.#picked) ?? influencers[0])?.node;
+  }
+
+  get workerAlive() {
+    return this.status !== undefined && !["failed", "stopped", "gone"].includes(this.status.state);
+  }
+
+  get locked() {
+    return this.failure?.status === 401 || (this.failure?.status === 403 && hasToken());
+  }
+
+  pick(node) {
+    this.#picked = node;
+    this.#changed();
+  }
+
+  stop() {
+    this.#stopping.abort();
+  }
+
+  async #readStatus() {
+    try {
+      this.graphs = (await get("graphs", {}, this.#stopping.signal)).graphs;
+      this.failure = null;
+    } catch (error) {
+      this.failure = error;
+      if (this.locked) {
+        this.onChange();
+        this.stop();
+      }
+    }
+    this.#changed();
+  }
+
+  /** The history fills the gap that a lost connection left. A failure here also shows in the status. */
+  async #follow() {
+    const { signal } = this.#stopping;
+    const past = await get("history", { graph: this.graph, limit: HISTORY }, signal);
+    for (const result of past.results.reverse()) this.timeline.add(result);
+    for await (const result of results(this.graph, signal)) {
+      this.result = result;
+      this.timeline.add(result);
+      this.series = assignSeries(result.influencers, this.series);
+      this.#changed();
+    }
+  }
+
+  /** A question costs the worker a copy of the graph, so the same one is repeated only now and then. */
+  async #askReach() {
+    const [node, asked] = [this.chosen, this.#asked];
+    if (node === undefined || asked.pending || document.hidden) return;
+    if (this.failure || !this.workerAlive || this.status.state === "starting") return;
+    const outdated = asked.version !== this.result.version || this.reach?.error;
+    if (node === asked.node && !(outdated && performance.now() - asked.at > REACH_MS)) return;
+    this.#asked = { node, version: this.result.version, at: performance.now(), pending: true };
+    const query = { graph: this.graph, node, limit: REACHED };
+    this.reach = await get("reach", query, this.#stopping.signal).catch((error) => ({ node, error: error.message }));
+    this.#asked.pending = false;
+    this.#changed();
+  }
+
+  #changed() {
+    if (this.#stopping.signal.aborted) return;
+    this.onChange();
+    this.#askReach();
+  }
+
+  async #repeat(pauseMs, step) {
+    while (!this.#stopping.signal.aborted) {
+      await step().catch(() => {});
+      await new Promise((resume) => setTimeout(resume, pauseMs));
+    }
+  }
+}

@@ -1,0 +1,74 @@
+"""The graphs that the API serves: their workers' states, why one has no result, and where its events go."""
+
+import asyncio
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from time import monotonic
+
+from starlette.exceptions import HTTPException
+
+from nfamily.transport.documents import GraphStatus
+from nfamily.transport.errors import UnavailableError
+from nfamily.transport.log import open_writer
+from nfamily.transport.view import StoreView
+from nfamily_service.config import ApiConfig
+
+_NAMES_SHOWN = 10
+_TOPIC_TRUSTED_SECONDS = 1.0
+# An append only waits for a server, and those that wait together share an fsync.
+_APPEND_THREADS = 64
+
+
+class Graphs:
+    def __init__(self, config: ApiConfig, view: StoreView) -> None:
+        self._config = config
+        self._view = view
+        self._writer = open_writer(config.connections)
+        self._appends = ThreadPoolExecutor(_APPEND_THREADS, "append")
+        self._topics: dict[str, str | None] = {config.graph: None}
+        self._topics_trusted_until: dict[str, float] = {}
+
+    async def statuses(self) -> list[GraphStatus]:
+        statuses = [await self._view.status(graph) for graph in await self._view.graphs()]
+        return [status for status in statuses if status is not None]
+
+    async def status(self, graph: str) -> GraphStatus | None:
+        """None for a graph that a worker is yet to serve. Raises a 404 for a name that looks like a mistake."""
+        status = await self._view.status(graph)
+        if status is None and graph != self._config.graph and (others := await self._view.graphs()):
+            names = ", ".join(others[:_NAMES_SHOWN]) + (", …" if len(others) > _NAMES_SHOWN else "")
+            raise HTTPException(404, f"no worker has served graph {graph}; the graphs are {names}")
+        return status
+
+    async def append(self, graph: str, records: Sequence[bytes]) -> None:
+        """Returns once the records are durable."""
+        topic = await self._topic(graph)
+        await asyncio.get_running_loop().run_in_executor(self._appends, self._writer.append, graph, records, topic)
+
+    async def close(self) -> None:
+        await asyncio.to_thread(self._appends.shutdown, cancel_futures=True)
+        await asyncio.to_thread(self._writer.close)
+
+    async def _topic(self, graph: str) -> str | None:
+        """The topic that the graph's worker reads. No log is made for a graph that nobody has set up."""
+        if graph == self._config.graph and (self._config.topic or not self._config.connections.kafka):
+            return self._config.topic
+        if monotonic() > self._topics_trusted_until.get(graph, 0):
+            try:
+                if status := await self.status(graph):
+                    self._topics[graph] = status.topic
+                elif graph not in self._topics:
+                    raise no_result(graph, None)
+            except (UnavailableError, HTTPException):
+                # Kafka can take a known graph's events while Redis is down or emptied.
+                if graph not in self._topics:
+                    raise
+            self._topics_trusted_until[graph] = monotonic() + _TOPIC_TRUSTED_SECONDS
+        return self._topics[graph]
+
+
+def no_result(graph: str, status: GraphStatus | None) -> UnavailableError:
+    if status is None:
+        return UnavailableError(f"no worker has served graph {graph} yet; start one with `nfamily worker`")
+    detail = f" ({status.detail})" if status.detail else ""
+    return UnavailableError(f"graph {graph} has no result yet; its worker's state is {status.state}{detail}")

@@ -1,0 +1,69 @@
+"""`GET /v1/influencers`, the route that is read most."""
+
+from functools import lru_cache
+from time import monotonic
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+from pydantic import BaseModel, Field, ValidationError
+from starlette.datastructures import QueryParams
+
+from nfamily.errors import InputError, explain
+from nfamily.results import Result
+from nfamily.settings import MAX_K
+from nfamily_service.errors import documented
+from nfamily_service.graphs import no_result
+from nfamily_service.service import GraphName, Service
+
+AGE_HEADER = "Nfamily-Age"
+
+router = APIRouter(tags=["Results"])
+
+
+class _Query(BaseModel):
+    graph: GraphName = None
+    k: int | None = Field(None, ge=1, le=MAX_K, description="Keep the first k influencers; `spread` is then theirs.")
+
+
+_HEADERS: dict[str, Any] = {
+    "ETag": {"schema": {"type": "string"}, "description": "Send it as `If-None-Match` to get 304 until a change."},
+    AGE_HEADER: {"schema": {"type": "number"}, "description": "Seconds since the worker was last alive and caught up."},
+}
+_PARAMETERS = [
+    {"name": name, "in": "query", "description": field["description"], "schema": field["anyOf"][0]}
+    for name, field in _Query.model_json_schema()["properties"].items()
+]
+
+
+# FastAPI would check the parameters anew for each request, which costs as much as all the rest.
+@lru_cache(maxsize=256)
+def _parse_query(query: bytes) -> _Query:
+    try:
+        return _Query.model_validate(dict(QueryParams(query)))
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+
+
+@router.get(
+    "/v1/influencers",
+    response_model=Result,
+    responses={200: {"headers": _HEADERS}, 304: {"description": "Not modified."}, **documented(404)},
+    openapi_extra={"parameters": _PARAMETERS},
+)
+async def influencers(request: Request) -> Response:
+    """The latest result. While the worker or Redis is down it is the last one known, and its age grows."""
+    service: Service = request.app.state.service
+    query = _parse_query(request.scope["query_string"])
+    graph = query.graph or service.config.graph
+    copy = await service.copies.latest(graph)
+    if copy is None:
+        raise no_result(graph, await service.graphs.status(graph))
+
+    body, etag = copy.cut(query.k)
+    headers = {"ETag": etag, "Cache-Control": "no-cache"}
+    if copy.current_at is not None:
+        headers[AGE_HEADER] = f"{monotonic() - copy.current_at:.3f}"
+    for name, known in request.scope["headers"]:
+        if name == b"if-none-match" and (known == b"*" or etag.encode() in known):
+            return Response(status_code=304, headers=headers)
+    return Response(body, headers=headers, media_type="application/json")

@@ -1,0 +1,61 @@
+"""Results over time: those to come, and those past."""
+
+from collections.abc import AsyncGenerator, AsyncIterator
+from contextlib import aclosing
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, Field
+
+from nfamily.results import Result
+from nfamily_service.errors import documented
+from nfamily_service.limits import MAX_HISTORY_PAGE
+from nfamily_service.service import Graph, Shared
+
+router = APIRouter(tags=["Results"])
+
+
+class History(BaseModel):
+    """A page of results, newest first."""
+
+    results: list[Result]
+    next: int | None = Field(description="Pass it as `before` for the next page; null on the last.")
+
+
+async def _messages(service: Shared, graph: Graph) -> AsyncIterator[AsyncGenerator[bytes]]:
+    """As a dependency, the stream is closed however the response ends."""
+    async with aclosing(service.streams.messages(graph)) as messages:
+        yield messages
+
+
+@router.get(
+    "/v1/stream",
+    response_class=Response,
+    responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}} | documented(),
+)
+async def stream(messages: Annotated[AsyncGenerator[bytes], Depends(_messages)]) -> Response:
+    """Server-sent events: the current result, then each new one. A client that falls behind skips to the newest."""
+    first = await anext(messages)  # Before the status is sent, since it may be a refusal.
+
+    async def all_messages() -> AsyncIterator[bytes]:
+        yield first
+        async for message in messages:
+            yield message
+
+    headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
+    return StreamingResponse(all_messages(), headers=headers, media_type="text/event-stream")
+
+
+@router.get("/v1/history", response_model=History, responses=documented())
+async def history(
+    service: Shared,
+    graph: Graph,
+    limit: Annotated[int, Query(ge=1, le=MAX_HISTORY_PAGE)] = 100,
+    before: Annotated[int | None, Query(ge=0, le=2**53, description="Only versions below this one.")] = None,
+) -> Response:
+    """The latest results, newest first."""
+    documents = await service.view.history(graph, limit + 1, before)
+    following = b"%d" % Result.from_json(documents[limit - 1]).version if len(documents) > limit else b"null"
+    page = b'{"results":[%s],"next":%s}' % (b",".join(documents[:limit]), following)
+    return Response(page, media_type="application/json")

@@ -1,0 +1,52 @@
+"""The parts that all requests share, and how a route gets at them."""
+
+from typing import Annotated
+
+from fastapi import Depends, Query, Request
+
+from nfamily.settings import GRAPH_NAME
+from nfamily.transport.view import StoreView
+from nfamily_service.bodies import Bodies
+from nfamily_service.config import ApiConfig
+from nfamily_service.copies import Copies
+from nfamily_service.graphs import Graphs
+from nfamily_service.metrics import Metrics
+from nfamily_service.streams import Streams
+
+
+class Service:
+    """Nothing connects before it is used, so the API starts while its servers are down."""
+
+    def __init__(self, config: ApiConfig) -> None:
+        self.config = config
+        self.view = StoreView(config.connections.redis)
+        self._subscriptions = StoreView(config.connections.redis)
+        self.copies = Copies(self.view)
+        self.streams = Streams(self._subscriptions, self.copies)
+        self.graphs = Graphs(config, self.view)
+        self.bodies = Bodies()
+        self.metrics = Metrics(lambda: self.streams.clients)
+
+    async def close(self) -> None:
+        for part in (self.copies, self.graphs, self._subscriptions, self.view):
+            await part.close()
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+Shared = Annotated[Service, Depends(_service)]
+
+GraphName = Annotated[
+    str | None,
+    Query(pattern=f"^{GRAPH_NAME.pattern}$", description="The graph's name."),
+]
+
+
+async def _graph(service: Shared, graph: GraphName = None) -> str:
+    return graph or service.config.graph
+
+
+Graph = Annotated[str, Depends(_graph)]

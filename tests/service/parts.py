@@ -1,0 +1,101 @@
+"""The API on a real server in this process, and a worker's side of Redis that a test can steer."""
+
+import socket
+import threading
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+import httpx
+import uvicorn
+
+from nfamily.results import EventCounts, Influencer, Result, SettingsInUse, Update
+from nfamily.transport.connections import RedisConnection
+from nfamily.transport.documents import WorkerStatus
+from nfamily.transport.log import open_reader
+from nfamily.transport.store import ResultStore
+from tools.processes import wait_until
+
+EVENT = {"source": "ana", "target": "bo"}
+
+
+@contextmanager
+def serving(app):
+    """A client of `app`, which it holds as `.app`."""
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=1))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        thread = threading.Thread(target=server.run, args=([listener],))
+        thread.start()
+        try:
+            wait_until(lambda: server.started, "the API")
+            with httpx.Client(base_url=address, timeout=120, trust_env=False, verify=False) as client:
+                client.app = app
+                yield client
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+def make_result(version, gains, graph="default", computed_at=None):
+    """`gains` is a dict from node to gain, best first."""
+    return Result(
+        graph=graph,
+        version=version,
+        computed_at=computed_at or datetime.now(UTC),
+        window=None,
+        nodes=2 * len(gains),
+        edges=len(gains),
+        spread=float(sum(gains.values())),
+        influencers=tuple(Influencer(rank, node, float(gain)) for rank, (node, gain) in enumerate(gains.items(), 1)),
+        settings=SettingsInUse(30, "ic", "rrs", "exact", 8, 0),
+        update=Update(1, 2, 0, (), (), 0.001),
+        events=EventCounts(read=len(gains)),
+    )
+
+
+class Publisher:
+    """Writes to Redis what a worker would."""
+
+    def __init__(self, valkey, graph="default"):
+        self.graph = graph
+        self.store = ResultStore(RedisConnection(valkey.url), graph)
+        self.report(state="live")
+
+    def report(self, caught_up_ago=None, **status):
+        self.store.acquire("token", 600)
+        self.store.heartbeat("token", 600, WorkerStatus(**status), caught_up_ago)
+
+    def publish(self, version, gains=None, computed_at=None, **options):
+        gains = {"ana": 3, "bo": 2, "cy": 1} if gains is None else gains
+        result = make_result(version, gains, self.graph, computed_at)
+        self.store.acquire("token", 600)
+        assert self.store.publish("token", result, **options)
+        return result
+
+
+def logged(connections, graph="default", topic=None):
+    """Every record in a graph's log."""
+    reader = open_reader(connections, graph, topic)
+    try:
+        extent, values = reader.extent(), []
+        reader.seek(extent.starts)
+        while reader.positions() != extent.ends:
+            values += [value for records in reader.read(0.2) for value in records.values]
+        return values
+    finally:
+        reader.close()
+
+
+def version_served(api, version, **query):
+    """The response, once it has this version."""
+
+    def served():
+        response = api.get("/v1/influencers", params=query)
+        return response.json().get("version") == version and response
+
+    return wait_until(served, f"version {version}")
+
+
+def error_of(response, status):
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/json"), response.text
+    return response.json()["error"]

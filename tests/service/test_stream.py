@@ -1,0 +1,89 @@
+import json
+import socket
+
+import pytest
+
+from nfamily_service import limits, streams
+from tests.service.parts import error_of
+from tools.processes import wait_until
+
+
+@pytest.fixture
+def listen(api, cleanup):
+    """Opens a stream and returns its lines."""
+    return lambda **query: cleanup.enter_context(api.stream("GET", "/v1/stream", params=query)).iter_lines()
+
+
+def next_result(lines):
+    return next(json.loads(line.removeprefix("data: ")) for line in lines if line.startswith("data: "))
+
+
+def open_streams(api):
+    return api.app.state.service.streams.clients
+
+
+def test_stream_gives_the_current_result_then_each_new_one(listen, worker):
+    worker.publish(1)
+    current = worker.publish(2, {"line\nbreak": 1})
+    lines = listen()
+    assert [next(lines) for _ in range(3)] == ["retry: 1000", "", "id: 2"]
+    assert next_result(lines) == current.to_dict()
+    for version in range(3, 8):
+        published = worker.publish(version)
+        assert next_result(lines) == published.to_dict()
+
+
+def test_stream_waits_for_the_first_result_and_says_that_it_is_alive(listen, worker, monkeypatch):
+    monkeypatch.setattr(streams, "KEEP_ALIVE_SECONDS", 0.05)
+    lines = listen()
+    assert ": alive" in lines
+    worker.publish(0, {})
+    assert next_result(lines)["version"] == 0
+
+
+def test_stream_goes_on_after_redis_restarts(listen, worker, valkey):
+    worker.publish(1)
+    lines = listen()
+    assert next_result(lines)["version"] == 1
+    valkey.kill()
+    assert next_result(listen())["version"] == 1
+    valkey.start()
+    worker.publish(2)
+    assert next_result(lines)["version"] == 2
+
+
+def test_client_that_does_not_read_holds_up_nobody_and_skips_to_the_newest(api, listen, worker):
+    # Together far more than the sockets can buffer.
+    large, last = {f"{node:01000}": 1 for node in range(500)}, 40
+    with socket.socket() as slow:
+        slow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
+        slow.settimeout(120)
+        slow.connect((api.base_url.host, api.base_url.port))
+        slow.sendall(b"GET /v1/stream HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        lines = listen()
+        wait_until(lambda: open_streams(api) == 2)
+        for version in range(1, last + 1):
+            worker.publish(version, large)
+            assert next_result(lines)["version"] == version
+
+        with slow.makefile("rb") as received:
+            ids = (int(line[4:]) for line in received if line.startswith(b"id: "))
+            earlier = list(iter(ids.__next__, last))
+    assert earlier == sorted(earlier)
+    assert 0 < len(earlier) < last - 1
+
+
+def test_closed_stream_leaves_no_subscription(api, valkey):
+    def subscribers():
+        return valkey.client().pubsub_numsub("nfamily:{default}:updates")[0][1]
+
+    with api.stream("GET", "/v1/stream"), api.stream("GET", "/v1/stream"):
+        assert wait_until(subscribers) == 1
+    wait_until(lambda: open_streams(api) == subscribers() == 0)
+
+
+@pytest.mark.parametrize(("limit", "cause"), [("MAX_STREAMS", "2 open streams"), ("MAX_STREAMED_GRAPHS", "2 graphs")])
+def test_stream_past_a_limit_is_503(api, listen, monkeypatch, limit, cause):
+    monkeypatch.setattr(limits, limit, 2)
+    listen(graph="a"), listen(graph="b")
+    assert cause in error_of(api.get("/v1/stream"), 503)
