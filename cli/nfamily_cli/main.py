@@ -8,10 +8,14 @@ from typing import Annotated
 import typer
 
 from nfamily.errors import InputError
+from nfamily_cli.commands.demo import demo
 from nfamily_cli.commands.replay import replay
 from nfamily_cli.commands.send import send
+from nfamily_cli.commands.serve import serve
 from nfamily_cli.commands.solve import solve
 from nfamily_cli.commands.spread import spread
+from nfamily_cli.commands.up import up
+from nfamily_cli.commands.worker import worker
 from nfamily_cli.options import expand_groups
 from nfamily_cli.output import CommandError, show_error, show_notices
 
@@ -28,6 +32,10 @@ app = typer.Typer(
 
 COMMANDS: list[Callable[..., None]] = [
     # One a line, in the order of `--help`.
+    demo,
+    up,
+    worker,
+    serve,
     send,
     replay,
     solve,

@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 import typer
 
@@ -19,6 +19,8 @@ from nfamily.settings import Settings
 
 if TYPE_CHECKING:
     from nfamily.transport.connections import KafkaConnection
+
+Group = TypeVar("Group")
 
 _ENGINE, _TIME, _INPUT, _BROKER = "Engine", "Windows", "Input", "Kafka"
 
@@ -168,6 +170,12 @@ class KafkaOptions:
 
 
 _GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING, KafkaOptions: _KAFKA}
+
+
+def option_group(group: type[Group]) -> type[Group]:
+    """Make a group of a dataclass whose fields are annotated as options."""
+    _GROUPS[group] = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(group).parameters.values()]
+    return group
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,0 +1,59 @@
+"""`nfamily demo`."""
+
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nfamily.files.options import ReadOptions
+from nfamily.settings import Settings
+from nfamily_cli.loading import load
+from nfamily_cli.options import KafkaOptions, Topic, option
+from nfamily_cli.running.logs import LogOptions, logging_as
+from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
+
+_FILE = "Events to play, in any form that `solve` reads. Default: a generated stream."
+_RATE = "Events a second. Default: 100 for the generated stream; a file takes about two minutes."
+_URL = "Start nothing, and feed the service that runs at this address."
+
+
+def demo(
+    api: ApiOptions,
+    settings: Settings,
+    reading: ReadOptions,
+    worker: WorkerOptions,
+    kafka: KafkaOptions,
+    logs: LogOptions,
+    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help=_FILE, show_default=False)] = None,
+    rate: Annotated[int | None, option("--rate", _RATE, metavar="N", min=1, max=100_000)] = None,
+    url: Annotated[str | None, option("--url", _URL, metavar="URL")] = None,
+    redis: RedisOrEmbedded = None,
+    topic: Topic = None,
+) -> None:
+    """See it work: `up`, fed at a watchable pace. Open the address that it prints.
+
+    Without FILE, a generated stream of reshares in which leaders rise and fade runs through a window of one minute.
+    Nothing is kept afterwards, unless you give `--data-dir`.
+
+    Example: `nfamily demo retweets.csv --reverse --window 1h`
+    """
+    from nfamily_cli.demo.feed import Feed
+    from nfamily_cli.running.together import Service
+
+    with logging_as("demo", logs):
+        events = load(file, reading).events if file else None
+        feed = Feed(events, rate, settings.random_seed, settings.graph, api.write_token)
+        if url:
+            # Otherwise it is our own worker that applies these two.
+            oriented = events and events.oriented(reverse=settings.reverse, undirected=settings.undirected)
+            with suppress(KeyboardInterrupt):
+                replace(feed, events=oriented).play(url)
+            return
+        if not file and not settings.window:
+            settings = Settings(**settings.model_dump(exclude_unset=True), window="1m")
+        with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
+            worker = replace(worker, data_dir=worker.data_dir or Path(scratch))
+            Service(settings, redis, kafka, worker, api, logs, topic).run(feed.play_and_stay)

@@ -1,0 +1,29 @@
+"""`nfamily up`."""
+
+from nfamily.settings import Settings
+from nfamily_cli.options import Fields, KafkaOptions, Topic
+from nfamily_cli.running.logs import LogOptions, logging_as
+from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
+
+
+def up(
+    api: ApiOptions,
+    settings: Settings,
+    worker: WorkerOptions,
+    kafka: KafkaOptions,
+    logs: LogOptions,
+    redis: RedisOrEmbedded = None,
+    topic: Topic = None,
+    fields: Fields = None,
+) -> None:
+    """Run the whole service: the worker, the API and the dashboard.
+
+    It needs no other server: an embedded Valkey keeps the events and results in `--data-dir`, and they are there
+    again at the next start. With `--kafka`, the events are in a topic; with `--redis`, your own server is used.
+
+    Example: `nfamily up --k 10 --window 1h`
+    """
+    from nfamily_cli.running.together import Service
+
+    with logging_as("up", logs):
+        Service(settings, redis, kafka, worker, api, logs, topic, fields).run()

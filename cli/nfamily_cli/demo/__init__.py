@@ -1,0 +1,1 @@
+"""The stream that `nfamily demo` feeds."""

@@ -1,0 +1,1 @@
+"""What the long-running commands share: logs, the embedded server, and the processes of `up`."""

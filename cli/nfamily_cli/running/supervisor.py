@@ -1,0 +1,114 @@
+"""Processes that live and end together: when one ends, or a signal says so, all stop in reverse order."""
+
+import logging
+import pickle
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from types import FrameType
+from typing import Self
+
+from nfamily.errors import InputError
+from nfamily_cli.output import CommandError
+from nfamily_cli.running.logs import LogOptions
+
+_STOP_SECONDS = 30
+_POLL_SECONDS = 0.05
+_TERMINAL_SIGNALS = {signal.SIGINT, signal.SIGHUP}
+
+logger = logging.getLogger(__name__)
+
+
+class _StopRequestedError(Exception):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class _Part:
+    name: str
+    process: "subprocess.Popen[bytes]"
+    last_words: Callable[[], str]
+
+    def failure(self) -> Exception:
+        code = self.process.returncode
+        ending = f"was killed by signal {-code}" if code < 0 else f"ended with exit code {code}"
+        error = InputError if code == 2 else CommandError
+        return error(f"stopped, because the {self.name} process {ending}{self.last_words()}")
+
+
+class Supervisor:
+    """A context that handles SIGTERM, SIGINT and SIGHUP. The first of them leaves it quietly."""
+
+    def __init__(self, logs: LogOptions, folder_lock: int) -> None:
+        self._logs, self._folder_lock = logs, folder_lock
+        self._parts: list[_Part] = []
+        self._signals: list[int] = []
+
+    def __enter__(self) -> Self:
+        for number in (signal.SIGTERM, *_TERMINAL_SIGNALS):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+                signal.signal(number, self._note_signal)
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+        if kind is _StopRequestedError:
+            logger.info("Stopping")
+        for part in reversed(self._parts):
+            self._stop(part)
+        return kind is _StopRequestedError
+
+    def adopt(self, name: str, process: "subprocess.Popen[bytes]", last_words: Callable[[], str] = str) -> None:
+        """Supervise a process that ends when its standard input closes."""
+        logger.debug("Started the %s process, %d", name, process.pid)
+        self._parts.append(_Part(name, process, last_words))
+
+    def start(self, name: str, job: Callable[[], None], descriptors: Sequence[int] = ()) -> None:
+        """Run `job`, which must be picklable, in a new Python process."""
+        # The terminal signals every process of the group. Children inherit this mask, and so wait for their turn.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)
+        try:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "nfamily_cli.running.part", name],
+                stdin=subprocess.PIPE,
+                pass_fds=[self._folder_lock, *descriptors],
+            )
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        self.adopt(name, process)
+        assert process.stdin
+        pickle.dump((name, self._logs, job), process.stdin)
+        process.stdin.flush()
+
+    def wait_until(self, condition: Callable[[], bool], pause: float = _POLL_SECONDS) -> None:
+        """Block until `condition` holds. Raises if a part ends or a signal comes first."""
+        while not condition():
+            time.sleep(pause)
+            ended = [part for part in self._parts if part.process.poll() is not None]
+            if self._signals:
+                raise _StopRequestedError
+            if ended:
+                raise ended[0].failure()
+
+    def wait(self) -> None:
+        self.wait_until(lambda: False, pause=0.1)
+
+    def _note_signal(self, number: int, _frame: FrameType | None) -> None:
+        self._signals.append(number)
+
+    def _stop(self, part: _Part) -> None:
+        part.process.terminate()
+        deadline = time.monotonic() + _STOP_SECONDS
+        while part.process.poll() is None:
+            if time.monotonic() > deadline or self._signals.count(signal.SIGINT) > 1:
+                logger.warning("Killing the %s process; the next start recovers from the event log", part.name)
+                part.process.kill()
+                part.process.wait()
+            with suppress(subprocess.TimeoutExpired):
+                part.process.wait(_POLL_SECONDS)
+        if part.process.stdin:
+            with suppress(BrokenPipeError):
+                part.process.stdin.close()

@@ -1,0 +1,87 @@
+"""The whole service as one command: the embedded server if need be, the worker and the API, a process each."""
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import partial
+
+import httpx
+
+from nfamily.settings import Settings
+from nfamily_cli.options import KafkaOptions
+from nfamily_cli.running.embedded import embedded_valkey
+from nfamily_cli.running.folder import claim_folder
+from nfamily_cli.running.jobs import serve_api, work
+from nfamily_cli.running.listening import listen, local_url
+from nfamily_cli.running.logs import LogOptions
+from nfamily_cli.running.options import ApiOptions, WorkerOptions
+from nfamily_cli.running.supervisor import Supervisor
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Service:
+    """What the command line said. Without `redis`, the embedded server takes its place."""
+
+    settings: Settings
+    redis: str | None
+    kafka: KafkaOptions
+    worker: WorkerOptions
+    api: ApiOptions
+    logs: LogOptions
+    topic: str | None = None
+    fields: str | None = None
+
+    def run(self, feed: Callable[[str], None] | None = None) -> None:
+        """Block until a signal or a failure. `feed` gets the API's address, in one more process, once it is ready."""
+        folder = self.worker.folder
+        with ExitStack() as stack:
+            valkey = stack.enter_context(embedded_valkey(folder))
+            redis = self.redis or valkey.url
+            worker = self.worker.config(redis, self.kafka, self.settings, self.topic, self.fields)
+            api = self.api.config(redis, self.kafka, self.settings.graph, self.topic)
+
+            folder_lock = stack.enter_context(claim_folder(folder, end_leftovers=valkey.shut_down))
+            listener = stack.enter_context(listen(self.api.host, self.api.port))
+            url = local_url(listener)
+            parts = stack.enter_context(Supervisor(self.logs, folder_lock))
+            logger.info("Keeping data in %s", folder)
+            if not self.redis:
+                parts.adopt("valkey", valkey.start(folder_lock), valkey.last_words)
+                parts.wait_until(valkey.answers)
+            parts.start("worker", partial(work, worker))
+            parts.start("api", partial(serve_api, api, listener.fileno()), [listener.fileno()])
+            listener.close()  # Or the port would go on taking connections after the API has stopped.
+
+            with httpx.Client(base_url=url, trust_env=False, timeout=0.5) as client:
+                parts.wait_until(partial(self._is_ready, client), pause=0.2)
+            if feed:
+                os.environ["no_proxy"] = "*"  # The feed inherits it: a proxy cannot reach this machine's loopback.
+                parts.start("feed", partial(feed, url))
+            self._announce(url)
+            parts.wait()
+
+    def _is_ready(self, client: httpx.Client) -> bool:
+        try:
+            return client.get("/readyz", params={"graph": self.settings.graph}).is_success
+        except httpx.TransportError:
+            return False
+
+    def _announce(self, url: str) -> None:
+        if self.logs.json:
+            logger.info("Ready at %s", url, extra={"url": url})
+            return
+        read, write = (
+            f' -H "Authorization: Bearer ${name}"' if token else ""
+            for name, token in (("READ_TOKEN", self.api.read_token), ("WRITE_TOKEN", self.api.write_token))
+        )
+        event = """-H 'Content-Type: application/json' -d '{"source": "ana", "target": "bo"}'"""
+        lines = [
+            f"\nReady at {url} (the dashboard). Ctrl-C stops.",
+            f"  in:   curl {url}/v1/events{write} {event}",
+            f"  out:  curl {url}/v1/influencers{read}\n",
+        ]
+        print("\n".join(lines), flush=True)
