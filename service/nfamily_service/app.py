@@ -39,6 +39,8 @@ def create_app(config: ApiConfig) -> FastAPI:
         routes=[
             route for part in (influencers, results, events, questions, operations) for route in part.router.routes
         ],
+        # Looking for an OpenTelemetry set-up, on each request, would cost a tenth of a read.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         redoc_url=None,
         static_url="/docs/assets",
         swagger_ui_parameters={"validatorUrl": None},

@@ -60,7 +60,7 @@ def _check_size(size: int) -> None:
 
 def _checked_values(body: bytes) -> bytes:
     """Each value but the first follows one of these marks, so counting them needs no parsing."""
-    if sum(map(body.count, (b",", b"[", b"{", b"\n"))) > limits.MAX_JSON_VALUES:
+    if sum(map(body.count, (b",", b"[", b"{", b"\n", b"\r"))) > limits.MAX_JSON_VALUES:
         raise HTTPException(
             413,
             f"the body has more than the limit of {limits.MAX_JSON_VALUES:,} JSON values "

@@ -5,8 +5,10 @@ from time import monotonic
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.routing import APIRoute
 from pydantic import BaseModel, Field, ValidationError
 from starlette.datastructures import QueryParams
+from starlette.routing import request_response
 
 from nfamily.errors import InputError, explain
 from nfamily.results import Result
@@ -17,7 +19,16 @@ from nfamily_service.service import GraphName, Service
 
 AGE_HEADER = "Nfamily-Age"
 
-router = APIRouter(tags=["Results"])
+
+class _PlainRoute(APIRoute):
+    """Described like any route, but served without FastAPI's dependency solver, which costs more than the answer."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.app = request_response(self.endpoint)
+
+
+router = APIRouter(tags=["Results"], route_class=_PlainRoute)
 
 
 class _Query(BaseModel):
@@ -35,7 +46,6 @@ _PARAMETERS = [
 ]
 
 
-# FastAPI would check the parameters anew for each request, which costs as much as all the rest.
 @lru_cache(maxsize=256)
 def _parse_query(query: bytes) -> _Query:
     try:
