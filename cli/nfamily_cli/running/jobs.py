@@ -5,10 +5,11 @@ import signal
 import socket
 from typing import TYPE_CHECKING
 
-from nfamily_workers.config import WorkerConfig
-
 from nfamily_cli.running.listening import local_url
-from nfamily_service.config import ApiConfig
+
+if TYPE_CHECKING:
+    from nfamily_service.config import ApiConfig
+    from nfamily_workers.config import WorkerConfig
 
 _GRACE_SECONDS = 10
 
