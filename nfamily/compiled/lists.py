@@ -1,0 +1,109 @@
+"""Many lists of 32-bit integers that grow and shrink on their own: adjacency, sketches, and their index."""
+
+import sys
+from typing import Annotated
+
+import numpy as np
+
+from nfamily.compiled.kernels import kernel
+from nfamily.compiled.memory import free, grown, ints_at, reallocate
+from nfamily.compiled.structs import Ints, Records, Struct, struct
+
+HEAD = np.dtype([("address", np.int64), ("size", np.int32), ("capacity", np.int32)])
+SMALLEST_BLOCK = 6  # integers; the heap hands out no less
+
+
+@struct
+class Lists(Struct):
+    """Each list is one heap block that holds `width` columns, one after the other.
+
+    A view of a list is good until that list next changes its size.
+    """
+
+    heads: Annotated[Records, HEAD]
+    width: int
+
+    def __init__(self, width: int = 1) -> None:
+        super().__init__(width=width)
+        clear_lists(self)  # Loads the kernel now: a finaliser must not compile.
+
+    def __del__(self, exiting: object = sys.is_finalizing) -> None:
+        if not exiting():  # type: ignore[operator]
+            clear_lists(self)
+            super().__del__()
+
+
+@kernel
+def make_lists(lists: Lists, count: int) -> None:
+    """See that there are at least `count` lists."""
+    lists.heads = grown(lists.heads, count, 0)
+
+
+@kernel
+def size_of(lists: Lists, index: int) -> int:
+    size: int = lists.heads[index].size
+    return size
+
+
+@kernel
+def column(lists: Lists, index: int, which: int) -> Ints:
+    head = lists.heads[index]
+    values: Ints = ints_at(head.address + 4 * which * head.capacity, head.size)
+    return values
+
+
+@kernel
+def items(lists: Lists, index: int) -> Ints:
+    """A list of one column."""
+    return column(lists, index, 0)
+
+
+@kernel
+def _move(lists: Lists, index: int, capacity: int, rows: int) -> None:
+    """Move the first `rows` rows of a list into a block of `capacity` rows."""
+    head = lists.heads[index]
+    address = reallocate(0, 4 * lists.width * capacity) if capacity else 0
+    for which in range(lists.width):
+        old, new = column(lists, index, which), ints_at(address + 4 * which * capacity, rows)
+        for row in range(rows):
+            new[row] = old[row]
+    if head.address:
+        free(head.address)
+    head.address, head.capacity = address, capacity
+
+
+@kernel
+def resize(lists: Lists, index: int, size: int) -> None:
+    """Cut or extend a list. New rows hold anything."""
+    head = lists.heads[index]
+    if size > head.capacity:
+        # Long lists hold most of the memory, so they get the least room to spare.
+        spare = min(head.size, 16) + head.size // 8
+        _move(lists, index, max(size + spare, SMALLEST_BLOCK // lists.width), head.size)
+    elif size == 0 or size < head.capacity // 4:
+        _move(lists, index, 2 * size, min(size, head.size))
+    head.size = size
+
+
+@kernel
+def add_row(lists: Lists, index: int) -> int:
+    """Extend a list by one row, and return it."""
+    row = size_of(lists, index)
+    resize(lists, index, row + 1)
+    return row
+
+
+@kernel
+def remove_row(lists: Lists, index: int, row: int) -> None:
+    """Remove a row; the last one takes its place."""
+    last = size_of(lists, index) - 1
+    for which in range(lists.width):
+        values = column(lists, index, which)
+        values[row] = values[last]
+    resize(lists, index, last)
+
+
+@kernel
+def clear_lists(lists: Lists) -> None:
+    for index in range(len(lists.heads)):
+        resize(lists, index, 0)

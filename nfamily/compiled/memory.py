@@ -1,0 +1,113 @@
+"""Arrays that kernels can grow. They live on the C heap, where a large one grows without being copied."""
+
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+from nfamily.compiled.kernels import intrinsic, kernel
+
+Array = TypeVar("Array", bound=NDArray[Any])
+
+NONE = -1
+
+
+def for_kernels(array: Array) -> Array:
+    """`array` as contiguous and writable. Any other kind would make Numba compile the kernel once more."""
+    return cast(Array, np.require(array, requirements=("C", "W")))
+
+
+def build_view(context: Any, builder: Any, array_type: Any, address: Any, length: Any) -> Any:
+    """Emit a one-dimensional array over memory that it does not own."""
+    element = context.get_data_type(array_type.dtype)
+    size = context.get_constant(types.intp, context.get_abi_sizeof(element))
+    view = context.make_array(array_type)(context, builder)
+    data = builder.inttoptr(address, element.as_pointer())
+    populate_array(view, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+    return view._getvalue()
+
+
+@intrinsic
+def ints_at(typing: Any, address: Any, length: Any) -> Any:
+    """The 32-bit integers at an address."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return build_view(context, builder, signature.return_type, *args)
+
+    return types.int32[::1](types.int64, types.int64), emit
+
+
+@intrinsic
+def _view_like(typing: Any, array: Any, address: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return build_view(context, builder, array, *args[1:])
+
+    return array(array, types.int64, types.int64), emit
+
+
+@intrinsic
+def address_of(typing: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, args[0]).data, cgutils.intp_t)
+
+    return types.int64(array), emit
+
+
+def _call_c(builder: Any, name: str, returns: Any, args: list[Any]) -> Any:
+    signature = ir.FunctionType(returns, [argument.type for argument in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+@intrinsic
+def _realloc(typing: Any, address: Any, size: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        moved = _call_c(builder, "realloc", cgutils.voidptr_t, [builder.inttoptr(args[0], cgutils.voidptr_t), args[1]])
+        return builder.ptrtoint(moved, cgutils.intp_t)
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
+def free(typing: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _call_c(builder, "free", ir.VoidType(), [builder.inttoptr(args[0], cgutils.voidptr_t)])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit
+
+
+@intrinsic
+def _fill_bytes(typing: Any, address: Any, size: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        cgutils.memset(builder, builder.inttoptr(args[0], cgutils.voidptr_t), args[1], args[2])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64, types.int8), emit
+
+
+@kernel
+def reallocate(address: int, size: int) -> int:
+    """Move the block at `address` (0 for a new one) into one of `size` bytes, above 0, and return where it is."""
+    moved: int = _realloc(address, size)
+    if moved == 0:
+        raise MemoryError("out of memory; lower --samples or set --max-memory")
+    return moved
+
+
+@kernel
+def grown(array: Array, length: int, fill: int) -> Array:
+    """A structure's array with room for `length` items. New ones hold `fill`, which is 0 or NONE.
+
+    Assign the result back to the field at once: the old array, and every view of it, is gone.
+    """
+    if length <= len(array):
+        return array
+    length = max(length, len(array) + len(array) // 4 + 16)
+    address = reallocate(address_of(array), length * array.itemsize)
+    _fill_bytes(address + len(array) * array.itemsize, (length - len(array)) * array.itemsize, fill)
+    larger: Array = _view_like(array, address, length)
+    return larger
