@@ -1,0 +1,34 @@
+"""The probability of an edge in the staged graph: the p that it was given, or that of `--weights`."""
+
+import math
+
+from nfamily.compiled import kernel
+from nfamily.graph.adjacency import Graph, edge_key
+from nfamily.graph.coins import fraction
+
+RULES = ("degree", "trivalency", "frequency", "uniform")
+DEGREE, TRIVALENCY, FREQUENCY, UNIFORM = range(len(RULES))
+
+_THREE_VALUES = (0.1, 0.01, 0.001)
+
+
+@kernel
+def own_probability(graph: Graph, edge: int) -> float:
+    """The edge's p, or NaN where that is 1 / in-degree and so depends on its neighbours."""
+    record = graph.edges[edge]
+    given: float = record.given_p
+    if record.occurrences == 0:
+        return 0.0
+    if not math.isnan(given) or graph.weight_rule == DEGREE:
+        return given
+    if graph.weight_rule == TRIVALENCY:
+        return _THREE_VALUES[int(3 * fraction(edge_key(graph, record.source, record.target)))]
+    if graph.weight_rule == FREQUENCY:
+        return -math.expm1(-record.occurrences / graph.weight_parameter)
+    return graph.weight_parameter
+
+
+@kernel
+def staged_probability(graph: Graph, edge: int) -> float:
+    p = own_probability(graph, edge)
+    return 1.0 / graph.nodes[graph.edges[edge].target].in_degree if math.isnan(p) else p

@@ -1,0 +1,64 @@
+"""Takes events one by one: moves the window, stages the update, counts the outcome.
+
+Because the window moves with each event, the graph depends on the order of the events alone, not on their batching.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
+from nfamily.events import ADD_EDGE, ADD_NODE, REMOVE_EDGE, UPDATE_EDGE
+from nfamily.graph.adjacency import Graph
+from nfamily.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
+from nfamily.windows.expiry import SlidingWindow, advance, remember
+
+
+@struct
+class Intake(Struct):
+    graph: Graph
+    window: SlidingWindow
+    read: int
+    ignored: int
+    late: int
+    rejected: int
+
+
+@kernel
+def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: float, time: int) -> bool:
+    if source == target:
+        return False
+    if op == UPDATE_EDGE:
+        return update_edge(intake.graph, source, target, p)
+    if op == REMOVE_EDGE:
+        return remove_edge(intake.graph, source, target)
+    edge = add_edge(intake.graph, source, target, p, 1)
+    if intake.window.length:
+        remember(intake.window, intake.graph, edge, time)
+    return True
+
+
+@kernel
+def take_event(intake: Intake, op: int, source: int, target: int, p: float, time: int, undirected: bool) -> None:
+    """A node event has its node in `source`."""
+    intake.read += 1
+    window = intake.window
+    if window.length:
+        advance(window, intake.graph, time)
+        if time < window.end - window.length:
+            intake.late += 1
+            return
+    if op in (ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE):
+        applied = _stage_edge_event(intake, op, source, target, p, time)
+        if undirected:
+            applied |= _stage_edge_event(intake, op, target, source, p, time)
+    else:
+        applied = add_node(intake.graph, source) if op == ADD_NODE else remove_node(intake.graph, source)
+    intake.ignored += int(not applied)
+
+
+@kernel
+def take_events(
+    intake: Intake, op: NDArray[np.uint8], source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
+) -> None:
+    for row in range(len(op)):
+        take_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])

@@ -1,0 +1,75 @@
+"""The way from events to the staged graph: ids become numbers, and each event gets a direction and a time."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from nfamily.batches import NO_TIME, EventBatch
+from nfamily.compiled import for_kernels
+from nfamily.events import OP_CODES, Event
+from nfamily.graph.adjacency import Graph
+from nfamily.graph.ids import IdTable
+from nfamily.graph.weights import RULES
+from nfamily.results import EventCounts, Window
+from nfamily.settings import Settings, parse_weights
+from nfamily.times import to_datetime, to_instant
+from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
+from nfamily.windows.intake import Intake, take_event, take_events
+
+_PIECE = 1 << 18
+
+
+class Stream:
+    """A graph and the window that feeds it. `clock` dates the events that bring no time."""
+
+    def __init__(self, settings: Settings, clock: Callable[[], int]) -> None:
+        rule, parameter = parse_weights(settings.weights)
+        self.graph = Graph(weight_rule=RULES.index(rule), weight_parameter=parameter, random_seed=settings.random_seed)
+        self.ids = IdTable(self.graph)
+        self.window = SlidingWindow(
+            length=settings.window_ms or 0, slide=settings.slide_ms, newest=NOT_STARTED, end=NOT_STARTED
+        )
+        self.intake = Intake(graph=self.graph, window=self.window)
+        self._clock = clock
+        self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
+
+    def take(self, event: Event) -> None:
+        op, number = OP_CODES[event.op], self.ids.number
+        if event.op.endswith("node"):
+            source = target = number(event.node or "")
+        else:
+            source, target = number(event.source or ""), number(event.target or "")
+        if self._reverse:
+            source, target = target, source
+        time = 0 if not self._windowed else self._clock() if event.time is None else to_instant(event.time)
+        take_event(self.intake, op, source, target, math.nan if event.p is None else event.p, time, self._undirected)
+
+    def take_batch(self, batch: EventBatch) -> None:
+        batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
+        numbers = self.ids.number_all(batch.ids)
+        # In pieces, so that the renumbered copy of a huge batch stays small.
+        for start in range(0, len(batch), _PIECE):
+            rows = slice(start, start + _PIECE)
+            source, target, time = numbers[batch.source[rows]], numbers[batch.target[rows]], batch.time[rows]
+            time = np.where(time == NO_TIME, self._clock(), time)
+            op, p, undirected = for_kernels(batch.op[rows]), for_kernels(batch.p[rows]), batch.undirected[rows]
+            take_events(self.intake, op, source, target, p, time, for_kernels(undirected))
+
+    def advance(self, instant: int) -> None:
+        if self._windowed:
+            advance(self.window, self.graph, instant)
+
+    def next_expiry(self) -> int | None:
+        """The first time at which something has left the window."""
+        instant = next_expiry(self.window, self.graph)
+        return None if instant == NEVER else instant
+
+    def bounds(self) -> Window | None:
+        if not self._windowed or self.window.end == NOT_STARTED:
+            return None
+        return Window(to_datetime(self.window.end - self.window.length), to_datetime(self.window.end))
+
+    def counts(self) -> EventCounts:
+        intake = self.intake
+        return EventCounts(intake.read, intake.ignored, intake.late, intake.rejected)
