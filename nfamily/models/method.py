@@ -1,0 +1,30 @@
+"""What the tracker asks of a method of keeping seeds."""
+
+from typing import NamedTuple, Protocol
+
+
+class Infection(NamedTuple):
+    """How far a batch reached: the nodes in its total infected region, and the old seeds among them."""
+
+    region: int
+    seeds: int
+
+
+class Method(Protocol):
+    """Keeps the seeds of one `Graph` current. It is made with that graph, its `Changes`, and the settings."""
+
+    seeds: list[int]
+    """Node numbers in greedy order: k of them, or all nodes if there are fewer. A new list whenever it changes."""
+
+    gains: list[float]
+    """Each seed's marginal gain in expected nodes. A new list whenever it changes."""
+
+    @property
+    def samples(self) -> float | None:
+        """The number in use, or None for a model that draws none."""
+
+    def rebuild(self, samples: float | None = None) -> None:
+        """Choose the seeds of the settled graph from scratch. `auto` starts from `samples`, if that is given."""
+
+    def update(self) -> Infection:
+        """Settle the staged updates, once, and repair the seeds."""

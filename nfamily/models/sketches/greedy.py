@@ -1,0 +1,197 @@
+"""Seed repair at `--depth exact`: afterwards the seeds are those that Greedy would choose on the sketches.
+
+It goes down the ranks and asks the contenders' table who wins each. Sketches move only where a seed loses its rank,
+so infection passes through no other seed. From an empty ranking, the same walk is Greedy itself.
+"""
+
+from nfamily.compiled import NONE, Ints, kernel
+from nfamily.compiled.collections import add, members
+from nfamily.graph.adjacency import precedes
+from nfamily.models.sketches.index import UNCOVERED, coverage, holder
+from nfamily.models.sketches.ranking import (
+    COVERAGE,
+    GAIN,
+    NODE,
+    SEAT,
+    Ranking,
+    admit,
+    counts,
+    dismiss,
+    field,
+    find_owner,
+    hand_over,
+    seat_of,
+)
+
+
+@kernel
+def _move_seat(ranking: Ranking, seat: int, rank: int) -> None:
+    """Put `seat` at `rank`; those between shift by one."""
+    old = ranking.rank_of[seat]
+    step = 1 if rank > old else -1
+    for place in range(old, rank, step):
+        ranking.seat_at[place] = ranking.seat_at[place + step]
+        ranking.rank_of[ranking.seat_at[place]] = place
+    ranking.seat_at[rank], ranking.rank_of[seat] = seat, rank
+
+
+@kernel
+def unseat(ranking: Ranking, seed: int) -> None:
+    """Take `seed` out of the ranking. Each of its sketches goes to the next seed in it."""
+    sketches, seat = ranking.sketches, seat_of(ranking, seed)
+    ranking.size -= 1
+    was_last = ranking.rank_of[seat] == ranking.size
+    _move_seat(ranking, seat, ranking.size)
+    field(ranking, SEAT)[ranking.row_of[seed]] = UNCOVERED
+    for index in range(coverage(sketches, seed)):
+        sketch = holder(sketches, seed, index)
+        if sketches.table[sketch].owner != seat:
+            continue
+        if was_last:
+            hand_over(ranking, sketch, UNCOVERED)
+        else:
+            find_owner(ranking, sketch)
+    add(ranking.region, seed)
+    ranking.in_doubt = True
+
+
+@kernel
+def promote(ranking: Ranking, node: int, rank: int) -> None:
+    """Give `rank` to a contender that is ranked lower, or not at all. The last seed makes room if it must."""
+    sketches, row = ranking.sketches, ranking.row_of[node]
+    if seat_of(ranking, node) == UNCOVERED:
+        if ranking.size == ranking.k:
+            unseat(ranking, ranking.seed_in[ranking.seat_at[ranking.size - 1]])
+        field(ranking, SEAT)[row] = ranking.seat_at[ranking.size]
+        ranking.seed_in[ranking.seat_at[ranking.size]] = node
+        ranking.size += 1
+    seat = seat_of(ranking, node)
+    _move_seat(ranking, seat, rank)
+    add(ranking.region, node)
+
+    # Two seeds that swap often share no sketch, and the table says so.
+    due = counts(ranking, UNCOVERED)[row]
+    for later in ranking.seat_at[rank + 1 : ranking.size]:
+        due += counts(ranking, later)[row]
+    index = 0
+    while due:
+        sketch = holder(sketches, node, index)
+        if ranking.rank_of[sketches.table[sketch].owner] > rank:
+            hand_over(ranking, sketch, seat)
+            due -= 1
+        index += 1
+
+
+@kernel
+def _just_under(gain: int) -> int:
+    return gain - gain // 8
+
+
+@kernel
+def set_floor(ranking: Ranking, floor: int) -> None:
+    """Choose the contenders anew."""
+    ranking.floor = floor
+    for node in range(ranking.sketches.graph.node_slots):
+        _review(ranking, node)
+
+
+@kernel
+def _review(ranking: Ranking, node: int) -> None:
+    """Admit or dismiss a node. The gap between the two bars keeps one from coming and going with every batch."""
+    held = coverage(ranking.sketches, node)
+    if ranking.row_of[node] == NONE:
+        if held >= ranking.floor and ranking.sketches.graph.nodes[node].present:
+            admit(ranking, node)
+    elif held < _just_under(ranking.floor) and seat_of(ranking, node) == UNCOVERED:
+        dismiss(ranking, node)
+
+
+@kernel
+def review_region(ranking: Ranking) -> None:
+    """Coverage moved only inside the region, so only there can a node have crossed the floor."""
+    for node in members(ranking.region):
+        _review(ranking, node)
+
+
+@kernel
+def best_row(ranking: Ranking) -> int:
+    """The contender with the highest GAIN, or NONE if all are seeds already."""
+    gains, nodes = field(ranking, GAIN), field(ranking, NODE)
+    best, most = NONE, 0
+    for row in range(len(gains)):
+        if gains[row] >= most and (
+            best == NONE or gains[row] > most or precedes(ranking.sketches.graph, nodes[row], nodes[best])
+        ):
+            best, most = row, gains[row]
+    return best
+
+
+@kernel
+def _stands_alone(gains: Ints, row: int) -> bool:
+    """Whether `row` has more than all others: the usual case, in a loop that vectorises."""
+    gain, rivals = gains[row], False
+    gains[row] = -1
+    for other in range(len(gains)):
+        rivals |= gains[other] >= gain
+    gains[row] = gain
+    return not rivals
+
+
+@kernel
+def start_gains(ranking: Ranking) -> None:
+    """Set GAIN to the gains at the first rank."""
+    gains, held = field(ranking, GAIN), field(ranking, COVERAGE)
+    for row in range(len(gains)):
+        gains[row] = held[row]
+
+
+@kernel
+def pass_rank(ranking: Ranking, rank: int) -> None:
+    """Turn GAIN from the gains at `rank` into those at the next. A seed's is negative from then on."""
+    seat = ranking.seat_at[rank]
+    gains, taken = field(ranking, GAIN), counts(ranking, seat)
+    for row in range(len(gains)):
+        gains[row] -= taken[row]
+    gains[ranking.row_of[ranking.seed_in[seat]]] = -1
+
+
+@kernel
+def _check_ranks(ranking: Ranking) -> bool:
+    """Give each rank to its winner. False if the floor was too high to tell; it is lower now."""
+    gains, gain = field(ranking, GAIN), 0
+    start_gains(ranking)
+    for rank in range(min(ranking.k, ranking.sketches.graph.node_count)):
+        incumbent = ranking.row_of[ranking.seed_in[ranking.seat_at[rank]]] if rank < ranking.size else NONE
+        winner = incumbent if incumbent != NONE and _stands_alone(gains, incumbent) else best_row(ranking)
+        gain = -1 if winner == NONE else gains[winner]
+        if gain < ranking.floor:
+            set_floor(ranking, _just_under(max(gain, ranking.floor // 2)))
+            return False
+        if winner != incumbent:
+            if incumbent != NONE:
+                add(ranking.region, field(ranking, NODE)[incumbent])
+            promote(ranking, field(ranking, NODE)[winner], rank)
+        pass_rank(ranking, rank)
+    if ranking.size < ranking.k:
+        gain = 0  # Any new node will be a seed.
+    if not ranking.floor <= gain <= ranking.floor + ranking.floor // 2:
+        set_floor(ranking, _just_under(gain))
+    return True
+
+
+@kernel
+def repair_seeds(ranking: Ranking) -> None:
+    while ranking.in_doubt:
+        ranking.in_doubt = not _check_ranks(ranking)
+
+
+@kernel
+def read_ranking(ranking: Ranking, seeds: Ints, covered: Ints) -> int:
+    """Write out each rank's seed and the number of sketches that it owns. Returns the sum of those."""
+    total = 0
+    for rank in range(ranking.size):
+        seat = ranking.seat_at[rank]
+        seeds[rank] = ranking.seed_in[seat]
+        covered[rank] = counts(ranking, seat)[ranking.row_of[seeds[rank]]]
+        total += covered[rank]
+    return total

@@ -1,0 +1,130 @@
+"""The sketches, and for each node the sketches that hold it.
+
+A sketch is the set of nodes that reach its target in one random world. It is named (target, j), with j below the
+sample level. The target itself is never stored, so a sketch of one node costs no list.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
+from nfamily.compiled.collections import Stack, pop, push
+from nfamily.compiled.lanes import find
+from nfamily.compiled.lists import Lists, add_row, items, make_lists, remove_row, size_of
+from nfamily.graph.adjacency import Graph
+from nfamily.graph.coins import fraction, mix
+
+UNCOVERED = 0
+
+SKETCH = np.dtype(
+    [
+        ("target", np.int32),  # NONE while the record is unused
+        ("key", np.int32),  # names its world
+        ("owner", np.int32),  # the seat of the first seed that covers it, or UNCOVERED
+        ("first_flip", np.int32),  # during a batch, heads the chain of its coins that flipped
+    ]
+)
+
+# The sketches whose target a node is: `count` records from `first`.
+OWN = np.dtype([("first", np.int32), ("count", np.int32)])
+
+
+@struct
+class Sketches(Struct):
+    graph: Graph
+    linear_threshold: bool  # else independent cascade
+    level: float  # sketches a node; a fraction is the share of nodes that get one more
+    table: Annotated[Records, SKETCH]
+    table_size: int
+    free_blocks: Stack
+    own: Annotated[Records, OWN]
+    members: Lists  # by sketch; each member has a live edge to the target or to a member before it
+    holders: Lists  # by node: the sketches of other targets that hold it
+    count: int
+    entries: int  # the summed size of `members`
+
+
+@kernel
+def fit_nodes(sketches: Sketches) -> None:
+    """Make room for every node number of the graph."""
+    sketches.own = grown(sketches.own, sketches.graph.node_slots, 0)
+    make_lists(sketches.holders, sketches.graph.node_slots)
+
+
+@kernel
+def coverage(sketches: Sketches, node: int) -> int:
+    """How many sketches hold `node`. Divided by the level, that estimates its spread."""
+    count: int = sketches.own[node].count
+    return count + size_of(sketches.holders, node)
+
+
+@kernel
+def holder(sketches: Sketches, node: int, index: int) -> int:
+    """One of the sketches that hold `node`, for an index below its coverage."""
+    own = sketches.own[node]
+    sketch: int = own.first + index if index < own.count else items(sketches.holders, node)[index - own.count]
+    return sketch
+
+
+@kernel
+def own_sketches(sketches: Sketches, node: int) -> tuple[int, int]:
+    """The bounds of the sketches whose target is `node`."""
+    own = sketches.own[node]
+    return own.first, own.first + own.count
+
+
+@kernel
+def _take_block(sketches: Sketches) -> int:
+    if sketches.free_blocks.size:
+        return pop(sketches.free_blocks)
+    first = sketches.table_size
+    sketches.table_size += int(np.ceil(sketches.level))
+    sketches.table = grown(sketches.table, sketches.table_size, NONE)
+    make_lists(sketches.members, sketches.table_size)
+    return first
+
+
+@kernel
+def open_sketches(sketches: Sketches, node: int) -> None:
+    """Name the sketches of a new node. They are yet to be sampled."""
+    key = mix(sketches.graph.nodes[node].key, sketches.graph.random_seed)
+    own = sketches.own[node]
+    own.count = int(sketches.level) + int(fraction(key) < sketches.level - int(sketches.level))
+    if own.count:
+        own.first = _take_block(sketches)
+    for j in range(own.count):
+        record = sketches.table[own.first + j]
+        record.target, record.key, record.owner, record.first_flip = node, mix(key, j), UNCOVERED, NONE
+    sketches.count += own.count
+
+
+@kernel
+def close_sketches(sketches: Sketches, node: int) -> None:
+    """Free the sketches of a node that is gone. They have been emptied."""
+    own = sketches.own[node]
+    for j in range(own.count):
+        sketches.table[own.first + j].target = NONE
+    if own.count:
+        push(sketches.free_blocks, own.first)
+    sketches.count -= own.count
+    own.count = 0
+
+
+@kernel
+def index_entry(sketches: Sketches, sketch: int, node: int) -> None:
+    row = add_row(sketches.holders, node)
+    items(sketches.holders, node)[row] = sketch
+    sketches.entries += 1
+
+
+@kernel
+def unindex_entry(sketches: Sketches, sketch: int, node: int) -> None:
+    remove_row(sketches.holders, node, find(items(sketches.holders, node), sketch))
+    sketches.entries -= 1
+
+
+@kernel
+def members_of(sketches: Sketches, sketch: int) -> Ints:
+    """A sketch's nodes, without its target."""
+    return items(sketches.members, sketch)

@@ -1,0 +1,141 @@
+"""The seeds in order, and what the nodes that could displace them would gain at each rank.
+
+Each seed has a *seat*, which stays the same while ranks shift, and owns the sketches that it is first to cover.
+A *contender* is a node whose coverage reaches the *floor*, a little under the last seed's gain; no other node can
+win a rank. For each contender and seat, a table counts the seat's sketches that hold the contender. So its gain at
+a rank is its coverage less its counts for the seats before, with no pass over the sketches.
+"""
+
+import numpy as np
+
+from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
+from nfamily.compiled.collections import NodeSet, add
+from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row
+from nfamily.models.sketches.index import UNCOVERED, Sketches, coverage, holder, members_of
+
+# Columns of the contenders' table. One for each seat follows, UNCOVERED first.
+NODE, SEAT, COVERAGE, GAIN, _FIRST_SEAT = range(5)
+
+
+@struct
+class Ranking(Struct):
+    sketches: Sketches
+    k: int
+    size: int
+    seat_at: Ints  # by rank; the seats from rank `size` on are free
+    rank_of: Ints  # by seat; UNCOVERED comes last
+    seed_in: Ints  # by seat
+    contenders: Lists  # one list, with a row for each contender
+    row_of: Ints  # by node, or NONE
+    floor: int  # every node with this much coverage is a contender
+    in_doubt: bool  # the table has changed since the order was last checked
+    region: NodeSet  # the nodes that the current batch has infected
+
+    def __init__(self, sketches: Sketches, k: int) -> None:
+        contenders = Lists(_FIRST_SEAT + k + 1)
+        make_lists(contenders, 1)
+        super().__init__(sketches=sketches, k=k, contenders=contenders, seat_at=np.arange(1, k + 1))
+        self.rank_of = np.array([k, *range(k)])
+        self.seed_in = np.full(k + 1, NONE)
+
+
+@kernel
+def field(ranking: Ranking, which: int) -> Ints:
+    return column(ranking.contenders, 0, which)
+
+
+@kernel
+def counts(ranking: Ranking, seat: int) -> Ints:
+    """For each contender, how many of the seat's sketches hold it."""
+    return field(ranking, _FIRST_SEAT + seat)
+
+
+@kernel
+def seat_of(ranking: Ranking, node: int) -> int:
+    """UNCOVERED for a node that is no seed."""
+    row = ranking.row_of[node]
+    seat: int = UNCOVERED if row == NONE else field(ranking, SEAT)[row]
+    return seat
+
+
+@kernel
+def first_seat(ranking: Ranking, seat: int, nodes: Ints) -> int:
+    """The best ranked of `seat` and the seats of `nodes`."""
+    for node in nodes:
+        other = seat_of(ranking, node)
+        if other != UNCOVERED and ranking.rank_of[other] < ranking.rank_of[seat]:
+            seat = other
+    return seat
+
+
+@kernel
+def fit_rows(ranking: Ranking) -> None:
+    ranking.row_of = grown(ranking.row_of, ranking.sketches.graph.node_slots, NONE)
+
+
+@kernel
+def admit(ranking: Ranking, node: int) -> None:
+    """Make `node` a contender."""
+    sketches = ranking.sketches
+    row = add_row(ranking.contenders, 0)
+    for which in range(ranking.contenders.width):
+        field(ranking, which)[row] = 0
+    field(ranking, NODE)[row] = node
+    field(ranking, COVERAGE)[row] = coverage(sketches, node)
+    if ranking.size == 0:
+        counts(ranking, UNCOVERED)[row] = coverage(sketches, node)
+    else:
+        for index in range(coverage(sketches, node)):
+            counts(ranking, sketches.table[holder(sketches, node, index)].owner)[row] += 1
+    ranking.row_of[node] = row
+    ranking.in_doubt = True
+
+
+@kernel
+def dismiss(ranking: Ranking, node: int) -> None:
+    """Stop counting for a contender that is no seed."""
+    row = ranking.row_of[node]
+    ranking.row_of[field(ranking, NODE)[-1]] = row
+    ranking.row_of[node] = NONE
+    remove_row(ranking.contenders, 0, row)
+
+
+@kernel
+def tally(ranking: Ranking, node: int, owner: int, step: int) -> None:
+    """Note that `node` joined (+1) or left (-1) a sketch of `owner`."""
+    add(ranking.region, node)
+    row = ranking.row_of[node]
+    if row != NONE:
+        field(ranking, COVERAGE)[row] += step
+        counts(ranking, owner)[row] += step
+        ranking.in_doubt = True
+
+
+@kernel
+def _shift_count(ranking: Ranking, node: int, old: Ints, new: Ints) -> None:
+    row = ranking.row_of[node]
+    if row != NONE:
+        old[row] -= 1
+        new[row] += 1
+        add(ranking.region, node)
+
+
+@kernel
+def hand_over(ranking: Ranking, sketch: int, seat: int) -> None:
+    """Give a sketch a new owner."""
+    record = ranking.sketches.table[sketch]
+    old, new = counts(ranking, record.owner), counts(ranking, seat)
+    _shift_count(ranking, record.target, old, new)
+    for node in members_of(ranking.sketches, sketch):
+        _shift_count(ranking, node, old, new)
+    record.owner = seat
+    ranking.in_doubt = True
+
+
+@kernel
+def find_owner(ranking: Ranking, sketch: int) -> None:
+    """Hand a sketch to the first seed in it."""
+    record = ranking.sketches.table[sketch]
+    seat = first_seat(ranking, seat_of(ranking, record.target), members_of(ranking.sketches, sketch))
+    if seat != record.owner:
+        hand_over(ranking, sketch, seat)

@@ -1,0 +1,157 @@
+"""All that a tracker needs to go on later: the graph, the window's contents and the counters.
+
+Sketches and seeds are functions of the graph and the settings, so they are not kept. Checkpoints store these
+names and meanings, so they can be added to but never changed.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
+from nfamily.errors import InputError
+from nfamily.graph.adjacency import Graph
+from nfamily.graph.export import list_graph
+from nfamily.graph.updates import add_edge, add_node
+from nfamily.settings import Settings
+from nfamily.times import format_duration
+from nfamily.windows.expiry import NOT_STARTED, SlidingWindow, remember, slide_end, still_counts
+from nfamily.windows.stream import Stream
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`header` is plain JSON. The arrays, by name:
+
+    declared        by node, as in `ids`: whether `add_node` keeps it
+    offsets         by node, and one more: the bounds of its outgoing edges
+    target          by edge: a position in `ids`
+    occurrences     by edge
+    given_p         by edge: NaN where no event gave one
+    expiring_edge   by occurrence in the window: a position among the edges
+    expiring_time   by occurrence in the window: Unix milliseconds
+    """
+
+    header: dict[str, Any]
+    ids: list[str]
+    arrays: dict[str, NDArray[Any]]
+
+
+def take_snapshot(stream: Stream, settings: Settings, version: int, samples: float | None) -> Snapshot:
+    """Nothing may be staged."""
+    graph, window = stream.graph, stream.window
+    nodes, offsets, edges, target = list_graph(graph)
+    declared, occurrences, given_p = _describe(graph, nodes, edges)
+    expiring_edge, expiring_time = _list_window(window, graph, edges)
+    started = window.end != NOT_STARTED
+    header = {
+        "version": version,
+        "events": asdict(stream.counts()),
+        "reverse": settings.reverse,
+        "undirected": settings.undirected,
+        "window": settings.window_ms,
+        "window_start": window.end - window.length if started else None,
+        "newest": window.newest if started else None,
+        "samples": samples,
+        "sampled_for": sampling_of(settings),
+    }
+    arrays: dict[str, NDArray[Any]] = {
+        "declared": declared,
+        "offsets": offsets,
+        "target": target,
+        "occurrences": occurrences,
+        "given_p": given_p,
+        "expiring_edge": expiring_edge,
+        "expiring_time": expiring_time,
+    }
+    return Snapshot(header, [stream.ids.names[node] for node in nodes.tolist()], arrays)
+
+
+def sampling_of(settings: Settings) -> list[Any]:
+    """The settings on which the level of `auto` depends. If they change, it is chosen anew."""
+    return [settings.k, settings.model, settings.method, settings.weights, settings.samples]
+
+
+def stage_snapshot(stream: Stream, settings: Settings, snapshot: Snapshot) -> None:
+    """Put the snapshot's graph, window and counters in a new stream."""
+    header = snapshot.header
+    _check_can_serve(header, settings, stream.window)
+    arrays = {name: for_kernels(array) for name, array in snapshot.arrays.items()}
+    nodes = stream.ids.number_all(snapshot.ids)
+    edges = _add_graph(
+        stream.graph, nodes, *(arrays[name] for name in ("declared", "offsets", "target", "occurrences", "given_p"))
+    )
+    if header["newest"] is not None:
+        _fill_window(stream.window, stream.graph, edges[arrays["expiring_edge"]], arrays["expiring_time"])
+        stream.advance(header["newest"])
+    for name, count in header["events"].items():
+        setattr(stream.intake, name, count)
+
+
+def _check_can_serve(header: dict[str, Any], settings: Settings, window: SlidingWindow) -> None:
+    def refuse(stored: str, way_back: str) -> InputError:
+        return InputError(
+            f"the stored graph was built {stored}, and cannot serve these settings; {way_back}, "
+            "or give this graph a new name with --graph (and the same --topic) to build it again from the log"
+        )
+
+    for flag in ("reverse", "undirected"):
+        if header[flag] != getattr(settings, flag):
+            built, undo = ("with", "add") if header[flag] else ("without", "drop")
+            raise refuse(f"{built} --{flag}", f"{undo} --{flag}")
+    if header["window"] is None:
+        if settings.window_ms is not None:
+            raise refuse("without a window, so it has no times", "drop --window")
+        return
+    length = format_duration(header["window"])
+    if settings.window_ms is None or settings.window_ms > header["window"]:
+        raise refuse(f"with --window {length}, so it lacks older events", f"use --window {length} or a shorter one")
+    if header["newest"] is not None and slide_end(window, header["newest"]) - window.length < header["window_start"]:
+        raise refuse(
+            "with a slide that had moved its window further on", "use the earlier --slide or a shorter --window"
+        )
+
+
+@allocating_kernel
+def _describe(graph: Graph, nodes: Ints, edges: Ints) -> tuple[Bools, Ints, Floats]:
+    declared = np.empty(len(nodes), np.bool_)
+    for place in range(len(nodes)):
+        declared[place] = graph.nodes[nodes[place]].declared
+    occurrences, given_p = np.empty(len(edges), np.int32), np.empty(len(edges), np.float64)
+    for row in range(len(edges)):
+        occurrences[row], given_p[row] = graph.edges[edges[row]].occurrences, graph.edges[edges[row]].given_p
+    return declared, occurrences, given_p
+
+
+@allocating_kernel
+def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints, Longs]:
+    row_of = np.empty(graph.edge_slots, np.int32)
+    for row in range(len(edges)):
+        row_of[edges[row]] = row
+    rows, times, size = np.empty(window.size, np.int32), np.empty(window.size, np.int64), 0
+    for place in range(window.size):
+        if still_counts(window, graph, place):
+            rows[size], times[size] = row_of[window.heap[place].edge], window.heap[place].time
+            size += 1
+    return rows[:size], times[:size]
+
+
+@allocating_kernel
+def _add_graph(
+    graph: Graph, nodes: Ints, declared: Bools, offsets: Longs, target: Ints, occurrences: Ints, given_p: Floats
+) -> Ints:
+    edges = np.empty(len(target), np.int32)
+    for place in range(len(nodes)):
+        if declared[place]:
+            add_node(graph, nodes[place])
+        for row in range(offsets[place], offsets[place + 1]):
+            edges[row] = add_edge(graph, nodes[place], nodes[target[row]], given_p[row], occurrences[row])
+    return edges
+
+
+@allocating_kernel
+def _fill_window(window: SlidingWindow, graph: Graph, edges: Ints, times: Longs) -> None:
+    for place in range(len(edges)):
+        remember(window, graph, edges[place], times[place])

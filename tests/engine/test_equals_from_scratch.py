@@ -1,0 +1,143 @@
+"""After any batch, F-RRS has exactly the seeds and gains of a from-scratch run."""
+
+import random
+from dataclasses import asdict
+from itertools import islice
+
+import pytest
+from hypothesis import settings as hypothesis_settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+
+from nfamily import Event, Settings, Tracker
+from nfamily.batches import EventBatch
+from tests.support.random_events import random_events, ranking
+from tests.support.reference_graph import ReferenceGraph
+from tests.support.reference_sketches import greedy
+
+START = 1_700_000_000_000
+WEIGHTS = ["degree", "trivalency", "frequency", "frequency:1", "uniform:0.4", "uniform:0", "uniform:1"]
+
+nodes = st.sampled_from(["a", "b", "c", "d", "e", "7", "007", "é"])
+probabilities = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
+ends = {"source": nodes, "target": nodes}
+events = st.one_of(
+    st.fixed_dictionaries(ends),
+    st.fixed_dictionaries(ends, optional={"p": probabilities}),
+    st.fixed_dictionaries({"op": st.just("update_edge"), "p": probabilities, **ends}),
+    st.fixed_dictionaries({"op": st.just("remove_edge"), **ends}),
+    st.fixed_dictionaries({"op": st.sampled_from(["add_node", "remove_node"]), "node": nodes}),
+)
+time_steps = st.sampled_from([0, 0, 0, 1, 1, 3, -2, -15, 40])
+
+
+def from_scratch(reference, shuffler):
+    """A new tracker's result for the same graph, built in another order."""
+    options = reference.settings.model_dump(include={"k", "model", "weights", "samples", "random_seed"})
+    rebuilt = Tracker(**options)
+    graph = reference.as_events()
+    shuffler.shuffle(graph)
+    rebuilt.stage(graph)
+    return rebuilt.rebuild()
+
+
+class Updates(RuleBasedStateMachine):
+    @initialize(
+        k=st.sampled_from([1, 2, 3, 5, 30]),
+        model=st.sampled_from(["ic", "lt"]),
+        weights=st.sampled_from(WEIGHTS),
+        samples=st.sampled_from([0.5, 1, 2.5, 6]),
+        random_seed=st.integers(0, 3),
+        timing=st.sampled_from([{}, {"window": "20ms", "slide": "4ms"}, {"window": "10ms", "slide": "3ms"}]),
+        direction=st.sampled_from([{}, {}, {"reverse": True}, {"undirected": True}]),
+    )
+    def start(self, timing, direction, **options):
+        self.settings = Settings(**options, **timing, **direction)
+        self.tracker, self.reference = Tracker(self.settings), ReferenceGraph(self.settings)
+        self.time, self.shuffler = START, random.Random(0)
+
+    @rule(batch=st.lists(st.tuples(events, time_steps), max_size=16), as_columns=st.booleans())
+    def apply(self, batch, as_columns=False):
+        timed = []
+        for event, step in batch:
+            self.time += step
+            timed.append(event | {"time": self.time})
+            self.reference.take(timed[-1])
+        before = self.tracker.result.seeds
+        result = self.tracker.apply(EventBatch.from_events(Event(**event) for event in timed) if as_columns else timed)
+        assert set(result.update.entered) == set(result.seeds) - set(before)
+        assert set(result.update.left) == set(before) - set(result.seeds)
+        assert len(result.update.left) <= result.update.infected_seeds <= len(before)
+
+    @precondition(lambda self: self.reference.times)
+    @rule(
+        data=st.data(),
+        change=st.just({"op": "remove_edge"}) | probabilities.map(lambda p: {"op": "update_edge", "p": p}),
+    )
+    def change_an_edge(self, data, change):
+        source, target = data.draw(st.sampled_from(sorted(self.reference.times)))[:: -1 if self.settings.reverse else 1]
+        self.apply([({"source": source, "target": target, **change}, 0)])
+
+    @precondition(lambda self: self.tracker.result.seeds)
+    @rule()
+    def remove_the_first_seed(self):
+        self.apply([({"op": "remove_node", "node": self.tracker.result.seeds[0]}, 0)])
+
+    @rule()
+    def restart_from_a_snapshot(self):
+        self.tracker = Tracker.restore(self.tracker.snapshot(), self.settings)
+
+    @invariant()
+    def graph_is_the_references(self):
+        result, edges = self.tracker.result, self.reference.probabilities()
+        assert {(source, target): p for source, target, p in self.tracker.edges()} == pytest.approx(edges)
+        assert (result.nodes, result.edges) == (len(self.reference.nodes), len(edges))
+        assert asdict(result.events) == self.reference.counts
+
+    @invariant()
+    def seeds_are_those_from_scratch(self):
+        assert ranking(self.tracker.result) == ranking(from_scratch(self.reference, self.shuffler))
+
+    @invariant()
+    def seeds_are_those_of_plain_python(self):
+        assert ranking(self.tracker.result) == greedy(self.reference, self.settings.samples)
+
+
+TestUpdates = Updates.TestCase
+TestUpdates.settings = hypothesis_settings(max_examples=150, stateful_step_count=20)
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize("weights", ["degree", "frequency", "uniform:0.3"])
+@pytest.mark.parametrize(("k", "samples"), [(3, 0.7), (12, 3)])
+def test_long_streams_on_graphs_with_hubs_stay_equal(model, weights, k, samples):
+    settings = Settings(k=k, model=model, weights=weights, samples=samples)
+    tracker, reference, rng = Tracker(settings), ReferenceGraph(settings), random.Random(k)
+    stream = random_events(k, nodes=250, count=1500)
+    local = 0
+    while batch := list(islice(stream, rng.choice([1, 1, 2, 5, 60]))):
+        for event in batch:
+            reference.take(event)
+        result = tracker.apply(batch)
+        local += result.update.region < result.nodes
+        assert ranking(result) == ranking(Tracker.restore(tracker.snapshot(), settings).result)
+    assert local > result.version / 2, "most batches should be repairs, or this compares rebuilds with rebuilds"
+    assert ranking(result) == ranking(from_scratch(reference, rng))
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_lists_longer_than_a_vector_give_the_sketches_of_plain_python(model):
+    settings = Settings(k=8, model=model, samples=2)
+    tracker, reference = Tracker(settings), ReferenceGraph(settings)
+    for event in random_events(5, nodes=60, count=900):
+        reference.take(event)
+        tracker.apply(event)
+    assert max(sum(target == node for _, target in reference.times) for node in reference.nodes) > 16
+    assert ranking(tracker.result) == greedy(reference, 2)
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_any_number_of_threads_gives_the_same_answer(model):
+    graph = EventBatch.from_events(Event(**event) for event in random_events(1, nodes=3000, count=9000))
+    one, *others = (ranking(Tracker(model=model, samples=4, threads=threads).apply(graph)) for threads in (1, 2, 5))
+    assert others == [one, one]

@@ -1,0 +1,28 @@
+"""Seeded streams of all six updates, for graphs too large for Hypothesis to draw event by event."""
+
+import random
+
+
+def random_events(random_seed, nodes, count, given_p=0.2):
+    """Low numbers are picked more often, so that hubs form and removals find their edges."""
+    rng = random.Random(random_seed)
+    added = []
+
+    def node():
+        return f"n{int(nodes * rng.random() ** 2)}"
+
+    for _ in range(count):
+        draw = rng.random()
+        if draw < 0.68 or not added:
+            added.append({"source": node(), "target": node()})
+            yield added[-1] | ({"p": rng.random() ** 2} if rng.random() < given_p else {})
+        elif draw < 0.78:
+            yield rng.choice(added) | {"op": "update_edge", "p": rng.choice([0, 1, rng.random()])}
+        elif draw < 0.96:
+            yield rng.choice(added) | {"op": "remove_edge"}
+        else:
+            yield {"op": rng.choice(["add_node", "remove_node"]), "node": f"n{rng.randrange(nodes)}"}
+
+
+def ranking(result):
+    return [(influencer.node, influencer.gain) for influencer in result.influencers]

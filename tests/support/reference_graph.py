@@ -1,0 +1,110 @@
+"""What a sequence of events means, in plain Python: dictionaries, and a window that filters every time it moves."""
+
+import math
+from collections import Counter
+
+from xxhash import xxh3_64_intdigest
+
+from nfamily.settings import parse_weights
+
+MASK = 2**64 - 1
+
+
+def key(name):
+    """An id's hash. Of two nodes that tie, the one with the smaller key wins."""
+    return xxh3_64_intdigest(name.encode()) - 2**63
+
+
+def mix(first, second):
+    bits = (first * 0x9E3779B97F4A7C15 + second) & MASK
+    bits = ((bits ^ bits >> 30) * 0xBF58476D1CE4E5B9) & MASK
+    bits = ((bits ^ bits >> 27) * 0x94D049BB133111EB) & MASK
+    return bits ^ bits >> 31
+
+
+def fraction(bits):
+    return (bits >> 32) / 2**32
+
+
+class ReferenceGraph:
+    """Takes events as dictionaries whose `time`, under a window, is in Unix milliseconds."""
+
+    def __init__(self, settings):
+        self.settings = settings
+        self.times = {}  # by edge, one for each occurrence
+        self.given = {}
+        self.declared = set()
+        self.end = -math.inf
+        self.counts = Counter(read=0, ignored=0, late=0, rejected=0)
+
+    @property
+    def nodes(self):
+        return self.declared | {node for edge in self.times for node in edge}
+
+    def edge_key(self, source, target):
+        return mix(mix(self.settings.random_seed, key(source)), key(target))
+
+    def probabilities(self):
+        rule, parameter = parse_weights(self.settings.weights)
+        in_degree = Counter(target for _, target in self.times)
+        rules = {
+            "degree": lambda edge: 1 / in_degree[edge[1]],
+            "trivalency": lambda edge: (0.1, 0.01, 0.001)[int(3 * fraction(self.edge_key(*edge)))],
+            "frequency": lambda edge: -math.expm1(-len(self.times[edge]) / parameter),
+            "uniform": lambda edge: parameter,
+        }
+        return {edge: self.given[edge] if edge in self.given else rules[rule](edge) for edge in self.times}
+
+    def as_events(self):
+        """Events that build this graph in a tracker with no window and no change of direction."""
+        nodes = [{"op": "add_node", "node": node} for node in sorted(self.declared)]
+        return nodes + [
+            {"source": edge[0], "target": edge[1], "p": self.given.get(edge)}
+            for edge, times in self.times.items()
+            for _ in times
+        ]
+
+    def take(self, event):
+        self.counts["read"] += 1
+        if self.settings.window_ms:
+            slide = self.settings.slide_ms
+            self.end = max(self.end, event["time"] - event["time"] % slide + slide)
+            start = self.end - self.settings.window_ms
+            self._keep(lambda edge, time: time >= start)
+            if event["time"] < start:
+                self.counts["late"] += 1
+                return
+        if "node" in event:
+            applied = self._take_node(event["op"], event["node"])
+        else:
+            edge = (event["source"], event["target"])
+            edges = [edge, edge[::-1]] if self.settings.undirected else [edge[::-1] if self.settings.reverse else edge]
+            applied = sum(self._take_edge(event, edge) for edge in edges)
+        self.counts["ignored"] += not applied
+
+    def _take_node(self, op, node):
+        if op == "add_node":
+            self.declared.add(node)
+            return True
+        existed = node in self.nodes
+        self.declared.discard(node)
+        self._keep(lambda edge, time: node not in edge)
+        return existed
+
+    def _take_edge(self, event, edge):
+        op = event.get("op", "add_edge")
+        if edge[0] == edge[1] or (op != "add_edge" and edge not in self.times):
+            return False
+        if op == "remove_edge":
+            self._keep(lambda other, time: other != edge)
+            return True
+        if op == "add_edge":
+            self.times.setdefault(edge, []).append(event.get("time"))
+        if event.get("p") is not None:
+            self.given[edge] = event["p"]
+        return True
+
+    def _keep(self, wanted):
+        kept = {edge: [time for time in times if wanted(edge, time)] for edge, times in self.times.items()}
+        self.times = {edge: times for edge, times in kept.items() if times}
+        self.given = {edge: p for edge, p in self.given.items() if edge in self.times}
