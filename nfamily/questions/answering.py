@@ -1,19 +1,15 @@
 """The worker's side of a question: JSON in, JSON out."""
 
-from typing import TYPE_CHECKING
-
 from pydantic import ValidationError
 
 from nfamily.errors import InputError, explain
+from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.reach import find_reach
 from nfamily.questions.schemas import QUESTION, Refusal, SpreadQuestion
 from nfamily.questions.spread import estimate_spread
 
-if TYPE_CHECKING:
-    from nfamily.graph.frozen import FrozenGraph
 
-
-def answer(request: bytes | str, graph: "FrozenGraph", model: str, version: int) -> bytes:
+def answer(request: bytes | str, graph: FrozenGraph, model: str, version: int) -> bytes:
     """The answer on the graph of result `version`, or a refusal. Blocks for a few seconds at most."""
     try:
         question = QUESTION.validate_json(request)

@@ -6,10 +6,9 @@ It shares no coin with the engine, whose seeds were chosen for doing well on tho
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-kernel = njit(cache=True, nogil=True)
+from nfamily.compiled import allocating_kernel
 
 
 class OutEdges(NamedTuple):
@@ -35,7 +34,7 @@ class Scratch(NamedTuple):
         )
 
 
-@kernel
+@allocating_kernel
 def simulate(
     edges: OutEdges,
     seeds: NDArray[np.int32],

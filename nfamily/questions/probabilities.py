@@ -1,15 +1,12 @@
 """The edge probabilities as a diffusion model reads them."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from nfamily.graph.frozen import FrozenGraph
+from nfamily.graph.frozen import FrozenGraph
 
 
-def edge_probabilities(graph: "FrozenGraph", model: str) -> NDArray[np.float64]:
+def edge_probabilities(graph: FrozenGraph, model: str) -> NDArray[np.float64]:
     """`graph.p`; under linear threshold, scaled down wherever a node's incoming weights sum above 1."""
     if model != "lt":
         return graph.p

@@ -6,20 +6,17 @@ Dijkstra's search on products of probabilities. It stops at `limit` nodes, so it
 import heapq
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.errors import InputError, quoted
+from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.probabilities import edge_probabilities
 from nfamily.questions.schemas import DEFAULT_REACHED, Reach, Reached
 
-if TYPE_CHECKING:
-    from nfamily.graph.frozen import FrozenGraph
 
-
-def find_reach(graph: "FrozenGraph", node: str, model: str = "ic", *, limit: int = DEFAULT_REACHED) -> Reach:
+def find_reach(graph: FrozenGraph, node: str, model: str = "ic", *, limit: int = DEFAULT_REACHED) -> Reach:
     """The `limit` nodes with the most probable paths from `node`. Raises `InputError` if it is not in the graph."""
     try:
         start = graph.ids.index(node)
@@ -31,7 +28,7 @@ def find_reach(graph: "FrozenGraph", node: str, model: str = "ic", *, limit: int
     return Reach(node=node, reached=reached[:limit], more=len(reached) > limit)
 
 
-def _best_first(graph: "FrozenGraph", p: NDArray[np.float64], start: int, count: int) -> Iterator[Reached]:
+def _best_first(graph: FrozenGraph, p: NDArray[np.float64], start: int, count: int) -> Iterator[Reached]:
     """Nodes by falling probability; of equal ones, the nearer first. Right for the first `count` of them."""
     settled: set[int] = set()
     frontier: list[tuple[float, int, int, list[str]]] = [(-1.0, 0, start, [])]

@@ -22,9 +22,9 @@ Seed = Annotated[NodeId, BeforeValidator(_integer_as_text, json_schema_input_typ
 class SpreadQuestion(BaseModel):
     """How many nodes do these seeds reach, on average?"""
 
-    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [{"seeds": ["ana", "bo"]}]})
+    model_config = ConfigDict(json_schema_extra={"examples": [{"seeds": ["ana", "bo"]}]})
 
-    seeds: list[Seed] = Field(max_length=MAX_SEEDS, description="A repeated seed counts once.")
+    seeds: list[Seed] = Field(max_length=MAX_SEEDS, fail_fast=True, description="A repeated seed counts once.")
     cascades: int = Field(
         DEFAULT_CASCADES, ge=MIN_CASCADES, le=MAX_CASCADES, description="To simulate, if they fit in the time."
     )

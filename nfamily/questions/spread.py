@@ -3,18 +3,15 @@
 import math
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.cascades import OutEdges, Scratch, simulate
 from nfamily.questions.probabilities import edge_probabilities
 from nfamily.questions.schemas import DEFAULT_CASCADES, SIMULATION_SECONDS, Spread
-
-if TYPE_CHECKING:
-    from nfamily.graph.frozen import FrozenGraph
 
 # With fewer cascades than this, an interval would claim more than is known.
 _FEWEST_CASCADES = 30
@@ -23,7 +20,7 @@ _EFFORT = 2_000_000
 
 
 def estimate_spread(
-    graph: "FrozenGraph",
+    graph: FrozenGraph,
     seeds: Iterable[str],
     model: str = "ic",
     *,
@@ -60,7 +57,7 @@ def estimate_spread(
 
 
 def _cascade_sizes(
-    graph: "FrozenGraph", seeds: NDArray[np.int32], model: str, cascades: int, seconds: float, random_seed: int | None
+    graph: FrozenGraph, seeds: NDArray[np.int32], model: str, cascades: int, seconds: float, random_seed: int | None
 ) -> NDArray[np.int64]:
     edges = OutEdges(graph.offsets, graph.targets, edge_probabilities(graph, model))
     random, scratch = np.random.default_rng(random_seed), Scratch.for_nodes(len(graph.ids))

@@ -3,10 +3,11 @@
 import math
 import random
 from itertools import product
-from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
+
+from nfamily.graph.frozen import FrozenGraph
 
 
 def frozen(edges, nodes=()):
@@ -14,7 +15,7 @@ def frozen(edges, nodes=()):
     ids = list(dict.fromkeys([*nodes, *(node for edge in edges for node in edge)]))
     position = {node: index for index, node in enumerate(ids)}
     rows = sorted((position[source], position[target], p) for (source, target), p in edges.items())
-    return SimpleNamespace(
+    return FrozenGraph(
         ids=ids,
         offsets=np.searchsorted([row[0] for row in rows], np.arange(len(ids) + 1)).astype(np.int64),
         targets=np.array([row[1] for row in rows], np.int32),

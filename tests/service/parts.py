@@ -20,7 +20,7 @@ EVENT = {"source": "ana", "target": "bo"}
 
 @contextmanager
 def serving(app):
-    """A client of `app`, which it holds as `.app`."""
+    """A client of `app`, which it holds as `.app`, with its server as `.server`."""
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=1))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}"
@@ -29,7 +29,7 @@ def serving(app):
         try:
             wait_until(lambda: server.started, "the API")
             with httpx.Client(base_url=address, timeout=120, trust_env=False, verify=False) as client:
-                client.app = app
+                client.app, client.server = app, server
                 yield client
         finally:
             server.should_exit = True
@@ -99,3 +99,18 @@ def version_served(api, version, **query):
 def error_of(response, status):
     assert (response.status_code, response.headers["content-type"]) == (status, "application/json"), response.text
     return response.json()["error"]
+
+
+def apply(api, events, graph="default"):
+    """Post `events`, and return the first result that holds them."""
+
+    def latest():
+        return api.get("/v1/influencers", params={"graph": graph}).json()
+
+    wanted = latest()["events"]["read"] + len(events)
+    assert api.post("/v1/events", params={"graph": graph}, json=events).status_code == 202
+    return wait_until(lambda: (result := latest())["events"]["read"] == wanted and result, "the events in a result")
+
+
+def star(centre, size, p=1):
+    return [{"source": centre, "target": f"{centre} {leaf}", "p": p} for leaf in range(size)]

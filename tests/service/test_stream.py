@@ -4,6 +4,7 @@ import socket
 import pytest
 
 from nfamily_service import limits, streams
+from nfamily_service.app import end_streams
 from tests.service.parts import error_of
 from tools.processes import wait_until
 
@@ -80,6 +81,14 @@ def test_closed_stream_leaves_no_subscription(api, valkey):
     with api.stream("GET", "/v1/stream"), api.stream("GET", "/v1/stream"):
         assert wait_until(subscribers) == 1
     wait_until(lambda: open_streams(api) == subscribers() == 0)
+
+
+def test_open_streams_end_when_the_server_asks(api, listen, worker):
+    worker.publish(1)
+    lines = listen()
+    next_result(lines)
+    next(iter(api.server.server_state.connections)).loop.call_soon_threadsafe(end_streams, api.app)
+    assert list(lines) == [""]
 
 
 @pytest.mark.parametrize(("limit", "cause"), [("MAX_STREAMS", "2 open streams"), ("MAX_STREAMED_GRAPHS", "2 graphs")])
