@@ -89,8 +89,8 @@ class RedisConnection:
     def __post_init__(self) -> None:
         try:
             parts = urlsplit(self.url)
-            if parts.scheme != "unix" and "@" in parts.path + parts.fragment:
-                raise ValueError("A password with / or # would be read as the host.")
+            if parts.scheme != "unix" and "@" in parts.path + parts.fragment + parts.query.partition("=")[0]:
+                raise ValueError("A password with /, ? or # would be read as the host.")
             redis.ConnectionPool(**parse_url(self.url)).make_connection()  # type: ignore[no-untyped-call]
         except (ValueError, TypeError, redis.RedisError):
             raise InputError(

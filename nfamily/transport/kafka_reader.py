@@ -1,7 +1,8 @@
 """Reading Kafka. The reader assigns itself every partition; its consumer group exists only for lag tools."""
 
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.admin import OffsetSpec
@@ -10,13 +11,23 @@ from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import LogGapError
-from nfamily.transport.kafka_topics import describe_topic, translating_errors
+from nfamily.transport.kafka_clients import connect, describe_topic, translating_errors
 from nfamily.transport.kafka_writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
 from nfamily.transport.log import Extent, Positions, Records
 
-_TIMEOUT_MS = 5000
-_RECORDS_A_READ = 20_000
+_CONSUMER_OPTIONS = {
+    "auto_offset_reset": "none",
+    "enable_auto_commit": False,
+    "isolation_level": "read_committed",
+    "allow_auto_create_topics": False,
+    "metrics_enabled": False,
+    # Bytes alone bound a read. Records left in the client would make their partition look caught up.
+    "max_poll_records": 2**31,
+    "fetch_max_bytes": 4 * 2**20,
+    # A partition that is resumed waits for the fetch under way.
+    "fetch_max_wait_ms": 100,
+}
 
 
 class KafkaReader:
@@ -27,59 +38,38 @@ class KafkaReader:
         self._graph = graph
         self._topic = topic or default_topic(graph)
         self.name = f"topic {self._topic}"
-        self._admin: KafkaAdminClient | None = None
-        self._consumer: KafkaConsumer | None = None
+        self._admin: Any = None
+        self._consumer: Any = None
         self._dead_letters = KafkaWriter(server)
         self._positions: Positions = {}
         self._ends: Positions = {}
 
-    def extent(self) -> Extent:
-        with translating_errors(self._server):
-            self._admin = self._admin or KafkaAdminClient(**self._server.client_options())
-            identity, numbers = describe_topic(self._admin, self._topic)
-            partitions = [TopicPartition(self._topic, number) for number in numbers]
-            starts, ends = (
-                {
-                    partition.partition: found.offset
-                    for partition, found in self._admin.list_partition_offsets(
-                        dict.fromkeys(partitions, which), "read_committed", _TIMEOUT_MS
-                    ).items()
-                }
-                for which in (OffsetSpec.EARLIEST, OffsetSpec.LATEST)
-            )
-        self._ends = dict(ends)
-        return Extent(identity, starts, ends)
+    def extent(self, *, create: bool = True) -> Extent:
+        with self._administering() as admin:
+            identity, partitions = describe_topic(admin, self._topic, create=create)
+        starts = self._offsets(partitions, OffsetSpec.EARLIEST)
+        self._ends = self._offsets(partitions, OffsetSpec.LATEST)
+        return Extent(identity, starts, dict(self._ends))
 
     def seek(self, positions: Mapping[int, int]) -> None:
         self._close_consumer()  # A new one holds no records or leader epochs from before.
         with translating_errors(self._server):
-            self._consumer = KafkaConsumer(
-                **self._server.client_options(),
-                auto_offset_reset="none",
-                enable_auto_commit=False,
-                isolation_level="read_committed",
-                allow_auto_create_topics=False,
-                max_poll_records=_RECORDS_A_READ,
-                fetch_max_wait_ms=100,
-                metrics_enabled=False,
-            )
+            self._consumer = connect(KafkaConsumer, self._server, **_CONSUMER_OPTIONS)
             self._consumer.assign([TopicPartition(self._topic, number) for number in positions])
             for number, offset in positions.items():
                 self._consumer.seek(TopicPartition(self._topic, number), offset)
         self._positions = dict(positions)
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
-        consumer = self._consumer
-        assert consumer is not None, "seek comes first"
-        partitions = [TopicPartition(self._topic, number) for number in self._positions]
+        partitions = {TopicPartition(self._topic, number) for number in self._positions}
+        resting = {TopicPartition(self._topic, number) for number in paused}
+        self._consumer.resume(*self._consumer.paused() - resting)
+        self._consumer.pause(*resting)
         with translating_errors(self._server):
-            for partition in partitions:
-                (consumer.pause if partition.partition in paused else consumer.resume)(partition)
             try:
-                fetched = consumer.poll(timeout_ms=timeout * 1000)
-                for partition in partitions:
-                    if (position := consumer.position(partition, timeout_ms=0)) is not None:
-                        self._positions[partition.partition] = position
+                fetched = self._consumer.poll(timeout_ms=timeout * 1000)
+                self._positions |= {partition.partition: found[-1].offset + 1 for partition, found in fetched.items()}
+                self._notice_lag(partitions - resting)
             except (OffsetOutOfRangeError, LogTruncationError) as error:
                 raise LogGapError(f"{self.name} no longer holds the next record: {error}") from None
         return [
@@ -103,9 +93,9 @@ class KafkaReader:
             TopicPartition(self._topic, number): OffsetAndMetadata(offset, "", -1)
             for number, offset in positions.items()
         }
-        with translating_errors(self._server):
-            self._admin = self._admin or KafkaAdminClient(**self._server.client_options())
-            self._admin.alter_group_offsets(consumer_group(self._graph), offsets)
+        # A group that may not be written to, or is not ready, must not stop the stream.
+        with self._administering() as admin, suppress(KafkaError):
+            admin.alter_group_offsets(consumer_group(self._graph), offsets)
 
     def trim(self, identity: str, positions: Mapping[int, int]) -> None:
         """Others may read the topic too."""
@@ -116,7 +106,37 @@ class KafkaReader:
 
     def close(self) -> None:
         self._close_consumer()
+        self._close_admin()
         self._dead_letters.close()
+
+    def _notice_lag(self, partitions: Iterable[TopicPartition]) -> None:
+        """Step over transaction markers, and learn the ends anew if a partition holds more than was known."""
+        has_grown = False
+        for partition in partitions:
+            number, high_watermark = partition.partition, self._consumer.highwater(partition) or 0
+            if self._positions[number] < high_watermark:
+                self._positions[number] = self._consumer.position(partition, timeout_ms=0) or self._positions[number]
+                has_grown |= max(self._positions[number], self._ends.get(number, 0)) < high_watermark
+        if has_grown:  # The high watermark is no end: it counts open transactions, which cannot be read.
+            self._ends = self._offsets(self._positions, OffsetSpec.LATEST)
+
+    def _offsets(self, partitions: Iterable[int], which: OffsetSpec) -> Positions:
+        wanted = {TopicPartition(self._topic, number): which for number in partitions}
+        with self._administering() as admin:
+            found = admin.list_partition_offsets(wanted, "read_committed")
+        return {partition.partition: found[partition].offset for partition in wanted}
+
+    @contextmanager
+    def _administering(self) -> Iterator[KafkaAdminClient]:
+        with translating_errors(self._server):
+            self._admin = self._admin or connect(KafkaAdminClient, self._server)
+            try:
+                yield self._admin
+            except KafkaError:
+                self._close_admin()  # The brokers may come back at other addresses.
+                raise
+
+    def _close_admin(self) -> None:
         if self._admin is not None:
             self._admin.close()
             self._admin = None

@@ -1,13 +1,16 @@
 """Appending to Kafka."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from threading import Lock
+from typing import Any
 
 from kafka import KafkaAdminClient, KafkaProducer
+from kafka.errors import KafkaError
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka_topics import describe_topic, translating_errors
+from nfamily.transport.kafka_clients import connect, describe_topic, translating_errors
 from nfamily.transport.keys import default_topic
 
 _DELIVERY_SECONDS = 10
@@ -19,7 +22,7 @@ class KafkaWriter:
     def __init__(self, server: KafkaConnection) -> None:
         self._server = server
         self._lock = Lock()
-        self._producer: KafkaProducer | None = None
+        self._producer: Any = None
         self._topics: set[str] = set()
 
     def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
@@ -47,12 +50,13 @@ class KafkaWriter:
             raise UnavailableError(f"Kafka at {self._server.servers} is not available: still connecting")
         try:
             if topic not in self._topics:
-                with KafkaAdminClient(**self._server.client_options()) as admin:
+                with connect(KafkaAdminClient, self._server) as admin:
                     describe_topic(admin, topic)
                 self._topics.add(topic)
             if self._producer is None:
-                self._producer = KafkaProducer(
-                    **self._server.client_options(),
+                self._producer = connect(
+                    KafkaProducer,
+                    self._server,
                     acks="all",
                     enable_idempotence=True,
                     delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
@@ -65,12 +69,9 @@ class KafkaWriter:
         finally:
             self._lock.release()
 
-    def _discard(self, producer: KafkaProducer) -> None:
+    def _discard(self, producer: Any) -> None:
         """Drop what the producer still holds, so that it cannot arrive long after the caller heard of a failure."""
         if self._producer is producer:
             self._producer, self._topics = None, set()
-            try:
-                with translating_errors(self._server):
-                    producer.close(timeout=0)
-            except UnavailableError:
-                pass
+            with suppress(KafkaError):
+                producer.close(timeout=0)

@@ -49,8 +49,11 @@ class LogReader(Protocol):
 
     name: str  # for messages
 
-    def extent(self) -> Extent:
-        """Ask the server what the log holds. Creates a missing log. An open transaction lies beyond the end."""
+    def extent(self, *, create: bool = True) -> Extent:
+        """Ask the server what the log holds. An open transaction lies beyond the end.
+
+        A missing log is created. Without `create`, a missing Kafka topic is an outage instead.
+        """
 
     def seek(self, positions: Mapping[int, int]) -> None:
         """Read these partitions from these positions on. Call it before `read`, and again after any error."""

@@ -121,7 +121,7 @@ class StreamReader:
         self._position = self._end = 0
         self._entries_a_read = 1
 
-    def extent(self) -> Extent:
+    def extent(self, *, create: bool = True) -> Extent:
         with self._server.translating_errors():
             identity, start, end = self._client.eval(_EXTENT, 2, self._keys.log, self._keys.events, uuid4().hex)
         self._last_identity, self._end = identity.decode(), int(end)
@@ -154,7 +154,7 @@ class StreamReader:
 
     def acknowledge(self, positions: Mapping[int, int]) -> None:
         with self._server.translating_errors():
-            self._client.eval(_ACKNOWLEDGE, 1, self._keys.log, self._identity, positions[0])
+            self._client.eval(_ACKNOWLEDGE, 1, self._keys.log, self._last_identity, positions[0])
 
     def trim(self, identity: str, positions: Mapping[int, int]) -> None:
         with self._server.translating_errors():
