@@ -1,0 +1,115 @@
+"""A checkpoint as bytes.
+
+    "nfamily checkpoint\\n"
+    format                  4 bytes, little-endian
+    length of the header    4 bytes, little-endian
+    header                  JSON
+    ids                     a JSON array
+    arrays                  raw and little-endian, in the header's order
+    checksum                XXH3-128 of all the above
+
+Every format keeps the first two parts and the last, so that a newer file is told from a damaged one.
+"""
+
+import math
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+from pydantic_core import from_json, to_json
+from xxhash import xxh3_128
+
+from nfamily.errors import InputError
+from nfamily.snapshots import Snapshot
+from nfamily_workers.progress import Bookmark
+
+FORMAT = 1
+_MAGIC = b"nfamily checkpoint\n"
+_PREAMBLE = struct.Struct(f"<{len(_MAGIC)}sII")
+_CHECKSUM_SIZE = 16
+
+
+class DamagedCheckpointError(Exception):
+    """The file is not what was written."""
+
+
+class Checkpoint(NamedTuple):
+    bookmark: Bookmark
+    version: int  # the highest that the graph's results had reached
+    snapshot: Snapshot
+
+
+class _Header(BaseModel):
+    bookmark: Bookmark
+    version: int
+    snapshot: dict[str, Any]
+    ids_size: int
+    arrays: dict[str, tuple[str, list[int]]]  # type and shape
+
+
+def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
+    """The file's parts, in order."""
+    snapshot = checkpoint.snapshot
+    ids = to_json(snapshot.ids)
+    arrays = {name: np.asarray(array, array.dtype.newbyteorder("<"), "C") for name, array in snapshot.arrays.items()}
+    header = to_json(
+        _Header(
+            bookmark=checkpoint.bookmark,
+            version=checkpoint.version,
+            snapshot=snapshot.header,
+            ids_size=len(ids),
+            arrays={name: (array.dtype.str, list(array.shape)) for name, array in arrays.items()},
+        )
+    )
+    checksum = xxh3_128()
+    parts: list[bytes | memoryview] = [_PREAMBLE.pack(_MAGIC, FORMAT, len(header)), header, ids]
+    for part in parts + [array.reshape(-1).view(np.uint8).data for array in arrays.values()]:
+        checksum.update(part)
+        yield part
+    yield checksum.digest()
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    """Raises `DamagedCheckpointError`, or `InputError` for a sound file of a newer format."""
+    with path.open("rb") as file:
+        _verify(file, path.stat().st_size)
+        header = _read_header(file, path)
+        ids = from_json(file.read(header.ids_size), cache_strings=False)
+        arrays = {
+            name: np.fromfile(file, np.dtype(kind), math.prod(shape)).reshape(shape)
+            for name, (kind, shape) in header.arrays.items()
+        }
+    return Checkpoint(header.bookmark, header.version, Snapshot(header=header.snapshot, ids=ids, arrays=arrays))
+
+
+def read_bookmark(path: Path) -> Bookmark | None:
+    """A quick look that does not verify the file. None if it is gone or plainly unreadable."""
+    try:
+        with path.open("rb") as file:
+            return _read_header(file, path).bookmark
+    except (OSError, ValueError, struct.error):
+        return None
+
+
+def _verify(file: BinaryIO, size: int) -> None:
+    checksum = xxh3_128()
+    left = size - _CHECKSUM_SIZE
+    while left > 0 and (block := file.read(min(left, 2**20))):
+        checksum.update(block)
+        left -= len(block)
+    if size < _PREAMBLE.size + _CHECKSUM_SIZE or file.read() != checksum.digest():
+        raise DamagedCheckpointError("its checksum does not match")
+    file.seek(0)
+
+
+def _read_header(file: BinaryIO, path: Path) -> _Header:
+    _, file_format, length = _PREAMBLE.unpack(file.read(_PREAMBLE.size))
+    if file_format != FORMAT:
+        raise InputError(
+            f"{path} has checkpoint format {file_format}, but this nfamily reads up to {FORMAT}; "
+            "upgrade it, or restore a checkpoint from before the upgrade"
+        )
+    return _Header.model_validate_json(file.read(min(length, path.stat().st_size)))

@@ -1,0 +1,65 @@
+"""When to write a checkpoint, and writing it beside the stream."""
+
+import logging
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from nfamily_workers.checkpoint_file import Checkpoint
+from nfamily_workers.checkpoints import CheckpointFolder
+from nfamily_workers.monitor import Monitor
+from nfamily_workers.progress import Bookmark
+
+logger = logging.getLogger(__name__)
+
+
+class Checkpointer:
+    """A write that fails is logged, shown in the status and tried again an interval later. The worker goes on."""
+
+    def __init__(self, folder: CheckpointFolder, interval: float, monitor: Monitor) -> None:
+        self._folder = folder
+        self._interval = interval
+        self._monitor = monitor
+        self._thread = ThreadPoolExecutor(1, "checkpoint")
+        self._writing: Future[None] | None = None
+        self._due_at = time.monotonic() + interval
+        self._is_forced = False
+        monitor.checkpointed_at = folder.written_at()
+
+    def force(self) -> None:
+        """Make one due now, whatever the folder holds."""
+        self._is_forced, self._due_at = True, 0
+
+    def is_due(self, bookmark: Bookmark, *, stopping: bool = False) -> bool:
+        if self._writing is not None:
+            if not (stopping or self._writing.done()):
+                return False
+            self._writing.result()
+        if not stopping and time.monotonic() < self._due_at:
+            return False
+        self._due_at = time.monotonic() + self._interval
+        newest = self._folder.newest()
+        is_saved = newest.reaches(bookmark) if newest else bookmark.positions == bookmark.origin
+        if self._is_forced or not is_saved:
+            return True
+        self._monitor.checkpointed_at = time.time()  # A restart would have nothing to read again.
+        return False
+
+    def write(self, checkpoint: Checkpoint) -> None:
+        self._writing = self._thread.submit(self._save, checkpoint)
+
+    def close(self) -> None:
+        """Wait for a write that is under way."""
+        self._thread.shutdown()
+
+    def _save(self, checkpoint: Checkpoint) -> None:
+        try:
+            self._folder.save(checkpoint)
+        except OSError as error:
+            cause = f"cannot write a checkpoint in {self._folder.path}: {error.strerror}"
+            logger.error("%s; the earlier ones and the log are kept", cause)
+            self._monitor.checkpoint_failures += 1
+            self._monitor.checkpoint_error = cause
+        else:
+            logger.debug("Wrote a checkpoint at %s", checkpoint.bookmark.positions)
+            self._is_forced = False
+            self._monitor.checkpointed_at, self._monitor.checkpoint_error = time.time(), None

@@ -1,0 +1,79 @@
+"""A graph's folder of checkpoints. Several workers of the graph may share it."""
+
+import logging
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from nfamily.errors import InputError
+from nfamily_workers.atomic import PARTIAL, write_atomically
+from nfamily_workers.checkpoint_file import (
+    Checkpoint,
+    DamagedCheckpointError,
+    encode_checkpoint,
+    read_bookmark,
+    read_checkpoint,
+)
+from nfamily_workers.progress import Bookmark
+
+logger = logging.getLogger(__name__)
+
+KEPT = 2
+_ABANDONED_SECONDS = 600
+
+
+class CheckpointFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def load(self) -> Checkpoint | None:
+        """The newest sound checkpoint. A damaged one is renamed, so that it no longer counts among those kept."""
+        while files := self._files():
+            try:
+                return read_checkpoint(files[-1])
+            except DamagedCheckpointError as error:
+                logger.warning("Checkpoint %s is damaged (%s); falling back to what came before", files[-1], error)
+                try:
+                    files[-1].rename(files[-1].with_suffix(".damaged"))
+                except FileNotFoundError:
+                    continue
+                except OSError as refusal:
+                    raise InputError(f"{files[-1]} is damaged and cannot be set aside: {refusal.strerror}") from None
+            except OSError as error:
+                if files == self._files():  # Otherwise another worker has just replaced it.
+                    raise InputError(f"checkpoint {files[-1]} cannot be read: {error.strerror}") from None
+        return None
+
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Write one more, and only then drop the oldest. Raises `OSError`."""
+        for partial in self.path.glob(f"*{PARTIAL}"):
+            with suppress(FileNotFoundError):
+                if time.time() - partial.stat().st_mtime > _ABANDONED_SECONDS:
+                    partial.unlink()
+        numbers = (int(file.stem) for file in self._files("*"))
+        write_atomically(self.path / f"{max(numbers, default=0) + 1:010d}.checkpoint", encode_checkpoint(checkpoint))
+        for file in self._files()[:-KEPT]:
+            file.unlink(missing_ok=True)
+
+    def has_damaged(self) -> bool:
+        return bool(self._files("damaged"))
+
+    def newest(self) -> Bookmark | None:
+        files = self._files()
+        return read_bookmark(files[-1]) if files else None
+
+    def written_at(self) -> float | None:
+        """The newest checkpoint's Unix time."""
+        with suppress(OSError, IndexError):
+            return self._files()[-1].stat().st_mtime
+        return None
+
+    def oldest(self) -> Bookmark | None:
+        """The place that every kept checkpoint has passed. None while the log's start is still a fallback."""
+        bookmarks = [bookmark for bookmark in map(read_bookmark, self._files()) if bookmark]
+        if len(bookmarks) < KEPT:
+            return None
+        return next((one for one in bookmarks if all(other.reaches(one) for other in bookmarks)), None)
+
+    def _files(self, suffix: str = "checkpoint") -> list[Path]:
+        return sorted(self.path.glob(f"{'[0-9]' * 10}.{suffix}"))

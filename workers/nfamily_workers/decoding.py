@@ -1,0 +1,95 @@
+"""Records to rows. `parse_record` defines what an event is; a shortcut takes the usual one, a plain new edge."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import from_json
+
+from nfamily.batches import EventBatch
+from nfamily.errors import InputError
+from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES
+from nfamily.files.fields import parse_record, remap
+from nfamily.times import MILLISECONDS_FROM, now, parse_instant, to_instant
+from nfamily.transport.log import Records
+
+REJECTED = 255  # in place of an op; the row's `error` says why
+
+ROW = np.dtype(
+    [
+        ("offset", np.int64),
+        ("time", np.int64),
+        ("p", np.float64),
+        ("source", object),
+        ("target", object),
+        ("record", object),
+        ("error", object),
+        ("op", np.uint8),
+    ],
+    align=True,
+)
+Rows = NDArray[np.void]
+_Row = tuple[int, int, float, str | None, str | None, bytes | None, str | None, int]
+
+
+def decode(records: Records, fields: Mapping[str, str]) -> Rows:
+    """A row for each record, whatever it holds. An event with no time takes its record's timestamp."""
+    rows: list[_Row] = []
+    for offset, timestamp, value in zip(records.offsets, records.timestamps, records.values, strict=True):
+        if timestamp < 0:  # Kafka's word for none.
+            timestamp = now()
+        try:
+            event = from_json(value or b"", cache_strings="keys")
+            if fields:
+                event = remap(event, fields) if type(event) is dict else None
+            source, target, p, time = event["source"], event["target"], event.get("p"), event.get("time")
+            if type(source) is int:
+                source = str(source)
+            if type(target) is int:
+                target = str(target)
+            if (
+                type(source) is type(target) is str
+                and 0 < len(source) <= MAX_ID_LENGTH
+                and 0 < len(target) <= MAX_ID_LENGTH
+                and event.get("op", "add_edge") == "add_edge"
+                and "node" not in event
+                and (p is None or (type(p) is float and 0 <= p <= 1))
+            ):
+                if time is None:
+                    time = timestamp
+                else:
+                    time = time * 1000 if type(time) is int and 0 <= time < MILLISECONDS_FROM else parse_instant(time)
+                rows.append((offset, time, math.nan if p is None else p, source, target, value, None, ADD_EDGE))
+                continue
+        except (ValueError, TypeError, KeyError, OverflowError):
+            pass
+        rows.append(decode_one(offset, timestamp, value, fields))
+    return np.array(rows, ROW)
+
+
+def decode_one(offset: int, timestamp: int, value: bytes | None, fields: Mapping[str, str]) -> _Row:
+    try:
+        if value is None:
+            raise InputError("the record is a tombstone: it has no value")
+        event = parse_record(value, fields)
+    except InputError as error:
+        return offset, timestamp, math.nan, None, None, value, str(error), REJECTED
+    op = OP_CODES[event.op]
+    source, target = (event.node, event.node) if op >= ADD_NODE else (event.source, event.target)
+    time = timestamp if event.time is None else to_instant(event.time)
+    return offset, time, math.nan if event.p is None else event.p, source, target, value, None, op
+
+
+def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:
+    """The rows at `order`, none of them rejected, as the tracker takes them."""
+    count = len(order)
+    return EventBatch(
+        ids=rows["source"][order].tolist() + rows["target"][order].tolist(),
+        op=rows["op"][order],
+        source=np.arange(count, dtype=np.int32),
+        target=np.arange(count, 2 * count, dtype=np.int32),
+        p=rows["p"][order],
+        time=rows["time"][order],
+        undirected=np.zeros(count, np.bool_),
+    )

@@ -1,0 +1,48 @@
+"""Following what has been published. A standby and a restarted worker repeat the active worker's steps.
+
+Which partition was caught up, and which event was too early, depends on timing. Repeating the steps gives every worker
+the same order of events and the same counters as the results that readers have already seen.
+"""
+
+from collections import deque
+
+from nfamily.times import now
+from nfamily.transport.store import ResultStore
+from nfamily_workers.progress import Bookmark, Progress, Step, reaches
+
+
+class Journal:
+    def __init__(self, store: ResultStore) -> None:
+        self._store = store
+        self._steps: deque[Step] = deque()
+        self._disowned: int | None = None
+        self.version: int | None = None  # of the published result; None if Redis holds none
+        self.progress: Progress | None = None
+
+    def refresh(self) -> None:
+        published = self._store.published()
+        self.version = None if published is None else published.version
+        usable = published is not None and published.version != self._disowned
+        self.progress = Progress.model_validate_json(published.progress) if published and usable else None
+
+    def disown(self) -> None:
+        """Stop following the published result: the log no longer holds what it was made from."""
+        self._disowned, self.progress = self.version, None
+        self._steps.clear()
+
+    def next_step(self, bookmark: Bookmark) -> Step | None:
+        """The step towards the result that `refresh` last saw. None once `bookmark` has reached that."""
+        if self.progress is None or self.progress.log != bookmark.log or bookmark.reaches(self.progress):
+            self._steps.clear()
+            return None
+        passed = sum(bookmark.positions.values())
+        while self._steps and reaches(bookmark.positions, self._steps[0].positions):
+            self._steps.popleft()
+        if not self._steps:
+            stored = map(Step.model_validate_json, self._store.steps_after(passed))
+            self._steps.extend(step for step in stored if step.log == bookmark.log)
+        if not self._steps:
+            return Step(log=bookmark.log, start=passed, positions=self.progress.positions, clock=now())
+        step = self._steps[0]
+        # Where earlier steps are no longer kept, that stretch is merged and judged anew.
+        return step if step.start <= passed else Step(log=step.log, start=passed, positions=step.positions, clock=now())

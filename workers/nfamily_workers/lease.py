@@ -1,0 +1,68 @@
+"""The right to publish. A thread of its own renews it and reports the status, so long computations do not lose it."""
+
+import logging
+from contextlib import suppress
+from threading import Lock, Thread
+from types import TracebackType
+from typing import Self
+from uuid import uuid4
+
+from nfamily.transport.errors import UnavailableError
+from nfamily.transport.store import ResultStore
+from nfamily_workers.monitor import Monitor
+
+logger = logging.getLogger(__name__)
+
+
+class Lease:
+    """`is_held` is only a belief: Redis checks `token` again with every result."""
+
+    def __init__(self, store: ResultStore, seconds: float, monitor: Monitor) -> None:
+        self.token = uuid4().hex  # a new one after each loss
+        self.is_held = False
+        self._store = store
+        self._seconds = seconds
+        self._monitor = monitor
+        self._lock = Lock()
+        self._is_closing = False
+        self._thread = Thread(target=self._keep_beating, name="heartbeat", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._is_closing = True
+        self._monitor.enter("stopped" if error is None else "failed", None if error is None else str(error))
+        self._thread.join()
+        with suppress(UnavailableError):
+            self.renew()
+            self._store.release(self.token, self._monitor.worker)
+
+    def acquire(self) -> str | None:
+        """The tenure's token, or None while another worker holds the lease."""
+        with self._lock:
+            if not self.is_held:
+                self._believe(self._store.acquire(self.token, self._seconds))
+            return self.token if self.is_held else None
+
+    def renew(self) -> bool:
+        """Report the status, and say whether the lease is still held."""
+        with self._lock:
+            status, caught_up_ago = self._monitor.status(), self._monitor.caught_up_ago()
+            if not self._store.heartbeat(self.token, self._seconds, status, caught_up_ago):
+                self._believe(False)
+            return self.is_held
+
+    def _believe(self, is_held: bool) -> None:
+        if self.is_held and not is_held:
+            logger.warning("Lost the lease")
+            self.token = uuid4().hex
+        self.is_held = self._monitor.is_active = is_held
+
+    def _keep_beating(self) -> None:
+        while not self._is_closing:
+            with suppress(UnavailableError):  # The main thread meets the same outage, and reports it.
+                self.renew()
+            self._monitor.changed.wait(min(self._seconds / 6, 0.5))
+            self._monitor.changed.clear()

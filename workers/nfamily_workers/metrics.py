@@ -1,0 +1,78 @@
+"""The worker's Prometheus metrics. The only labels are the graph and an outcome, never a node."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from prometheus_client import CollectorRegistry, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from nfamily.errors import InputError
+from nfamily.results import EventCounts
+from nfamily_workers.monitor import Monitor, resident_memory
+
+
+class WorkerCollector(Collector):
+    """Reads the monitor at each scrape, so that the stream pays nothing for metrics."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+
+    def collect(self) -> Iterator[Metric]:
+        monitor, result = self._monitor, self._monitor.result
+        # Until the first time, ages count from the start: a worker that never gets there must raise alerts too.
+        uptime = time.monotonic() - monitor.started_at
+        freshness, checkpoint_age = (
+            uptime if age is None else age for age in (monitor.caught_up_ago(), monitor.checkpoint_age())
+        )
+        gauges: dict[str, tuple[str, float | None]] = {
+            "nfamily_worker_active": ("1 while it holds the lease, 0 as a standby.", monitor.is_active),
+            "nfamily_worker_waiting": ("1 while Kafka or Redis is not available.", monitor.state == "waiting"),
+            "nfamily_worker_lag_events": ("Records in the log that are not applied yet.", monitor.lag),
+            "nfamily_worker_freshness_seconds": ("Time since it was last caught up.", freshness),
+            "nfamily_worker_checkpoint_age_seconds": ("Time since a checkpoint held all it had read.", checkpoint_age),
+            "nfamily_worker_memory_bytes": ("Resident memory.", resident_memory()),
+        }
+        if result:
+            gauges |= {
+                "nfamily_worker_graph_nodes": ("Nodes in the graph.", result.nodes),
+                "nfamily_worker_graph_edges": ("Edges in the graph.", result.edges),
+                "nfamily_worker_region_nodes": ("Nodes in the last total infected region.", result.update.region),
+                "nfamily_worker_spread": ("The seeds' expected spread.", result.spread),
+                "nfamily_worker_samples": ("The sample level in use.", result.settings.samples),
+            }
+        counters = {
+            "nfamily_worker_seed_changes_total": ("Seeds that entered the ranking.", monitor.seed_changes),
+            "nfamily_worker_checkpoint_failures_total": ("Failed checkpoint writes.", monitor.checkpoint_failures),
+        }
+        for family, figures in ((GaugeMetricFamily, gauges), (CounterMetricFamily, counters)):
+            for name, (description, value) in figures.items():
+                metric = family(name, description, labels=["graph"])
+                if value is not None:
+                    metric.add_metric([monitor.graph], value)
+                yield metric
+        yield self._events(result.events if result else EventCounts())
+        yield from monitor.update_seconds.collect()
+
+    def _events(self, counts: EventCounts) -> Metric:
+        metric = CounterMetricFamily("nfamily_worker_events_total", "Records by outcome.", labels=["graph", "outcome"])
+        outcomes = {"ignored": counts.ignored, "late": counts.late, "rejected": counts.rejected}
+        for outcome, count in {"applied": counts.read - sum(outcomes.values()), **outcomes}.items():
+            metric.add_metric([self._monitor.graph, outcome], count)
+        return metric
+
+
+@contextmanager
+def serving_metrics(monitor: Monitor, host: str, port: int) -> Iterator[None]:
+    registry = CollectorRegistry()
+    registry.register(WorkerCollector(monitor))
+    try:
+        server, _ = start_http_server(port, host, registry)
+    except (OSError, OverflowError) as error:
+        raise InputError(f"cannot serve metrics on {host}:{port} ({error}); choose another --metrics-port") from None
+    try:
+        yield
+    finally:
+        server.shutdown()
+        server.server_close()

@@ -1,0 +1,43 @@
+"""When the active worker's next result is due."""
+
+from nfamily.settings import Settings
+
+# A window's open slide is published too, so that no event waits for a long slide to end.
+_OPEN_SLIDE_SECONDS = 0.2
+# With this many records still to fetch, results only slow the catching up.
+FAR_BEHIND = 20_000
+_BEHIND_SECONDS = 1.0
+_IDLE_SECONDS = 0.1
+
+
+class Pace:
+    """Times are monotonic seconds."""
+
+    def __init__(self, settings: Settings) -> None:
+        slide = settings.slide_ms / 1000
+        self._gather = slide if settings.window is None else min(slide, _OPEN_SLIDE_SECONDS)
+        self._cost = 0.0
+        self._since: float | None = None
+
+    @property
+    def is_gathering(self) -> bool:
+        return self._since is not None
+
+    def gather(self, moment: float) -> None:
+        """Something has happened that the next result must show."""
+        if self._since is None:
+            self._since = moment
+
+    def patience(self, moment: float, unfetched: int) -> float:
+        """How long a read may block. 0 if the result is due."""
+        if self._since is None:
+            return _IDLE_SECONDS
+        if unfetched > FAR_BEHIND:
+            wait = max(self._gather, _BEHIND_SECONDS, 4 * self._cost)
+        else:
+            # An event may arrive during one commit and come out of the next: both count towards its slide.
+            wait = max(self._gather - 2 * self._cost, self._gather / 2)
+        return min(max(self._since + wait - moment, 0), _IDLE_SECONDS)
+
+    def finished(self, cost: float) -> None:
+        self._since, self._cost = None, cost

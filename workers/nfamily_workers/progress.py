@@ -1,0 +1,44 @@
+"""How far into the log a graph has come, and by which steps. These documents are stored, so fields only get added."""
+
+from collections.abc import Mapping
+
+from pydantic import BaseModel
+
+from nfamily.transport.log import Positions
+
+
+class Bookmark(BaseModel):
+    """A place in a log."""
+
+    log: str  # its identity
+    origin: Positions  # where the graph began
+    positions: Positions
+    newest: dict[int, int] = {}  # each partition's newest event time
+
+    def reaches(self, other: "Bookmark") -> bool:
+        return self.log == other.log and reaches(self.positions, other.positions)
+
+
+class Progress(Bookmark):
+    """Stored with each result."""
+
+    worker: str
+
+
+class Step(BaseModel):
+    """One take from the merge, with all that depended on timing: enough for another worker to take the very same."""
+
+    log: str
+    start: int  # the sum of the positions before it
+    positions: Positions
+    clock: int
+    window_moved_to: int | None = None  # by the wall clock, before this step
+    outliers: list[tuple[int, int]] | None = None
+
+    @property
+    def number(self) -> int:
+        return sum(self.positions.values())
+
+
+def reaches(positions: Mapping[int, int], goal: Mapping[int, int]) -> bool:
+    return all(positions.get(partition, 0) >= offset for partition, offset in goal.items())

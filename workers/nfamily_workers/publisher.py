@@ -1,0 +1,91 @@
+"""What the active worker has taken from the log but not yet published, and publishing it."""
+
+import logging
+from dataclasses import replace
+
+from nfamily.results import Result
+from nfamily.times import now, to_datetime
+from nfamily.transport.documents import DeadLetter
+from nfamily.transport.errors import UnavailableError
+from nfamily.transport.log import LogReader
+from nfamily.transport.store import DEAD_LETTERS_KEPT, ResultStore
+from nfamily_workers.merge import Rejection
+from nfamily_workers.progress import Progress, Step
+
+logger = logging.getLogger(__name__)
+
+RECORD_EXCERPT = 2048
+_REJECTIONS_LOGGED = 100
+
+
+class Publisher:
+    """A result is first sealed, then sent until Redis has answered. So a repeat is always the very same write."""
+
+    def __init__(self, store: ResultStore, reader: LogReader) -> None:
+        self._store = store
+        self._reader = reader
+        self._steps: list[Step] = []
+        self._letters: list[DeadLetter] = []
+        self._sealed: tuple[Result, Progress] | None = None
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self._steps)
+
+    @property
+    def sealed_version(self) -> int | None:
+        return None if self._sealed is None else self._sealed[0].version
+
+    def overlaps(self, published: Progress) -> bool:
+        """Whether a published result holds any record of the steps that are not published."""
+        passed = sum(published.positions.values())
+        return any(step.log == published.log and step.start < passed for step in self._steps)
+
+    def add(self, step: Step, rejections: list[Rejection]) -> None:
+        self._steps.append(step)
+        if rejections:
+            self._letters = (self._letters + self._report(rejections))[-DEAD_LETTERS_KEPT:]
+
+    def seal(self, result: Result, version: int, progress: Progress) -> None:
+        self._sealed = replace(result, version=version), progress
+
+    def send(self, token: str, *, caught_up: bool) -> bool:
+        """Publish the sealed result with its steps and dead letters. False if the lease is lost."""
+        assert self._sealed is not None
+        result, progress = self._sealed
+        steps = [(step.number, step.model_dump_json(exclude_none=True).encode()) for step in self._steps]
+        document = progress.model_dump_json().encode()
+        if not self._store.publish(
+            token, result, progress=document, caught_up=caught_up, steps=steps, dead_letters=self._letters
+        ):
+            return False
+        self.clear()
+        return True
+
+    def unseal(self) -> None:
+        """The sealed result never arrived. Its steps and dead letters go out with the next one."""
+        self._sealed = None
+
+    def clear(self) -> None:
+        self._steps, self._letters, self._sealed = [], [], None
+
+    def _report(self, rejections: list[Rejection]) -> list[DeadLetter]:
+        for partition, offset, error, _ in rejections[:_REJECTIONS_LOGGED]:
+            place = {"partition": partition, "offset": offset}
+            logger.warning("Rejected offset %d of partition %d: %s", offset, partition, error, extra=place)
+        if len(rejections) > _REJECTIONS_LOGGED:
+            logger.warning("Rejected %d more records; see the dead letters", len(rejections) - _REJECTIONS_LOGGED)
+        moment = to_datetime(now())
+        letters = [
+            DeadLetter(partition=partition, offset=offset, error=error, record=_excerpt(record), rejected_at=moment)
+            for partition, offset, error, record in rejections
+        ]
+        try:
+            self._reader.reject(letters)
+        except UnavailableError as cause:
+            logger.warning("%d dead letters are in Redis only: %s", len(letters), cause)
+        return letters
+
+
+def _excerpt(record: bytes | None) -> str | None:
+    return None if record is None else record[:RECORD_EXCERPT].decode(errors="backslashreplace")
