@@ -78,7 +78,8 @@ class Collector:
         time = "month_first" if self._order.month_is_first() else "day_first"
         columns = pl.concat(self._parts).select("code", "source", "target", "chance", time, "undirected").to_dict()
         self._parts.clear()
-        ids = self._categories.to_series().to_list()
+        ids = self._categories.to_series()
+        self._warn_of_lookalikes(ids)
         if 0 < (missing := columns["chance"].null_count()) < good and (columns["code"] == ADD_EDGE).all():
             log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
         times = self._filled(columns.pop(time))
@@ -90,7 +91,7 @@ class Collector:
             return columns.pop(name).to_physical().to_numpy(writable=True).astype(dtype, copy=False)[order]
 
         events = EventBatch(
-            ids=ids,
+            ids=ids.to_list(),
             op=column("code", np.uint8),
             source=column("source", np.int32),
             target=column("target", np.int32),
@@ -150,6 +151,12 @@ class Collector:
         for cause in self._causes:
             log.warning("%s", cause)
         log.warning("%s: skipped %s, counted as rejected; --bad-rows stop refuses such a file", self._name, share)
+
+    def _warn_of_lookalikes(self, ids: pl.Series) -> None:
+        """Ids are never changed, but an accent can be stored in two ways that nobody can tell apart by eye."""
+        composed = ids.filter(ids.str.len_bytes() > ids.str.len_chars()).str.normalize("NFC")
+        for twin in composed.filter(composed.is_duplicated()).head(1):
+            log.warning("%s: %s is spelled with two kinds of accent, which makes two nodes", self._name, quoted(twin))
 
     def _filled(self, times: pl.Series) -> NDArray[np.int64]:
         """A row with no time stays after every row above it, so it takes the latest time among them."""

@@ -103,7 +103,7 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str)
             loose = field == "time" and pattern != "time"
             take(field, named(pattern, (lambda value: is_number(value) or is_date(value)) if loose else None))
     take("type", named("type", lambda value: value.lower() in ("directed", *UNDIRECTED)))
-    take("op", lambda column: column.mostly(lambda value: value.lower() in OP_CODES))
+    take("op", named("|operation|action|event|type|kind", lambda value: value.lower() in OP_CODES))
 
     headless = all(column.name is None for column in columns)
     if headless or not chosen.keys() & {"source", "target", "node"}:

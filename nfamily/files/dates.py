@@ -103,7 +103,8 @@ def _since_midnight() -> pl.Expr:
         return pl.col(part).cast(pl.Int64).fill_null(0)
 
     half = pl.col("half")
-    hour = pl.when(half.is_null()).then(number("hour")).otherwise(number("hour") % 12 + (half == "pm") * 12)
+    on_the_dial = pl.when(number("hour") <= 12).then(number("hour") % 12 + (half == "pm") * 12)
+    hour = pl.when(half.is_null()).then(number("hour")).otherwise(on_the_dial)
     zone = (number("zone_hour") * 60 + number("zone_minute")) * pl.when(pl.col("sign") == "-").then(-1).otherwise(1)
     milliseconds = pl.col("fraction").str.pad_end(3, "0").str.head(3).cast(pl.Int64).fill_null(0)
     return ((hour * 60 + number("minute") - zone) * 60 + number("second")) * 1000 + milliseconds

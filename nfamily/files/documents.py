@@ -6,9 +6,10 @@ from typing import Any
 
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
+from nfamily.files.fields import parse_fields
 from nfamily.files.objects import add_nodes
 from nfamily.files.options import ReadOptions
-from nfamily.files.records import choose_paths, read_json_lines, read_singly
+from nfamily.files.records import SAMPLE_RECORDS, choose_paths, read_json_lines, read_singly
 from nfamily.files.text import head
 
 _LISTS = ("events", "edges", "links")
@@ -27,7 +28,11 @@ def read_json(data: bytes, name: str, options: ReadOptions) -> Contents:
     elif all(isinstance(each, list) and not (each and isinstance(each[0], str | int)) for each in records):
         records = [record for array in records for record in array]
 
-    paths = choose_paths(records[:200], name, options)
+    fields = parse_fields(options.fields)
+    if records and all(isinstance(record, list) for record in records):
+        records = [{str(place): value for place, value in enumerate(record, 1)} for record in records]
+        fields = {"source": "1", "target": "2"} | fields
+    paths = choose_paths(records[:SAMPLE_RECORDS], fields, name)
     collector = Collector(name, options, unit="record", tolerance=1)
     linked = set()
     for start in range(0, len(records), _RECORDS_AT_ONCE):

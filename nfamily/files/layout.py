@@ -54,12 +54,19 @@ def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
     rows = [row for row in everything if not re.match(comment, row.cells[0])]
     if not rows:
         raise InputError(f"{name} holds no events")
+    if len(rows) > 2 and rows[0].cells[1:] == [row.cells[0] for row in rows[1:]] and is_number(rows[-1].cells[-1]):
+        raise InputError(f"{name} is an adjacency matrix; export it as an edge list, with one row for each edge")
 
-    header, start = _header(rows, wanted, options.header)
+    header, start = _header(rows, wanted, options.header, separator)
+    if titles := rows[: start - (header is not None)]:
+        log.warning(
+            "%s: what stands above line %d is taken for a title, such as %s; --header no reads every line",
+            name,
+            rows[len(titles)].line,
+            quoted(separator.join(titles[0].cells)),
+        )
     if header is None and options.header is None and _is_count_line(rows[start:], data, name):
         start += 1
-    elif header is None and start:
-        log.warning("%s line %d was skipped as a title: %s", name, rows[0].line, quoted(" ".join(rows[0].cells)))
     first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
     rows = rows[start:]
     # NetworkX ends each line of an edge list with a dictionary.
@@ -67,8 +74,6 @@ def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
     width = 3 if ragged else len(header) if header else _width(rows)
     if header is None and options.header != "no":
         header = _header_in_comment([row for row in everything if row.line < first_line], width)
-    if header and len(header) > 2 and header[1:] == [row.cells[0] for row in rows]:
-        raise InputError(f"{name} is an adjacency matrix; export it as an edge list, with one row for each edge")
     columns = [
         Column(
             header[place] if header else None, [cell for row in rows for cell in row.cells[place : place + 1] if cell]
@@ -100,7 +105,7 @@ def _names_the_ends(cells: list[str], wanted: set[str]) -> bool:
     return {"source", "target"} <= fields or {"op", "node"} <= fields
 
 
-def _header(rows: list[Row], wanted: set[str], answer: str | None) -> tuple[list[str] | None, int]:
+def _header(rows: list[Row], wanted: set[str], answer: str | None, separator: str) -> tuple[list[str] | None, int]:
     """The column names, and the place in `rows` of the first row of data."""
     if answer == "no":
         return None, 0
@@ -112,14 +117,15 @@ def _header(rows: list[Row], wanted: set[str], answer: str | None) -> tuple[list
         if not doubtful or answer == "yes" or (place == 0 and _stands_out(row, rows[1:], known=True)):
             return row.cells, place + 1
     width = _width(rows)
-    start = next(place for place, row in enumerate(rows) if not _is_title(row, width) or row is rows[-1])
+    start = next(place for place, row in enumerate(rows) if not _is_title(row, width, separator) or row is rows[-1])
     if answer == "yes" or _stands_out(rows[start], rows[start + 1 :], known=bool(wanted)):
         return rows[start].cells, start + 1
     return None, start
 
 
-def _is_title(row: Row, width: int) -> bool:
-    return len(row.cells) < min(width, 2) or (len(row.cells) > width and not any(map(is_number, row.cells[:2])))
+def _is_title(row: Row, width: int, separator: str) -> bool:
+    sentence = separator == BLANKS and len(row.cells) > width and not any(map(is_number, row.cells[:2]))
+    return sentence or len(row.cells) < min(width, 2)
 
 
 def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:

@@ -18,7 +18,7 @@ from nfamily.files.options import ReadOptions
 from nfamily.files.text import UNDECODED, chunks, head
 
 _SCHEMA = {"position": pl.Int64, **dict.fromkeys(FIELDS, pl.String), "p": pl.Float64, "error": pl.String}
-_SAMPLE_RECORDS = 200
+SAMPLE_RECORDS = 200
 # How a value begins, or is, when Polars would convert it to the field's type and `Event` would not.
 _NOT_AN_ID = r'[^\s"n1-9]|[0-9]+[.eE]|[0-9]{19}'
 _WRONG_TYPE = {"op": r'[^\s"n]', "p": r"[^\sn0-9]", "time": r'[^\s"n0-9]|[0-9]{19}'}
@@ -27,10 +27,10 @@ _WRONG_TYPE = {"op": r'[^\s"n]', "p": r"[^\sn0-9]", "time": r'[^\s"n0-9]|[0-9]{1
 def read_json_lines(data: bytes, name: str, options: ReadOptions) -> Contents:
     """Each record stands alone, as in a topic: a bad one costs no other."""
     sample = []
-    for line in islice(filter(str.strip, head(data).split("\n")), _SAMPLE_RECORDS):
+    for line in islice(filter(str.strip, head(data).split("\n")), SAMPLE_RECORDS):
         with suppress(ValueError):
             sample.append(from_json(line))
-    paths = choose_paths(sample, name, options)
+    paths = choose_paths(sample, parse_fields(options.fields), name)
     collector = Collector(name, options, tolerance=1)
     for first_line, chunk in chunks(data):
         lines = pl.Series("line", [chunk.decode()]).str.split("\n").explode(empty_as_null=False).str.strip_chars(" \t")
@@ -39,12 +39,8 @@ def read_json_lines(data: bytes, name: str, options: ReadOptions) -> Contents:
     return collector.finish()
 
 
-def choose_paths(sample: list[Any], name: str, options: ReadOptions) -> dict[str, str]:
+def choose_paths(sample: list[Any], fields: dict[str, str], name: str) -> dict[str, str]:
     """Where each field stands in a record: by `--fields`, else by a known name, else under its own."""
-    fields = parse_fields(options.fields)
-    if sample and all(isinstance(record, list) for record in sample):
-        sample = [{str(place): value for place, value in enumerate(record, 1)} for record in sample]
-        fields = {"source": "1", "target": "2"} | fields
     records = [record for record in sample if isinstance(record, dict)]
     keys = list(dict.fromkeys(key for record in records for key in record))
     # The event's own names come first, and may first occur far down the file.
@@ -74,10 +70,8 @@ def _row(position: int, record: Any, paths: Mapping[str, str]) -> tuple[Any, ...
     try:
         if isinstance(record, InputError):
             raise record
-        if not isinstance(record, list if paths.get("source") == "1" else dict) and not isinstance(record, dict):
+        if not isinstance(record, dict):
             raise InputError("the record is no JSON object")
-        if isinstance(record, list):
-            record = {str(place): value for place, value in enumerate(record, 1)}
         named = remap(record, paths)
         time = named.get("time")
         # Text is left to the collector, which knows more spellings of a date.

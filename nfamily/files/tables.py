@@ -1,5 +1,6 @@
 """Edge lists, CSV and TSV."""
 
+import logging
 import re
 
 import polars as pl
@@ -12,6 +13,8 @@ from nfamily.files.frames import select_fields
 from nfamily.files.layout import Layout, detect_layout
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import chunks
+
+log = logging.getLogger("nfamily")
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
 
@@ -28,7 +31,7 @@ def read_table(data: bytes, name: str, options: ReadOptions) -> Contents:
     for line, chunk in chunks(data, _offset(data, layout.first_line), quoting=True):
         # The spare cells show a row that is too long.
         cells = split_frame(chunk, layout.separator, len(layout.columns) + 2, line)
-        rows = select_fields(_data_rows(cells, layout).with_columns(tidied), chosen)
+        rows = select_fields(_data_rows(cells, layout, name).with_columns(tidied), chosen)
         if layout.undirected:
             rows = rows.with_columns(undirected=True)
         collector.add(rows, p_is_a_guess=p_is_a_guess)
@@ -42,14 +45,16 @@ def _offset(data: bytes, line: int) -> int:
     return offset
 
 
-def _data_rows(cells: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
     """Drop comments and repeats of the header, as joined files have them; mark rows with too many cells."""
     width = len(layout.columns)
     skipped = pl.col("0").str.contains(layout.comment).fill_null(False)
     if layout.columns[0].name is not None:
         names = (pl.col(str(place)).eq_missing(column.name or None) for place, column in enumerate(layout.columns))
         skipped |= pl.all_horizontal(names)
-    cells = cells.filter(~skipped)
+    if len(lines := cells.select("position", skipped=skipped).filter("skipped")["position"]):
+        log.info("%s: comments and repeated headers are skipped: %d from line %d on", name, len(lines), lines[0])
+        cells = cells.filter(~skipped)
     beyond = pl.coalesce(str(width), str(width + 1))
     if layout.ragged or cells.select(beyond.is_null().all()).item():
         return cells

@@ -1,0 +1,108 @@
+from datetime import UTC, datetime, timedelta, timezone
+
+import polars as pl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from nfamily import InputError
+from nfamily.files.dates import read_times
+from nfamily.times import parse_instant
+
+
+def times(read, *spellings, **options):
+    content = "source;target;time\n" + "".join(f"a;b;{spelling}\n" for spelling in spellings)
+    return [event.time for event in read(content, **options)]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "1773513000",
+        "1773513000,0",
+        "1.773513e9",
+        "1773513000000",
+        "2026-03-14T18:30:00Z",
+        "2026-03-14t18:30z",
+        "2026-03-14 18:30:00.000 UTC",
+        "2026-03-14 20:30:00+02",
+        "2026-03-15T00:00:00+0530",
+        "2026/3/14 18:30",
+        "20260314183000",
+        "20260314T183000Z",
+        "2026-W11-6T18:30",
+        "14/03/2026 18:30",
+        "3/14/26 6:30 PM",
+        "14.03.2026 18:30:00",
+        "14-Mar-26 18:30",
+        "14 March 2026 at 6:30pm",
+        "March 14th, 2026, 18:30",
+        "Sat, 14 Mar 2026 13:30:00 -0500",
+        "Sat Mar 14 18:30:00 +0000 2026",
+        "14/Mar/2026:18:30:00 +0000",
+    ],
+)
+def test_common_spellings_give_one_instant(read, spelling):
+    assert times(read, spelling) == [datetime(2026, 3, 14, 18, 30, tzinfo=UTC)]
+
+
+def test_twelve_on_a_twelve_hour_clock_is_midnight_or_noon(read):
+    assert [time.hour for time in times(read, "2026-03-14 12:05 AM", "2026-03-14 12:05 PM")] == [0, 12]
+
+
+@pytest.mark.parametrize("content", ["from,to,date,time\na,b,2026-03-14,18:30\n", "a b 2026-03-14 18:30\n"])
+def test_date_and_time_of_day_may_stand_in_two_columns(read, content):
+    assert [event.time for event in read(content)] == [datetime(2026, 3, 14, 18, 30, tzinfo=UTC)]
+
+
+def test_day_or_month_first_is_asked_and_the_option_settles_it(read):
+    with pytest.raises(
+        InputError, match=r"line 3: '01/02/2026' may have the day or the month first.*--dates day-first"
+    ):
+        times(read, "01/01/2026", "01/02/2026")
+    assert times(read, "01/02/2026", dates="day-first")[0].month == 2
+    assert times(read, "01/02/2026", dates="month-first")[0].month == 1
+
+
+def test_one_date_that_reads_one_way_settles_the_file(read):
+    assert times(read, "01/02/2026", "13/02/2026")[0].month == 2
+    assert times(read, "01/02/2026", "02/13/2026")[0].month == 1
+
+
+def test_dates_with_dots_have_the_day_first(read):
+    assert times(read, "01.02.2026")[0].month == 2
+
+
+def test_file_that_mixes_both_orders_is_refused(read):
+    with pytest.raises(InputError, match=r"day first \(line 2: '13/02/2026'\) and the month first \(line 3"):
+        times(read, "13/02/2026", "02/13/2026")
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ["2026-02-30", "2026-03-14 25:00", "2026-03-14 18:30 EST", "26-03-14", "18:30", "inf", "3/14/26 18:30 AM"],
+)
+def test_what_is_no_sure_date_is_refused(read, spelling):
+    with pytest.raises(InputError, match="line 2: time is"):
+        times(read, spelling)
+
+
+zones = st.integers(-14 * 60, 14 * 60).map(lambda minutes: timezone(timedelta(minutes=minutes)))
+iso = st.builds(
+    datetime.isoformat,
+    st.datetimes(timezones=st.none() | zones),
+    st.sampled_from("T "),
+    st.sampled_from(["auto", "hours", "minutes", "milliseconds"]),
+)
+numbers = st.integers(-(10**15), 10**15) | st.floats() | st.decimals(0, 2 * 10**9, places=3)
+
+
+@given(st.lists(iso | numbers.map(str), min_size=1, max_size=20))
+def test_column_of_times_reads_as_each_event_does(spellings):
+    def singly(spelling):
+        try:
+            return parse_instant(spelling)
+        except InputError:
+            return None
+
+    assert read_times(pl.Series(spellings))["day_first"].to_list() == [singly(spelling) for spelling in spellings]
