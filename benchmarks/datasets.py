@@ -1,5 +1,6 @@
 """The public graphs by name, and a generated one of any size. Edges run from influencer to influenced."""
 
+import os
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,9 @@ import numpy as np
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.files import read_events
+
+# The public graphs state no licence, so the project does not hold them.
+DEFAULT_FOLDER = Path(os.environ.get("NFAMILY_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 class Dataset(NamedTuple):

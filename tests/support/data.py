@@ -1,13 +1,10 @@
-"""The public graphs that tests read in place. They state no licence, so the project does not hold them."""
-
-import os
-from pathlib import Path
+"""The public graphs that tests read in place."""
 
 import pytest
 
-from benchmarks.datasets import DATASETS, load
+from benchmarks.datasets import DATASETS, DEFAULT_FOLDER, load
 
-DATA = Path(os.environ.get("NFAMILY_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
+DATA = DEFAULT_FOLDER
 
 
 def data_file(name):
