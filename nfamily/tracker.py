@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from nfamily import times
 from nfamily.batches import EventBatch
-from nfamily.errors import InputError
+from nfamily.errors import InputError, quoted
 from nfamily.events import Event, parse_event
 from nfamily.graph.changes import Changes, settle
 from nfamily.graph.export import freeze
@@ -231,6 +231,10 @@ def _checked(events: Any) -> EventBatch | list[Event]:
         from nfamily.files.objects import to_batch  # Polars is slow to import.
 
         return to_batch(events)
+    if not isinstance(events, Iterable):
+        raise InputError(
+            f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
+        )
     checked = []
     for index, event in enumerate(events):
         try:

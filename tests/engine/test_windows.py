@@ -1,0 +1,95 @@
+"""A window of 30 s that slides by 10 s. An event is written as "ab@5": the edge a → b at second 5."""
+
+import pytest
+
+from nfamily import InputError, Settings, Tracker
+from nfamily.times import now, to_instant
+
+WINDOW = {"window": "30s", "slide": "10s"}
+
+
+def events(text):
+    ops = {"": "add_edge", "-": "remove_edge"}
+    return [
+        {"op": ops[name[:-2]], "source": name[-2], "target": name[-1], "time": float(time)}
+        for name, time in (word.split("@") for word in text.split())
+    ]
+
+
+def state(tracker):
+    edges = sorted(source + target for source, target, _ in tracker.edges())
+    return to_instant(tracker.result.window.end) // 1000, " ".join(edges)
+
+
+@pytest.mark.parametrize(
+    ("stream", "end", "edges", "late"),
+    [
+        pytest.param("ab@9.999", 10, "ab", 0, id="the end is the first multiple after the newest event"),
+        pytest.param("ab@10", 20, "ab", 0, id="the end is excluded"),
+        pytest.param("ab@9.999 cd@10 ef@30", 40, "cd ef", 0, id="the start is included"),
+        pytest.param("ab@0 ab@20 cd@35", 40, "ab cd", 0, id="an edge stays while one occurrence does"),
+        pytest.param("ab@35 cd@10", 40, "ab cd", 0, id="out of order counts inside the window"),
+        pytest.param("ab@35 cd@9", 40, "ab", 1, id="an older one is late"),
+        pytest.param("ab@35 cd@10 ef@40", 50, "ab ef", 0, id="out of order expires by its own time"),
+        pytest.param("ab@0 -ab@1 ab@20 cd@30", 40, "ab cd", 0, id="a removed occurrence does not expire again"),
+        pytest.param("ab@0 xx@1000", 1010, "", 0, id="the window empties"),
+        pytest.param("ab@-5", 0, "ab", 0, id="before the epoch"),
+    ],
+)
+@pytest.mark.parametrize("batch", [1, 99])
+def test_window_holds(stream, end, edges, late, batch):
+    tracker = Tracker(**WINDOW)
+    *_, result = tracker.replay(events(stream), batch=batch)
+    assert (*state(tracker), result.events.late) == (end, edges, late)
+    assert len(result.seeds) == result.nodes == len(set(edges.replace(" ", "")))
+
+
+def test_replay_shows_each_slide_in_which_something_entered_or_left():
+    tracker = Tracker(**WINDOW)
+    shown = [state(tracker) for _ in tracker.replay(events("ab@1 cd@15 xx@25 ef@1000 xx@1035"))]
+    assert shown == [(10, "ab"), (20, "ab cd"), (40, "cd"), (50, ""), (1010, "ef"), (1040, "")]
+
+
+def test_the_caller_can_move_a_silent_window():
+    tracker = Tracker(**WINDOW)
+    tracker.apply(events("ab@1"))
+    tracker.advance(30_000)
+    assert tracker.commit().edges == 0
+
+
+def test_an_event_with_no_time_is_dated_now():
+    before = now()
+    window = Tracker(**WINDOW).apply({"source": "a", "target": "b"}).window
+    assert before < to_instant(window.end) <= now() + 10_000
+
+
+def test_replay_under_a_window_needs_times():
+    with pytest.raises(InputError, match="needs a time for every event"):
+        list(Tracker(**WINDOW).replay([{"source": "a", "target": "b"}]))
+
+
+@pytest.fixture
+def snapshot():
+    tracker = Tracker(**WINDOW)
+    tracker.apply(events("ab@1 cd@15 ef@25"))
+    return tracker.snapshot()
+
+
+def test_a_snapshot_serves_a_shorter_window_and_another_model(snapshot):
+    tracker = Tracker.restore(snapshot, Settings(window="20s", slide="10s", model="lt", k=1))
+    assert (*state(tracker), tracker.result.version, tracker.result.events.read) == (30, "cd ef", 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("options", "way_forward"),
+    [
+        ({"window": "1m"}, "use --window 30s"),
+        ({}, "use --window 30s"),
+        ({**WINDOW, "reverse": True}, "drop --reverse"),
+        ({**WINDOW, "undirected": True}, "drop --undirected"),
+        ({"window": "30s", "slide": "1s"}, "use the earlier --slide"),
+    ],
+)
+def test_a_snapshot_refuses_what_it_cannot_serve(snapshot, options, way_forward):
+    with pytest.raises(InputError, match=way_forward):
+        Tracker.restore(snapshot, Settings(**options))
