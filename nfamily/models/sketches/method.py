@@ -59,15 +59,19 @@ class SketchMethod:
 
     def update(self) -> Infection:
         graph, level, nodes_before = self._graph, self.samples, self._graph.node_count
-        covered, region, infected_seeds = _update(
-            self._ranking, self._changes, self._bench, self._threads, self._most_entries, self._seeds, self._covered
-        )
+        covered, region, infected_seeds = self._repair()
         if covered == NONE:
             # A level that suited a far smaller graph would be a waste to try.
             return self._start_again(level if graph.node_count <= 2 * nodes_before else None)
         self._read(covered)
         better = self._affordable(self._levels.wanted(level, covered))
         return Infection(region, infected_seeds) if better == level else self._start_again(better)
+
+    def _repair(self) -> tuple[int, int, int]:
+        """The step that other depths replace. Returns as `_update` does."""
+        return _update(
+            self._ranking, self._changes, self._bench, self._threads, self._most_entries, self._seeds, self._covered
+        )
 
     def _start_again(self, level: float | None) -> Infection:
         seeds_before = len(self.seeds)
