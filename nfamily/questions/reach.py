@@ -42,7 +42,7 @@ def _best_first(graph: FrozenGraph, p: NDArray[np.float64], start: int, count: i
 
         edges = np.arange(graph.offsets[node], graph.offsets[node + 1])
         if len(edges) > count:  # A hub's weaker edges lead behind `count` other nodes.
-            edges = edges[np.argpartition(-p[edges], count)[:count]]
+            edges = edges[np.argsort(-p[edges], kind="stable")[:count]]
         for target, onward in zip(graph.targets[edges].tolist(), (negated * p[edges]).tolist(), strict=True):
             if onward < 0 and target not in settled:
                 heapq.heappush(frontier, (onward, hops + 1, target, path))

@@ -29,3 +29,20 @@ def api(start_api):
 @pytest.fixture
 def worker(valkey):
     return Publisher(valkey)
+
+
+@pytest.fixture
+def start_worker(start_nfamily, valkey, api):
+    """Starts a real `nfamily worker` behind `api`, and returns its process once it is live."""
+
+    def start(*arguments, graph="default"):
+        process = start_nfamily("worker", "--redis", valkey.url, "--graph", graph, "--slide", "20ms", *arguments)
+
+        def live():
+            statuses = api.get("/v1/graphs", params={"graph": graph}).json()["graphs"]
+            return any(status["state"] == "live" and status["version"] is not None for status in statuses)
+
+        process.wait_until(live, "a live worker", timeout=500)
+        return process
+
+    return start

@@ -7,7 +7,7 @@ const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21
 const DAY = 86_400_000;
 
 /** The edges of the plot inside `chart`, leaving room for labels. */
-export function plotArea(chart, { left = 40, right = 8 } = {}) {
+export function plotArea(chart, { left = 42, right = 8 } = {}) {
   const { width, height } = chart.getBoundingClientRect();
   return { left, right: width - right, top: 10, bottom: height - 20 };
 }
@@ -21,7 +21,7 @@ export function roundStep(size) {
 }
 
 export function multiples(step, from, to) {
-  const first = Math.ceil(from / step);
+  const first = Math.ceil(from / step - 1e-9) || 0; // Never -0, which would be printed.
   return Array.from({ length: Math.floor(to / step + 1e-9) - first + 1 }, (_, index) => (first + index) * step);
 }
 

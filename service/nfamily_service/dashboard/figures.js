@@ -33,4 +33,5 @@ export function drawSettings({ result }) {
   setText(byId("settings"), parts.join(" · "));
 }
 
-const emptyFigure = () => html("div", {}, html("dt", {}), html("dd", { class: "value" }), html("dd", { class: "note" }));
+const emptyFigure = () =>
+  html("div", {}, html("dt", {}), html("dd", { class: "value" }), html("dd", { class: "note" }));

@@ -14,9 +14,11 @@ export function drawRanks({ timeline, series, chosen }) {
   const { x, labels } = timeAxis(area, timeline.points);
   const points = thinned(timeline.points, x);
   const depth = Math.min(SERIES, Math.max(...points.map(({ seeds }) => seeds.length)));
-  const y = scale(1, depth + 0.6, area.top, area.bottom);
+  const below = depth + 0.6;
+  const y = scale(1, below, area.top, area.bottom);
   const leaders = points.at(-1).seeds.slice(0, depth);
-  const others = new Set(points.flatMap(({ seeds }) => seeds.slice(0, depth)).filter((node) => !leaders.includes(node)));
+  const others = new Set(points.flatMap(({ seeds }) => seeds.slice(0, depth)));
+  for (const node of leaders) others.delete(node);
 
   const lines = [...others, ...leaders.toReversed()].map((node) => {
     const ranks = points.map(({ seeds }) => seeds.slice(0, depth).indexOf(node) + 1 || Infinity);
@@ -25,7 +27,11 @@ export function drawRanks({ timeline, series, chosen }) {
       svg("circle", { class: "dot", cx: area.right, cy: y(rank), r: 4.5 }),
       svg("text", { class: "name", x: area.right + 10, y: y(rank) }, shortened(node, 14)),
     ];
-    const steps = points.map(({ time }, place) => ({ x: x(time), y: y(Math.min(ranks[place], depth + 0.6)), shown: ranks[place] <= depth }));
+    const steps = ranks.map((held, place) => ({
+      x: x(points[place].time),
+      y: y(Math.min(held, below)),
+      shown: held <= depth,
+    }));
     const attributes = { "data-series": series.get(node), class: node === chosen ? "chosen" : undefined };
     return svg("g", attributes, svg("title", {}, node), svg("path", { class: "line", d: course(steps) }), ...end);
   });
@@ -36,7 +42,9 @@ export function drawRanks({ timeline, series, chosen }) {
 function thinned(points, x) {
   const stretchMs = 2 ** Math.ceil(Math.log2(STEP_PIXELS / Math.max(x(1) - x(0), 1e-12)));
   const stretch = (point) => point && Math.floor(point.time / stretchMs);
-  return points.filter((point, place) => place === 0 || stretch(point) !== stretch(points[place + 1]));
+  const crowdsTheEnd = (point) => point !== points.at(-1) && points.at(-1).time - point.time < stretchMs / 2;
+  const closes = (point, place) => stretch(point) !== stretch(points[place + 1]) && !crowdsTheEnd(point);
+  return points.filter((point, place) => place === 0 || closes(point, place));
 }
 
 /** A rank holds until just before the next point, and then bends to the new one. */

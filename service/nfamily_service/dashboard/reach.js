@@ -1,10 +1,10 @@
-// Whom the chosen influencer reaches: the most probable paths as a tree, with one ring for each hop.
+// Whom the chosen influencer reaches: the most probable paths as a tree, growing outwards hop by hop.
 
 import { byId, html, setAttribute, setText, svg } from "./dom.js";
 import { percent, plural, shortened } from "./format.js";
 
-const LABEL_PIXELS = 66;
-let listed = null;
+const LABEL_PIXELS = 70;
+let drawn = {};
 
 export function drawReach({ chosen, reach: answer, series, workerAlive }) {
   const chart = byId("reach");
@@ -12,9 +12,12 @@ export function drawReach({ chosen, reach: answer, series, workerAlive }) {
   setText(byId("reach-node"), chosen);
   setText(byId("reach-caption"), caption(reach, workerAlive));
   setAttribute(chart, "data-series", series.get(chosen));
-  chart.replaceChildren(...(reach?.reached ? [picture(reach, chart.getBoundingClientRect())] : []));
-  if (reach !== listed) byId("reach-list").replaceChildren(...(reach?.reached ?? []).map(listItem));
-  listed = reach;
+  // Drawing the same again would close a dot's tooltip.
+  const { width, height } = chart.getBoundingClientRect();
+  if (reach === drawn.reach && width === drawn.width && height === drawn.height) return;
+  drawn = { reach, width, height };
+  chart.replaceChildren(...(reach?.reached ? [picture(reach, width, height)] : []));
+  byId("reach-list").replaceChildren(...(reach?.reached ?? []).map(listItem));
 }
 
 function caption(reach, workerAlive) {
@@ -22,7 +25,7 @@ function caption(reach, workerAlive) {
   if (reach.error) return `No answer: ${reach.error}.`;
   if (!reach.reached.length) return "Nobody: no edge with a probability above 0 leaves this node.";
   const whom = reach.more ? `The ${reach.reached.length} likeliest` : plural(reach.reached.length, "node");
-  return `${whom}. A ring is a hop; a larger dot is a likelier path.`;
+  return `${whom}. Each step outwards is a hop; larger dots are likelier.`;
 }
 
 function listItem({ probability, path }) {
@@ -50,15 +53,14 @@ function layOut({ node, reached }) {
   return [...places.values()].slice(1);
 }
 
-function picture(reach, { width, height }) {
+function picture(reach, width, height) {
   const places = layOut(reach);
-  const deepest = Math.max(0, ...places.map(({ hops }) => hops));
-  const outer = Math.max(Math.min(width, height) / 2 - LABEL_PIXELS, 20);
-  // The first ring holds the most nodes, so it gets the most room.
-  const radius = (hops) => hops && outer * (hops / deepest) ** 0.65;
+  const toEdge = (angle) => Math.min(width / Math.abs(Math.cos(angle)), height / Math.abs(Math.sin(angle))) / 2;
+  // The first hop holds the most nodes, so it gets the most room; it is as long as the labels allow.
+  const firstHop = Math.min(...places.map(({ hops, angle }) => (toEdge(angle) - LABEL_PIXELS) / Math.sqrt(hops)));
+  const radius = (hops) => hops && Math.max(firstHop, 1) * Math.sqrt(hops);
   const at = (hops, angle) => [radius(hops) * Math.cos(angle), radius(hops) * Math.sin(angle)];
 
-  const rings = Array.from({ length: deepest }, (_, ring) => svg("circle", { class: "ring", r: radius(ring + 1) }));
   const edges = places.map(({ parent, hops, angle, probability }) => {
     const from = parent.hops ? parent.angle : angle;
     const d = `M${at(parent.hops, from)}C${at(hops - 0.5, from)} ${at(hops - 0.5, angle)} ${at(hops, angle)}`;
@@ -72,7 +74,7 @@ function picture(reach, { width, height }) {
     return svg("g", {}, title, svg("circle", { class: "dot", cx, cy, r }), ...name);
   });
   const centre = svg("circle", { class: "dot", r: 12 }, svg("title", {}, reach.node));
-  return svg("g", { transform: `translate(${width / 2} ${height / 2})` }, ...rings, ...edges, ...nodes, centre);
+  return svg("g", { transform: `translate(${width / 2} ${height / 2})` }, ...edges, ...nodes, centre);
 }
 
 /** Along the ray, and turned so that it never stands on its head. */

@@ -50,16 +50,19 @@ export function drawSpreadAgainstK({ result: { influencers, spread: total } }) {
 }
 
 function drawCurve(chart, area, labels, points, marked) {
-  const highest = Math.max(...points.map(({ spread }) => spread), 1);
-  const step = roundStep(highest / 4);
-  const ceiling = Math.ceil(highest / step) * step;
-  const y = scale(0, ceiling, area.bottom, area.top);
+  const spreads = points.map(({ spread }) => spread);
+  const highest = Math.max(...spreads, 1);
+  // The axis spans a tenth of the value at least, so that noise does not look like news.
+  const lowest = Math.min(...spreads, 0.9 * highest);
+  const step = roundStep((highest - lowest) / 4);
+  const [floor, ceiling] = [Math.floor(lowest / step) * step, Math.ceil(highest / step) * step];
+  const y = scale(floor, ceiling, area.bottom, area.top);
   const line = `M${points.map(({ x, spread }) => `${x},${y(spread)}`).join("L")}`;
   const distance = (point) => Math.abs(point.x - pointers.get(chart));
   const read = pointers.has(chart) ? points.reduce((a, b) => (distance(b) < distance(a) ? b : a)) : marked;
   const dotted = read ?? points.at(-1);
   chart.replaceChildren(
-    ...leftAxis(area, y, multiples(step, 0, ceiling), compact),
+    ...leftAxis(area, y, multiples(step, floor, ceiling), compact),
     ...labels,
     svg("path", { class: "area", d: `${line}V${area.bottom}H${points[0].x}Z` }),
     svg("path", { class: "line", d: line }),

@@ -15,7 +15,13 @@ export class Timeline {
       spread: result.spread,
       seeds: result.influencers.map(({ node }) => node),
     };
-    if (points.length && point.version <= points.at(-1).version) return;
+    const last = points.at(-1);
+    if (last && point.version <= last.version) {
+      if (point.time <= last.time) return;
+      points.length = 0; // The graph was begun again.
+    }
+    // The empty graph that every history starts with would only squeeze the charts.
+    if (points.length === 1 && !last.seeds.length) points.pop();
     if (points.length > 1 && points.at(-1).time - points.at(-2).time < SPACING_MS) points.pop();
     points.push(point);
     if (points.length > LENGTH) points.shift();

@@ -71,7 +71,11 @@ export class Watch {
 
   /** The history fills the gap that a lost connection left. A failure here also shows in the status. */
   async #follow() {
-    const { signal } = this.#stopping;
+    // A browser has only six connections to a host, so a hidden tab gives its own back.
+    if (document.hidden) return;
+    const hiding = new AbortController();
+    const signal = AbortSignal.any([this.#stopping.signal, hiding.signal]);
+    document.onvisibilitychange = () => hiding.abort();
     const past = await get("history", { graph: this.graph, limit: HISTORY }, signal);
     for (const result of past.results.reverse()) this.timeline.add(result);
     for await (const result of results(this.graph, signal)) {

@@ -1,0 +1,63 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from nfamily_service import limits
+from tests.service.parts import apply, error_of, star
+from tools.processes import wait_until
+
+
+def test_questions_are_answered_on_the_live_graph(api, start_worker):
+    start_worker()
+    edges = [{"source": 42, "target": "b&c", "p": 0.5}, {"source": "b&c", "target": "d", "p": 0.5}]
+    version = apply(api, edges)["version"]
+
+    scored = api.post("/v1/spread", content=b'{"seeds": [42, "42", "nobody"], "cascades": 100000}').json()
+    assert scored["low"] < scored["spread"] < scored["high"]
+    assert scored["spread"] == pytest.approx(1.75, abs=0.03)
+    assert (scored["unknown"], scored["version"]) == (["nobody"], version)
+    assert api.get("/v1/reach?node=42").json()["reached"] == [
+        {"node": "b&c", "probability": 0.5, "path": ["42", "b&c"]},
+        {"node": "d", "probability": 0.25, "path": ["42", "b&c", "d"]},
+    ]
+    assert api.get("/v1/reach?node=42&limit=1").json()["more"]
+    assert "'nobody' is not in the graph" in error_of(api.get("/v1/reach?node=nobody"), 404)
+
+    apply(api, [{"op": "remove_node", "node": "b&c"}, *star("42", 3)])
+    wait_until(lambda: api.post("/v1/spread", json={"seeds": ["42"]}).json()["spread"] == 4)
+
+
+def test_long_question_is_cut_short_and_does_not_stall_the_stream(api, start_worker):
+    start_worker("--samples", "1")
+    apply(api, star("hub", 10_000, p=0.5))
+    with ThreadPoolExecutor() as pool:
+        asked = pool.submit(api.post, "/v1/spread", json={"seeds": ["hub"], "cascades": 1_000_000})
+        versions = []
+        while not asked.done():
+            versions.append(apply(api, star(f"new {len(versions)}", 1))["version"])
+    scored = asked.result().json()
+    assert scored["cascades"] < 1_000_000
+    # All but the last were published between the question's copy of the graph and its answer.
+    assert sum(version > scored["version"] for version in versions) >= 2
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        (b"", "JSON"),
+        (b'{"seed": ["a"]}', "seeds"),
+        (b'{"seeds": [1.5]}', "seeds"),
+        (b'{"seeds": [], "cascades": 1}', "100"),
+    ],
+)
+def test_wrong_question_is_422(api, body, cause):
+    assert cause in error_of(api.post("/v1/spread", content=body), 422)
+
+
+def test_question_without_a_worker_is_503(api):
+    assert "no active worker" in error_of(api.get("/v1/reach?node=a"), 503)
+
+
+def test_question_that_the_worker_leaves_unanswered_is_504(api, worker, monkeypatch):
+    monkeypatch.setattr(limits, "QUESTION_SECONDS", 0.2)
+    assert "did not answer within 0.2 seconds" in error_of(api.post("/v1/spread", json={"seeds": ["a"]}), 504)
