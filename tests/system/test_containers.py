@@ -101,7 +101,7 @@ def test_compose_services_work_together_and_export_each_metric_that_is_named(sta
         for selector in selectors(query):
             assert selector.name in exported, query
             assert {matcher.name for matcher in selector.matchers.matchers} <= exported[selector.name], query
-    documented = set(re.findall(r"`(nfamily_\w+)", (ROOT / "docs" / "monitoring.md").read_text()))
+    documented = set(re.findall(r"`(nfamily_\w+[^_])`", (ROOT / "docs" / "monitoring.md").read_text()))
     assert documented == {
         re.sub(r"_(bucket|count|sum)$", "", name) for name in exported if re.fullmatch(r"nfamily_.*(?<!_created)", name)
     }
