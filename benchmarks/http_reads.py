@@ -25,6 +25,7 @@ from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.store import ResultStore
 from nfamily_service.app import create_app
 from nfamily_service.config import ApiConfig
+from nfamily_service.protocol import BoundedProtocol
 from tools.processes import free_port, wait_until
 from tools.valkey_server import ValkeyServer
 
@@ -89,7 +90,8 @@ def _bare(body):
 
 
 def _serve(make_app, argument, port):
-    uvicorn.run(make_app(argument), host="127.0.0.1", port=port, access_log=False, proxy_headers=False, log_config=None)
+    settings = {"http": BoundedProtocol, "access_log": False, "proxy_headers": False, "log_config": None}
+    uvicorn.run(make_app(argument), host="127.0.0.1", port=port, **settings)
 
 
 @contextmanager

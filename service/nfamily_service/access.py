@@ -49,7 +49,7 @@ class AccessMiddleware:
         checks_host = self._checks_every_host or (kind == "write" and b"origin" in headers)
         if checks_host and not (_cannot_be_rebound(host) or _name(host) in self._allowed_hosts):
             return failure(403, f"the host name {quoted(host)} is not this service's; add it with --allowed-hosts")
-        if scope["method"] != "GET" and _from_another_origin(headers):
+        if scope["method"] == "POST" and _from_another_origin(headers):
             return failure(403, "a web page on another origin may not post here")
         return None
 

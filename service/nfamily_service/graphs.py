@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from time import monotonic
 
 from starlette.exceptions import HTTPException
@@ -14,7 +15,8 @@ from nfamily.transport.view import StoreView
 from nfamily_service.config import ApiConfig
 
 _NAMES_SHOWN = 10
-_TOPIC_TRUSTED_SECONDS = 1.0
+# How long a post relies on a worker's last status, and how long it waits for a newer one.
+_STATUS_SECONDS = 1.0
 # An append only waits for a server, and those that wait together share an fsync.
 _APPEND_THREADS = 64
 
@@ -25,8 +27,8 @@ class Graphs:
         self._view = view
         self._writer = open_writer(config.connections)
         self._appends = ThreadPoolExecutor(_APPEND_THREADS, "append")
-        self._topics: dict[str, str | None] = {config.graph: None}
-        self._topics_trusted_until: dict[str, float] = {}
+        self._statuses: dict[str, GraphStatus] = {}
+        self._statuses_trusted_until: dict[str, float] = {}
 
     async def statuses(self) -> list[GraphStatus]:
         statuses = [await self._view.status(graph) for graph in await self._view.graphs()]
@@ -50,21 +52,35 @@ class Graphs:
         await asyncio.to_thread(self._writer.close)
 
     async def _topic(self, graph: str) -> str | None:
-        """The topic that the graph's worker reads. No log is made for a graph that nobody has set up."""
-        if graph == self._config.graph and (self._config.topic or not self._config.connections.kafka):
-            return self._config.topic
-        if monotonic() > self._topics_trusted_until.get(graph, 0):
-            try:
-                if status := await self.status(graph):
-                    self._topics[graph] = status.topic
-                elif graph not in self._topics:
-                    raise no_result(graph, None)
-            except (UnavailableError, HTTPException):
-                # Kafka can take a known graph's events while Redis is down or emptied.
-                if graph not in self._topics:
-                    raise
-            self._topics_trusted_until[graph] = monotonic() + _TOPIC_TRUSTED_SECONDS
-        return self._topics[graph]
+        """The topic that the graph's worker reads. Raises where events would land in a log that it does not read."""
+        status, kafka = await self._last_status(graph), self._config.connections.kafka
+        if status is not None and has_worker(status) and bool(status.topic) != bool(kafka):
+            read, written = ("Kafka", "a Redis Stream") if status.topic else ("a Redis Stream", "Kafka")
+            raise UnavailableError(
+                f"the worker of graph {graph} reads {read}, but the API writes to {written}; give both the same --kafka"
+            )
+        configured = self._config.topic if graph == self._config.graph else None
+        return configured or (status.topic if status else None)
+
+    async def _last_status(self, graph: str) -> GraphStatus | None:
+        """Raises for a graph that nobody has set up, so that a mistyped name makes no log."""
+        known = graph in self._statuses or graph == self._config.graph
+        if monotonic() > self._statuses_trusted_until.get(graph, 0):
+            if known:  # Kafka can take its events while Redis is down or emptied.
+                with suppress(UnavailableError, TimeoutError):
+                    if status := await asyncio.wait_for(self._view.status(graph), _STATUS_SECONDS):
+                        self._statuses[graph] = status
+            elif status := await self.status(graph):
+                self._statuses[graph] = status
+            else:
+                raise no_result(graph, None)
+            if graph in self._statuses:
+                self._statuses_trusted_until[graph] = monotonic() + _STATUS_SECONDS
+        return self._statuses.get(graph)
+
+
+def has_worker(status: GraphStatus) -> bool:
+    return status.state not in ("failed", "stopped", "gone")
 
 
 def no_result(graph: str, status: GraphStatus | None) -> UnavailableError:

@@ -9,12 +9,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from nfamily.transport.documents import GraphStatus
+from nfamily_service.graphs import has_worker
 
 _SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15)
 _METHODS = ("GET", "HEAD", "POST")
 
 _GRAPH_GAUGES: dict[str, tuple[str, Callable[[GraphStatus], float | None]]] = {
-    "worker_up": ("1 while a worker is alive.", lambda graph: graph.state not in ("failed", "stopped", "gone")),
+    "worker_up": ("1 while a worker is alive.", has_worker),
     "standbys": ("Workers ready to take over.", lambda graph: graph.standbys),
     "freshness_seconds": ("Since the worker was last alive and caught up.", lambda graph: graph.age_seconds),
     "lag_events": ("Records in the log that are not applied yet.", lambda graph: graph.lag),

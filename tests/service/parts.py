@@ -13,6 +13,7 @@ from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import WorkerStatus
 from nfamily.transport.log import open_reader
 from nfamily.transport.store import ResultStore
+from nfamily_service.protocol import BoundedProtocol
 from tools.processes import wait_until
 
 EVENT = {"source": "ana", "target": "bo"}
@@ -21,7 +22,9 @@ EVENT = {"source": "ana", "target": "bo"}
 @contextmanager
 def serving(app):
     """A client of `app`, which it holds as `.app`, with its server as `.server`."""
-    server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=1))
+    server = uvicorn.Server(
+        uvicorn.Config(app, http=BoundedProtocol, log_config=None, access_log=False, timeout_graceful_shutdown=1)
+    )
     with socket.create_server(("127.0.0.1", 0)) as listener:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}"
         thread = threading.Thread(target=server.run, args=([listener],))

@@ -1,8 +1,10 @@
+import httpx
 import pytest
 
 from nfamily.errors import InputError
 from nfamily_service.config import ApiConfig
 from tests.service.parts import EVENT, error_of, logged
+from tools.processes import free_port
 
 TOKENS = {"read_token": "read-secret", "write_token": "write-secret"}
 OPEN = ["/healthz", "/readyz", "/schemas/event.json"]
@@ -29,6 +31,21 @@ def test_every_route_with_data_needs_its_own_token(start_api, worker, connection
     assert all(api.get(path).status_code == 200 for path in [*OPEN, "/", "/docs"])
     assert api.get("/v1/influencers", headers=bearer("read-secret")).status_code == 200
     assert api.post("/v1/events", headers=bearer("write-secret"), json=EVENT).status_code == 202
+
+
+def test_serve_takes_its_tokens_from_the_environment_and_logs_no_secret(start_nfamily, start_valkey):
+    port, valkey = free_port(), start_valkey(password="redis-secret")
+    env = {"NFAMILY_REDIS": valkey.url} | {f"NFAMILY_{name.upper()}": token for name, token in TOKENS.items()}
+    server = start_nfamily("serve", "--port", port, env=env)
+    with httpx.Client(base_url=f"http://127.0.0.1:{port}", timeout=120) as api:
+        server.wait_until(lambda: api.get("/healthz"), ignoring=(httpx.TransportError,))
+        tokens = ("guess-secret", *TOKENS.values())
+        assert [api.post("/v1/events", json=EVENT, headers=bearer(t)).status_code for t in tokens] == [401, 403, 202]
+        valkey.kill()
+        assert "secret" not in error_of(api.get("/v1/influencers", headers=bearer("read-secret")), 503)
+    assert server.stop() == 0
+    assert "Redis at" in server.log
+    assert "secret" not in server.log
 
 
 def test_write_token_alone_leaves_reads_open(start_api):

@@ -64,7 +64,7 @@ def test_dashboard_follows_a_real_worker_without_a_reload(page, api, start_worke
 
     worker.kill()
     expect(page.get_by_role("status")).to_have_text("Worker gone")
-    expect(page.get_by_role("alert")).to_contain_text("stale")
+    expect(page.locator("#warning")).to_contain_text("stale")
     expect(ranking(page)).to_have_text([MARKUP, "ana"])
     assert page.evaluate("window.loadedOnce")
     assert page.errors == []
@@ -93,7 +93,7 @@ def test_each_state_of_the_worker_is_put_into_words(page, api, valkey):
         ({"state": "stopped"}, "stopped. The result is stale: it was current 10 min ago"),
     ]:
         worker.report(**status)
-        expect(page.get_by_role("alert")).to_contain_text(words)
+        expect(page.locator("#warning")).to_contain_text(words)
 
 
 def test_page_recovers_from_an_outage_and_a_lost_stream(page, api, worker, valkey):
@@ -101,10 +101,10 @@ def test_page_recovers_from_an_outage_and_a_lost_stream(page, api, worker, valke
     page.goto(str(api.base_url))
     expect(ranking(page)).to_have_text(["before"])
     valkey.kill()
-    expect(page.get_by_role("alert")).to_contain_text("Redis at")
+    expect(page.locator("#warning")).to_contain_text("Redis at")
     valkey.start()
     page.context.set_offline(True)
-    expect(page.get_by_role("alert")).to_contain_text("The API does not answer")
+    expect(page.locator("#warning")).to_contain_text("The API does not answer")
     for connection in list(api.server.server_state.connections):
         connection.loop.call_soon_threadsafe(connection.transport.abort)
     wait_until(lambda: api.app.state.service.streams.clients == 0)

@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -11,6 +12,7 @@ from nfamily.errors import InputError
 from nfamily.events import parse_event
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
+from nfamily_service import graphs
 from nfamily_service.intake import read_events
 from tests.service.parts import EVENT, Publisher, error_of, logged
 from tools.processes import free_port
@@ -134,16 +136,24 @@ def test_no_log_is_made_for_a_graph_that_nobody_has_set_up(api, connections, val
 
 
 def test_events_go_to_the_kafka_topic_that_the_worker_reads_also_without_redis(
-    start_api, connections, valkey, kafka, graph_name
+    start_api, connections, valkey, kafka, graph_name, monkeypatch
 ):
     connections = replace(connections, kafka=KafkaConnection(kafka.address))
     api, topic = start_api(connections), f"custom-{graph_name}"
     Publisher(valkey, graph_name).report(state="live", topic=topic)
     assert api.post("/v1/events", params={"graph": graph_name}, content=A).status_code == 202
     valkey.kill()
-    api.app.state.service.graphs._topics_trusted_until.clear()
+    monkeypatch.setattr(graphs, "monotonic", lambda: math.inf)  # The worker's status is due to be read again.
     assert api.post("/v1/events", params={"graph": graph_name}, content=B).status_code == 202
     assert logged(connections, graph_name, topic) == [A, B]
+
+
+def test_events_are_not_accepted_into_a_log_that_the_worker_does_not_read(start_api, connections, worker):
+    on_kafka = start_api(replace(connections, kafka=KafkaConnection(f"127.0.0.1:{free_port()}")))
+    assert "reads a Redis Stream" in error_of(on_kafka.post("/v1/events", json=EVENT), 503)
+    worker.report(state="live", topic="events")
+    assert "reads Kafka" in error_of(start_api().post("/v1/events", json=EVENT), 503)
+    assert logged(connections) == []
 
 
 def test_kafka_that_is_down_gives_503(start_api, connections):

@@ -77,6 +77,14 @@ def test_each_limit_is_the_documented_one(api, body_of, limit, status):
     assert statuses == [202, status]
 
 
+def test_headers_that_never_end_are_refused(api):
+    with socket.create_connection((api.base_url.host, api.base_url.port), 120) as client:
+        client.sendall(b"GET /healthz HTTP/1.1\r\nLong: ".ljust(limits.MAX_HEAD_BYTES + 1, b"x"))
+        answer = client.recv(1000)
+    assert answer.startswith(b"HTTP/1.1 431")
+    assert b"limit of 1 MiB" in answer
+
+
 def test_compressed_body_is_refused_unread(api):
     assert "compressed" in error_of(api.post("/v1/events", content=b"x", headers={"Content-Encoding": "gzip"}), 415)
 

@@ -22,6 +22,12 @@ def test_result_is_served_byte_for_byte(api, worker, valkey):
     assert response.headers["content-type"] == "application/json"
 
 
+def test_head_gives_the_headers_alone(api, worker):
+    worker.publish(1)
+    assert api.head("/v1/influencers").headers["etag"] == api.get("/v1/influencers").headers["etag"]
+    assert api.head("/readyz").status_code == api.head("/healthz").status_code == 200
+
+
 def test_k_cuts_the_influencers_and_their_spread(api, worker):
     whole = worker.publish(1).to_dict()
     assert api.get("/v1/influencers?k=2").json() == whole | {"influencers": whole["influencers"][:2], "spread": 5}

@@ -5,6 +5,7 @@ import { byId, setText, svg } from "./dom.js";
 import { amount, compact, percent, plural, timeOfDay } from "./format.js";
 
 const MOST = 0.8;
+const SLOPE_PIXELS = 12;
 const pointers = new Map();
 
 /** Calls `redraw` when the pointer moves over a curve, which then shows the value under it. */
@@ -30,7 +31,12 @@ export function drawSpreadOverTime({ timeline }) {
     spread,
     label: () => `${amount(spread)} at ${timeOfDay(time)}`,
   }));
-  drawCurve(chart, area, labels, points);
+  // A result holds until the next, so a long gap is level and not a slope.
+  const held = points.flatMap((point, place) => {
+    const until = points[place + 1]?.x - SLOPE_PIXELS;
+    return until > point.x ? [point, { ...point, x: until }] : [point];
+  });
+  drawCurve(chart, area, labels, held);
 }
 
 export function drawSpreadAgainstK({ result: { influencers, spread: total } }) {

@@ -54,6 +54,7 @@ def _parse_query(query: bytes) -> _Query:
         raise InputError(explain(error)) from None
 
 
+@router.head("/v1/influencers", include_in_schema=False)
 @router.get(
     "/v1/influencers",
     response_model=Result,

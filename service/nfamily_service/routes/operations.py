@@ -34,12 +34,14 @@ async def graphs(service: Shared, graph: GraphName = None) -> GraphList:
     return GraphList(graphs=[status for status in await service.graphs.statuses() if graph in (None, status.graph)])
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Probe:
     """The API is alive, whatever the state of its servers."""
     return Probe(status="alive")
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented())
 async def readiness(service: Shared, graph: GraphName = None) -> Probe:
     """The API has a result to serve: of `graph`, or without it, of any graph. An empty graph has one."""
