@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 Group = TypeVar("Group")
 
-_ENGINE, _TIME, _INPUT, _BROKER = "Engine", "Windows", "Input", "Kafka"
+_ENGINE, _TIME, _INPUT = "Engine", "Windows", "Input"
 
 
 def option(flag: str, help: str, **details: Any) -> Any:
@@ -131,31 +131,29 @@ _READING = [
     ),
 ]
 
-_KAFKA = [
-    *_parameters(
-        _BROKER,
-        ("--kafka", "HOST:PORT", "Kafka's bootstrap servers, with commas between."),
-        ("--kafka-ca-file", "FILE", "The authority that signed the brokers' certificates. Turns TLS on."),
-        ("--kafka-cert-file", "FILE", "This client's certificate. Turns TLS on."),
-        ("--kafka-key-file", "FILE", "That certificate's key."),
-        ("--kafka-username", "NAME", "Turns SASL on."),
-        ("--kafka-password", "SECRET", "`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list."),
-        ("--kafka-sasl-mechanism", "NAME", "`PLAIN` (the default), `SCRAM-SHA-256` or `SCRAM-SHA-512`."),
-    ),
-    _parameter("kafka_tls", Annotated[bool, option("--kafka-tls", "Use TLS.", rich_help_panel=_BROKER)], False),
-]
+_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING}
 
 
+def option_group(group: type[Group]) -> type[Group]:
+    """Make a group of a dataclass whose fields are annotated as options."""
+    _GROUPS[group] = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(group).parameters.values()]
+    return group
+
+
+_kafka = functools.partial(option, rich_help_panel="Kafka")
+
+
+@option_group
 @dataclass(frozen=True, slots=True)
 class KafkaOptions:
-    kafka: str | None = None
-    kafka_tls: bool = False
-    kafka_ca_file: str | None = None
-    kafka_cert_file: str | None = None
-    kafka_key_file: str | None = None
-    kafka_username: str | None = None
-    kafka_password: str | None = field(default=None, repr=False)
-    kafka_sasl_mechanism: str = "PLAIN"
+    kafka: Annotated[str | None, _kafka("--kafka", "Bootstrap servers, with commas between.", metavar="HOST:PORT")] = None
+    kafka_tls: Annotated[bool, _kafka("--kafka-tls", "Use TLS.")] = False
+    kafka_ca_file: Annotated[Path | None, _kafka("--kafka-ca-file", "Who signed the brokers' certificates. Turns TLS on.", metavar="FILE")] = None
+    kafka_cert_file: Annotated[Path | None, _kafka("--kafka-cert-file", "This client's certificate. Turns TLS on.", metavar="FILE")] = None
+    kafka_key_file: Annotated[Path | None, _kafka("--kafka-key-file", "Its key.", metavar="FILE")] = None
+    kafka_username: Annotated[str | None, _kafka("--kafka-username", "Turns SASL on.", metavar="NAME")] = None
+    kafka_password: Annotated[str | None, _kafka("--kafka-password", "`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list.", metavar="SECRET")] = field(default=None, repr=False)
+    kafka_sasl_mechanism: Annotated[str, _kafka("--kafka-sasl-mechanism", "`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`.", metavar="NAME")] = "PLAIN"
 
     def connection(self) -> "KafkaConnection | None":
         """None without `--kafka`."""
@@ -164,18 +162,8 @@ class KafkaOptions:
         from nfamily.transport.connections import KafkaConnection
 
         files = (self.kafka_ca_file, self.kafka_cert_file, self.kafka_key_file)
-        ca, cert, key = (Path(file) if file else None for file in files)
         sasl = (self.kafka_username, self.kafka_password, self.kafka_sasl_mechanism)
-        return KafkaConnection(self.kafka, self.kafka_tls, ca, cert, key, *sasl)
-
-
-_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING, KafkaOptions: _KAFKA}
-
-
-def option_group(group: type[Group]) -> type[Group]:
-    """Make a group of a dataclass whose fields are annotated as options."""
-    _GROUPS[group] = [each.replace(kind=each.KEYWORD_ONLY) for each in inspect.signature(group).parameters.values()]
-    return group
+        return KafkaConnection(self.kafka, self.kafka_tls, *files, *sasl)
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -133,7 +133,9 @@ class Collector:
         if row["day_first"] is not None or row["month_first"] is not None:
             del record["time"]
         try:
-            cause = row["error"] or (parse_event(record) and f"time is {quoted(row['time'])}, which is no date")
+            if not row["error"]:
+                parse_event(record)
+            cause: str = row["error"] or f"time is {quoted(row['time'])}, which is no date"
         except InputError as error:
             cause = str(error)
         if self._options.dates and cause.startswith("time "):

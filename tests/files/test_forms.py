@@ -12,6 +12,7 @@ from nfamily.files import read_events
 from tests.files.reading import edges, rows
 
 FORMS = Path(__file__).parent / "forms"
+IVAN, OLGA = "Иван", "Ольга"
 CLEAN = [
     ("ana", "José", 0.25, 1_772_366_400_000),
     ("José", "007", 0.5, 1_773_480_600_000),
@@ -98,7 +99,7 @@ def zipped(*names):
         (b"%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 1\n", "matrix of a graph is square"),
         (b"%%MatrixMarket matrix coordinate real general\n2 2 99999999999\n1 2 1\n", "too short for them"),
         (b"*Vertices 2\n*Arcs\n1 3\n", "line 3: a vertex is '3', but must be a number from 1 to 2"),
-        ("source,target\nИван,Ольга\n".encode("cp1251"), "line 2: .* name its encoding with --encoding"),
+        (f"source,target\n{IVAN},{OLGA}\n".encode("cp1251"), "line 2: .* name its encoding with --encoding"),
     ],
 )
 def test_file_that_cannot_be_read_is_refused_with_its_cause(read, content, cause):
@@ -112,7 +113,7 @@ def test_missing_file_is_named(tmp_path):
 
 
 def test_encoding_option_settles_a_code_page(read):
-    assert edges(read("source,target\nИван,Ольга\n".encode("cp1251"), encoding="cp1251")) == [("Иван", "Ольга")]
+    assert edges(read(f"source,target\n{IVAN},{OLGA}\n".encode("cp1251"), encoding="cp1251")) == [(IVAN, OLGA)]
 
 
 def test_guessed_code_page_is_said(read, caplog):
@@ -123,7 +124,7 @@ def test_guessed_code_page_is_said(read, caplog):
 def test_xml_is_read_in_the_encoding_that_it_declares(read):
     graph = '<graphml><graph edgedefault="directed"><edge source="Иван" target="Ольга"/></graph></graphml>'
     content = f'<?xml version="1.0" encoding="windows-1251"?>{graph}'.encode("cp1251")
-    assert edges(read(content)) == [("Иван", "Ольга")]
+    assert edges(read(content)) == [(IVAN, OLGA)]
 
 
 def test_pajek_vertices_that_share_a_label_stay_apart(read):

@@ -3,7 +3,6 @@
 import csv
 import io
 import logging
-import math
 from typing import Annotated
 
 from nfamily.errors import InputError, quoted
@@ -42,14 +41,9 @@ def spread(
     model = "lt" if settings.model == "lt" else "ic"
     least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001}
     tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))
-
-    from nfamily.questions.spread import estimate_spread
-
     with progress("Simulating"):
         nodes = tracker.apply(events).nodes
-        score = estimate_spread(
-            tracker.freeze(), wanted, model, cascades=cascades, seconds=math.inf, random_seed=settings.random_seed
-        )
+        score = tracker.spread(wanted, cascades, settings.random_seed)
     if score.unknown:
         log.warning("not in the graph: %s", ", ".join(map(quoted, score.unknown)))
     if form == "json":
