@@ -1,6 +1,9 @@
 """Reading the FILE of a command."""
 
+import gc
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
@@ -24,6 +27,18 @@ def load(file: str, reading: ReadOptions) -> "Contents":
         return read_file(file, reading)
 
 
+@contextmanager
+def _garbage_collection_paused() -> Iterator[None]:
+    """Importing Polars and Numba makes a million lasting objects; searching them for garbage only costs time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@_garbage_collection_paused()
 def load_for_tracker(file: str, reading: ReadOptions, settings: Settings) -> tuple["Tracker", "EventBatch"]:
     """The file's events, and a new tracker that has counted the rows that were none."""
     from nfamily.batches import NO_TIME
@@ -35,6 +50,8 @@ def load_for_tracker(file: str, reading: ReadOptions, settings: Settings) -> tup
             f"--window needs times, and {display_name(file)} has none; "
             "name their column with --fields time=…, or leave --window out"
         )
+    if settings.reverse and not settings.undirected:
+        log.info("--reverse: influence runs from each row's target to its source")
     if settings.clock == "wall":
         log.warning("--clock wall is for live streams; a file goes by its own times")
 

@@ -50,8 +50,8 @@ def spread(
         print(score.model_dump_json(exclude={"version"}), flush=True)
     else:
         print(
-            f"These reach about {score.spread:,.1f} of {nodes:,} nodes "
-            f"(95% interval {score.low:,.1f} to {score.high:,.1f}; {score.cascades:,} cascades under {score.model}).",
+            f"These reach about {score.spread:,.2f} of {nodes:,} nodes "
+            f"(95% interval {score.low:,.2f} to {score.high:,.2f}; {score.cascades:,} cascades under {score.model}).",
             flush=True,
         )
 

@@ -1,6 +1,7 @@
 """`POST /v1/events`. A request is repeated only when it is certain that the first try added nothing."""
 
 import logging
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ _ROUTE = "/v1/events"
 # An address that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 3.0
 _PAUSE_SECONDS = 1.0
+# The two 503s that the API gives before it appends anything.
+_FULL = re.compile(r"the backlog of graph \S+ is full|the API is busy")
 
 
 @contextmanager
@@ -98,4 +101,4 @@ def _cause(response: httpx.Response) -> str:
 
 
 def _took_nothing_for_now(response: httpx.Response) -> bool:
-    return response.status_code == 429 or (response.status_code == 503 and "backlog" in _cause(response))
+    return response.status_code == 429 or (response.status_code == 503 and bool(_FULL.match(_cause(response))))
