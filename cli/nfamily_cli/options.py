@@ -146,14 +146,25 @@ _kafka = functools.partial(option, rich_help_panel="Kafka")
 @option_group
 @dataclass(frozen=True, slots=True)
 class KafkaOptions:
-    kafka: Annotated[str | None, _kafka("--kafka", "Bootstrap servers, with commas between.", metavar="HOST:PORT")] = None
+    kafka: Annotated[str | None, _kafka("--kafka", "Bootstrap servers, with commas between.", metavar="HOST:PORT")] = (
+        None
+    )
     kafka_tls: Annotated[bool, _kafka("--kafka-tls", "Use TLS.")] = False
-    kafka_ca_file: Annotated[Path | None, _kafka("--kafka-ca-file", "Who signed the brokers' certificates. Turns TLS on.", metavar="FILE")] = None
-    kafka_cert_file: Annotated[Path | None, _kafka("--kafka-cert-file", "This client's certificate. Turns TLS on.", metavar="FILE")] = None
+    kafka_ca_file: Annotated[
+        Path | None, _kafka("--kafka-ca-file", "Who signed the brokers' certificates. Turns TLS on.", metavar="FILE")
+    ] = None
+    kafka_cert_file: Annotated[
+        Path | None, _kafka("--kafka-cert-file", "This client's certificate. Turns TLS on.", metavar="FILE")
+    ] = None
     kafka_key_file: Annotated[Path | None, _kafka("--kafka-key-file", "Its key.", metavar="FILE")] = None
     kafka_username: Annotated[str | None, _kafka("--kafka-username", "Turns SASL on.", metavar="NAME")] = None
-    kafka_password: Annotated[str | None, _kafka("--kafka-password", "`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list.", metavar="SECRET")] = field(default=None, repr=False)
-    kafka_sasl_mechanism: Annotated[str, _kafka("--kafka-sasl-mechanism", "`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`.", metavar="NAME")] = "PLAIN"
+    kafka_password: Annotated[
+        str | None,
+        _kafka("--kafka-password", "`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list.", metavar="SECRET"),
+    ] = field(default=None, repr=False)
+    kafka_sasl_mechanism: Annotated[
+        str, _kafka("--kafka-sasl-mechanism", "`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`.", metavar="NAME")
+    ] = "PLAIN"
 
     def connection(self) -> "KafkaConnection | None":
         """None without `--kafka`."""

@@ -12,7 +12,9 @@ from typer.main import get_command
 from nfamily_cli.main import app
 
 COMMANDS = get_command(app).commands
-OPTIONS = [(name, option) for name, command in COMMANDS.items() for option in command.params if option.opts[0][:2] == "--"]
+OPTIONS = [
+    (name, option) for name, command in COMMANDS.items() for option in command.params if option.opts[0][:2] == "--"
+]
 NFAMILY = [sys.executable, "-m", "nfamily_cli"]
 
 
@@ -101,7 +103,9 @@ def test_reader_that_leaves_early_causes_no_noise(tmp_path):
 def test_progress_shows_on_a_terminal_and_stays_out_of_the_results():
     screen, terminal = pty.openpty()
     command = [*NFAMILY, "replay", Path(__file__).parents[2] / "examples" / "retweets.csv", "--json", "--final"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=terminal, env=os.environ | {"TERM": "xterm"}
+    ) as process:
         os.close(terminal)
         shown = b""
         with open(screen, "rb", buffering=0) as reader, suppress(OSError):  # noqa: PTH123

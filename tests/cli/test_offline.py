@@ -89,7 +89,9 @@ def test_apostrophe_goes_wherever_a_formula_could_begin(text, safe):
 @pytest.mark.parametrize("model", ["ic", "lt", "mia"])
 def test_spread_counts_a_repeated_seed_once_and_names_unknown_ones(nfamily, model):
     graph = 'source,target,p\n"Li, Bo",b,0.5\nb,c,0.5\n'
-    run = nfamily("spread", "-", "--seeds", '"Li, Bo", zed', "--seeds", '"Li, Bo"', "--model", model, "--json", stdin=graph)
+    run = nfamily(
+        "spread", "-", "--seeds", '"Li, Bo", zed', "--seeds", '"Li, Bo"', "--model", model, "--json", stdin=graph
+    )
     (score,) = run.documents
     assert score["spread"] == pytest.approx(1.75, abs=0.04)
     assert score["low"] < score["spread"] < score["high"]

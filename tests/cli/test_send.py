@@ -105,7 +105,9 @@ def test_chunk_is_repeated_when_the_server_surely_took_none_of_it(nfamily, scrip
     assert received == IN_TIME_ORDER[:2] * 2 + IN_TIME_ORDER
 
 
-@pytest.mark.parametrize("answer", [None, (503, {"error": "topic nfamily.backlog.events timed out"}), (502, ""), (200, {})])
+@pytest.mark.parametrize(
+    "answer", [None, (503, {"error": "topic nfamily.backlog.events timed out"}), (502, ""), (200, {})]
+)
 def test_chunk_that_may_have_arrived_is_never_repeated(nfamily, scripted_api, answer):
     url, received = scripted_api((202, {"accepted": 2, "rejected": []}), answer)
     run = nfamily("send", "-", "--url", url, stdin=FIVE)
