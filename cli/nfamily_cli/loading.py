@@ -12,10 +12,9 @@ from nfamily.settings import Settings
 from nfamily_cli.output import progress
 
 if TYPE_CHECKING:
-    from nfamily.tracker import Tracker
-
     from nfamily.batches import EventBatch
     from nfamily.files.collector import Contents
+    from nfamily.tracker import Tracker
 
 log = logging.getLogger("nfamily")
 

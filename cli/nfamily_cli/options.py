@@ -101,7 +101,7 @@ _SETTINGS = [
         ),
         ("--samples", "N", "Sketches a node for `rrs`, simulations for `celf`. Default: `auto`."),
         ("--random-seed", "N", "Fixes every coin. Default: 0."),
-        ("--threads", "N", "Threads that the engine may use. Default: one a core."),
+        ("--threads", "N", "Threads that the engine may use. Default: one a core, up to 8."),
         ("--max-memory", "SIZE", "Lower the sample level rather than pass this size, such as `4GB`."),
     ),
     *_parameters(

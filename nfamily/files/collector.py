@@ -79,7 +79,7 @@ class Collector:
         columns = pl.concat(self._parts).select("code", "source", "target", "chance", time, "undirected").to_dict()
         self._parts.clear()
         ids = self._categories.to_series()
-        self._warn_of_lookalikes(ids)
+        _warn_of_lookalikes(ids, self._name)
         if 0 < (missing := columns["chance"].null_count()) < good and (columns["code"] == ADD_EDGE).all():
             log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
         times = self._filled(columns.pop(time))
@@ -154,15 +154,22 @@ class Collector:
             log.warning("%s", cause)
         log.warning("%s: skipped %s, counted as rejected; --bad-rows stop refuses such a file", self._name, share)
 
-    def _warn_of_lookalikes(self, ids: pl.Series) -> None:
-        """Ids are never changed, but an accent can be stored in two ways that nobody can tell apart by eye."""
-        composed = ids.filter(ids.str.len_bytes() > ids.str.len_chars()).str.normalize("NFC")
-        for twin in composed.filter(composed.is_duplicated()).head(1):
-            log.warning("%s: %s is spelled with two kinds of accent, which makes two nodes", self._name, quoted(twin))
-
     def _filled(self, times: pl.Series) -> NDArray[np.int64]:
         """A row with no time stays after every row above it, so it takes the latest time among them."""
         if 0 < times.null_count() < len(times):
             log.info("%s: %s rows have no time, and take the latest one above them", self._name, times.null_count())
             times = times.fill_null(times.cum_max().forward_fill()).fill_null(times.min())
         return times.fill_null(NO_TIME).to_numpy(writable=True)
+
+
+def _warn_of_lookalikes(ids: pl.Series, name: str) -> None:
+    """Ids are never changed, but some were surely meant as others."""
+    wide = ids.str.len_bytes() > ids.str.len_chars()
+    if wide.any():
+        plain = pl.concat([ids.filter(wide).str.normalize("NFKC"), ids.filter(~wide)])
+        for twin in plain.filter(plain.is_duplicated()).head(1):
+            log.warning("%s: %s is spelled in two ways that look alike, which makes two nodes", name, quoted(twin))
+    for number in ids.filter(ids.str.contains(r"^[0-9]+\.0$|^[0-9]([.,][0-9]+)?[eE]\+[0-9]+$")).head(1):
+        log.warning(
+            "%s: the id %s is kept as text, but may be a number that a program reformatted", name, quoted(number)
+        )

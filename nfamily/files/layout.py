@@ -18,6 +18,8 @@ log = logging.getLogger("nfamily")
 # Patterns for a row's first cell. `#python` may be an id, unless the ids are numbers.
 _SPACED_COMMENT = r"^(?:(?:[#%]+|//)(?:\s|$)|[#%]{2}|```)"
 _ANY_COMMENT = r"^(?:[#%]|//|```)"
+# These begin like a comment, and are none.
+FAILED_FORMULAS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#ERROR!")
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_ROWS = 1000
 _TITLE_ROWS = 30
@@ -51,7 +53,7 @@ def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
     unmarked = [row for row in everything if not re.match(_ANY_COMMENT, row.cells[0])]
     numbered = Column(None, [row.cells[0] for row in unmarked]).mostly(is_number)
     comment = _ANY_COMMENT if numbered else _SPACED_COMMENT
-    rows = [row for row in everything if not re.match(comment, row.cells[0])]
+    rows = [row for row in everything if not re.match(comment, row.cells[0]) or row.cells[0] in FAILED_FORMULAS]
     if not rows:
         raise InputError(f"{name} holds no events")
     if len(rows) > 2 and rows[0].cells[1:] == [row.cells[0] for row in rows[1:]] and is_number(rows[-1].cells[-1]):

@@ -10,7 +10,7 @@ from nfamily.files.collector import Collector, Contents
 from nfamily.files.columns import MISSING, Column, choose_columns, report_columns
 from nfamily.files.fields import parse_fields
 from nfamily.files.frames import select_fields
-from nfamily.files.layout import Layout, detect_layout
+from nfamily.files.layout import FAILED_FORMULAS, Layout, detect_layout
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import chunks
 
@@ -32,6 +32,7 @@ def read_table(data: bytes, name: str, options: ReadOptions) -> Contents:
         # The spare cells show a row that is too long.
         cells = split_frame(chunk, layout.separator, len(layout.columns) + 2, line)
         rows = select_fields(_data_rows(cells, layout, name).with_columns(tidied), chosen)
+        rows = _without_failed_formulas(rows)
         if layout.undirected:
             rows = rows.with_columns(undirected=True)
         collector.add(rows, p_is_a_guess=p_is_a_guess)
@@ -48,7 +49,9 @@ def _offset(data: bytes, line: int) -> int:
 def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
     """Drop comments and repeats of the header, as joined files have them; mark rows with too many cells."""
     width = len(layout.columns)
-    skipped = pl.col("0").str.contains(layout.comment).fill_null(False)
+    skipped = pl.col("0").str.contains(layout.comment).fill_null(False) & ~pl.col("0").is_in(FAILED_FORMULAS).fill_null(
+        False
+    )
     if layout.columns[0].name is not None:
         names = (pl.col(str(place)).eq_missing(column.name or None) for place, column in enumerate(layout.columns))
         skipped |= pl.all_horizontal(names)
@@ -60,6 +63,13 @@ def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
         return cells
     too_long = f"the row has more than the table's {width} columns; put a value that holds the separator in quotes"
     return cells.with_columns(error=pl.when(~beyond.str.contains("^[#%]")).then(pl.lit(too_long)).otherwise("error"))
+
+
+def _without_failed_formulas(rows: pl.DataFrame) -> pl.DataFrame:
+    """As an id, every failed look-up of a spreadsheet would be one very influential node."""
+    failed = pl.any_horizontal(pl.col("^(source|target|node)$").is_in(FAILED_FORMULAS))
+    cause = pl.lit("an id is a spreadsheet's error value, such as #N/A")
+    return rows.with_columns(error=pl.when(failed).then(cause).otherwise("error"))
 
 
 def _tidy(field: str, place: int, column: Column) -> pl.Expr:

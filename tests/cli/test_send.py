@@ -6,11 +6,11 @@ import pytest
 from kafka import KafkaConsumer, TopicPartition
 
 from nfamily.transport.connections import Connections, RedisConnection
-from nfamily.transport.keys import Keys, default_topic
+from nfamily.transport.keys import default_topic
 from nfamily_cli.sending import delivery, to_api
 from nfamily_service.app import create_app
 from nfamily_service.config import ApiConfig
-from tests.service.parts import serving
+from tests.service import parts
 from tools.processes import free_port, wait_until
 
 FIVE = "source,target,time\n" + "".join(f"n{row},x,{9 - row}\n" for row in range(5))
@@ -27,7 +27,7 @@ def _small_chunks_and_short_pauses(monkeypatch):
 def start_api(valkey, cleanup):
     def start(max_backlog=10**6, **options):
         connections = Connections(RedisConnection(valkey.url), max_backlog=max_backlog)
-        return str(cleanup.enter_context(serving(create_app(ApiConfig(connections, **options)))).base_url)
+        return str(cleanup.enter_context(parts.serving(create_app(ApiConfig(connections, **options)))).base_url)
 
     return start
 
@@ -57,8 +57,7 @@ def scripted_api(cleanup):
 
 
 def logged(valkey):
-    entries = valkey.client().xrange(Keys("default").events)
-    return [json.loads(line) for _, fields in entries for value in fields.values() for line in value.splitlines()]
+    return [json.loads(record) for record in parts.logged(Connections(RedisConnection(valkey.url)))]
 
 
 def test_events_reach_the_log_in_time_order_and_oriented(nfamily, valkey, start_api):
@@ -155,3 +154,13 @@ def test_events_keep_their_order_in_a_topic_of_many_partitions(nfamily, kafka, g
     wait_until(all_arrived, "five records")
     assert [json.loads(record.value)["source"] for record in records] == IN_TIME_ORDER
     assert len({record.partition for record in records}) == 1
+
+
+@pytest.mark.slow
+def test_broker_that_is_down_is_named_and_nothing_is_in_doubt(nfamily, start_kafka):
+    broker = start_kafka()
+    broker.kill()
+    run = nfamily("send", "-", "--kafka", broker.address, stdin=FIVE)
+    assert run.code == 1
+    assert f"Kafka at {broker.address} is not available" in run.err
+    assert "No event was sent." in run.err

@@ -151,6 +151,12 @@ def test_chunks_change_neither_events_nor_line_numbers(read, caplog, monkeypatch
     assert caplog.text.count("line 62: add_edge needs") == 2
 
 
-def test_ids_that_differ_only_in_how_an_accent_is_stored_are_kept_and_said(read, caplog):
-    assert edges(read("Jos\u00e9,Jose\u0301\n")) == [("Jos\u00e9", "Jose\u0301")]
-    assert "two kinds of accent" in caplog.text
+@pytest.mark.parametrize("ids", [("Jos\u00e9", "Jose\u0301"), ("a b", "a\u00a0b"), ("12", "12.0"), ("7", "1.23E+17")])
+def test_id_that_was_surely_meant_as_another_is_kept_and_warned_of(read, caplog, ids):
+    assert edges(read("source,target\n{},{}\n".format(*ids))) == [ids]
+    assert [record.levelname for record in caplog.records].count("WARNING") == 1
+
+
+def test_failed_formula_is_neither_an_id_nor_a_comment(read):
+    with pytest.raises(InputError, match=r"line 1: an id is a spreadsheet's error value.*\n2 of 4 rows"):
+        read("#N/A,1\n2,3\n3,4\n4,#REF!\n")

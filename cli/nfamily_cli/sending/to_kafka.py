@@ -7,7 +7,7 @@ from kafka import KafkaAdminClient
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka_topics import describe_topic, translating_errors
+from nfamily.transport.kafka_clients import connect, describe_topic, translating_errors
 from nfamily.transport.kafka_writer import KafkaWriter
 from nfamily.transport.keys import default_topic
 from nfamily_cli.output import CommandError
@@ -19,7 +19,7 @@ def kafka_destination(server: KafkaConnection, graph: str, topic: str | None) ->
     topic = topic or default_topic(graph)
     # Asking first tells a broker that is not there from one that fails with events on their way.
     try:
-        with translating_errors(server), KafkaAdminClient(**server.client_options()) as admin:
+        with translating_errors(server), connect(KafkaAdminClient, server) as admin:
             describe_topic(admin, topic)
     except UnavailableError as error:
         raise CommandError(f"{error}\nNo event was sent.") from None
