@@ -19,6 +19,8 @@ from nfamily.transport.view import Latest, StoreView
 logger = logging.getLogger(__name__)
 
 _TRUSTED_SECONDS = 0.005
+# For this much longer, only the reader who asks Redis waits for it.
+_GRACE_SECONDS = 0.015
 # How long a reader waits for Redis when there is a copy to fall back on, and how long a failed Redis is left alone.
 _PATIENCE_SECONDS = 0.5
 _CUTS_KEPT = 32
@@ -86,7 +88,7 @@ class Copies:
     async def latest(self, graph: str) -> Copy | None:
         """None if there is no result. Raises `UnavailableError` only if Redis fails and there is no copy."""
         copy = self._copies.get(graph)
-        if copy is not None and monotonic() < copy.trusted_until:
+        if copy is not None and monotonic() < copy.trusted_until + (_GRACE_SECONDS if graph in self._reads else 0):
             return copy
         if graph not in self._reads:
             self._reads[graph] = (asyncio.create_task(self._shared_read(graph)), monotonic() + _PATIENCE_SECONDS)
