@@ -1,0 +1,149 @@
+"""CELF (Leskovec et al. 2007) on the simulator, as a `Selection` for Algorithm 2. Gains count activations."""
+
+import heapq
+
+import numpy as np
+
+from nfamily.compiled import NONE, Ints, kernel
+from nfamily.compiled.collections import NodeSet, add, reset
+from nfamily.family.queue import dequeue
+from nfamily.graph.adjacency import Graph
+from nfamily.graph.changes import Changes
+from nfamily.models.simulation.bounds import (
+    Bounds,
+    fit_bounds,
+    leader,
+    present_nodes,
+    put_back,
+    raise_to_ceilings,
+    set_ceilings,
+    take_leaders,
+)
+from nfamily.models.simulation.simulator import Simulator
+from nfamily.models.simulation.worlds import BLOCK
+
+_EARLY_STAGES = (1, 8, 32)  # in blocks
+
+
+class Celf:
+    def __init__(self, simulator: Simulator, k: int) -> None:
+        self.simulator, self._k = simulator, k
+        self._graph, self._simulations = simulator.worlds.graph, simulator.worlds.count
+        blocks = simulator.worlds.blocks
+        self._stages = [*(stage for stage in _EARLY_STAGES if 2 * stage <= blocks), blocks]
+        self._bounds = Bounds(self._graph)
+        self._seeds: list[int] = []
+        self._gains: list[int] | None = []  # None while the seeds may be out of order
+        self._discounted: set[int] = set()  # the seeds, past and present, that have lowered some bound
+        fit_bounds(self._bounds)
+        self.requeue_all()
+
+    def follow(self, changes: Changes) -> None:
+        """Follow the settled `changes`, and forget the nodes that went."""
+        fit_bounds(self._bounds)
+        if not self.simulator.follow(changes).issuperset(self._seeds):
+            self._gains = None
+        vanished = changes.vanished.to_list()
+        self.drop(vanished)
+        for node in vanished:
+            dequeue(self._bounds.queue, node)
+        self._outdate_bounds()
+
+    def drop(self, seeds: list[int]) -> None:
+        """They are in no queue until `requeue` names them."""
+        if gone := set(seeds).intersection(self._seeds):
+            self._seeds, self._gains = [seed for seed in self._seeds if seed not in gone], None
+            self._outdate_bounds()
+
+    def requeue(self, nodes: NodeSet) -> None:
+        """Under their spreads, which bound any gain."""
+        present = np.empty(nodes.size, np.int32)
+        present = present[: present_nodes(self._graph, nodes, present)]
+        spreads = self.simulator.gains([], present, self._stages[0])
+        set_ceilings(self._bounds, present, spreads, self._simulated(0), self._simulations)
+        for seed in self._seeds:
+            dequeue(self._bounds.queue, seed)
+        self._outdate_bounds()
+
+    def requeue_all(self) -> None:
+        everyone = NodeSet()
+        _add_every_node(self._graph, everyone)
+        self.requeue(everyone)
+
+    def best(self, above: int) -> int:
+        bounds, last = self._bounds, len(self._stages) - 1
+        tried = [0] * len(self._stages)
+        while bounds.queue.size:
+            node, bound, stage = leader(bounds)
+            if bound <= above:
+                break
+            if stage > last:
+                return node
+            # The longer the search, the more nodes a step takes: a long one makes few calls, a short one wastes none.
+            nodes = np.empty(1 + tried[stage] // 4, np.int32)
+            nodes = nodes[: take_leaders(bounds, above, nodes)]
+            tried[stage] += len(nodes)
+            self._tighten(nodes, last if len(nodes) == 1 and node in self.simulator.kept else stage)
+        return NONE
+
+    def append(self, node: int) -> None:
+        dequeue(self._bounds.queue, node)
+        self.simulator.keep(node)
+        self._seeds, self._gains = [*self._seeds, node], None
+        self._discounted.add(node)
+        self._outdate_bounds()
+
+    def sort(self) -> tuple[list[int], list[int]]:
+        if self._gains is None:
+            self._seeds, self._gains = self._in_greedy_order()
+            self.simulator.trim(set(self._seeds), self._k // 2)
+        if not self._discounted.issubset(self._seeds):
+            self._discounted = set(self._seeds)
+            raise_to_ceilings(self._bounds)
+            self._outdate_bounds()
+        return self._seeds, self._gains
+
+    def _tighten(self, nodes: Ints, stage: int) -> None:
+        simulator = self.simulator
+        if stage == len(self._stages) - 1:  # A node that gets this far will be asked about again.
+            for node in nodes[: max(2 * self._k - len(simulator.kept), 0)].tolist():
+                simulator.keep(node)
+        gains = simulator.gains(self._seeds, nodes, self._stages[stage])
+        put_back(self._bounds, nodes, gains, stage + 1, self._simulated(stage), self._simulations)
+
+    def _in_greedy_order(self) -> tuple[list[int], list[int]]:
+        def gains_of(nodes: list[int]) -> list[int]:
+            found: list[int] = self.simulator.gains(order, np.array(nodes, np.int32), self._stages[-1]).tolist()
+            return found
+
+        order: list[int] = []
+        gains: list[int] = []
+        spreads = zip(self._seeds, gains_of(self._seeds), strict=True)
+        heap = sorted((-spread, _tie_key(self._graph, seed), seed, 0) for seed, spread in spreads)
+        while heap:
+            negated, key, seed, rank = heapq.heappop(heap)
+            if rank == len(order):
+                order.append(seed)
+                gains.append(-negated)
+            else:
+                heapq.heappush(heap, (-gains_of([seed])[0], key, seed, len(order)))
+        return order, gains
+
+    def _simulated(self, stage: int) -> int:
+        return min(self._stages[stage] * BLOCK, self._simulations)
+
+    def _outdate_bounds(self) -> None:
+        self._bounds.base += len(self._stages)
+
+
+@kernel
+def _tie_key(graph: Graph, node: int) -> int:
+    key: int = graph.nodes[node].key
+    return key
+
+
+@kernel
+def _add_every_node(graph: Graph, group: NodeSet) -> None:
+    reset(group, graph.node_slots)
+    for node in range(graph.node_slots):
+        add(group, node)
