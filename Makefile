@@ -1,16 +1,15 @@
 PYTHON ?= python3
 PORT ?= 19092
 BIN := .venv/bin
-INSTALL := --quiet --constraint constraints.txt --editable '.[dev]'
 
 .PHONY: help setup demo test test-slow lint kafka bench
 
 help:  ## this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
 
-setup: .venv/.installed  ## install the project and its development tools into .venv
+setup: .venv/.dev-installed  ## install the project and its development tools into .venv
 
-demo: setup  ## start everything on the embedded server and feed it a stream
+demo: .venv/.installed  ## start everything on the embedded server and feed it a stream
 	@exec $(BIN)/nfamily demo $(ARGS)
 
 test: setup  ## the tests; pass pytest options as ARGS="-k window"
@@ -25,20 +24,25 @@ lint: setup  ## style, types and the layering of imports
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-kafka: setup  ## a real Apache Kafka on 127.0.0.1, PORT=19092; needs Java 17 and Maven
+kafka: .venv/.installed  ## a real Apache Kafka on 127.0.0.1, PORT=19092; needs Java 17 and Maven
 	@exec $(BIN)/python -m tools.kafka_server $(PORT)
 
 bench: setup  ## the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-.venv/.installed: pyproject.toml constraints.txt
-	@echo "Installing nfamily and its dependencies into .venv; the first time takes a minute or two."
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("nfamily needs Python 3.11 or later; name one with PYTHON=")'
 ifeq ($(shell command -v uv),)
-	$(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --disable-pip-version-check $(INSTALL)
+CREATE := $(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .venv
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile
 else
-	test -x $(BIN)/python || uv venv --quiet --python "$$(command -v $(PYTHON))" .venv
-	uv pip install --python $(BIN)/python $(INSTALL)
+CREATE := test -x $(BIN)/python || uv venv --quiet --python "$$(command -v $(PYTHON))" .venv
+INSTALL := uv pip install --python $(BIN)/python
 endif
-	@touch $@
+
+# The demo does not wait for the development tools.
+.venv/.dev-installed: EXTRAS := [dev]
+.venv/.installed .venv/.dev-installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("nfamily needs Python 3.11 or later; name one with PYTHON=")'
+	@echo "Installing nfamily into .venv; the first time takes a minute or two."
+	@$(CREATE)
+	@$(INSTALL) --constraint constraints.txt --editable '.$(EXTRAS)'
+	@touch $@ .venv/.installed
