@@ -76,3 +76,14 @@ def test_every_acknowledged_event_counts_once_when_all_processes_are_killed_righ
     undisturbed = tracker.apply({"source": source, "target": target} for source, target in sent).to_dict()
     for name in ("nodes", "edges", "influencers", "events"):
         assert result[name] == undisturbed[name]
+
+
+def test_second_ctrl_c_kills_a_part_that_does_not_stop(start_up):
+    api = start_up()
+    parts = descendants(api.process)
+    part_of(api.process, "worker").suspend()
+    api.process.signal(signal.SIGINT)
+    api.process.wait_for_log("Waiting for the worker process; Ctrl-C again")
+    api.process.signal(signal.SIGINT)
+    assert api.process.wait(timeout=20) == 0  # Left alone, it would wait longer than this.
+    wait_until_ended(parts)

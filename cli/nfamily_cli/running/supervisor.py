@@ -16,7 +16,7 @@ from nfamily.errors import InputError
 from nfamily_cli.output import CommandError
 from nfamily_cli.running.logs import LogOptions
 
-_STOP_SECONDS = 30
+_QUIET_SECONDS, _STOP_SECONDS = 3, 30
 _POLL_SECONDS = 0.05
 _TERMINAL_SIGNALS = {signal.SIGINT, signal.SIGHUP}
 
@@ -96,19 +96,30 @@ class Supervisor:
     def wait(self) -> None:
         self.wait_until(lambda: False, pause=0.1)
 
+    @property
+    def _hurried(self) -> bool:
+        return signal.SIGINT in self._signals[1:]
+
     def _note_signal(self, number: int, _frame: FrameType | None) -> None:
         self._signals.append(number)
 
     def _stop(self, part: _Part) -> None:
         part.process.terminate()
-        deadline = time.monotonic() + _STOP_SECONDS
-        while part.process.poll() is None:
-            if time.monotonic() > deadline or self._signals.count(signal.SIGINT) > 1:
+        if not self._ends_within(part, _QUIET_SECONDS):
+            if not self._hurried:
+                logger.info("Waiting for the %s process; Ctrl-C again kills it, and loses no event", part.name)
+            if not self._ends_within(part, _STOP_SECONDS - _QUIET_SECONDS):
                 logger.warning("Killing the %s process; the next start recovers from the event log", part.name)
                 part.process.kill()
                 part.process.wait()
-            with suppress(subprocess.TimeoutExpired):
-                part.process.wait(_POLL_SECONDS)
         if part.process.stdin:
             with suppress(BrokenPipeError):
                 part.process.stdin.close()
+
+    def _ends_within(self, part: _Part, seconds: float) -> bool:
+        deadline = time.monotonic() + seconds
+        while part.process.poll() is None:
+            if time.monotonic() > deadline or self._hurried:
+                return False
+            time.sleep(_POLL_SECONDS)
+        return True

@@ -57,18 +57,22 @@ class Service:
             listener.close()  # Or the port would go on taking connections after the API has stopped.
 
             with httpx.Client(base_url=url, trust_env=False, timeout=0.5) as client:
-                parts.wait_until(partial(self._is_ready, client), pause=0.2)
-            if feed:
-                os.environ["no_proxy"] = "*"  # The feed inherits it: a proxy cannot reach this machine's loopback.
-                parts.start("feed", partial(feed, url))
+                parts.wait_until(partial(self._has_result, client, events=0), pause=0.2)
+                if feed:
+                    os.environ["no_proxy"] = "*"  # The feed inherits it: no proxy reaches this machine's loopback.
+                    parts.start("feed", partial(feed, url))
+                    parts.wait_until(partial(self._has_result, client, events=1), pause=0.2)
             self._announce(url)
             parts.wait()
 
-    def _is_ready(self, client: httpx.Client) -> bool:
+    def _has_result(self, client: httpx.Client, events: int) -> bool:
+        """Whether the API serves a result that has read at least so many events."""
+        headers = {"Authorization": f"Bearer {self.api.read_token}"} if self.api.read_token else {}
         try:
-            return client.get("/readyz", params={"graph": self.settings.graph}).is_success
+            response = client.get("/v1/influencers", headers=headers)
         except httpx.TransportError:
             return False
+        return response.is_success and response.json()["events"]["read"] >= events
 
     def _announce(self, url: str) -> None:
         if self.logs.json:

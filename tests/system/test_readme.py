@@ -1,0 +1,71 @@
+"""The README's commands, taken from the file itself."""
+
+import json
+import os
+import re
+import signal
+import sys
+
+from tests.support.requirements import require_program
+from tests.system.api import ROOT, Api, descendants, run, wait_until_ended
+from tools.processes import free_port
+
+README = (ROOT / "README.md").read_text()
+SHELL_BLOCKS = re.findall(r"^```sh\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
+PYTHON_BLOCKS = re.findall(r"^```python\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
+LINES = [line for block in SHELL_BLOCKS for line in block.replace("\\\n", "").splitlines() if line.strip()]
+OWN_MAKE = {"MAKEFLAGS": ""}  # Those of the `make test` that runs us would override ARGS.
+
+
+def lines_of(*commands):
+    found = [line for line in LINES if line.startswith(commands)]
+    assert found, f"the README has no {commands}"
+    return found
+
+
+def test_every_command_in_the_readme_is_one_that_these_tests_run():
+    assert lines_of("make demo", "make test", "curl ", "printf ", "nfamily solve ", "nfamily replay ") == LINES
+
+
+def test_make_demo_serves_the_curl_lines(start_process):
+    require_program("make")
+    require_program("curl")
+    port = free_port()
+    (make_demo,) = lines_of("make demo")
+    env = OWN_MAKE | {"ARGS": "", "NFAMILY_PORT": str(port)}
+    api = Api(start_process("sh", "-c", make_demo, cwd=ROOT, env=env))
+    assert api.url == f"http://127.0.0.1:{port}"
+
+    def curl(line):
+        assert "http://127.0.0.1:8000/" in line
+        return json.loads(run("sh", "-c", line.replace(":8000/", f":{port}/"), env={"no_proxy": "*"}))
+
+    receipt, result = map(curl, lines_of("curl "))
+    assert receipt == {"accepted": 1, "rejected": []}
+    assert [influencer["rank"] for influencer in result["influencers"]] == [1, 2, 3]
+    api.process.wait_until(lambda: api.get("/v1/reach", params={"node": "ana"}).is_success, "the posted edge")
+
+    everything = descendants(api.process)
+    os.killpg(api.process.pid, signal.SIGINT)
+    wait_until_ended(everything)
+
+
+def test_make_test_runs_pytest():
+    require_program("make")
+    (make_test,) = lines_of("make test")
+    one_test = "tests/system/test_readme.py::test_every_command_in_the_readme_is_one_that_these_tests_run"
+    assert "1 passed" in run("sh", "-c", make_test, cwd=ROOT, env=OWN_MAKE | {"ARGS": one_test})
+
+
+def test_file_commands_rank_the_author_first(tmp_path):
+    write, solve, replay = lines_of("printf ", "nfamily ")
+    run("sh", "-c", write, cwd=tmp_path)
+    assert re.search(r"^ *1 .* ana$", run("sh", "-c", solve, cwd=tmp_path), re.MULTILINE)
+    results = [json.loads(line) for line in run("sh", "-c", replay, cwd=tmp_path).splitlines()]
+    assert len(results) > 1
+    assert results[0]["influencers"][0]["node"] == "ana"
+
+
+def test_python_block_prints_its_seeds(tmp_path):
+    (block,) = PYTHON_BLOCKS
+    assert run(sys.executable, "-c", block, cwd=tmp_path).startswith("['ana', 'di'] ")
