@@ -27,6 +27,7 @@ def serve_api(config: "ApiConfig", descriptor: int) -> None:
     import uvicorn
 
     from nfamily_service.app import create_app, end_streams
+    from nfamily_service.protocol import BoundedProtocol
 
     app = create_app(config)
 
@@ -39,6 +40,7 @@ def serve_api(config: "ApiConfig", descriptor: int) -> None:
         uvicorn.Config(
             app,
             lifespan="on",
+            http=BoundedProtocol,
             ws="none",
             log_config=None,
             access_log=False,

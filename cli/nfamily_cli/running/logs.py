@@ -31,9 +31,7 @@ _option = partial(option, rich_help_panel="Log")
 @option_group
 @dataclass(frozen=True, slots=True)
 class LogOptions:
-    log_format: Annotated[str, _option("--log-format", "`text` for people, or `json`.", metavar="NAME")] = (
-        "text"
-    )
+    log_format: Annotated[str, _option("--log-format", "`text` for people, or `json`.", metavar="NAME")] = "text"
     log_level: Annotated[str, _option("--log-level", "`debug`, `info`, `warning` or `error`.", metavar="NAME")] = "info"
 
     def __post_init__(self) -> None:

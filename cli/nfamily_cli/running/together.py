@@ -56,7 +56,7 @@ class Service:
             parts.start("api", partial(serve_api, api, listener.fileno()), [listener.fileno()])
             listener.close()  # Or the port would go on taking connections after the API has stopped.
 
-            with httpx.Client(base_url=url, trust_env=False, timeout=0.5) as client:
+            with httpx.Client(base_url=url, trust_env=False, timeout=1) as client:
                 parts.wait_until(partial(self._has_result, client, events=0), pause=0.2)
                 if feed:
                     os.environ["no_proxy"] = "*"  # The feed inherits it: no proxy reaches this machine's loopback.
