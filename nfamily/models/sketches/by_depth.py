@@ -25,11 +25,11 @@ class SketchMethodByDepth(SketchMethod):
         settle(self._graph, self._changes)
         if not refresh_sketches(self._ranking, self._changes, self._bench, self._threads, self._most_entries):
             return NONE, 0, 0
-        *_, infection = self._seed_update.repair(_SketchSelection(self._ranking))
+        *_, infection = self._seed_update.repair(SketchSelection(self._ranking))
         return read_ranking(self._ranking, self._seeds, self._covered), *infection
 
 
-class _SketchSelection:
+class SketchSelection:
     """Gains count sketches."""
 
     def __init__(self, ranking: Ranking) -> None:

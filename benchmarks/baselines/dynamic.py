@@ -1,0 +1,54 @@
+"""The paper's two rivals, from its description of them. docs/algorithms.md lists the choices that it left open."""
+
+from nfamily.compiled import NONE
+from nfamily.compiled.collections import NodeSet, add, reset
+from nfamily.family.seed_update import fill
+from nfamily.graph.changes import collect_changes, settle
+from nfamily.models.method import Infection
+from nfamily.models.simulation.method import SimulationMethod
+from nfamily.models.sketches.by_depth import SketchSelection
+from nfamily.models.sketches.greedy import read_ranking
+from nfamily.models.sketches.method import SketchMethod
+from nfamily.models.sketches.refresh import refresh_sketches
+
+
+class Dia(SketchMethod):
+    """Updates the sketches, and chooses all seeds again."""
+
+    def _repair(self) -> tuple[int, int, int]:
+        graph, selection = self._graph, SketchSelection(self._ranking)
+        selection.drop(self.seeds)
+        collect_changes(graph, self._changes)
+        settle(graph, self._changes)
+        if not refresh_sketches(self._ranking, self._changes, self._bench, self._threads, self._most_entries):
+            return NONE, 0, 0
+        fill(selection, min(self._settings.k, graph.node_count))
+        return read_ranking(self._ranking, self._seeds, self._covered), graph.node_count, len(self.seeds)
+
+
+class UbiPlus(SimulationMethod):
+    """Bounds every node's gain anew, then swaps the weakest seed for the best other node while that helps, k times."""
+
+    def update(self) -> Infection:
+        graph, celf, seeds_before = self._graph, self._celf, len(self.seeds)
+        collect_changes(graph, self._changes)
+        settle(graph, self._changes)
+        celf.follow(self._changes)
+        celf.requeue_all()
+        staying = set(self.seeds).difference(self._changes.vanished.to_list())
+        fill(celf, min(self._settings.k, graph.node_count) - len(staying))
+        seeds, activations = celf.sort()
+        for _ in range(len(seeds)):
+            celf.drop(seeds[-1:])
+            rival = celf.best(above=activations[-1])
+            if rival == NONE:
+                celf.append(seeds[-1])
+                break
+            celf.append(rival)
+            leaving = NodeSet()
+            reset(leaving, graph.node_slots)
+            add(leaving, seeds[-1])
+            celf.requeue(leaving)
+            seeds, activations = celf.sort()
+        self._read(seeds, activations)
+        return Infection(graph.node_count, seeds_before)
