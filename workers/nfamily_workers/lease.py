@@ -46,6 +46,14 @@ class Lease:
                 self._believe(self._store.acquire(self.token, self._seconds))
             return self.token if self.is_held else None
 
+    def resign(self) -> None:
+        """Let a standby try: it may reach a server that this worker cannot."""
+        with self._lock, suppress(UnavailableError):
+            if self.is_held:
+                token = self.token
+                self._believe(False)
+                self._store.release(token, self._monitor.worker)
+
     def renew(self) -> bool:
         """Report the status, and say whether the lease is still held."""
         with self._lock:
@@ -56,7 +64,7 @@ class Lease:
 
     def _believe(self, is_held: bool) -> None:
         if self.is_held and not is_held:
-            logger.warning("Lost the lease")
+            logger.warning("No longer the active worker")
             self.token = uuid4().hex
         self.is_held = self._monitor.is_active = is_held
 

@@ -7,6 +7,7 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from threading import Event, Thread
+from time import monotonic
 from typing import TypeVar
 
 from nfamily.transport.errors import LogGapError, UnavailableError
@@ -72,7 +73,7 @@ def _first_bookmark(services: Services) -> Bookmark:
 
 def _persist(services: Services, action: Callable[[], T]) -> T | None:
     """Try until it works, with growing pauses. None if asked to stop first."""
-    pause, cause = _FIRST_PAUSE, None
+    pause, cause, started = _FIRST_PAUSE, None, monotonic()
     while not services.stop.is_set():
         try:
             outcome = action()
@@ -81,6 +82,8 @@ def _persist(services: Services, action: Callable[[], T]) -> T | None:
                 cause = str(error)
                 logger.warning("%s; trying again until it is back", cause.rstrip("."))
             services.monitor.enter("waiting", cause)
+            if monotonic() - started > services.config.lease.total_seconds():
+                services.lease.resign()
             services.stop.wait(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, _LONGEST_PAUSE)
         else:

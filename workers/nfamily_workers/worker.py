@@ -34,6 +34,7 @@ class Worker:
         self._journal = Journal(services.store)
         self._publisher = Publisher(services.store, services.reader)
         self._leader: Leader | None = None
+        self._is_standby = False
         self._chores_at = 0.0
 
     def turn(self) -> None:
@@ -115,7 +116,8 @@ class Worker:
             if self._next_step() is None:
                 self._take_over(token)
             return
-        if self._monitor.state != "live":
+        if not self._is_standby:
+            self._is_standby = True
             logger.info("Standing by: another worker holds the lease of graph %s", self._monitor.graph)
         self._monitor.enter("live")
         self._monitor.caught_up_at = monotonic()
@@ -134,5 +136,6 @@ class Worker:
             if self._journal.version is None:
                 versions.saw(versions.last + BLOCK)
         self._publisher.unseal()
+        self._is_standby = False
         self._leader = Leader(self._services, self._replica, self._publisher, token, floor)
         logger.info("Active for graph %s, reading %s", self._monitor.graph, self._services.reader.name)

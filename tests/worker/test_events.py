@@ -1,0 +1,117 @@
+"""What a running worker makes of its records, and what it tells about them."""
+
+import json
+import time
+
+import httpx
+import pytest
+from kafka import KafkaConsumer
+from prometheus_client.parser import text_string_to_metric_families
+
+from nfamily import Tracker
+from nfamily.transport.keys import dead_letter_topic
+from tests.worker.deployment import T0, chain, edge, outcome
+from tools.processes import free_port
+
+
+def test_bad_records_become_dead_letters_and_cost_no_other(on_kafka, kafka):
+    bad = {1: b"{", 3: b"\xff\xfe", 4: None, 5: edge("a", "b", p=1.4)}
+    on_kafka.send([bad.get(offset, edge(offset, "z")) for offset in range(7)])
+    worker = on_kafka.start()
+    result = on_kafka.wait_for_read(worker, 7)
+    assert (result.edges, result.events.rejected) == (3, 4)
+    letters = on_kafka.view("dead_letters", 10)[::-1]
+    assert [(letter.offset, letter.record) for letter in letters[:3]] == [(1, "{"), (3, r"\xff\xfe"), (4, None)]
+    assert "offset 5 of partition 0: p is 1.4" in worker.log
+    options = {"bootstrap_servers": kafka.address, "auto_offset_reset": "earliest", "consumer_timeout_ms": 60_000}
+    with KafkaConsumer(dead_letter_topic(on_kafka.graph), **options) as consumer:
+        assert [next(consumer).value.decode() for _ in letters] == [letter.model_dump_json() for letter in letters]
+
+
+def test_backlog_in_uneven_partitions_is_merged_by_time(deploy, kafka):
+    site = deploy(kafka, partitions=3)
+    # The padding makes partition 0 take many fetches, while partition 1 comes in one and partition 2 is empty.
+    events = [edge(n % 7, n, T0 + 10 * n, padding="x" * 30_000 * (n % 2)) for n in range(7, 300)]
+    site.send(events, partition=lambda event: 0 if event["padding"] else 1)
+    result = site.wait_for_read(site.start("--window", "1m", "--samples", 8), len(events))
+    assert outcome(result) == outcome(Tracker(window="1m", samples=8).apply(events))
+    assert result.events.late == 0
+
+
+def test_no_timestamp_empties_the_window_or_moves_it_past_the_wall_clock(on_stream):
+    worker = on_stream.start("--window", "1h", "--slide", "100ms")
+    year_3000, no_time = edge("x", "y", "3000-01-01"), edge("x", "y")
+    on_stream.send([edge("a", "b", T0), year_3000, edge("a", "c", T0 + 1), no_time, edge("a", "d", T0 + 2)])
+    result = on_stream.wait_for_read(worker, 5)
+    assert (result.edges, result.events.rejected, result.events.late) == (3, 2, 0)
+    assert [letter.offset for letter in on_stream.view("dead_letters", 10)] == [3, 1]
+
+    soon = time.time() + 1.5
+    on_stream.send([edge("now", "b"), edge("soon", "b", soon)])
+    result = on_stream.wait_for_read(worker, 7)
+    assert result.edges == 2
+    assert result.computed_at.timestamp() >= soon - 0.001
+
+
+def test_open_slide_is_published_without_waiting_for_its_end(on_stream):
+    worker = on_stream.start("--window", "7d", "--slide", "1d")
+    for count in (1, 2):
+        on_stream.send([edge("a", count)])
+        assert on_stream.wait_for_read(worker, count).edges == count
+
+
+def test_wall_clock_empties_a_silent_window(on_stream):
+    worker = on_stream.start("--window", "1s", "--slide", "200ms", "--clock", "wall")
+    on_stream.send([edge("a", "b")])
+    sent = time.time()
+    result = on_stream.wait_for_result(worker, lambda result: result.window and result.window.start.timestamp() > sent)
+    assert (result.events.read, result.edges) == (1, 0)
+
+
+def test_fields_read_a_topic_with_other_names_and_times_come_from_its_records(on_kafka):
+    retweets = [{"user": user, "post": {"author": "ana"}, "source": "web"} for user in ("bo", "cy")]
+    on_kafka.send(retweets, timestamp_ms=1000 * T0)
+    worker = on_kafka.start("--fields", "source=user,target=post.author", "--reverse", "--window", "1h")
+    result = on_kafka.wait_for_read(worker, 2)
+    assert (result.seeds[0], result.edges, result.window.end.timestamp()) == ("ana", 2, T0 + 60)
+
+
+def test_questions_are_answered_on_the_live_graph(on_stream):
+    worker = on_stream.start()
+
+    def ask(**question):
+        return json.loads(on_stream.view("ask", "", json.dumps(question), 120))
+
+    on_stream.send([edge("a", "b", p=1)])
+    version = on_stream.wait_for_read(worker, 1).version
+    answer = ask(seeds=["a", "nobody"])
+    assert (answer["spread"], answer["unknown"], answer["version"]) == (2, ["nobody"], version)
+    assert ask(nonsense=1)["cause"] == "invalid"
+    on_stream.send([edge("b", "c", p=1)])
+    worker.wait_until(lambda: ask(seeds=["a"])["spread"] == 3)
+    assert '"c"' in json.dumps(ask(node="a"))
+
+
+def test_metrics_and_status_tell_the_same_figures(on_stream):
+    port = free_port()
+    worker = on_stream.start("--metrics-port", port)
+    on_stream.send([*chain(0, 4), edge("a", "a"), b"bad"])
+    result = on_stream.wait_for_read(worker, 6)
+    status = on_stream.wait_for_status(lambda status: status.events.read == 6 and status.lag == 0)
+    assert (status.state, status.events, status.edges) == ("live", result.events, 4)
+    assert status.memory_bytes > 10**7
+
+    families = text_string_to_metric_families(httpx.get(f"http://127.0.0.1:{port}/metrics").text)
+    samples = [sample for family in families for sample in family.samples]
+    assert {label for sample in samples for label in sample.labels} == {"graph", "outcome", "le"}
+    figures = {
+        sample.labels.get("outcome", sample.name.removeprefix("nfamily_worker_")): sample.value for sample in samples
+    }
+    wanted = {"applied": 4, "ignored": 1, "late": 0, "rejected": 1, "graph_edges": 4, "lag_events": 0, "active": 1}
+    assert {name: figures[name] for name in wanted} == wanted
+    assert figures["spread"] == pytest.approx(result.spread)
+    assert figures["update_seconds_count"] >= 1
+
+    second = on_stream.start("--metrics-port", port)
+    assert second.wait() == 2
+    assert "--metrics-port" in second.log

@@ -1,0 +1,107 @@
+from contextlib import closing
+
+import pytest
+from kafka import KafkaAdminClient, TopicPartition
+
+from tests.worker.deployment import chain
+from tools.processes import wait_until
+
+
+@pytest.fixture
+def admin(kafka):
+    with closing(KafkaAdminClient(bootstrap_servers=kafka.address)) as admin:
+        yield admin
+
+
+def test_worker_waits_for_servers_that_are_down_at_start_and_later(deploy, start_kafka, valkey):
+    broker = start_kafka()
+    site = deploy(broker)
+    site.send(chain(0, 5))
+    broker.stop()
+    valkey.stop()
+    worker = site.start()
+    worker.wait_for_log("Redis at")
+    valkey.start()
+    site.wait_for_status(lambda status: status.state == "waiting" and broker.address in status.detail)
+    broker.start()
+    site.wait_for_read(worker, 5)
+
+    valkey.kill()
+    site.send(chain(5, 10))
+    worker.wait_until(lambda: "Redis at" in worker.log.rpartition("Active for graph")[2])
+    valkey.start()
+    site.wait_for_read(worker, 10)
+
+    broker.kill()
+    site.wait_for_status(lambda status: status.state == "waiting" and status.age_seconds > 2)
+    worker.wait_until(lambda: not site.redis.exists(site.keys.lease), "the lease to be left to a standby")
+    assert worker.stop() == 0
+    assert site.checkpoints()
+
+
+@pytest.mark.parametrize("log", ["on_kafka", "on_stream"])
+def test_emptied_redis_gets_the_result_again_without_a_new_event(request, log):
+    site = request.getfixturevalue(log)
+    worker = site.start()
+    site.send(chain(0, 5))
+    before = site.wait_for_read(worker, 5)
+    site.redis.flushall()
+    after = site.wait_for_read(worker, 5)
+    assert after.influencers == before.influencers
+    assert after.version > before.version
+    site.send(chain(5, 8))
+    assert site.wait_for_read(worker, 8).edges == 8
+
+    site.valkey.kill()
+    assert worker.stop() == 0, "SIGTERM writes a checkpoint even with Redis gone"
+    site.valkey.start()
+    assert "8 edges from a checkpoint" in site.run_until_read(8)[1]
+
+
+def test_retention_that_passed_the_checkpoint_stops_the_worker_until_accepted(on_kafka, admin):
+    on_kafka.send(chain(0, 5))
+    on_kafka.run_until_read(5)
+    on_kafka.send(chain(5, 12))
+    admin.delete_records({TopicPartition(on_kafka.topic, 0): 9})
+    worker = on_kafka.start()
+    assert worker.wait() == 1
+    for message in (worker.log, on_kafka.view("status").detail):
+        assert "offsets 5 to 8 of partition 0" in message
+        assert "--accept-gap" in message
+    assert on_kafka.run_until_read(8, "--accept-gap")[0].edges == 8
+    on_kafka.run_until_read(8)
+
+
+def test_recreated_topic_stops_the_worker_until_accepted(on_kafka, kafka, admin):
+    on_kafka.send(chain(0, 5))
+    worker = on_kafka.start("--checkpoint-every", "100ms")
+    worker.wait_until(on_kafka.checkpoints)
+    admin.delete_topics([on_kafka.topic])
+    on_kafka.wait_for_status(lambda status: status.state == "waiting")
+    kafka.create_topic(on_kafka.topic)
+    assert worker.wait() == 1
+    assert "was re-created" in worker.log
+    assert "--accept-gap" in worker.log
+    on_kafka.new_producer()
+    on_kafka.send(chain(5, 15))
+    assert on_kafka.start().wait() == 1
+    assert on_kafka.run_until_read(15, "--accept-gap")[0].edges == 15
+
+
+def test_missing_topic_is_created_added_partitions_are_read_and_the_group_shows_it(deploy, kafka, admin):
+    site = deploy(kafka, partitions=None)
+    worker = site.start()
+    site.wait_for_read(worker, 0)
+    site.send(chain(0, 5))
+    admin.create_partitions({site.topic: 2})
+    admin.wait_for_topics([site.topic])
+    wait_until(lambda: len(admin.describe_topics([site.topic])[0]["partitions"]) == 2)
+    site.new_producer()
+    site.send(chain(5, 8), partition=1)
+    assert site.wait_for_read(worker, 8).edges == 8
+
+    def committed():
+        group = f"nfamily.{site.graph}"
+        return {place.partition: found.offset for place, found in admin.list_group_offsets(group)[group].items()}
+
+    worker.wait_until(lambda: committed() == {0: 5, 1: 3})
