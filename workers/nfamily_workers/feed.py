@@ -135,7 +135,10 @@ class Feed:
 
     def _accept(self, gap: str) -> None:
         if not self._config.accept_gap:
-            raise LogGapError(f"{gap}. To keep the graph and go on without those records, pass --accept-gap")
+            raise LogGapError(
+                f"{gap}. Pass --accept-gap to keep the graph and go on without those records, "
+                f"or put a later checkpoint in {self._config.checkpoint_folder}"
+            )
         logger.warning("%s; going on, as --accept-gap allows", gap)
         self.gaps_passed += 1
 

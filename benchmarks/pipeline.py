@@ -1,0 +1,207 @@
+"""The whole service on real servers: Kafka to Redis, produce to HTTP, and a restart from a checkpoint.
+
+Broker, Valkey, worker, API and this load all share one machine.
+"""
+
+import json
+import statistics
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from uuid import uuid4
+
+import httpx
+import numpy as np
+from kafka import KafkaConsumer, TopicPartition
+from kafka.net.compat import KafkaNetClient
+from kafka.protocol.producer import ProduceRequest
+from kafka.record import MemoryRecordsBuilder
+
+from benchmarks.datasets import load
+from benchmarks.measuring import seconds
+from nfamily import Settings, Tracker
+from nfamily.transport.connections import Connections, RedisConnection
+from nfamily.transport.keys import Keys, default_topic
+from nfamily_workers.checkpoint_file import Checkpoint
+from nfamily_workers.checkpoints import CheckpointFolder
+from nfamily_workers.config import WorkerConfig
+from nfamily_workers.progress import Bookmark
+from nfamily_workers.recovery import recover
+from tools.kafka_server import KafkaServer
+from tools.processes import free_port, nfamily_process, wait_until
+from tools.valkey_server import ValkeyServer
+
+_BROKER = 1
+_PARTITIONS = 3
+_RECORDS_A_BATCH = 250  # about a producer's default 16 kB
+_TICK_SECONDS = 0.005
+_SLIDE_MS = 200
+
+
+def kafka_to_http(data, *, limit=None, rounds=3):
+    """Two rows on Higgs, or its first `limit` events: the top rate, then the latency at half of it."""
+    records = _records(load("higgs", data)[:limit])
+    with _servers() as servers:
+        throughput = _throughput(servers, records, rounds)
+        return [throughput, _latency(servers, records, throughput["worker_events_per_second"] / 2)]
+
+
+def restart(data, *, dataset="epinions", rounds=3):
+    """From a checkpoint file to the seeds, against solving the same events from scratch, already in memory."""
+    events, settings = load(dataset, data), Settings()
+    tracker = Tracker(settings)
+    tracker.apply(events)
+    with tempfile.TemporaryDirectory() as data_dir:
+        config = WorkerConfig(settings, Connections(RedisConnection("redis://127.0.0.1")), Path(data_dir))
+        folder = CheckpointFolder(config.checkpoint_folder)
+        bookmark = Bookmark(log="benchmark", origin={0: 0}, positions={0: len(events)})
+        folder.save(Checkpoint(bookmark, 0, tracker.snapshot()))
+        restored = recover(config, folder).tracker.result
+        turns = [
+            (seconds(lambda: recover(config, folder)), seconds(lambda: Tracker(settings).apply(events)))
+            for _ in range(rounds)
+        ]
+        return {
+            "graph": dataset,
+            "restart_seconds": statistics.median(ours for ours, _ in turns),
+            "solve_seconds": statistics.median(theirs for _, theirs in turns),
+            "ratio": statistics.median(ours / theirs for ours, theirs in turns),
+            "same_seeds": restored.influencers == tracker.result.influencers,
+            "snapshot_seconds": seconds(tracker.snapshot),
+            "checkpoint_megabytes": sum(file.stat().st_size for file in folder.path.iterdir()) / 1e6,
+        }
+
+
+class _Servers:
+    def __init__(self, folder, kafka, valkey, client):
+        self.folder, self.kafka, self.valkey, self._client = folder, kafka, valkey, client
+
+    def start(self, command, graph, *options):
+        servers = ("--kafka", self.kafka.address, "--redis", self.valkey.url, "--graph", graph)
+        environment = {"NFAMILY_DATA_DIR": str(self.folder)}
+        return nfamily_process(command, *servers, *options, log_path=self.folder / f"{command}.log", env=environment)
+
+    def produce(self, topic, partition, batch):
+        """Send a batch that is already encoded: a `KafkaProducer` at these rates would take a core from the worker."""
+        data = ProduceRequest.TopicProduceData
+        topics = [data(name=topic, partition_data=[data.PartitionProduceData(index=partition, records=batch)])]
+        request = ProduceRequest(transactional_id=None, acks=-1, timeout_ms=30_000, topic_data=topics, max_version=9)
+        if code := self._client.send_and_receive(_BROKER, request).responses[0].partition_responses[0].error_code:
+            raise RuntimeError(f"Kafka refused a batch with error {code}")
+
+
+@contextmanager
+def _servers():
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        kafka = stack.enter_context(KafkaServer(folder / "kafka", jvm_options=["-Xmx1g"]))
+        valkey = stack.enter_context(ValkeyServer(folder / "valkey"))
+        client = stack.enter_context(closing(KafkaNetClient(bootstrap_servers=kafka.address)))
+        client.check_version()
+        yield _Servers(folder, kafka, valkey, client)
+
+
+def _records(events):
+    rows = zip(events.source.tolist(), events.target.tolist(), (events.time // 1000).tolist(), strict=True)
+    return [json.dumps({"source": events.ids[u], "target": events.ids[v], "time": t}).encode() for u, v, t in rows]
+
+
+def _batches(records, size):
+    for start in range(0, len(records), size):
+        builder = MemoryRecordsBuilder(magic=2, compression_type=0, batch_size=2**24)
+        for record in records[start : start + size]:
+            builder.append(None, None, record)
+        builder.close()
+        yield builder.buffer()
+
+
+def _throughput(servers, records, rounds):
+    topic = "higgs"
+    servers.kafka.create_topic(topic, _PARTITIONS)
+    for partition in range(_PARTITIONS):
+        for batch in _batches(records[partition::_PARTITIONS], _RECORDS_A_BATCH):
+            servers.produce(topic, partition, batch)
+    count = len(records)
+    _bare_seconds(servers, topic, count)  # Warms the broker.
+    turns = [(_worker_seconds(servers, topic, count), _bare_seconds(servers, topic, count)) for _ in range(rounds)]
+    return {
+        "measure": "Kafka to Redis, --window 1h --slide 60s",
+        "events": count,
+        "worker_events_per_second": statistics.median(count / ours for ours, _ in turns),
+        "bare_events_per_second": statistics.median(count / theirs for _, theirs in turns),
+        "ratio": statistics.median(theirs / ours for ours, theirs in turns),
+    }
+
+
+def _bare_seconds(servers, topic, count):
+    """kafka-python at its best: large polls, no metrics, no group."""
+    started = time.perf_counter()
+    options = {"auto_offset_reset": "earliest", "max_poll_records": 5000, "metrics_enabled": False}
+    with KafkaConsumer(bootstrap_servers=servers.kafka.address, **options) as consumer:
+        consumer.assign([TopicPartition(topic, partition) for partition in range(_PARTITIONS)])
+        while count:
+            count -= sum(map(len, consumer.poll(1000).values()))
+        return time.perf_counter() - started
+
+
+def _worker_seconds(servers, topic, count):
+    """From taking the lease, when it has read nothing yet, to the result that holds the last event."""
+    graph, client = uuid4().hex, servers.valkey.client()
+    keys = Keys(graph)
+
+    def moment_of(condition):
+        while not condition():
+            if not worker.running:
+                raise RuntimeError(worker.log)
+            time.sleep(0.005)
+        return time.perf_counter()
+
+    with servers.start("worker", graph, "--topic", topic, "--window", "1h", "--slide", "60s") as worker:
+        started = moment_of(lambda: client.exists(keys.lease))
+        return moment_of(lambda: b'"read":%d,' % count in (client.get(keys.result) or b"")) - started
+
+
+def _latency(servers, records, rate):
+    """For each batch: from when it was due to be produced until a client of /v1/stream has a result that holds it."""
+    graph, port = uuid4().hex, free_port()
+    size = max(round(rate * _TICK_SECONDS), 1)
+    first, *batches = _batches(records, size)
+    servers.kafka.create_topic(default_topic(graph))
+    servers.produce(default_topic(graph), 0, first)
+    seen = []  # (moment, events read)
+
+    def listen():
+        with httpx.stream("GET", f"http://127.0.0.1:{port}/v1/stream?graph={graph}", timeout=60) as response:
+            for line in response.iter_lines():
+                if line.startswith("data:"):
+                    seen.append((time.perf_counter(), json.loads(line[5:])["events"]["read"]))
+                    if seen[-1][1] == len(records):
+                        return
+
+    with (
+        ThreadPoolExecutor(1) as pool,
+        servers.start("worker", graph, "--window", "1h", "--slide", f"{_SLIDE_MS}ms"),
+        servers.start("serve", graph, "--port", port),
+    ):
+        wait_until(lambda: httpx.get(f"http://127.0.0.1:{port}/readyz").is_success, ignoring=(httpx.TransportError,))
+        listening = pool.submit(listen)
+        wait_until(lambda: seen and seen[-1][1])
+        due = time.perf_counter() + np.arange(len(batches)) * size / rate
+        for moment, batch in zip(due, batches, strict=True):
+            time.sleep(max(moment - time.perf_counter(), 0))
+            servers.produce(default_topic(graph), 0, batch)
+        produced_rate = (len(records) - size) / (time.perf_counter() - due[0])
+        listening.result()
+    moments, counts = np.array(seen).T
+    totals = np.minimum((np.arange(len(batches)) + 2) * size, len(records))
+    delays = 1000 * (moments[np.searchsorted(counts, totals)] - due)
+    return {
+        "measure": f"produce to HTTP, --window 1h --slide {_SLIDE_MS}ms",
+        "events": len(records),
+        "produced_per_second": produced_rate,
+        "p50_ms": float(np.percentile(delays, 50)),
+        "p99_ms": float(np.percentile(delays, 99)),
+        "p99_minus_slide_ms": float(np.percentile(delays, 99)) - _SLIDE_MS,
+    }
