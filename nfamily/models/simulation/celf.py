@@ -1,7 +1,5 @@
 """CELF (Leskovec et al. 2007) on the simulator, as a `Selection` for Algorithm 2. Gains count activations."""
 
-import heapq
-
 import numpy as np
 
 from nfamily.compiled import NONE, Ints, kernel
@@ -20,9 +18,11 @@ from nfamily.models.simulation.bounds import (
     take_leaders,
 )
 from nfamily.models.simulation.simulator import Simulator
+from nfamily.models.simulation.sorting import Sorter
 from nfamily.models.simulation.worlds import BLOCK
 
 _EARLY_STAGES = (1, 8, 32)  # in blocks
+_KEPT_AT_ONCE = 4
 
 
 class Celf:
@@ -32,6 +32,7 @@ class Celf:
         blocks = simulator.worlds.blocks
         self._stages = [*(stage for stage in _EARLY_STAGES if 2 * stage <= blocks), blocks]
         self._bounds = Bounds(self._graph)
+        self._sorter = Sorter(simulator)
         self._seeds: list[int] = []
         self._gains: list[int] | None = []  # None while the seeds may be out of order
         self._discounted: set[int] = set()  # the seeds, past and present, that have lowered some bound
@@ -59,7 +60,7 @@ class Celf:
         """Under their spreads, which bound any gain."""
         present = np.empty(nodes.size, np.int32)
         present = present[: present_nodes(self._graph, nodes, present)]
-        spreads = self.simulator.gains([], present, self._stages[0])
+        spreads = self.simulator.spreads(present)
         set_ceilings(self._bounds, present, spreads, self._simulated(0), self._simulations)
         for seed in self._seeds:
             dequeue(self._bounds.queue, seed)
@@ -79,11 +80,14 @@ class Celf:
                 break
             if stage > last:
                 return node
+            if node in self.simulator.kept:
+                self._tighten(self._take_kept_leaders(above), last)
+                continue
             # The longer the search, the more nodes a step takes: a long one makes few calls, a short one wastes none.
             nodes = np.empty(1 + tried[stage] // 4, np.int32)
             nodes = nodes[: take_leaders(bounds, above, nodes)]
             tried[stage] += len(nodes)
-            self._tighten(nodes, last if len(nodes) == 1 and node in self.simulator.kept else stage)
+            self._tighten(nodes, stage)
         return NONE
 
     def append(self, node: int) -> None:
@@ -95,13 +99,24 @@ class Celf:
 
     def sort(self) -> tuple[list[int], list[int]]:
         if self._gains is None:
-            self._seeds, self._gains = self._in_greedy_order()
+            self._seeds, self._gains = self._sorter.sort(self._seeds)
             self.simulator.trim(set(self._seeds), self._k // 2)
         if not self._discounted.issubset(self._seeds):
             self._discounted = set(self._seeds)
             raise_to_ceilings(self._bounds)
             self._outdate_bounds()
         return self._seeds, self._gains
+
+    def _take_kept_leaders(self, above: int) -> Ints:
+        """They need no early stage, and a few of them cost little more than one."""
+        nodes: list[int] = []
+        while self._bounds.queue.size and len(nodes) < _KEPT_AT_ONCE:
+            node, bound, stage = leader(self._bounds)
+            if bound <= above or stage == len(self._stages) or node not in self.simulator.kept:
+                break
+            dequeue(self._bounds.queue, node)
+            nodes.append(node)
+        return np.array(nodes, np.int32)
 
     def _tighten(self, nodes: Ints, stage: int) -> None:
         simulator = self.simulator
@@ -111,35 +126,11 @@ class Celf:
         gains = simulator.gains(self._seeds, nodes, self._stages[stage])
         put_back(self._bounds, nodes, gains, stage + 1, self._simulated(stage), self._simulations)
 
-    def _in_greedy_order(self) -> tuple[list[int], list[int]]:
-        def gains_of(nodes: list[int]) -> list[int]:
-            found: list[int] = self.simulator.gains(order, np.array(nodes, np.int32), self._stages[-1]).tolist()
-            return found
-
-        order: list[int] = []
-        gains: list[int] = []
-        spreads = zip(self._seeds, gains_of(self._seeds), strict=True)
-        heap = sorted((-spread, _tie_key(self._graph, seed), seed, 0) for seed, spread in spreads)
-        while heap:
-            negated, key, seed, rank = heapq.heappop(heap)
-            if rank == len(order):
-                order.append(seed)
-                gains.append(-negated)
-            else:
-                heapq.heappush(heap, (-gains_of([seed])[0], key, seed, len(order)))
-        return order, gains
-
     def _simulated(self, stage: int) -> int:
         return min(self._stages[stage] * BLOCK, self._simulations)
 
     def _outdate_bounds(self) -> None:
         self._bounds.base += len(self._stages)
-
-
-@kernel
-def _tie_key(graph: Graph, node: int) -> int:
-    key: int = graph.nodes[node].key
-    return key
 
 
 @kernel

@@ -1,7 +1,6 @@
 """F-CELF under independent cascade and linear threshold."""
 
 import logging
-import math
 
 from nfamily.family.seed_update import SeedUpdate, fill
 from nfamily.graph.adjacency import Graph
@@ -28,6 +27,8 @@ class SimulationMethod:
         self.gains: list[float] = []
         self._graph, self._changes, self._settings = graph, changes, settings
         self.samples = self._wanted = DEFAULT_SIMULATIONS if settings.samples == "auto" else int(settings.samples)
+        # With the number named, the budget is `--max-memory` alone, and not that of `auto` sketches.
+        self._levels = Levels(settings.model_copy(update={"samples": self._wanted}))
         self._seed_update = SeedUpdate(graph, changes, settings)
         self._celf = self._new_celf()
 
@@ -69,9 +70,7 @@ class SimulationMethod:
 
     def _spare(self, simulations: int) -> float:
         """The bytes of `--max-memory` that are left beside the graph and the cover."""
-        if self._settings.max_memory is None:
-            return math.inf
-        budget = Levels(self._settings).budget(self._graph.node_count, self._graph.edge_count)
+        budget = self._levels.budget(self._graph.node_count, self._graph.edge_count)
         return budget - cover_width(self._graph.node_slots) * simulations / 8
 
     def _room(self) -> float:

@@ -135,22 +135,36 @@ def _gain(reaches: Reaches, cascade: Cascade, node: int, block: int, cover: Long
 
 
 @kernel
-def measure(reaches: Reaches, cascade: Cascade, nodes: Ints, cover: Longs, part: int, parts: int, gains: Longs) -> None:
-    """Add to `gains` the part's share of what each node adds to `cover`, which has a row for each block to use."""
+def measure_spreads(reaches: Reaches, cascade: Cascade, nodes: Ints, part: int, parts: int, spreads: Longs) -> None:
+    """In the first block alone, so the parts share out the nodes."""
     fit_cascade(cascade, reaches.worlds)
-    for block in range(len(cover)):
-        for index in range((part + block) % parts, len(nodes), parts):
-            gains[index] += _gain(reaches, cascade, nodes[index], block, cover[block], False)
+    for index in range(part, len(nodes), parts):
+        spreads[index] = _gain(reaches, cascade, nodes[index], 0, cascade.nobody, False)
 
 
 @kernel
-def extend_cover(
-    reaches: Reaches, cascade: Cascade, nodes: Ints, cover: Longs, anew: bool, part: int, parts: int
+def measure_gains(
+    reaches: Reaches,
+    cascade: Cascade,
+    seeds: Ints,
+    cover: Longs,
+    absorbed: Ints,
+    questions: Ints,
+    part: int,
+    parts: int,
+    gains: Longs,
 ) -> None:
-    """Let the nodes join `cover`, which is emptied first if `anew`."""
+    """Answer each question: a rank, never below the one before, and a node whose gain at that rank is wanted.
+
+    `cover` has a row for each block to use, which holds the first `absorbed[block]` seeds, or anything if that is
+    NONE. A block takes all the questions while its row is in the processor's cache, which triples their speed.
+    """
     fit_cascade(cascade, reaches.worlds)
     for block in range(part, len(cover), parts):
-        if anew:
-            cover[block, :] = 0
-        for node in nodes:
-            _gain(reaches, cascade, node, block, cover[block], True)
+        if absorbed[block] == NONE:
+            cover[block, :] = absorbed[block] = 0
+        for index in range(len(questions)):
+            while absorbed[block] < questions[index, 0]:
+                _gain(reaches, cascade, seeds[absorbed[block]], block, cover[block], True)
+                absorbed[block] += 1
+            gains[index] += _gain(reaches, cascade, questions[index, 1], block, cover[block], False)

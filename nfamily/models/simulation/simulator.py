@@ -4,17 +4,17 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from nfamily.compiled import Ints, Longs
+from nfamily.compiled import NONE, Ints, Longs
 from nfamily.graph.changes import Changes
 from nfamily.models.simulation.cascades import Cascade
 from nfamily.models.simulation.reaches import (
     Reaches,
     bytes_kept,
     close_shelf,
-    extend_cover,
     fill_shelf,
     fit_shelves,
-    measure,
+    measure_gains,
+    measure_spreads,
     mend_reaches,
     open_shelf,
 )
@@ -40,7 +40,8 @@ class Simulator:
         self._reaches = Reaches(worlds)
         self._cascades = [Cascade() for _ in range(threads)]
         self._cover = self._new_cover()
-        self._covered: set[int] | None = set()  # the seeds whose cover that is; None if the graph has moved on
+        self._seeds: list[int] = []  # those of the cover. A block takes them in only when it is next used.
+        self._absorbed = np.zeros(worlds.blocks, np.int32)
         fit_shelves(self._reaches)
 
     def follow(self, changes: Changes) -> set[int]:
@@ -49,25 +50,36 @@ class Simulator:
         shift_bands(worlds, changes)
         fit_shelves(self._reaches)
         if worlds.graph.node_slots > self._cover.shape[1]:
-            self._cover, self._covered = self._new_cover(), set()
+            self._cover = self._new_cover()
+            self._clear_cover()
         self.forget(changes.vanished.to_list())
         kept = np.array(list(self.kept), np.int32)
         reruns = np.zeros(len(kept), np.int64)
         if worlds.shifted:
             reruns = self._sum(len(kept), lambda cascade, *rest: mend_reaches(self._reaches, cascade, kept, *rest))
         untouched = set(kept[reruns == 0].tolist())
-        if not untouched.issuperset(self._covered or ()):
-            self._covered = None
+        if not untouched.issuperset(self._seeds):
+            self._clear_cover()
         return untouched
+
+    def spreads(self, nodes: Ints) -> Longs:
+        """In the first block."""
+        return self._sum(len(nodes), lambda cascade, *rest: measure_spreads(self._reaches, cascade, nodes, *rest))
 
     def gains(self, seeds: list[int], nodes: Ints, blocks: int) -> Longs:
         """What each node alone adds to `seeds`, in the first `blocks` blocks."""
-        if seeds or blocks > 1:
-            self._cover_with(seeds)
-            cover = self._cover[:blocks]
-        else:  # One empty row costs less than the loss of the seeds' cover.
-            cover = np.zeros_like(self._cover[:1])
-        return self._sum(len(nodes), lambda cascade, *rest: measure(self._reaches, cascade, nodes, cover, *rest))
+        if not set(seeds).issuperset(self._seeds):
+            self._clear_cover()
+        self._seeds = list(dict.fromkeys(self._seeds + seeds))
+        questions = np.empty((len(nodes), 2), np.int32)
+        questions[:, 0], questions[:, 1] = len(seeds), nodes
+        return self._answer(questions, blocks)
+
+    def gains_by_rank(self, seeds: list[int], questions: list[tuple[int, int]]) -> Longs:
+        """For each rank and node, by rising rank: what the node adds to the seeds before that rank. One pass."""
+        self._clear_cover()
+        self._seeds = list(seeds)
+        return self._answer(np.array(questions, np.int32).reshape(-1, 2), self.worlds.blocks)
 
     def keep(self, node: int) -> None:
         """Keep a node's reach, if there is room."""
@@ -96,13 +108,12 @@ class Simulator:
     def _new_cover(self) -> Longs:
         return np.zeros((self.worlds.blocks, cover_width(self.worlds.graph.node_slots)), np.int64)
 
-    def _cover_with(self, seeds: list[int]) -> None:
-        covered, wanted = self._covered, set(seeds)
-        anew = covered is None or not covered <= wanted
-        missing = np.array(list(wanted if covered is None or anew else wanted - covered), np.int32)
-        if anew or len(missing):
-            self._share(lambda cascade, *part: extend_cover(self._reaches, cascade, missing, self._cover, anew, *part))
-        self._covered = wanted
+    def _clear_cover(self) -> None:
+        self._seeds, self._absorbed[:] = [], NONE
+
+    def _answer(self, questions: Ints, blocks: int) -> Longs:
+        given = np.array(self._seeds, np.int32), self._cover[:blocks], self._absorbed, questions
+        return self._sum(len(questions), lambda cascade, *rest: measure_gains(self._reaches, cascade, *given, *rest))
 
     def _share(self, work: Callable[[Cascade, int, int], None]) -> None:
         """Call `work(cascade, part, parts)` for each part at once."""
