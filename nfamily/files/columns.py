@@ -26,7 +26,7 @@ _NAMES = {
 }
 _ROW_NUMBERS = re.compile("|id|index|row|unnamed0")
 _WEIGHTS = re.compile("(edge)?weights?|w|value|strength|count")
-_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d{4}-\d\d-\d\dT|\d\d?[-/]\d\d?[-/]\d{2,4}\b|\d\d?\.\d\d?\.(\d{4}|\d\d)(\s|$)"
     r"|(\w+,? )?(\d\d?[ /-])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /.-]+\d\d?[\w, ]",
@@ -75,6 +75,11 @@ def _is_moment(value: str) -> bool:
     return 1e8 <= number < 4.1e9 or 1e11 <= number < 4.1e12
 
 
+def _is_day_number(value: str) -> bool:
+    """Spreadsheets count days from 1900; these are the years 1970 to 2100."""
+    return is_number(value) and 25_569 < float(value.replace(",", ".")) < 73_051
+
+
 def _holds_probabilities(column: Column) -> bool:
     """Signs, ratings and counts are whole numbers or pass 1; only fractions of one pass for probabilities."""
     numbers = [float(value.replace(",", ".")) for value in column.sample if is_number(value)]
@@ -84,6 +89,11 @@ def _holds_probabilities(column: Column) -> bool:
 def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str) -> dict[str, int]:
     """The place of each field that is there, and of `type` (Gephi's direction) and `clock` (a date's time of day)."""
     chosen = {field: _find(columns, field, wanted, name) for field, wanted in fields.items() if wanted}
+
+    # Node events may keep their node in the column of an end.
+    places = [place for field, place in chosen.items() if field != "node"]
+    if len(set(places)) < len(places):
+        raise InputError("--fields names one column for two fields")
 
     def take(role: str, test: Callable[[Column], object]) -> None:
         if role not in chosen and role not in fields:
@@ -107,8 +117,12 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str)
 
     headless = all(column.name is None for column in columns)
     if headless or not chosen.keys() & {"source", "target", "node"}:
+        before = len(chosen)
         for end in ("source", "target"):
             take(end, _may_hold_ids)
+        others = (column for place, column in enumerate(columns) if place not in chosen.values())
+        if len(chosen) > before and not headless and any(map(_may_hold_ids, others)):
+            log.warning("%s: no names say which columns are the source and target, so the first are taken", name)
     if len(chosen.keys() & {"source", "target"}) < 2 and "node" not in chosen:
         raise InputError(
             f"{name} has no column for the {'target' if 'source' in chosen else 'source'} of an edge; "
@@ -121,9 +135,17 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str)
         take("p", lambda column: column.name is None and _holds_probabilities(column))
     if "time" not in chosen or columns[chosen["time"]].mostly(lambda value: ":" in value or not is_date(value)):
         chosen.pop("clock", None)
-    if chosen.get("source", -1) == chosen.get("target"):
-        raise InputError("--fields names one column as both source and target")
+    if "time" in chosen and "time" not in fields and plain(columns[chosen["time"]].name or "") == "date":
+        _refuse_day_numbers(columns[chosen["time"]], name)
     return chosen
+
+
+def _refuse_day_numbers(column: Column, name: str) -> None:
+    if column.mostly(_is_day_number):
+        raise InputError(
+            f"{name}: {quoted(column.name)} holds a spreadsheet's day numbers, such as {quoted(column.sample[0])}; "
+            "format the column as dates before saving, or drop it with --fields time="
+        )
 
 
 def _may_hold_ids(column: Column) -> bool:

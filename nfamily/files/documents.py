@@ -20,9 +20,15 @@ _RECORDS_AT_ONCE = 100_000
 def read_json(data: bytes, name: str, options: ReadOptions) -> Contents:
     if _is_json_lines(head(data)):
         return read_json_lines(data, name, options)
-    records = _documents(data.decode(), name)
+    try:
+        return _read_documents(_documents(data.decode(), name), name, options)
+    except UnicodeEncodeError:
+        raise InputError(f"{name}: Invalid JSON: a string holds half of a surrogate pair") from None
+
+
+def _read_documents(records: list[Any], name: str, options: ReadOptions) -> Contents:
     wrapper: dict[str, Any] = {}
-    if len(records) == 1 and isinstance(records[0], dict):
+    if len(records) == 1 and isinstance(records[0], dict) and "target" not in records[0]:
         if member := next((member for member in _LISTS if isinstance(records[0].get(member), list)), None):
             wrapper, records = records[0], records[0][member]
     elif all(isinstance(each, list) and not (each and isinstance(each[0], str | int)) for each in records):

@@ -15,15 +15,15 @@ _SAMPLE_ROWS = 1000
 
 
 def read_parquet(data: bytes, name: str, options: ReadOptions) -> Contents:
-    try:
-        return read_frame(pl.scan_parquet(io.BytesIO(data)), name, options)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name} cannot be read as Parquet: {str(error).splitlines()[0]}") from None
+    return read_frame(pl.scan_parquet(io.BytesIO(data)), name, options)
 
 
 def read_frame(frame: pl.DataFrame | pl.LazyFrame, name: str, options: ReadOptions) -> Contents:
     collector = Collector(name, options, unit="row")
-    add_frame(collector, frame.lazy(), name, parse_fields(options.fields))
+    try:
+        add_frame(collector, frame.lazy(), name, parse_fields(options.fields))
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"{name} cannot be read: {str(error).splitlines()[0]}") from None
     return collector.finish()
 
 
@@ -35,7 +35,9 @@ def add_frame(
     sample = frame.head(_SAMPLE_ROWS).collect()
     if sample.is_empty():
         return
-    columns = [Column(column.name, [str(value) for value in column.drop_nulls()]) for column in sample]
+    columns = [
+        Column(column.name, [str(value) for value in column.to_list() if value is not None]) for column in sample
+    ]
     chosen = choose_columns(columns, fields, name)
     report_columns(columns, chosen, name)
     used = (_typed(role, place, sample.to_series(place), name) for role, place in chosen.items())

@@ -47,6 +47,12 @@ def read_gexf(data: bytes, name: str, options: ReadOptions) -> Contents:
     return _read_xml(data, name, options, "GEXF")
 
 
+def _id(attribute: str | None) -> str:
+    if attribute is None:
+        raise ValueError("a node has no id, or an edge no source or target")
+    return attribute
+
+
 def _read_xml(data: bytes, name: str, options: ReadOptions, form: str) -> Contents:
     import networkx as nx
 
@@ -54,7 +60,7 @@ def _read_xml(data: bytes, name: str, options: ReadOptions, form: str) -> Conten
     file = io.BytesIO(re.sub(rb"\A(\s*)<\?xml[^>]*\?>", rb"\1", data, count=1))
     try:
         with warnings.catch_warnings(action="ignore"):
-            graph = nx.read_gexf(file) if form == "GEXF" else nx.read_graphml(file, force_multigraph=True)
+            graph = nx.read_gexf(file) if form == "GEXF" else nx.read_graphml(file, _id, force_multigraph=True)
     except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         mixed = "; export the edges as CSV with a Type column" if "directed" in str(error).lower() else ""
         raise InputError(f"{name} cannot be read as {form}: {error}{mixed}") from None

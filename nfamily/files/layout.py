@@ -23,6 +23,7 @@ FAILED_FORMULAS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#N
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_ROWS = 1000
 _TITLE_ROWS = 30
+_MOST_COLUMNS = 10_000
 _HEADER_WORD = re.compile(
     r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child)s?"
 )
@@ -43,8 +44,8 @@ class Layout:
 
 def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
     text = head(data)
-    while len(text) < len(data) // 4 and not re.search(r"^\s*[^\s#%]", text, re.MULTILINE):
-        text = head(data, 4 * len(text.encode()))
+    while (size := len(text.encode())) < len(data) and not re.search(r"(?m)^ *[^\s#%]", text):
+        text = head(data, 4 * size)
     wanted = {plain(column) for column in parse_fields(options.fields).values() if column and not column.isdecimal()}
     hint = re.match(r'"?sep=([\t -~])"?\n', text, re.IGNORECASE)
     body = text[hint.end() - 1 :] if hint else text
@@ -56,8 +57,8 @@ def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
     rows = [row for row in everything if not re.match(comment, row.cells[0]) or row.cells[0] in FAILED_FORMULAS]
     if not rows:
         raise InputError(f"{name} holds no events")
-    if len(rows) > 2 and rows[0].cells[1:] == [row.cells[0] for row in rows[1:]] and is_number(rows[-1].cells[-1]):
-        raise InputError(f"{name} is an adjacency matrix; export it as an edge list, with one row for each edge")
+    if shape := _other_shape(rows, named=options.fields is not None):
+        raise InputError(f"{name} {shape}; export it as an edge list, with one row for each edge")
 
     header, start = _header(rows, wanted, options.header, separator)
     if titles := rows[: start - (header is not None)]:
@@ -83,6 +84,21 @@ def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
         for place in range(width)
     ]
     return Layout(separator, first_line, columns, comment, ragged, _declares_undirected(text, first_line, name))
+
+
+def _other_shape(rows: list[Row], *, named: bool) -> str | None:
+    """Read as an edge list, these would give a wrong graph and no error."""
+    widths, firsts = {len(row.cells) for row in rows}, [row.cells[0] for row in rows]
+    if max(widths) > _MOST_COLUMNS:
+        return f"has a row of {max(widths):,} cells"
+    if len(rows) > 2 and widths == {len(rows)} and rows[0].cells[1:] == firsts[1:] and is_number(rows[-1].cells[-1]):
+        return "is an adjacency matrix"
+    if len(widths) > 2 and not named and len(set(firsts)) == len(firsts):
+        further = Column(None, [cell for row in rows for cell in row.cells[2:]])
+        ids = {cell for row in rows for cell in row.cells[:2]}
+        if further.mostly(ids.__contains__):
+            return "seems to be an adjacency list (if not, name its columns with --fields)"
+    return None
 
 
 def _separator(text: str, wanted: set[str]) -> str:
@@ -168,7 +184,9 @@ def _is_count_line(rows: list[Row], data: bytes, name: str) -> bool:
     counted = edges == following or (edges == len(rest) and rest[-1].line == first.line + following)
     if not counted and any(len(row.cells) == 2 for row in rest):
         return False
-    log.info("%s: line %d counts the nodes and edges; --header no reads it as an edge", name, first.line)
+    # Above rows of two cells, the line could also be an edge.
+    level = logging.WARNING if len(rest[0].cells) == 2 else logging.INFO
+    log.log(level, "%s: line %d is taken to count nodes and edges; --header no reads it as an edge", name, first.line)
     if not counted:
         log.warning("%s line %d announces %d edges, but %d lines follow", name, first.line, edges, following)
     return True

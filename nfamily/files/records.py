@@ -1,5 +1,6 @@
 """JSON Lines. Polars decodes the plain records; any record on which it might differ from `Event` is read singly."""
 
+import logging
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -9,13 +10,15 @@ from typing import Any
 import polars as pl
 from pydantic_core import from_json
 
-from nfamily.errors import InputError
+from nfamily.errors import InputError, quoted
 from nfamily.events import parse_event
 from nfamily.files.collector import Collector, Contents
 from nfamily.files.columns import Column, choose_columns, field_named, report_columns
-from nfamily.files.fields import FIELDS, parse_fields, remap
+from nfamily.files.fields import FIELDS, look_up, parse_fields, remap
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import UNDECODED, chunks, head
+
+log = logging.getLogger("nfamily")
 
 _SCHEMA = {"position": pl.Int64, **dict.fromkeys(FIELDS, pl.String), "p": pl.Float64, "error": pl.String}
 SAMPLE_RECORDS = 200
@@ -45,13 +48,18 @@ def choose_paths(sample: list[Any], fields: dict[str, str], name: str) -> dict[s
     keys = list(dict.fromkeys(key for record in records for key in record))
     # The event's own names come first, and may first occur far down the file.
     keys = sorted(keys, key=lambda key: key not in FIELDS)
-    keys += [path for path in dict.fromkeys(fields.values()) if path and path not in keys]
-    columns = [Column(key, [str(record[key]) for record in records if record.get(key) is not None]) for key in keys]
+    known = set(map(str.casefold, keys))
+    keys += [path for path in dict.fromkeys(fields.values()) if path and path.casefold() not in known]
+    found = {key: [value for record in records if (value := look_up(record, key)) is not None] for key in keys}
+    columns = [Column(key, list(map(str, values))) for key, values in found.items()]
+    for field, path in fields.items():
+        if records and found.get(path) == []:
+            log.warning("%s: the first records have no %s, which --fields names as %s", name, quoted(path), field)
     chosen: dict[str, int] = {}
     if records:
         if not fields and not {"source", "target", "node"} & set(map(field_named, keys)):
             raise InputError(
-                f"{name} has no source and target; its members are {', '.join(keys[:20])}. "
+                f"{name} has no source and target; its members are {', '.join(keys[:20]) or 'none'}. "
                 "Name the two ends with --fields source=…,target=…, with dots for nested members"
             )
         chosen = choose_columns(columns, fields, name)

@@ -95,12 +95,18 @@ def zipped(*names):
         (b"<!DOCTYPE html>\n<html>Not found</html>", "XML or HTML"),
         (b"graph [\n  node [ id 1 ]\n]\n", "GML or DOT"),
         (b";A;B\nA;0;1\nB;1;0\n", "adjacency matrix"),
+        (b"1 2 3 4 5\n2 3\n3 1 2\n4 1 3 5\n", "adjacency list"),
+        (b"a," * 20_000, "a row of 20,000 cells"),
+        (b"From,To,Date\nana,bo,46082.5\n", "a spreadsheet's day numbers"),
+        (b'{"nodes": [{"id": "\\ud800"}], "links": []}', "half of a surrogate pair"),
+        (b'<graphml><graph><edge source="a"/></graph></graphml>', "an edge no source or target"),
         (b"<graphml>\n<graph>\n</graphml>", "GraphML: mismatched tag: line 3"),
         (b"%%MatrixMarket matrix coordinate real general\n2 3 1\n1 2 1\n", "matrix of a graph is square"),
         (b"%%MatrixMarket matrix coordinate real general\n2 2 99999999999\n1 2 1\n", "too short for them"),
         (b"*Vertices 2\n*Arcs\n1 3\n", "line 3: a vertex is '3', but must be a number from 1 to 2"),
         (f"source,target\n{IVAN},{OLGA}\n".encode("cp1251"), "line 2: .* name its encoding with --encoding"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_file_that_cannot_be_read_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):

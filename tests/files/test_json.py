@@ -130,6 +130,11 @@ def test_json_documents_of_other_shapes_are_read(read, content):
     assert edges(read(content)) == [("a", "b"), ("b", "c")]
 
 
+def test_fields_match_members_in_any_case_and_an_absent_one_is_said(read, caplog):
+    assert edges(read('{"who": "a", "whom": "b"}', fields="source=Who,target=WHOM,time=at")) == [("a", "b")]
+    assert "the first records have no 'at', which --fields names as time" in caplog.text
+
+
 def test_broken_array_is_refused_with_its_line(read):
     with pytest.raises(InputError, match="line 3: Invalid JSON"):
         read('[\n{"source": "a", "target": "b"},\n{"source": }\n]')

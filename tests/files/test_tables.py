@@ -82,6 +82,18 @@ def test_fields_take_names_in_any_case_and_positions(read):
         read(content, fields="source=user")
 
 
+def test_one_column_cannot_be_two_fields(read):
+    with pytest.raises(InputError, match="one column for two fields"):
+        read("a,b,1\n", fields="p=3,time=3")
+
+
+def test_ends_picked_from_more_than_two_unknown_names_get_a_warning(read, caplog):
+    read("user_id,author_id\n1,2\n")
+    assert "WARNING" not in caplog.text
+    read("tweet_id,user_id,author_id\n100,1,2\n")
+    assert "no names say which columns are the source and target" in caplog.text
+
+
 def test_header_option_overrules_detection(read):
     assert edges(read("left,right\nana,bo\n", header="yes")) == [("ana", "bo")]
     assert edges(read("3 1\n1 2\n", header="no")) == [("3", "1"), ("1", "2")]
