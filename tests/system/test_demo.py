@@ -62,8 +62,10 @@ def test_demo_serves_influencers_when_installed_outside_the_checkout(start_proce
         next(venv.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert run(python, "-c", "import nfamily_cli; print(nfamily_cli.__file__)", cwd=tmp_path).startswith(str(venv))
 
-    api = Api(start_process(venv / "bin" / "nfamily", "demo", "--port", 0, cwd=tmp_path))
-    first = api.result_when(lambda result: len(result["influencers"]) == 30)
+    api = Api(start_process(venv / "bin" / "nfamily", "demo", "--port", 0, "--data-dir", "data", cwd=tmp_path))
+    first = api.get("/v1/influencers").json()
+    assert len(first["influencers"]) == 30
+    assert [path.name for path in (tmp_path / "data").iterdir()] == ["demo"]
     api.result_when(lambda result: result["influencers"] != first["influencers"])
     assert "<html" in api.get("/").text
     assert api.process.stop() == 0

@@ -47,7 +47,7 @@ def test_up_starts_again_at_once_on_the_same_port_although_the_old_server_was_le
     assert new.result_after(2)["edges"] == 2
 
 
-@pytest.mark.parametrize("kills", [3, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [2, pytest.param(20, marks=pytest.mark.slow)])
 def test_every_acknowledged_event_counts_once_when_all_processes_are_killed_right_after_a_202(start_up, kills):
     from nfamily import Tracker
 

@@ -75,6 +75,12 @@ def test_data_folder_that_cannot_be_made_is_named(start_nfamily, tmp_path):
     assert "choose another --data-dir" in process.log
 
 
+def test_topic_without_kafka_is_refused_rather_than_ignored(start_nfamily):
+    process = start_nfamily("up", "--port", 0, "--topic", "retweets")
+    assert process.wait() == 2
+    assert "needs --kafka" in process.log
+
+
 def test_damaged_embedded_data_is_reported_and_left_as_it_is(start_nfamily, tmp_path):
     manifest = tmp_path / "data" / "valkey" / "appendonlydir" / "appendonly.aof.manifest"
     manifest.parent.mkdir(parents=True)
@@ -94,6 +100,7 @@ def test_setting_that_the_stored_graph_cannot_serve_ends_up_as_wrong_usage(start
     longer = start_nfamily("up", "--port", 0, "--window", "2h")
     assert longer.wait() == 2
     assert "window" in longer.log
+    assert "Ready" not in longer.log
     assert "Traceback" not in longer.log
 
 

@@ -36,7 +36,7 @@ def demo(
     """See it work: `up`, fed at a watchable pace. Open the address that it prints.
 
     Without FILE, a generated stream of reshares in which leaders rise and fade runs through a window of one minute.
-    Nothing is kept afterwards, unless you give `--data-dir`.
+    Nothing is kept afterwards, except in `demo/` under a `--data-dir`, or on servers that you name.
 
     Example: `nfamily demo retweets.csv --reverse --window 1h`
     """
@@ -55,5 +55,6 @@ def demo(
         if not file and not settings.window:
             settings = Settings(**settings.model_dump(exclude_unset=True), window="1m")
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
-            worker = replace(worker, data_dir=worker.data_dir or Path(scratch))
+            # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
+            worker = replace(worker, data_dir=(worker.data_dir or Path(scratch)) / "demo")
             Service(settings, redis, kafka, worker, api, logs, topic).run(feed.play_and_stay)

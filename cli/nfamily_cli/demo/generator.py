@@ -12,9 +12,10 @@ _LEADER_NAMES = [f"{mood}_{animal}" for mood, animal in product(_MOODS.split(), 
 
 _PEOPLE = 20_000
 _LEADERS = 40
+_LOYAL_FANS = 8  # Those of a leader's audience who are reshared in turn.
 _CAREER_STEPS = 120  # Reshares between two looks at who is popular.
 _CAREER_LENGTHS = (6_000, 24_000)  # In reshares: one to four minutes at the demo's pace.
-_CHATTER, _SECOND_HAND = 0.1, 0.45  # Shares of the reshares; the rest are of a leader's own posts.
+_CHATTER, _SECOND_HAND = 0.2, 0.35  # Shares of the reshares; the rest are of a leader's own posts.
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,18 +58,18 @@ def _reshare(coins: random.Random, leader: _Leader) -> tuple[str, str]:
     if kind < _CHATTER:
         person = coins.randrange(_PEOPLE)
         return _name(person), _name(person + coins.randint(1, 50))
-    # Squaring favours the first of an audience: loyal fans, whose edges grow strong.
-    fan = leader.audience[int(coins.random() ** 2 * len(leader.audience))]
     if kind >= _CHATTER + _SECOND_HAND:
-        return leader.name, _name(fan)
+        # Squaring favours the first of an audience: loyal fans, whose edges grow strong.
+        return leader.name, _name(leader.audience[int(coins.random() ** 2 * len(leader.audience))])
+    fan = coins.choice(leader.audience[:_LOYAL_FANS])
     while coins.random() < 0.3:
         fan = _friend(coins, fan)
     return _name(fan), _name(_friend(coins, fan))
 
 
 def _friend(coins: random.Random, person: int) -> int:
-    """One of the same four people each time, scattered over the population."""
-    return (person * 7919 + coins.randint(1, 4) * 104_729) % _PEOPLE
+    """One of the same three people each time, scattered over the population."""
+    return (person * 7919 + coins.randint(1, 3) * 104_729) % _PEOPLE
 
 
 def _name(person: int) -> str:

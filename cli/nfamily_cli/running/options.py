@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from platformdirs import user_data_path
 
+from nfamily.errors import InputError
 from nfamily.settings import Settings
 from nfamily.times import MILLISECOND, parse_duration
 from nfamily_cli.options import KafkaOptions, option, option_group
 
 if TYPE_CHECKING:
-    from nfamily_workers.config import WorkerConfig
-
     from nfamily.transport.connections import Connections
     from nfamily_service.config import ApiConfig
+    from nfamily_workers.config import WorkerConfig
 
 _REDIS = "`redis://HOST:PORT`, `rediss://…` or `unix://…`. `NFAMILY_REDIS` keeps a password out of the process list."
 
@@ -26,9 +26,11 @@ _worker = partial(option, rich_help_panel="Worker")
 _api = partial(option, rich_help_panel="API")
 
 
-def _connections(redis: str, kafka: KafkaOptions) -> "Connections":
+def _connections(redis: str, kafka: KafkaOptions, topic: str | None) -> "Connections":
     from nfamily.transport.connections import Connections, RedisConnection
 
+    if topic and not kafka.kafka:
+        raise InputError("--topic names a Kafka topic, so it needs --kafka HOST:PORT")
     return Connections(RedisConnection(redis), kafka.connection())
 
 
@@ -71,7 +73,7 @@ class WorkerOptions:
 
         return WorkerConfig(
             settings=settings,
-            connections=_connections(redis, kafka),
+            connections=_connections(redis, kafka, topic),
             data_dir=self.folder,
             topic=topic,
             fields=fields,
@@ -120,7 +122,7 @@ class ApiOptions:
     def config(self, redis: str, kafka: KafkaOptions, graph: str, topic: str | None) -> "ApiConfig":
         from nfamily_service.config import ApiConfig
 
-        servers = _connections(redis, kafka)
+        servers = _connections(redis, kafka, topic)
         return ApiConfig(
             connections=replace(
                 servers, max_backlog=self.max_backlog or servers.max_backlog, volatile_log=self.volatile_log

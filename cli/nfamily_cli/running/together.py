@@ -57,22 +57,27 @@ class Service:
             listener.close()  # Or the port would go on taking connections after the API has stopped.
 
             with httpx.Client(base_url=url, trust_env=False, timeout=1) as client:
-                parts.wait_until(partial(self._has_result, client, events=0), pause=0.2)
+                parts.wait_until(partial(self._is_ready, client, events=0), pause=0.2)
                 if feed:
                     os.environ["no_proxy"] = "*"  # The feed inherits it: no proxy reaches this machine's loopback.
                     parts.start("feed", partial(feed, url))
-                    parts.wait_until(partial(self._has_result, client, events=1), pause=0.2)
+                    parts.wait_until(partial(self._is_ready, client, events=1), pause=0.2)
             self._announce(url)
             parts.wait()
 
-    def _has_result(self, client: httpx.Client, events: int) -> bool:
-        """Whether the API serves a result that has read at least so many events."""
+    def _is_ready(self, client: httpx.Client, events: int) -> bool:
+        """Whether a worker is at work and has read so many events. A result alone may be one of the last run."""
         headers = {"Authorization": f"Bearer {self.api.read_token}"} if self.api.read_token else {}
         try:
-            response = client.get("/v1/influencers", headers=headers)
+            response = client.get("/v1/graphs", params={"graph": self.settings.graph}, headers=headers)
         except httpx.TransportError:
             return False
-        return response.is_success and response.json()["events"]["read"] >= events
+        return response.is_success and any(
+            graph["state"] in ("live", "catching_up")
+            and graph["version"] is not None
+            and graph["events"]["read"] >= events
+            for graph in response.json()["graphs"]
+        )
 
     def _announce(self, url: str) -> None:
         if self.logs.json:
