@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.compiled import NONE
+from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.errors import InputError, quoted
 from nfamily.family.paths import Search, find_arborescence
 from nfamily.family.regions import Regions, find_two_family, infect_new_graph, infect_old_graph, widen_to_family
+from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes, settle
 from nfamily.settings import Settings
 from nfamily.tracker import Events, Tracker
@@ -115,9 +116,15 @@ def _theta(tracker: Tracker, theta: float | None) -> float:
 
 def _number(tracker: Tracker, node: str) -> int:
     number = tracker._stream.ids.numbers.get(str(node))
-    if number is None:
+    if number is None or not _is_present(tracker._graph, number):
         raise InputError(f"node {quoted(node)} is not in the graph")
     return number
+
+
+@kernel
+def _is_present(graph: Graph, node: int) -> bool:
+    """A node that is only staged has a number already."""
+    return bool(graph.nodes[node].present)
 
 
 def _ids(tracker: Tracker, nodes: NodeSet) -> set[str]:

@@ -1,9 +1,12 @@
 """The public families and regions equal the paper's definitions, computed naively."""
 
+import doctest
+from pathlib import Path
+
 import pytest
 
 from nfamily import InputError, Tracker
-from nfamily.family import infected_region, miia, mioa, one_family, total_infected_region, two_family
+from nfamily.family import definitions, infected_region, miia, mioa, one_family, total_infected_region, two_family
 from tests.models.definitions import Definitions, infected_regions
 from tests.models.streams import Twins, batches, edges
 
@@ -60,9 +63,18 @@ def test_a_product_that_equals_theta_is_inside_the_family():
 def test_wrong_arguments_are_named():
     tracker = Tracker()
     tracker.apply(edges(("a", "b", 0.5)))
-    with pytest.raises(InputError, match=r"node .z. is not in the graph"):
-        one_family(tracker, "z")
+    tracker.stage(edges(("a", "staged", 0.5)))
+    for node in ("z", "staged"):
+        with pytest.raises(InputError, match=f"node .{node}. is not in the graph"):
+            one_family(tracker, node)
     with pytest.raises(InputError, match="theta"):
         miia(tracker, "a", theta=0)
     with pytest.raises(InputError, match="whole number from 1"):
         infected_region(tracker, [], 0)
+
+
+def test_the_examples_in_the_docs_run_as_shown():
+    page = doctest.testfile(str(Path(__file__).parents[2] / "docs" / "algorithms.md"), module_relative=False)
+    for outcome in (page, doctest.testmod(definitions)):
+        assert outcome.attempted > 0
+        assert outcome.failed == 0
