@@ -1,6 +1,7 @@
 """The experiments. Each docstring names the claim of the paper that it tests, and heads its table.
 
 Unless a table says otherwise: k is 30, theta 0.1, the model IC, and F-RRS and F-CELF follow infection to depth 2.
+A slow method is timed on the first updates only. Spreads are cynetdiff's, with a standard error of 0.5%.
 """
 
 from collections.abc import Callable, Iterator

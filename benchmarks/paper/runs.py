@@ -51,10 +51,10 @@ class Lab:
         return Workload(events[first : bounds[0]], updates, bounds[-1] - bounds[0])
 
     def run(self, method: str, workload: Workload, seconds: float = math.inf, **options: object) -> Row:
-        """Apply the updates one by one, until they end or `seconds` have passed. Memory needs a process of its own."""
+        """Time the updates one by one for `seconds`, and apply the rest as a batch. Memory needs a fresh process."""
         if self.quick:
             return _run(method, workload, 0, self._options(method, options), 0.02)
-        return in_fresh_process(_run, method, workload, seconds, options, 0.003)
+        return in_fresh_process(_run, method, workload, seconds, options, 0.005)
 
     def follow(self, method: str, workload: Workload, stops: int, **options: object) -> Iterator[Row]:
         """Apply the updates in `stops` batches, and score the seeds after each. "never updated" keeps the first."""
@@ -65,7 +65,7 @@ class Lab:
         for stop in range(stops):
             batch = updates[stop * len(updates) // stops : (stop + 1) * len(updates) // stops]
             result = tracker.apply([event for update in batch for event in update])
-            scored = score(tracker.freeze(), first if stale else result.seeds, precision=0.02 if self.quick else 0.003)
+            scored = score(tracker.freeze(), first if stale else result.seeds, precision=0.02 if self.quick else 0.005)
             yield {"% done": 100 * (stop + 1) / stops, "spread": scored.spread}
 
     def _options(self, method: str, options: dict) -> dict:
@@ -96,12 +96,17 @@ def _run(method: str, workload: Workload, seconds: float, options: dict, precisi
         elapsed = perf_counter() - started
         if elapsed > seconds and len(results) >= _FEWEST_UPDATES:
             break
+    peak = peak_megabytes()
+    for update in workload.updates[len(results) :]:  # So that every method's seeds are scored on the same graph.
+        tracker.stage(update)
+    if len(results) < len(workload.updates):
+        tracker.commit()
     return {
         "method": method,
         "updates": len(results),
         "ms an update": 1000 * elapsed / len(results),
         "region": mean(update.region for update in results),
         "infected seeds": mean(update.infected_seeds for update in results),
-        "peak MB": peak_megabytes(),
+        "peak MB": peak,
         "spread": score(tracker.freeze(), tracker.result.seeds, precision=precision).spread,
     }

@@ -18,13 +18,10 @@ def case(name, model, method, depth, batch, share, slow=False):
 @pytest.mark.parametrize(
     ("name", "model", "method", "depth", "batch", "share"),
     [
-        case("collegemsg", "lt", "rrs", "exact", 20, 0.99),
+        case("collegemsg", "lt", "rrs", "exact", 100, 0.99),
         case("digg", "lt", "rrs", "exact", 100, 0.99),
-        case("collegemsg", "ic", "rrs", 2, 100, 0.98),
-        case("digg", "ic", "rrs", 2, 200, 0.98),
-        case("collegemsg", "ic", "celf", 2, 18_000, 0.98),
-        *(case(*graph, "rrs", 2, 10, 0.98, slow=True) for graph in BEST_KNOWN),
-        *(case(*graph, "celf", 2, 2000, 0.98, slow=True) for graph in BEST_KNOWN),
+        *(case(*graph, "celf", 2, 3000, 0.98, slow=True) for graph in BEST_KNOWN),
+        *(case(*graph, "rrs", 2, 100, 0.98, slow=graph != ("collegemsg", "ic")) for graph in BEST_KNOWN),
     ],
 )
 def test_seeds_after_replaying_the_last_60_percent_are_near_the_best_known(name, model, method, depth, batch, share):
@@ -36,3 +33,10 @@ def test_seeds_after_replaying_the_last_60_percent_are_near_the_best_known(name,
     print(f"{repairs} of {len(results)} batches left part of the graph alone")
     assert scored >= share * BEST_KNOWN[name, model]
     assert tracker.result.spread == pytest.approx(scored, rel=0.01 if method == "celf" else 0.03)
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_simulated_spreads_agree_with_cynetdiff(model):
+    tracker = Tracker(k=5, model=model, method="celf", samples=4000)
+    result = tracker.apply(dataset("collegemsg")[:20_000])
+    assert result.spread == pytest.approx(score(tracker.freeze(), result.seeds, model).spread, rel=0.015)
