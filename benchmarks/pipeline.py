@@ -88,8 +88,11 @@ class _Servers:
         data = ProduceRequest.TopicProduceData
         topics = [data(name=topic, partition_data=[data.PartitionProduceData(index=partition, records=batch)])]
         request = ProduceRequest(transactional_id=None, acks=-1, timeout_ms=30_000, topic_data=topics, max_version=9)
-        if code := self._client.send_and_receive(_BROKER, request).responses[0].partition_responses[0].error_code:
-            raise RuntimeError(f"Kafka refused a batch with error {code}")
+
+        def is_accepted():
+            return not self._client.send_and_receive(_BROKER, request).responses[0].partition_responses[0].error_code
+
+        wait_until(is_accepted, "Kafka to take a batch", timeout=30)  # A new partition has no leader at first.
 
 
 @contextmanager
@@ -183,9 +186,9 @@ def _latency(servers, records, rate):
     with (
         ThreadPoolExecutor(1) as pool,
         servers.start("worker", graph, "--window", "1h", "--slide", f"{_SLIDE_MS}ms"),
-        servers.start("serve", graph, "--port", port),
+        servers.start("serve", graph, "--port", port) as api,
     ):
-        wait_until(lambda: httpx.get(f"http://127.0.0.1:{port}/readyz").is_success, ignoring=(httpx.TransportError,))
+        api.wait_until(lambda: httpx.get(f"http://127.0.0.1:{port}/readyz").is_success, ignoring=(httpx.TransportError,))
         listening = pool.submit(listen)
         wait_until(lambda: seen and seen[-1][1])
         due = time.perf_counter() + np.arange(len(batches)) * size / rate

@@ -15,6 +15,7 @@ from nfamily_workers.config import WorkerConfig
 from nfamily_workers.journal import Journal
 from nfamily_workers.progress import Bookmark
 from nfamily_workers.recovery import first_bookmark, recover
+from nfamily_workers.rehearsal import rehearse
 from nfamily_workers.replica import Replica
 from nfamily_workers.services import Services, running_services
 from nfamily_workers.worker import OvertakenError, Worker
@@ -35,6 +36,9 @@ def run_worker(config: WorkerConfig, stop: Event | None = None) -> None:
     """
     stopping = _stop_on_signals() if stop is None else nullcontext(stop)
     with stopping as stop, running_services(config, stop) as services:
+        for _ in rehearse(config.settings):
+            if stop.is_set():
+                break
         while not stop.is_set():
             _work_from_checkpoint(services)
 

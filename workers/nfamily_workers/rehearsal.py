@@ -1,0 +1,28 @@
+"""Compiling or loading the kernels before the first result, so that no event, question or SIGTERM waits for them."""
+
+from collections.abc import Iterator
+
+from nfamily.batches import EventBatch
+from nfamily.events import parse_event
+from nfamily.questions.answering import answer
+from nfamily.settings import Settings
+from nfamily.tracker import Tracker
+
+_BATCHES = (
+    [{"source": source, "target": target, "p": 0.4} for source, target in ("ab", "ac", "bd", "ce", "ef")],
+    [{"source": "g", "target": "a", "p": 0.4}, {"op": "update_edge", "source": "a", "target": "b", "p": 0.1}],
+    [{"op": "remove_edge", "source": "a", "target": "c"}, {"op": "remove_node", "node": "g"}],
+)
+
+
+def rehearse(settings: Settings) -> Iterator[object]:
+    """Put a throwaway graph through all that a worker does. Yields after each part, so that the caller can stop."""
+    yield (tracker := Tracker(settings.model_copy(update={"max_memory": None})))
+    for events in _BATCHES:
+        yield tracker.apply(EventBatch.from_events(parse_event(event | {"time": 0}) for event in events))
+    yield tracker.snapshot()
+    for question in ('{"seeds": ["a"], "cascades": 100}', '{"node": "a"}'):
+        yield answer(question, tracker.freeze(), settings.model, 0)
+    if settings.window_ms is not None:
+        tracker.advance(2 * settings.window_ms)
+        yield tracker.commit()
