@@ -188,7 +188,9 @@ def _latency(servers, records, rate):
         servers.start("worker", graph, "--window", "1h", "--slide", f"{_SLIDE_MS}ms"),
         servers.start("serve", graph, "--port", port) as api,
     ):
-        api.wait_until(lambda: httpx.get(f"http://127.0.0.1:{port}/readyz").is_success, ignoring=(httpx.TransportError,))
+        api.wait_until(
+            lambda: httpx.get(f"http://127.0.0.1:{port}/readyz").is_success, ignoring=(httpx.TransportError,)
+        )
         listening = pool.submit(listen)
         wait_until(lambda: seen and seen[-1][1])
         due = time.perf_counter() + np.arange(len(batches)) * size / rate

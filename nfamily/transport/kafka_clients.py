@@ -1,5 +1,6 @@
 """What Kafka's reader and writer share: connecting, finding or creating a topic, and putting failures into words."""
 
+import logging
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +20,9 @@ from kafka.net.compat import KafkaNetClient
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
 
+# At debug level these log every request, also the one that carries the password.
+_WIRE_LOGGERS = ("kafka.protocol.parser", "kafka.net.connection")
+
 
 @contextmanager
 def translating_errors(server: KafkaConnection) -> Iterator[None]:
@@ -31,6 +35,9 @@ def translating_errors(server: KafkaConnection) -> Iterator[None]:
 
 def connect(client_type: Any, server: KafkaConnection, **options: Any) -> Any:
     """A kafka-python client. One that fails to connect would otherwise leave its thread and sockets behind."""
+    if server.password is not None:
+        for name in _WIRE_LOGGERS:
+            logging.getLogger(name).addFilter(_is_above_debug)
     networks = []
 
     def open_network(**config: Any) -> KafkaNetClient:
@@ -45,6 +52,10 @@ def connect(client_type: Any, server: KafkaConnection, **options: Any) -> Any:
         if isinstance(error, KafkaTimeoutError):
             raise ConnectionError(_why_not_connected(server)) from None
         raise
+
+
+def _is_above_debug(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.DEBUG
 
 
 def _why_not_connected(server: KafkaConnection) -> str:

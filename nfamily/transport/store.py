@@ -67,7 +67,10 @@ return 1
 
 
 class Published(NamedTuple):
-    """The latest result's version, and the worker's note of how far into the log that result reaches."""
+    """The latest result's version, and the worker's note of how far into the log that result reaches.
+
+    `progress` is empty if the result itself has been deleted.
+    """
 
     version: int
     progress: bytes
@@ -132,13 +135,13 @@ class ResultStore:
             return bool(self._publish(names, arguments))
 
     def published(self) -> Published | None:
-        """None if Redis holds no result."""
+        """None if Redis knows of no result."""
         with self._server.translating_errors():
             pipeline = self._client.pipeline()
             (version, progress), exists = (
                 pipeline.hmget(self._keys.state, "version", "progress").exists(self._keys.result).execute()
             )
-        return Published(int(version), progress) if exists and version is not None else None
+        return None if version is None else Published(int(version), progress if exists else b"")
 
     def steps_after(self, number: int, limit: int = 1000) -> list[bytes]:
         """The first steps with a number above `number`."""

@@ -72,10 +72,10 @@ def test_repeated_or_older_publish_changes_nothing(store, look):
     assert (store.steps_after(4), store.steps_after(5)) == ([b"step"], [])
 
 
-def test_result_key_that_was_deleted_counts_as_no_result(store, valkey):
-    store.publish("mine", result(1))
+def test_result_that_was_deleted_leaves_only_its_version(store, valkey):
+    store.publish("mine", result(1), progress=b"far")
     valkey.client().delete("nfamily:{g}:result")
-    assert store.published() is None
+    assert store.published() == (1, b"")
 
 
 def test_history_is_bounded_and_paged_newest_first(store, look):

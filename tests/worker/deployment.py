@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sys
 from contextlib import closing
 
 import redis
@@ -38,18 +39,20 @@ def as_record(event):
 class Deployment:
     """Without `kafka`, the log is the Redis Stream."""
 
-    def __init__(self, start_nfamily, cleanup, data_dir, graph, valkey, kafka=None):
+    def __init__(self, start_process, cleanup, data_dir, graph, valkey, kafka=None):
         self.graph, self.valkey, self.kafka = graph, valkey, kafka
         self.topic, self.keys = default_topic(graph), Keys(graph)
         self.checkpoint_folder = data_dir / "checkpoints" / graph
         self.redis = cleanup.enter_context(valkey.client())
-        self._start_nfamily, self._cleanup, self._data_dir = start_nfamily, cleanup, data_dir
+        self._start_process, self._cleanup, self._data_dir = start_process, cleanup, data_dir
         self._producer = None
 
-    def start(self, *options, lease="2s", data_dir=None):
+    def start(self, *options, lease="2s", data_dir=None, prelude=""):
+        """`nfamily worker`. `prelude` is Python that runs first in its process, to place a fault."""
         servers = ["--redis", self.valkey.url, *(["--kafka", self.kafka.address] if self.kafka else [])]
         own = ["--graph", self.graph, "--data-dir", data_dir or self._data_dir, "--lease", lease]
-        return self._start_nfamily("worker", *servers, *own, *options, env={"COLUMNS": "1000"})
+        program = f"{prelude}\nfrom nfamily_cli.main import main\nmain()"
+        return self._start_process(sys.executable, "-c", program, "worker", *servers, *own, *options)
 
     def send(self, events, partition=0, **options):
         """Events, raw records or None. `partition` may be a function of the event."""

@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import closing
 
 import httpx
 import pytest
@@ -9,8 +10,11 @@ from kafka import KafkaConsumer
 from prometheus_client.parser import text_string_to_metric_families
 
 from nfamily import Tracker
+from nfamily.transport.connections import Connections, RedisConnection
+from nfamily.transport.errors import BacklogFullError
 from nfamily.transport.keys import dead_letter_topic
-from tests.worker.deployment import T0, chain, edge, outcome
+from nfamily.transport.log import open_writer
+from tests.worker.deployment import T0, as_record, chain, edge, outcome
 from tools.processes import free_port
 
 
@@ -58,6 +62,21 @@ def test_open_slide_is_published_without_waiting_for_its_end(on_stream):
     for count in (1, 2):
         on_stream.send([edge("a", count)])
         assert on_stream.wait_for_read(worker, count).edges == count
+
+
+def test_full_backlog_takes_events_again_once_a_worker_has_read_it(on_stream):
+    on_stream.send(chain(0, 5))
+    with closing(open_writer(Connections(RedisConnection(on_stream.valkey.url), max_backlog=5))) as writer:
+
+        def append():
+            writer.append(on_stream.graph, [as_record(edge("a", "b"))])
+            return True
+
+        with pytest.raises(BacklogFullError):
+            append()
+        worker = on_stream.start()
+        worker.wait_until(append, ignoring=(BacklogFullError,))
+    assert on_stream.wait_for_read(worker, 6).edges == 6
 
 
 def test_wall_clock_empties_a_silent_window(on_stream):

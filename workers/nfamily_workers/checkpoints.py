@@ -23,6 +23,8 @@ _ABANDONED_SECONDS = 600
 
 
 class CheckpointFolder:
+    """Files are numbered in the order of writing."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 

@@ -15,6 +15,7 @@ from nfamily.times import MILLISECONDS_FROM, now, parse_instant, to_instant
 from nfamily.transport.log import Records
 
 REJECTED = 255  # in place of an op; the row's `error` says why
+RECORD_EXCERPT = 2048  # bytes of each record that a row keeps, in case it becomes a dead letter
 
 ROW = np.dtype(
     [
@@ -60,7 +61,8 @@ def decode(records: Records, fields: Mapping[str, str]) -> Rows:
                     time = timestamp
                 else:
                     time = time * 1000 if type(time) is int and 0 <= time < MILLISECONDS_FROM else parse_instant(time)
-                rows.append((offset, time, math.nan if p is None else p, source, target, value, None, ADD_EDGE))
+                excerpt = value and value[:RECORD_EXCERPT]
+                rows.append((offset, time, math.nan if p is None else p, source, target, excerpt, None, ADD_EDGE))
                 continue
         except (ValueError, TypeError, KeyError, OverflowError):
             pass
@@ -69,16 +71,17 @@ def decode(records: Records, fields: Mapping[str, str]) -> Rows:
 
 
 def decode_one(offset: int, timestamp: int, value: bytes | None, fields: Mapping[str, str]) -> _Row:
+    excerpt = value and value[:RECORD_EXCERPT]
     try:
         if value is None:
             raise InputError("the record is a tombstone: it has no value")
         event = parse_record(value, fields)
     except InputError as error:
-        return offset, timestamp, math.nan, None, None, value, str(error), REJECTED
+        return offset, timestamp, math.nan, None, None, excerpt, str(error), REJECTED
     op = OP_CODES[event.op]
     source, target = (event.node, event.node) if op >= ADD_NODE else (event.source, event.target)
     time = timestamp if event.time is None else to_instant(event.time)
-    return offset, time, math.nan if event.p is None else event.p, source, target, value, None, op
+    return offset, time, math.nan if event.p is None else event.p, source, target, excerpt, None, op
 
 
 def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:

@@ -93,8 +93,11 @@ class Feed:
         share = max(_ROWS_HELD // len(self.ends), 10 * WITNESSES)
         try:
             fetched = self._reader.read(timeout, [p for p, size in self._merge.sizes.items() if size >= share])
-        except LogGapError:
-            self.check()  # It names the gap, or accepts it.
+        except LogGapError as error:
+            gaps_passed = self.gaps_passed
+            self.check()  # It can name the gap, unless the log was cut short and has grown again.
+            if self.gaps_passed == gaps_passed:
+                self._accept(str(error))
             return
         for records in fetched:
             self._merge.add(records.partition, decode(records, self._fields))

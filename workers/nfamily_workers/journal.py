@@ -20,10 +20,8 @@ class Journal:
         self.progress: Progress | None = None
 
     def refresh(self) -> None:
-        published = self._store.published()
-        self.version = None if published is None else published.version
-        usable = published is not None and published.version != self._disowned
-        self.progress = Progress.model_validate_json(published.progress) if published and usable else None
+        self.version, progress = self._store.published() or (None, b"")
+        self.progress = Progress.model_validate_json(progress) if progress and self.version != self._disowned else None
 
     def disown(self) -> None:
         """Stop following the published result: the log no longer holds what it was made from."""

@@ -98,7 +98,8 @@ class Leader:
     def _publish(self) -> None:
         if self._publisher.sealed_version is None:
             result = self._replica.commit()
-            progress = Progress(**dict(self._feed.bookmark), worker=self._services.monitor.worker)
+            worker, moved_to = self._services.monitor.worker, self._replica.window_moved_to
+            progress = Progress(**dict(self._feed.bookmark), worker=worker, window_moved_to=moved_to)
             self._publisher.seal(result, self._services.versions.next(result.version), progress)
         if self._publisher.send(self._token, caught_up=not self._feed.unfetched):
             self.owes_result, self._floor = False, {}

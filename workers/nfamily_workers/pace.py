@@ -8,6 +8,7 @@ _OPEN_SLIDE_SECONDS = 0.2
 FAR_BEHIND = 20_000
 _BEHIND_SECONDS = 1.0
 _IDLE_SECONDS = 0.1
+_FADING = 0.9
 
 
 class Pace:
@@ -40,4 +41,5 @@ class Pace:
         return min(max(self._since + wait - moment, 0), _IDLE_SECONDS)
 
     def finished(self, cost: float) -> None:
-        self._since, self._cost = None, cost
+        self._since = None
+        self._cost = max(cost, _FADING * self._cost)  # Costs come in bursts, so plan for a recent bad one.

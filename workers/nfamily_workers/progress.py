@@ -23,6 +23,7 @@ class Progress(Bookmark):
     """Stored with each result."""
 
     worker: str
+    window_moved_to: int | None = None  # by the wall clock
 
 
 class Step(BaseModel):

@@ -14,7 +14,6 @@ from nfamily_workers.progress import Progress, Step
 
 logger = logging.getLogger(__name__)
 
-RECORD_EXCERPT = 2048
 _REJECTIONS_LOGGED = 100
 
 
@@ -77,7 +76,7 @@ class Publisher:
             logger.warning("Rejected %d more records; see the dead letters", len(rejections) - _REJECTIONS_LOGGED)
         moment = to_datetime(now())
         letters = [
-            DeadLetter(partition=partition, offset=offset, error=error, record=_excerpt(record), rejected_at=moment)
+            DeadLetter(partition=partition, offset=offset, error=error, record=_as_text(record), rejected_at=moment)
             for partition, offset, error, record in rejections
         ]
         try:
@@ -87,5 +86,5 @@ class Publisher:
         return letters
 
 
-def _excerpt(record: bytes | None) -> str | None:
-    return None if record is None else record[:RECORD_EXCERPT].decode(errors="backslashreplace")
+def _as_text(record: bytes | None) -> str | None:
+    return None if record is None else record.decode(errors="backslashreplace")

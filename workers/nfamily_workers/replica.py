@@ -33,8 +33,8 @@ class Replica:
         self._services.monitor.records_taken += records
         self.is_staged |= records > 0
 
-    def move_window(self, instant: int) -> None:
-        if instant != self.window_moved_to:
+    def move_window(self, instant: int | None) -> None:
+        if instant is not None and instant > (self.window_moved_to or 0) and self.tracker.settings.clock == "wall":
             self.tracker.advance(instant)
             self.window_moved_to, self.is_staged = instant, True
 

@@ -72,7 +72,8 @@ class Worker:
             self._journal.disown()
         if self._leader:
             # Redis may have lost the last results and kept the lease, as a promoted replica does.
-            self._leader.owes_result |= self._journal.version != self._services.versions.last
+            if self._journal.progress is None or self._journal.version != self._services.versions.last:
+                self._leader.owes_result = True
             self._leader.acknowledge()
 
     def _look_at_published(self) -> None:
@@ -102,8 +103,7 @@ class Worker:
         if not feed.has_fetched(step.positions):
             feed.fill(_STANDBY_SECONDS)
         if step.log == feed.log and step.positions.keys() <= before.keys():  # A new partition is found by the chores.
-            if step.window_moved_to is not None:
-                self._replica.move_window(step.window_moved_to)
+            self._replica.move_window(step.window_moved_to)
             self._replica.stage(feed.retake(step))
         if feed.positions == before and feed.has_fetched(step.positions):  # An event waits for this machine's clock.
             self._services.stop.wait(_STANDBY_SECONDS)
@@ -130,6 +130,8 @@ class Worker:
         self._feed.check()
         versions.skip_reserved()
         floor = {}
+        if progress is not None:
+            self._replica.move_window(progress.window_moved_to)
         if versions.last >= 0 and (progress is None or progress.log != self._feed.log):
             # There have been results, but Redis cannot say how far they reached. Only the log's end is surely as far.
             floor = dict(self._feed.ends)
