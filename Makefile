@@ -1,5 +1,4 @@
 PYTHON ?= python3
-PORT ?= 19092
 BIN := .venv/bin
 
 .PHONY: help setup demo test test-slow lint kafka bench
@@ -9,8 +8,8 @@ help:  ## this list
 
 setup: .venv/.dev-installed  ## install the project and its development tools into .venv
 
-demo: .venv/.installed  ## start everything on the embedded server and feed it a stream
-	@exec $(BIN)/nfamily demo $(ARGS)
+demo: .venv/.installed  ## start everything on the embedded server and feed it a stream; PORT=8000
+	@exec $(BIN)/nfamily demo $(if $(filter command line,$(origin PORT)),--port $(PORT)) $(ARGS)
 
 test: setup  ## the tests; pass pytest options as ARGS="-k window"
 	$(BIN)/pytest $(ARGS)
@@ -25,7 +24,7 @@ lint: setup  ## style, types and the layering of imports
 	$(BIN)/lint-imports
 
 kafka: .venv/.installed  ## a real Apache Kafka on 127.0.0.1, PORT=19092; needs Java 17 and Maven
-	@exec $(BIN)/python -m tools.kafka_server $(PORT)
+	@exec $(BIN)/python -m tools.kafka_server $(or $(PORT),19092)
 
 bench: setup  ## the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)

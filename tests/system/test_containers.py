@@ -118,3 +118,10 @@ def test_container_compiles_nothing_after_the_image_s_build_step(start_nfamily, 
         assert api.request("POST", "/v1/spread", json={"seeds": [seed]}).status_code == 200
         assert api.process.stop() == 0
         assert "Compiling" not in api.process.log
+    (tmp_path / "edges.txt").write_text("".join(f"{number % 17} {number * 7 % 31}\n" for number in range(200)))
+    for model in ("ic", "lt"):
+        replay = start_nfamily(
+            "replay", tmp_path / "edges.txt", "--model", model, "--method", "celf", "--k", 3, "--batch", 20, env=env
+        )
+        assert replay.wait() == 0
+        assert "Compiling" not in replay.log
