@@ -6,7 +6,6 @@ from uuid import uuid4
 
 from pydantic import BaseModel
 
-from nfamily.errors import InputError
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import Keys
@@ -36,13 +35,13 @@ class Question(BaseModel):
 class Reply(BaseModel):
     """The answer as JSON, or why there is none."""
 
-    outcome: Literal["answered", "wrong", "timeout", "failed"]
+    outcome: Literal["answered", "timeout", "failed"]
     text: str
 
     def unwrap(self) -> str:
         if self.outcome == "answered":
             return self.text
-        raise {"wrong": InputError, "timeout": TimeoutError, "failed": UnavailableError}[self.outcome](self.text)
+        raise TimeoutError(self.text) if self.outcome == "timeout" else UnavailableError(self.text)
 
 
 async def ask(client: Any, graph: str, kind: str, body: str, timeout: float) -> Reply | None:

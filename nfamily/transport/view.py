@@ -101,8 +101,8 @@ class StoreView:
     async def ask(self, graph: str, kind: str, question: str, timeout: float) -> str:
         """Put a question, as JSON, to the graph's active worker, and return its answer, as JSON.
 
-        Raises `InputError` if the worker finds the question wrong, `TimeoutError` after `timeout` seconds, and
-        `UnavailableError` at once if there is no active worker or too many questions wait for it.
+        Raises `TimeoutError` after `timeout` seconds, and `UnavailableError` if the worker fails on it or, at once, if
+        there is no active worker or too many questions wait for it.
         """
         with self._server.translating_errors():
             reply = await ask(self._client, graph, kind, question, timeout)

@@ -3,7 +3,6 @@ from contextlib import aclosing, closing
 
 import pytest
 
-from nfamily.errors import InputError
 from nfamily.results import EventCounts, Result, SettingsInUse, Update
 from nfamily.times import EPOCH
 from nfamily.transport.connections import RedisConnection
@@ -116,11 +115,11 @@ def test_question_gets_its_own_answer_or_the_workers_refusal(store, look, valkey
             inbox.reply(question, Reply(outcome=question.kind, text=question.body.upper()))
 
     async def ask_two(view):
-        questions = (view.ask("g", "answered", "a", 60), view.ask("g", "wrong", "b", 60))
+        questions = (view.ask("g", "answered", "a", 60), view.ask("g", "failed", "b", 60))
         return await asyncio.gather(*questions, asyncio.to_thread(answer_two), return_exceptions=True)
 
     answer, refusal, _ = look(ask_two)
-    assert (answer, type(refusal), str(refusal)) == ("A", InputError, "B")
+    assert (answer, type(refusal), str(refusal)) == ("A", UnavailableError, "B")
 
 
 def test_question_fails_clearly_without_a_worker_in_time_or_room(store, look, valkey):

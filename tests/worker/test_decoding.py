@@ -29,7 +29,9 @@ documents = (events | spoiled | anything).map(lambda value: json.dumps(value).en
 mutated = st.builds(
     lambda text, at, more: text[:at] + more + text[at + 1 :], documents, st.integers(0, 40), st.binary()
 )
-field_maps = st.sampled_from([{}, {}, {"source": "target", "target": "source"}, {"source": "node", "time": "p.a"}])
+field_maps = st.sampled_from(
+    [{}, {}, {"source": "target", "target": "source"}, {"source": "node", "time": "p.a"}, {"p": ""}]
+)
 
 
 def rows_of(*values, fields=None, timestamp=STAMP):
@@ -67,6 +69,24 @@ def test_bad_record_is_rejected_with_its_cause_and_costs_no_other(value, cause):
     rows = rows_of(good, value, good)
     assert cause in rows["error"][1]
     assert list(to_batch(rows, np.array([0, 2]))) == [Event(source="42", target="007", time=STAMP)] * 2
+
+
+@pytest.mark.parametrize(
+    ("record", "read"),
+    [
+        ({"user": "a", "target": "b", "ts": 5, "source": "web", "time": "noon"}, Event(source="a", target="b", time=5)),
+        ({"source": "a", "target": "b", "time": 5}, Event(source="a", target="b", time=5)),
+        ({"op": "remove_node", "node": "a", "time": 5}, Event(op="remove_node", node="a", time=5)),
+    ],
+)
+def test_record_with_none_of_the_members_that_fields_names_keeps_an_events_own_names(record, read):
+    rows = rows_of(json.dumps(record).encode(), fields={"source": "user", "time": "ts"})
+    assert list(to_batch(rows, np.arange(1))) == [read]
+
+
+@pytest.mark.parametrize("record", [b'{"ts": 5, "source": "web", "target": "b"}', b'{"target": "b"}'])
+def test_record_that_lacks_a_member_that_fields_names_is_rejected_for_it(record):
+    assert "has no 'user'" in rows_of(record, fields={"source": "user", "time": "ts"})["error"][0]
 
 
 def test_record_without_a_timestamp_gets_the_wall_clock():

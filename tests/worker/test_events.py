@@ -93,6 +93,9 @@ def test_fields_read_a_topic_with_other_names_and_times_come_from_its_records(on
     worker = on_kafka.start("--fields", "source=user,target=post.author", "--reverse", "--window", "1h")
     result = on_kafka.wait_for_read(worker, 2)
     assert (result.seeds[0], result.edges, result.window.end.timestamp()) == ("ana", 2, T0 + 60)
+    on_kafka.send([edge("di", "ana", T0 + 60)])  # As the API writes it.
+    result = on_kafka.wait_for_read(worker, 3)
+    assert (result.edges, result.window.end.timestamp()) == (3, T0 + 120)
 
 
 def test_questions_are_answered_on_the_live_graph(on_stream):

@@ -75,5 +75,5 @@ class Answerer:
         try:
             return Reply(outcome="answered", text=answer(question.body, graph, self._model, version).decode())
         except Exception:  # No question may end this thread.
-            logger.exception("A question failed")
+            logger.exception("A %s question failed", question.kind)
             return Reply(outcome="failed", text="the worker failed to answer; its log has the cause")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +10,8 @@ from pydantic_core import from_json
 
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError
-from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES
-from nfamily.files.fields import parse_record, remap
+from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event, parse_event
+from nfamily.files.fields import look_up, parse_record, remap
 from nfamily.times import MILLISECONDS_FROM, now, parse_instant, to_instant
 from nfamily.transport.log import Records
 
@@ -42,7 +43,7 @@ def decode(records: Records, fields: Mapping[str, str]) -> Rows:
             timestamp = now()
         try:
             event = from_json(value or b"", cache_strings="keys")
-            if fields:
+            if fields and not _has_own_names(event, fields):
                 event = remap(event, fields) if type(event) is dict else None
             source, target, p, time = event["source"], event["target"], event.get("p"), event.get("time")
             if type(source) is int:
@@ -75,13 +76,26 @@ def decode_one(offset: int, timestamp: int, value: bytes | None, fields: Mapping
     try:
         if value is None:
             raise InputError("the record is a tombstone: it has no value")
-        event = parse_record(value, fields)
+        event = _parse(value, fields)
     except InputError as error:
         return offset, timestamp, math.nan, None, None, excerpt, str(error), REJECTED
     op = OP_CODES[event.op]
     source, target = (event.node, event.node) if op >= ADD_NODE else (event.source, event.target)
     time = timestamp if event.time is None else to_instant(event.time)
     return offset, time, math.nan if event.p is None else event.p, source, target, excerpt, None, op
+
+
+def _parse(value: bytes, fields: Mapping[str, str]) -> Event:
+    if fields:
+        with suppress(ValueError):  # If it is no event either way, the error should name the members that it lacks.
+            if _has_own_names(from_json(value), fields):
+                return parse_event(value)
+    return parse_record(value, fields)
+
+
+def _has_own_names(record: object, fields: Mapping[str, str]) -> bool:
+    """Whether `fields` names members and the record has none of them, like an event that was posted to the API."""
+    return any(fields.values()) and all(look_up(record, path) is None for path in fields.values() if path)
 
 
 def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:
