@@ -32,5 +32,8 @@ def test_the_worker_serves_mia_and_goes_on_from_its_checkpoint(start_nfamily):
         api = Api(start_nfamily("up", "--port", 0, "--lease", "2s", "--model", "mia", "--k", 1))
         api.post_edges(*edges)
         result = api.result_after(read)
-        assert (result["influencers"], result["settings"]["samples"]) == ([{"rank": 1, "node": "a", "gain": gain}], None)
+        assert (result["influencers"], result["settings"]["samples"]) == (
+            [{"rank": 1, "node": "a", "gain": gain}],
+            None,
+        )
         assert api.process.stop() == 0

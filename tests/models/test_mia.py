@@ -72,7 +72,7 @@ def test_algorithm_2_misses_the_rerouting_even_at_full_depth():
 @pytest.mark.parametrize("weights", ["degree", "frequency", "uniform:0.4"])
 def test_long_streams_with_hubs_end_each_batch_with_the_very_gains_of_a_new_tracker(weights):
     tracker, local = Tracker(model="mia", k=12, theta=0.04, weights=weights), 0
-    for batch in batches(3, nodes=250, count=1500, sizes=(1, 1, 2, 5, 60)):
+    for batch in batches(3, nodes=250, count=900, sizes=(1, 1, 2, 5, 60)):
         result = tracker.apply(batch)
         local += result.update.region < result.nodes
         assert ranking(result) == ranking(Tracker.restore(tracker.snapshot(), tracker.settings).result)

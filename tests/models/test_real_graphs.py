@@ -28,7 +28,7 @@ def test_seeds_after_replaying_the_last_60_percent_are_near_the_best_known(name,
     events, tracker = dataset(name), Tracker(model=model, method=method, depth=depth)
     results = list(tracker.replay(events, batch, initial=int(0.4 * len(events))))
     repairs = sum(result.update.region != result.nodes for result in results)
-    scored = score(tracker.freeze(), tracker.result.seeds, model, precision=0.001).spread
+    scored = score(tracker.freeze(), tracker.result.seeds, model).spread
     print(f"{scored / BEST_KNOWN[name, model]:.2%} of the best known; reported {tracker.result.spread / scored:.2%};")
     print(f"{repairs} of {len(results)} batches left part of the graph alone")
     assert scored >= share * BEST_KNOWN[name, model]

@@ -52,10 +52,10 @@ def test_spreads_agree_with_the_enumeration_of_all_worlds(model, name, samples, 
 
 @both_models
 def test_any_number_of_threads_gives_the_same_answers(model):
-    events = EventBatch.from_events(Event(**event) for event in random_events(1, nodes=3000, count=9030))
+    events = EventBatch.from_events(Event(**event) for event in random_events(1, nodes=6000, count=9020))
 
     def answers(threads):
-        tracker = Tracker(k=5, model=model, method="celf", threads=threads)
+        tracker = Tracker(k=5, model=model, method="celf", samples=5000, threads=threads)
         return [ranking(result) for result in tracker.replay(events, batch=10, initial=9000)]
 
     assert answers(1) == answers(2) == answers(5)
