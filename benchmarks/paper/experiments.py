@@ -46,7 +46,7 @@ def updates(lab: Lab) -> Iterator[Row]:
         ("epinions", "node-add", "trivalency", SKETCHING),
         ("epinions", "node-remove", "degree", SKETCHING),
     ):
-        for row in _compare(lab, methods, lab.stretch(name, kind, 500), 6, weights=weights):
+        for row in _compare(lab, methods, lab.stretch(name, kind, 500), 4, weights=weights):
             yield {"workload": f"{kind} {lab.graph_name(name)} {weights}", **row}
 
 
@@ -98,14 +98,14 @@ def theta(lab: Lab) -> Iterator[Row]:
     nodes = tracker.freeze().ids
     for value in (1, 0.3, 0.1, 0.03, 0.01):
         size = mean(len(one_family(tracker, node, theta=value)) for node in nodes[:: len(nodes) // 300])
-        yield {"theta": value, "family": size, **lab.run("F-RRS", workload, 4, theta=value)}
+        yield {"theta": value, "family": size, **lab.run("F-RRS", workload, 3, theta=value)}
 
 
 def depth(lab: Lab) -> Iterator[Row]:
     """Claim: the time of an update grows almost linearly with the depth. Node removals on Epinions."""
     workload = lab.stretch("epinions", "node-remove", 300)
     for value in (1, 2, 3, "all", "exact"):
-        yield {"depth": str(value), **lab.run("F-RRS", workload, 4, depth=value)}
+        yield {"depth": str(value), **lab.run("F-RRS", workload, 3, depth=value)}
 
 
 def locality(lab: Lab) -> Iterator[Row]:
