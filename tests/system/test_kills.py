@@ -10,19 +10,16 @@ from tests.system.api import descendants, is_alive, kill_at_once, part_of, wait_
 
 
 def test_death_of_any_part_ends_the_others_and_loses_nothing(start_up):
-    for count, name in enumerate(["worker", "api", "valkey"], 1):
+    for count, name in enumerate(["valkey", "worker", "api"], 1):
         api = start_up()
         assert api.post_edges(("ana", name)).status_code == 202
-        api.result_after(count)
+        result = api.result_after(count)
+        assert (result["edges"], result["events"]["read"]) == (count, count)
         parts = descendants(api.process)
         part_of(api.process, name).kill()
         assert api.process.wait() == 1
         assert f"the {name} process was killed by signal 9" in api.process.log
         wait_until_ended(parts)
-    api = start_up()
-    api.post_edges(("ana", "last"))
-    result = api.result_after(4)
-    assert (result["edges"], result["events"]["read"]) == (4, 4)
 
 
 def test_parts_end_by_themselves_when_up_alone_is_killed(start_up):
