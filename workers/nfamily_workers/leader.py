@@ -46,7 +46,7 @@ class Leader:
         if not self._patience():
             self._take()
             self.flush()
-            self.pace.finished(monotonic() - started)
+            self.pace.finished(started, monotonic())
         elif feed.held >= _STEP_RECORDS:
             self._take()
         if not self._has_news():

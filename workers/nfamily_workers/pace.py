@@ -1,5 +1,7 @@
 """When the active worker's next result is due."""
 
+import math
+
 from nfamily.settings import Settings
 
 # A window's open slide is published too, so that no event waits for a long slide to end.
@@ -18,6 +20,7 @@ class Pace:
         slide = settings.slide_ms / 1000
         self._gather = slide if settings.window is None else min(slide, _OPEN_SLIDE_SECONDS)
         self._cost = 0.0
+        self._finished_at = -math.inf
         self._since: float | None = None
 
     @property
@@ -27,7 +30,8 @@ class Pace:
     def gather(self, moment: float) -> None:
         """Something has happened that the next result must show."""
         if self._since is None:
-            self._since = moment
+            # What is first seen just after a result has been waiting since then, while it was fetched and decoded.
+            self._since = self._finished_at if moment - self._finished_at < _IDLE_SECONDS else moment
 
     def patience(self, moment: float, unfetched: int) -> float:
         """How long a read may block. 0 if the result is due."""
@@ -40,6 +44,6 @@ class Pace:
             wait = max(self._gather - 2 * self._cost, self._gather / 2)
         return min(max(self._since + wait - moment, 0), _IDLE_SECONDS)
 
-    def finished(self, cost: float) -> None:
-        self._since = None
-        self._cost = max(cost, _FADING * self._cost)  # Costs come in bursts, so plan for a recent bad one.
+    def finished(self, started: float, ended: float) -> None:
+        self._since, self._finished_at = None, ended
+        self._cost = max(ended - started, _FADING * self._cost)  # Costs come in bursts, so plan for a recent bad one.
