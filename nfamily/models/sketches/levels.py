@@ -1,6 +1,7 @@
 """How many sketches a node: enough to tell the seeds apart, and no more than memory allows."""
 
 import math
+import os
 
 from nfamily.settings import Settings
 
@@ -12,6 +13,7 @@ PILOT_SKETCHES = 2000
 
 AUTO_BUDGET = 768 * 2**20
 SMALLEST_BUDGET = 4 * 2**20
+LARGEST_BUDGET = 50 * 2**30  # Sketches are numbered in 32 bits.
 BYTES_PER_SKETCH, BYTES_PER_ENTRY = 56, 10
 # The rest of the process, which `--max-memory` has to cover too.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 400, 110
@@ -28,20 +30,21 @@ def rung_at_most(level: float) -> float:
     return 1.5 * power if 1.5 * power <= level else power
 
 
+def _machine_memory() -> float:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
+
+
 class Levels:
     """The rules for the level of one tracker."""
 
     def __init__(self, settings: Settings) -> None:
         self.fixed = None if settings.samples == "auto" else settings.samples
-        self._max_memory = settings.max_memory
+        self._max_memory = settings.max_memory or _machine_memory()
 
     def budget(self, nodes: int, edges: int) -> float:
         """Bytes for the sketches."""
-        budget = math.inf if self.fixed else AUTO_BUDGET
-        if self._max_memory is None:
-            return budget
         spare = self._max_memory - BASE_BYTES - BYTES_PER_NODE * nodes - BYTES_PER_EDGE * edges
-        return min(budget, max(spare, SMALLEST_BUDGET))
+        return min(max(spare, SMALLEST_BUDGET), LARGEST_BUDGET if self.fixed else AUTO_BUDGET)
 
     def first(self, nodes: int, earlier: float | None) -> float:
         """The level to try first: under `auto`, an earlier one, or else a cheap pilot's."""
