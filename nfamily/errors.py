@@ -13,6 +13,8 @@ def explain(error: ValidationError) -> str:
     for problem in error.errors(include_url=False, include_input=False):
         if problem["type"] == "value_error":  # Our own validators name the field themselves.
             causes.append(problem["msg"].removeprefix("Value error, "))
+        elif problem["loc"] and problem["msg"].startswith("Input should"):
+            causes.append(f"{problem['loc'][0]} must{problem['msg'].removeprefix('Input should')}")
         else:
             causes.append(": ".join([*map(str, problem["loc"][:1]), problem["msg"]]))
     return "; ".join(dict.fromkeys(causes))

@@ -65,7 +65,7 @@ def test_defaults_follow_from_the_other_settings(options, expected):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"k": 0}, "k: .* greater than or equal to 1"),
+        ({"k": 0}, "k must be greater than or equal to 1"),
         ({"model": "mia", "method": "rrs"}, "these are: ic with rrs or celf, lt with rrs or celf, mia with celf"),
         ({"method": "celf", "depth": "exact"}, "depth exact is not offered"),
         ({"method": "celf", "samples": 0.5}, "whole number of simulations"),
