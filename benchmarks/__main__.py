@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import batches, commands, scale, updates
+from benchmarks import batches, commands, pipeline, scale, updates
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -19,6 +19,8 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "hubs": scale.hubs,
     "memory": commands.replay_memory,
     "start": commands.start_up,
+    "restart": lambda data: [pipeline.restart(data)],
+    "pipeline": pipeline.kafka_to_http,
     "http": lambda data: [measure_http_reads()],
 }
 

@@ -66,13 +66,13 @@ def plot_graph_sizes(rows: list[Row], file: Path) -> None:
 
 
 def endless_ids(data: Path) -> Iterator[Row]:
-    """A window of 100,000 edges over a stream whose ids never come back."""
-    for slides in (200, 2000):
+    """A window of 20,000 edges over a stream whose ids never come back."""
+    for slides in (100, 1000):
         yield in_fresh_process(_stream_new_ids, slides)
 
 
 def _stream_new_ids(slides: int) -> Row:
-    tracker, size = Tracker(window="20s", slide="1s"), 5000
+    tracker, size = Tracker(window="20s", slide="1s"), 1000
     for slide in range(slides):
         graph = heavy_tailed(size // 2, size, slide)
         tracker.apply(replace(graph, ids=[f"{slide}:{node}" for node in graph.ids], time=np.full(size, 1000 * slide)))
@@ -80,7 +80,10 @@ def _stream_new_ids(slides: int) -> Row:
 
 
 def hubs(data: Path) -> Iterator[Row]:
-    """A star enters a window, and leaves it, in a hundred slides each way. Linear cost keeps the time an edge flat."""
+    """A star enters a window, and leaves it, in a hundred slides each way. Linear cost keeps the time an edge flat.
+
+    The level is fixed, because `auto` would take it from the star's spread.
+    """
     for direction in ("in", "out"):
         for weights in ("frequency", "degree"):
             row: Row = {"edges": direction, "weights": weights}
@@ -93,7 +96,7 @@ def _star(direction: str, weights: str, degree: int) -> tuple[float, float]:
     ends = [np.arange(1, degree + 1), np.zeros(degree)]
     star = edge_list([str(node) for node in range(degree + 1)], *(ends if direction == "in" else ends[::-1]))
     star = replace(star, time=np.arange(degree) * 100_000 // degree)
-    tracker = Tracker(window="100s", slide="1s", weights=weights)
+    tracker = Tracker(window="100s", slide="1s", weights=weights, samples=4)
     loading = seconds(lambda: list(tracker.replay(star)))
     expiry = seconds(lambda: [(tracker.advance(1000 * second), tracker.commit()) for second in range(100, 200)])
     assert tracker.result.edges == 0

@@ -223,6 +223,8 @@ class Tracker:
 def _checked(events: Any) -> EventBatch | list[Event]:
     if type(events) is Event:
         return [events]
+    if type(events) is list:
+        return _each_checked(events)
     if isinstance(events, EventBatch):
         return events
     if isinstance(events, Mapping | str | bytes):
@@ -235,10 +237,14 @@ def _checked(events: Any) -> EventBatch | list[Event]:
         raise InputError(
             f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
         )
+    return _each_checked(events)
+
+
+def _each_checked(events: Iterable[Any]) -> list[Event]:
     checked = []
     for index, event in enumerate(events):
         try:
-            checked.append(event if isinstance(event, Event) else parse_event(event))
+            checked.append(event if type(event) is Event else parse_event(event))
         except InputError as error:
             raise InputError(f"event {index}: {error}") from None
     return checked

@@ -6,21 +6,25 @@ from typing import Annotated
 import numpy as np
 
 from nfamily.compiled.kernels import kernel
-from nfamily.compiled.memory import free, grown, ints_at, reallocate
-from nfamily.compiled.structs import Ints, Records, Struct, struct
+from nfamily.compiled.memory import address_of, free, grown, ints_at, prefetch, reallocate
+from nfamily.compiled.structs import Ints, Longs, Records, Struct, struct
 
 HEAD = np.dtype([("address", np.int64), ("size", np.int32), ("capacity", np.int32)])
 SMALLEST_BLOCK = 6  # integers; the heap hands out no less
+RUN = 64  # lists that `carve` fills at once
+_LONGEST_CARVED = 64  # Slab space is not reused, so a long list would waste too much of it when it moves.
 
 
 @struct
 class Lists(Struct):
     """Each list is one heap block that holds `width` columns, one after the other.
 
+    A list with no capacity of its own lies in a slab, shared with its neighbours, until it first grows.
     A view of a list is good until that list next changes its size.
     """
 
     heads: Annotated[Records, HEAD]
+    slabs: Longs  # addresses, by run
     width: int
 
     def __init__(self, width: int = 1) -> None:
@@ -67,7 +71,7 @@ def _move(lists: Lists, index: int, capacity: int, rows: int) -> None:
         old, new = column(lists, index, which), ints_at(address + 4 * which * capacity, rows)
         for row in range(rows):
             new[row] = old[row]
-    if head.address:
+    if head.capacity:
         free(head.address)
     head.address, head.capacity = address, capacity
 
@@ -76,11 +80,11 @@ def _move(lists: Lists, index: int, capacity: int, rows: int) -> None:
 def resize(lists: Lists, index: int, size: int) -> None:
     """Cut or extend a list. New rows hold anything."""
     head = lists.heads[index]
-    if size > head.capacity:
+    if size > max(head.capacity, head.size):
         # Long lists hold most of the memory, so they get the least room to spare.
         spare = min(head.size, 16) + head.size // 8
         _move(lists, index, max(size + spare, SMALLEST_BLOCK // lists.width), head.size)
-    elif size == 0 or size < head.capacity // 4:
+    elif size == 0 < head.capacity or size < head.capacity // 4:
         _move(lists, index, 2 * size, min(size, head.size))
     head.size = size
 
@@ -104,6 +108,46 @@ def remove_row(lists: Lists, index: int, row: int) -> None:
 
 
 @kernel
+def make_runs(lists: Lists, count: int) -> int:
+    """See that there are at least `count` lists for `carve`. Returns the number of runs."""
+    runs = (count + RUN - 1) // RUN
+    make_lists(lists, runs * RUN)
+    lists.slabs = grown(lists.slabs, runs, 0)
+    return runs
+
+
+@kernel
+def carve(lists: Lists, run: int, sizes: Ints) -> None:
+    """Give a run of new one-column lists their sizes. One slab for the short ones is far quicker than a block each."""
+    total = 0
+    for size in sizes:
+        total += size if size <= _LONGEST_CARVED else 0
+    address = lists.slabs[run] = reallocate(0, 4 * total) if total else 0
+    for place, size in enumerate(sizes):
+        if size <= _LONGEST_CARVED:
+            head = lists.heads[run * RUN + place]
+            head.address, head.size = address, size
+            address += 4 * size
+        else:
+            resize(lists, run * RUN + place, size)
+
+
+@kernel
+def prefetch_head(lists: Lists, index: int) -> None:
+    """A list is two cache misses away. Call this well before it is read, and `prefetch_rows` half-way there."""
+    prefetch(address_of(lists.heads) + index * lists.heads.itemsize)
+
+
+@kernel
+def prefetch_rows(lists: Lists, index: int, which: int) -> None:
+    prefetch(address_of(column(lists, index, which)))
+
+
+@kernel
 def clear_lists(lists: Lists) -> None:
+    """Free all. The lists must not be used again."""
     for index in range(len(lists.heads)):
-        resize(lists, index, 0)
+        if lists.heads[index].capacity:
+            free(lists.heads[index].address)
+    for slab in lists.slabs:
+        free(slab)

@@ -57,6 +57,19 @@ def address_of(typing: Any, array: Any) -> Any:
     return types.int64(array), emit
 
 
+@intrinsic
+def prefetch(typing: Any, address: Any) -> Any:
+    """Start to load the memory at an address, which need not be valid."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        reading, keep_close, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
+        _call_c(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, reading, keep_close, data])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit
+
+
 def _call_c(builder: Any, name: str, returns: Any, args: list[Any]) -> Any:
     signature = ir.FunctionType(returns, [argument.type for argument in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)

@@ -1,9 +1,11 @@
 """The table between users' ids and the graph's node numbers. Numbers are reused, so memory follows the graph."""
 
+from itertools import repeat
+
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from nfamily.compiled import Ints, Longs, kernel
+from nfamily.compiled import NONE, Ints, Longs, kernel
 from nfamily.graph.adjacency import Graph, open_node
 
 
@@ -30,10 +32,16 @@ class IdTable:
 
     def number_all(self, names: list[str]) -> Ints:
         """Like `number`, with one compiled call for all."""
-        new = [name for name in dict.fromkeys(names) if name not in self.numbers]
-        keys = np.fromiter(map(key_of, new), np.int64, len(new))
-        _open_nodes(self._graph, np.fromiter(map(self._assign, new), np.int32, len(new)), keys)
-        return np.fromiter(map(self.numbers.__getitem__, names), np.int32, len(names))
+        nodes = np.fromiter(map(self.numbers.get, names, repeat(NONE)), np.int32, len(names))
+        unknown = np.flatnonzero(nodes == NONE)
+        if len(unknown):
+            missing = [names[place] for place in unknown.tolist()]
+            new = list(dict.fromkeys(missing))
+            keys = np.fromiter(map(key_of, new), np.int64, len(new))
+            opened = np.fromiter(map(self._assign, new), np.int32, len(new))
+            _open_nodes(self._graph, opened, keys)
+            nodes[unknown] = opened if len(new) == len(missing) else [self.numbers[name] for name in missing]
+        return nodes
 
     def release(self, nodes: list[int]) -> None:
         """Forget the ids of nodes that no longer exist."""

@@ -1,17 +1,35 @@
-"""Draws all sketches from scratch, on several threads. Each part takes its own sketches, and their counts add up."""
+"""Draws all sketches from scratch, on several threads. Each part takes its own sketches, and their counts add up.
+
+One search is a chain of cache misses, each waiting for the last. So a run of sketches is searched as one wave, in which
+the nodes that come up next are known early enough to be fetched ahead.
+"""
 
 import numpy as np
 
-from nfamily.compiled import NONE, Ints, Longs, kernel
-from nfamily.compiled.collections import NodeSet, members
-from nfamily.compiled.lists import items, resize
-from nfamily.graph.adjacency import Graph
+from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
+from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, prefetch_rows
+from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph
 from nfamily.models.sketches.index import Sketches, fit_nodes, members_of, open_sketches
-from nfamily.models.sketches.sampling import sample
+from nfamily.models.sketches.sampling import live_sources
 from nfamily.threads import in_parallel
 
-_RUN = 64  # Parts take turns at runs of this many sketches, which evens out their work.
-_SKETCHES_PER_THREAD = 2000  # Fewer are not worth waking a thread for.
+_SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
+_LOOK_AHEAD = 6
+
+
+@struct
+class Wave(Struct):
+    """One thread's search of a run. A sketch's *place* is its position in the run."""
+
+    nodes: Stack  # in the order found, targets first
+    places: Stack  # the sketch in which each was found
+    seen: Longs  # by node: a bit for each place
+    sizes: Ints  # by place
+    scratch: Stack
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(sizes=np.zeros(RUN), seen=np.zeros(graph.node_slots, np.int64))
 
 
 def build_sketches(
@@ -19,58 +37,109 @@ def build_sketches(
 ) -> Sketches | None:
     """The sketches of the settled graph, or None if they would hold more than `most_entries`."""
     sketches = Sketches(graph=graph, linear_threshold=linear_threshold, level=level)
-    _open_all(sketches)
+    node_runs = _open_all(sketches)
     parts = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
-    held = np.zeros((parts, graph.node_slots), np.int32)
+    held = np.zeros((parts, node_runs * RUN), np.int32)
     entries = np.zeros(parts, np.int64)
-    in_parallel(lambda part: _sample_part(sketches, part, NodeSet(), held[part], entries, most_entries), parts)
+    in_parallel(lambda part: _sample_part(sketches, part, Wave(graph), held[part], entries, most_entries), parts)
     sketches.entries = int(entries.sum())
     if sketches.entries > most_entries:
         return None
-    in_parallel(lambda part: _size_holders(sketches, part, held), parts)
+    in_parallel(lambda part: _size_holders(sketches, part, held, np.empty(RUN, np.int32)), parts)
     in_parallel(lambda part: _index_part(sketches, part, parts, held[part]), parts)
     return sketches
 
 
 @kernel
-def _open_all(sketches: Sketches) -> None:
+def _open_all(sketches: Sketches) -> int:
+    """Returns the number of runs of nodes."""
+    graph = sketches.graph
+    expected = int(graph.node_count * (np.ceil(sketches.level) if sketches.level >= 1 else sketches.level))
+    sketches.table = grown(sketches.table, expected, NONE)
+    make_runs(sketches.members, expected)
+    node_runs = make_runs(sketches.holders, graph.node_slots)
     fit_nodes(sketches)
-    for node in range(sketches.graph.node_slots):
-        if sketches.graph.nodes[node].present:
+    for node in range(graph.node_slots):
+        if graph.nodes[node].present:
             open_sketches(sketches, node)
+    make_runs(sketches.members, sketches.table_size)
+    return node_runs
 
 
 @kernel
-def _sample_part(sketches: Sketches, part: int, found: NodeSet, held: Ints, entries: Longs, most_entries: int) -> None:
+def _reach(wave: Wave, node: int, place: int) -> None:
+    if not wave.seen[node] >> place & 1:
+        wave.seen[node] |= 1 << place
+        push(wave.nodes, node)
+        push(wave.places, place)
+
+
+@kernel
+def _search_run(sketches: Sketches, run: int, wave: Wave, most_entries: int) -> int:
+    """Returns the number of targets. Gives up past `most_entries`."""
+    incoming, records = sketches.graph.incoming, sketches.table[run * RUN : min((run + 1) * RUN, sketches.table_size)]
+    wave.nodes.size = wave.places.size = 0
+    for place in range(len(records)):
+        if records[place].target != NONE:
+            _reach(wave, records[place].target, place)
+    targets, done = wave.nodes.size, 0
+    while done < wave.nodes.size <= targets + most_entries:
+        if done + _LOOK_AHEAD < wave.nodes.size:
+            for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
+                prefetch_rows(incoming, wave.nodes.values[done + _LOOK_AHEAD], which)
+        place = wave.places.values[done]
+        for source in live_sources(sketches, records[place].key, wave.nodes.values[done], wave.scratch):
+            prefetch_head(incoming, source)
+            _reach(wave, source, place)
+        done += 1
+    return targets
+
+
+@kernel
+def _store_run(sketches: Sketches, run: int, wave: Wave, targets: int, held: Ints) -> None:
+    nodes, places, sizes = contents(wave.nodes)[targets:], contents(wave.places)[targets:], wave.sizes
+    sizes[:] = 0
+    for place in places:
+        sizes[place] += 1
+    carve(sketches.members, run, sizes)
+    sizes[:] = 0
+    for entry in range(len(nodes)):
+        node, place = nodes[entry], places[entry]
+        members_of(sketches, run * RUN + place)[sizes[place]] = node
+        sizes[place] += 1
+        held[node] += 1
+    for node in contents(wave.nodes):
+        wave.seen[node] = 0
+
+
+@kernel
+def _sample_part(sketches: Sketches, part: int, wave: Wave, held: Ints, entries: Longs, most_entries: int) -> None:
     """Count in `held` how many of the part's sketches hold each node, and in `entries[part]` their sum."""
-    for run in range(part * _RUN, sketches.table_size, len(entries) * _RUN):
-        added = 0
-        for sketch in range(run, min(run + _RUN, sketches.table_size)):
-            if sketches.table[sketch].target != NONE:
-                sample(sketches, sketch, found)
-                added += found.size - 1
-                for node in members(found)[1:]:
-                    held[node] += 1
-        entries[part] += added
+    for run in range(part, (sketches.table_size + RUN - 1) // RUN, len(entries)):
+        targets = _search_run(sketches, run, wave, most_entries)
+        entries[part] += wave.nodes.size - targets
         if entries.sum() > most_entries:
             return
+        _store_run(sketches, run, wave, targets, held)
 
 
 @kernel
-def _size_holders(sketches: Sketches, part: int, held: Ints) -> None:
+def _size_holders(sketches: Sketches, part: int, held: Ints, sizes: Ints) -> None:
     """For a share of the nodes, size their lists, and turn each part's count into the row where it starts."""
-    parts, nodes = held.shape
-    for node in range(nodes * part // parts, nodes * (part + 1) // parts):
-        size = 0
+    parts, runs = held.shape[0], held.shape[1] // RUN
+    for run in range(runs * part // parts, runs * (part + 1) // parts):
+        sizes[:] = 0
         for other in range(parts):
-            held[other, node], size = size, size + held[other, node]
-        resize(sketches.holders, node, size)
+            counts = held[other, run * RUN : (run + 1) * RUN]
+            for place in range(RUN):
+                counts[place], sizes[place] = sizes[place], sizes[place] + counts[place]
+        carve(sketches.holders, run, sizes)
 
 
 @kernel
 def _index_part(sketches: Sketches, part: int, parts: int, next_row: Ints) -> None:
-    for run in range(part * _RUN, sketches.table_size, parts * _RUN):
-        for sketch in range(run, min(run + _RUN, sketches.table_size)):
+    for first in range(part * RUN, sketches.table_size, parts * RUN):
+        for sketch in range(first, first + RUN):
             for node in members_of(sketches, sketch):
                 items(sketches.holders, node)[next_row[node]] = sketch
                 next_row[node] += 1

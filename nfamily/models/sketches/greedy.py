@@ -6,8 +6,9 @@ so infection passes through no other seed. From an empty ranking, the same walk 
 
 from nfamily.compiled import NONE, Ints, kernel
 from nfamily.compiled.collections import add, members
+from nfamily.compiled.lists import items
 from nfamily.graph.adjacency import precedes
-from nfamily.models.sketches.index import UNCOVERED, coverage, holder
+from nfamily.models.sketches.index import UNCOVERED, coverage, holder, prefetch_members
 from nfamily.models.sketches.ranking import (
     COVERAGE,
     GAIN,
@@ -75,6 +76,7 @@ def promote(ranking: Ranking, node: int, rank: int) -> None:
         due += counts(ranking, later)[row]
     index = 0
     while due:
+        prefetch_members(sketches, items(sketches.holders, node), index)
         sketch = holder(sketches, node, index)
         if ranking.rank_of[sketches.table[sketch].owner] > rank:
             hand_over(ranking, sketch, seat)

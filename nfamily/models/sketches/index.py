@@ -11,7 +11,8 @@ import numpy as np
 from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lanes import find
-from nfamily.compiled.lists import Lists, add_row, items, make_lists, remove_row, size_of
+from nfamily.compiled.lists import Lists, add_row, items, make_lists, prefetch_head, prefetch_rows, remove_row, size_of
+from nfamily.compiled.memory import address_of, prefetch
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.coins import fraction, mix
 
@@ -122,6 +123,16 @@ def index_entry(sketches: Sketches, sketch: int, node: int) -> None:
 def unindex_entry(sketches: Sketches, sketch: int, node: int) -> None:
     remove_row(sketches.holders, node, find(items(sketches.holders, node), sketch))
     sketches.entries -= 1
+
+
+@kernel
+def prefetch_members(sketches: Sketches, upcoming: Ints, place: int) -> None:
+    """For a loop that is at `place` in `upcoming`, start to load the sketches that it will soon read."""
+    if place + 4 < len(upcoming):
+        prefetch_rows(sketches.members, upcoming[place + 4], 0)
+    if place + 8 < len(upcoming):
+        prefetch_head(sketches.members, upcoming[place + 8])
+        prefetch(address_of(sketches.table) + upcoming[place + 8] * sketches.table.itemsize)
 
 
 @kernel

@@ -5,15 +5,14 @@ again, with all that a newly live edge brings. This is delete-and-rederive (Gupt
 """
 
 from nfamily.compiled import NONE, Struct, kernel, struct
-from nfamily.compiled.collections import NodeSet, add, has, members, position, reset
-from nfamily.compiled.lanes import LANES, pop_lane
+from nfamily.compiled.collections import NodeSet, Stack, add, has, members, position, reset
 from nfamily.compiled.lists import column, size_of
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_out_of
 from nfamily.graph.coins import live_lanes
 from nfamily.models.sketches.flips import Flips
 from nfamily.models.sketches.index import Sketches, index_entry, members_of, unindex_entry
 from nfamily.models.sketches.ranking import Ranking, find_owner, first_seat, hand_over, seat_of, tally
-from nfamily.models.sketches.sampling import chosen_source, search, store
+from nfamily.models.sketches.sampling import chosen_source, live_sources, search, store
 
 # Searching one member again costs about as much as looking along this many outgoing edges.
 _EDGES_PER_SEARCH = 24
@@ -24,6 +23,7 @@ class Workbench(Struct):
     flips: Flips
     found: NodeSet
     doubted: NodeSet
+    scratch: Stack
 
 
 @kernel
@@ -38,7 +38,7 @@ def _load(sketches: Sketches, sketch: int, bench: Workbench) -> None:
 
 
 @kernel
-def _doubt_cascade(graph: Graph, world: int, flip: int, bench: Workbench) -> None:
+def _doubt_cascade(sketches: Sketches, world: int, flip: int, bench: Workbench) -> None:
     """Doubt the source of each dead edge, and all that hangs on it. A member hangs only on members before it."""
     flips, found, doubted = bench.flips, bench.found, bench.doubted
     while flip != NONE:
@@ -49,14 +49,9 @@ def _doubt_cascade(graph: Graph, world: int, flip: int, bench: Workbench) -> Non
     done = 0
     while done < doubted.size:
         node = doubted.nodes[done]
-        sources = column(graph.incoming, node, NEIGHBOUR)
-        keys, thresholds = column(graph.incoming, node, COIN_KEY), column(graph.incoming, node, THRESHOLD)
-        for start in range(0, len(sources), LANES):
-            live = live_lanes(world, keys, thresholds, start)
-            while live:
-                offset, live = pop_lane(live)
-                if position(found, sources[start + offset]) > position(found, node):
-                    add(doubted, sources[start + offset])
+        for source in live_sources(sketches, world, node, bench.scratch):
+            if position(found, source) > position(found, node):
+                add(doubted, source)
         done += 1
 
 
@@ -138,10 +133,10 @@ def mend(ranking: Ranking, sketch: int, bench: Workbench) -> None:
     if sketches.linear_threshold:
         _doubt_path(graph, world, flip, bench)
     else:
-        _doubt_cascade(graph, world, flip, bench)
+        _doubt_cascade(sketches, world, flip, bench)
     if bench.doubted.size:
         _load(sketches, sketch, bench)
     kept = bench.found.size
     start = kept - 1 if sketches.linear_threshold else _regrow_cascade(graph, world, flip, bench)
-    search(sketches, world, bench.found, start)
+    search(sketches, world, bench.found, start, bench.scratch)
     _account(ranking, sketch, bench, kept)

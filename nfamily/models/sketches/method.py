@@ -1,6 +1,8 @@
 """F-RRS at `--depth exact`."""
 
 import logging
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +26,13 @@ logger = logging.getLogger("nfamily")
 _MOST_THREADS = 8  # Each one has a count for every node.
 
 
+class _Ceiling(NamedTuple):
+    """The level that was left after a higher one did not fit. It holds until the graph is a fifth smaller."""
+
+    level: float
+    graph_size: int
+
+
 class SketchMethod:
     """The seeds are Greedy's on the sketches, and the sketches those of a from-scratch run at the same level."""
 
@@ -35,24 +44,31 @@ class SketchMethod:
         self._threads = settings.threads or min(usable_cores(), _MOST_THREADS)
         self._levels = levels.Levels(settings)
         self._bench = Workbench()
-        self._seeds, self._covered = np.zeros((2, settings.k), np.int32)
+        self._seeds, self._covered = self._standings = np.zeros((2, settings.k), np.int32)
+        self._read_before = b"", 0, 0.0
         self._total_covered = 0
+        self._ceiling = _Ceiling(math.inf, 0)
+        self._warned_of = 0.0
         self._ranking = Ranking(Sketches(graph=graph), settings.k)
 
     def rebuild(self, samples: float | None = None) -> None:
-        graph = self._graph
-        level = self._levels.first(graph.node_count, samples)
-        ceiling, fewest = float("inf"), levels.FEWEST_COVERED if samples else levels.AIM_COVERED
+        level = min(self._levels.first(self._graph.node_count, samples), self._highest_level())
+        fewest = levels.FEWEST_COVERED if samples else levels.AIM_COVERED
         while True:
             if not self._build(level):
-                level = ceiling = levels.rung_at_most(0.7 * level)
+                level = levels.rung_at_most(0.7 * level)
+                self._ceiling = _Ceiling(level, self._graph_size())
                 continue
             wanted = self._levels.wanted(level, self._total_covered, fewest)
-            better = min(self._affordable(wanted), ceiling)
+            better = self._affordable(wanted)
             if better == level:
                 break
-            level, ceiling = better, better if better < level else ceiling
-        if level < wanted:
+            if better < level and better < wanted:
+                self._ceiling = _Ceiling(better, self._graph_size())
+            level, fewest = better, levels.AIM_COVERED if better > level else 0
+        wanted = self._levels.wanted(level, self._total_covered)
+        if level < wanted and level != self._warned_of:
+            self._warned_of = level
             logger.warning(
                 "To stay within memory, the sample level is %g and not %g; seeds are noisier.", level, wanted
             )
@@ -64,7 +80,10 @@ class SketchMethod:
             # A level that suited a far smaller graph would be a waste to try.
             return self._start_again(level if graph.node_count <= 2 * nodes_before else None)
         self._read(covered)
-        better = self._affordable(self._levels.wanted(level, covered))
+        wanted = self._levels.wanted(level, covered)
+        # The kernel watches the entries, so only more nodes or a tighter budget can make this level too much.
+        is_calm = wanted == level and self._settings.max_memory is None and graph.node_count <= nodes_before
+        better = level if is_calm else self._affordable(wanted)
         return Infection(region, infected_seeds) if better == level else self._start_again(better)
 
     def _repair(self) -> tuple[int, int, int]:
@@ -85,7 +104,9 @@ class SketchMethod:
         room = self._levels.budget(graph.node_count, graph.edge_count)
         room -= levels.BYTES_PER_SKETCH * level * graph.node_count
         self._most_entries = int(min(room / levels.BYTES_PER_ENTRY, 2**62))
-        if room < 0:
+        if level <= levels.LOWEST_LEVEL:
+            self._most_entries = 2**62
+        elif room < 0:
             return False
         sketches = build_sketches(graph, settings.model == "lt", level, self._threads, self._most_entries)
         if sketches is None:
@@ -97,12 +118,22 @@ class SketchMethod:
 
     def _read(self, total_covered: int) -> None:
         size, level = self._ranking.size, self.samples
-        self.seeds = self._seeds.tolist()[:size]
-        self.gains = [covered / level for covered in self._covered.tolist()[:size]]
+        standings = self._standings.tobytes()
+        if (standings, size, level) != self._read_before:
+            self._read_before = standings, size, level
+            self.seeds = self._seeds.tolist()[:size]
+            self.gains = (self._covered / level).tolist()[:size]
         self._total_covered = total_covered
+
+    def _graph_size(self) -> int:
+        return self._graph.node_count + self._graph.edge_count
+
+    def _highest_level(self) -> float:
+        return self._ceiling.level if 5 * self._graph_size() >= 4 * self._ceiling.graph_size else math.inf
 
     def _affordable(self, wanted: float) -> float:
         graph, sketches = self._graph, self._ranking.sketches
+        wanted = min(wanted, self._highest_level())
         used = levels.BYTES_PER_SKETCH * self.samples * graph.node_count + levels.BYTES_PER_ENTRY * sketches.entries
         return levels.affordable(wanted, self.samples, used, self._levels.budget(graph.node_count, graph.edge_count))
 

@@ -112,22 +112,18 @@ def tally(ranking: Ranking, node: int, owner: int, step: int) -> None:
 
 
 @kernel
-def _shift_count(ranking: Ranking, node: int, old: Ints, new: Ints) -> None:
-    row = ranking.row_of[node]
-    if row != NONE:
-        old[row] -= 1
-        new[row] += 1
-        add(ranking.region, node)
-
-
-@kernel
 def hand_over(ranking: Ranking, sketch: int, seat: int) -> None:
     """Give a sketch a new owner."""
     record = ranking.sketches.table[sketch]
     old, new = counts(ranking, record.owner), counts(ranking, seat)
-    _shift_count(ranking, record.target, old, new)
-    for node in members_of(ranking.sketches, sketch):
-        _shift_count(ranking, node, old, new)
+    row_of, members = ranking.row_of, members_of(ranking.sketches, sketch)
+    for place in range(-1, len(members)):
+        node = record.target if place < 0 else members[place]
+        row = row_of[node]
+        if row != NONE:
+            old[row] -= 1
+            new[row] += 1
+            add(ranking.region, node)
     record.owner = seat
     ranking.in_doubt = True
 

@@ -15,6 +15,7 @@ from nfamily.models.sketches.index import (
     members_of,
     open_sketches,
     own_sketches,
+    prefetch_members,
     unindex_entry,
 )
 from nfamily.models.sketches.mending import Workbench, mend
@@ -49,7 +50,7 @@ def _draw_sketches(ranking: Ranking, node: int, bench: Workbench) -> None:
     open_sketches(sketches, node)
     first, end = own_sketches(sketches, node)
     for sketch in range(first, end):
-        sample(sketches, sketch, bench.found)
+        sample(sketches, sketch, bench.found, bench.scratch)
         owner = first_seat(ranking, UNCOVERED, members_of(sketches, sketch))
         sketches.table[sketch].owner = owner
         for member in members_of(sketches, sketch):
@@ -98,7 +99,9 @@ def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threa
     find_flips(sketches, changes, bench.flips)
     if turnover + _mending_cost(sketches, bench) > rebuild:
         return False
-    for sketch in contents(bench.flips.sketches):
+    flipped = contents(bench.flips.sketches)
+    for place, sketch in enumerate(flipped):
+        prefetch_members(sketches, flipped, place)
         mend(ranking, sketch, bench)
         if sketches.entries > most_entries:
             return False

@@ -2,25 +2,13 @@
 
 import math
 
-from nfamily.compiled import NONE, kernel
-from nfamily.compiled.collections import NodeSet, add, members, reset
+from nfamily.compiled import NONE, Ints, kernel
+from nfamily.compiled.collections import NodeSet, Stack, add, contents, members, push, reset
 from nfamily.compiled.lanes import LANES, below, lane, load, pop_lane, shift_right
 from nfamily.compiled.lists import column, resize
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, precedes
 from nfamily.graph.coins import CERTAIN, fraction, live_lanes, mix, toss
 from nfamily.models.sketches.index import Sketches, members_of
-
-
-@kernel
-def _add_live_sources(graph: Graph, world: int, node: int, found: NodeSet) -> None:
-    """Independent cascade: each edge into `node` is live on its own coin."""
-    sources = column(graph.incoming, node, NEIGHBOUR)
-    keys, thresholds = column(graph.incoming, node, COIN_KEY), column(graph.incoming, node, THRESHOLD)
-    for start in range(0, len(sources), LANES):
-        live = live_lanes(world, keys, thresholds, start)
-        while live:
-            offset, live = pop_lane(live)
-            add(found, sources[start + offset])
 
 
 @kernel
@@ -58,16 +46,30 @@ def chosen_source(graph: Graph, world: int, node: int) -> int:
 
 
 @kernel
-def search(sketches: Sketches, world: int, found: NodeSet, start: int) -> None:
+def live_sources(sketches: Sketches, world: int, node: int, scratch: Stack) -> Ints:
+    """The sources of the live edges into `node`. Under independent cascade, each edge has its own coin."""
+    graph, scratch.size = sketches.graph, 0
+    sources = column(graph.incoming, node, NEIGHBOUR)
+    if not sketches.linear_threshold:
+        keys, thresholds = column(graph.incoming, node, COIN_KEY), column(graph.incoming, node, THRESHOLD)
+        for start in range(0, len(sources), LANES):
+            live = live_lanes(world, keys, thresholds, start)
+            while live:
+                offset, live = pop_lane(live)
+                push(scratch, sources[start + offset])
+    elif len(sources):
+        source = chosen_source(graph, world, node)
+        if source != NONE:
+            push(scratch, source)
+    return contents(scratch)
+
+
+@kernel
+def search(sketches: Sketches, world: int, found: NodeSet, start: int, scratch: Stack) -> None:
     """Add to `found` all that reaches the nodes that it has from position `start` on."""
-    graph = sketches.graph
     while start < found.size:
-        if sketches.linear_threshold:
-            source = chosen_source(graph, world, found.nodes[start])
-            if source != NONE:
-                add(found, source)
-        else:
-            _add_live_sources(graph, world, found.nodes[start], found)
+        for source in live_sources(sketches, world, found.nodes[start], scratch):
+            add(found, source)
         start += 1
 
 
@@ -81,10 +83,10 @@ def store(sketches: Sketches, sketch: int, found: NodeSet, start: int) -> None:
 
 
 @kernel
-def sample(sketches: Sketches, sketch: int, found: NodeSet) -> None:
+def sample(sketches: Sketches, sketch: int, found: NodeSet, scratch: Stack) -> None:
     """Draw a sketch from scratch into `found`, and store it."""
     record = sketches.table[sketch]
     reset(found, sketches.graph.node_slots)
     add(found, record.target)
-    search(sketches, record.key, found, 0)
+    search(sketches, record.key, found, 0, scratch)
     store(sketches, sketch, found, 1)
