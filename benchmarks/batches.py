@@ -17,7 +17,7 @@ SHARES = (0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 def _finish(graph: EventBatch, size: int, finish: Callable[[Tracker], Result], **options: Any) -> tuple[float, Result]:
     """The median time to take the graph's last `size` edges and reach a result by `finish`."""
     times = []
-    for _ in range(5):
+    for _ in range(3):
         tracker, batch = Tracker(**options), graph[len(graph) - size :]
         tracker.apply(graph[: len(graph) - size])
         times.append(seconds(lambda: (tracker.stage(batch), finish(tracker))))  # noqa: B023

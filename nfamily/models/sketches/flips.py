@@ -1,7 +1,7 @@
 """Which sketches a batch alters: of those that hold a changed edge's target, only the ones where a coin flips."""
 
 from nfamily.compiled import NONE, Struct, kernel, struct
-from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.collections import Stack, push
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.graph.changes import Changes
 from nfamily.graph.coins import toss
@@ -61,12 +61,3 @@ def find_flips(sketches: Sketches, changes: Changes, flips: Flips) -> None:
     flips.sketches.size = flips.source.size = flips.target.size = flips.turned_live.size = flips.next.size = 0
     for group in range(changes.targets.size):
         _find_flips_into(sketches, changes, group, flips)
-
-
-@kernel
-def tosses_needed(sketches: Sketches, changes: Changes) -> int:
-    """How many times `find_flips` would toss sixteen coins."""
-    bounds, tosses = contents(changes.bounds), 0
-    for group, target in enumerate(contents(changes.targets)):
-        tosses += coverage(sketches, target) * (1 + (bounds[group + 1] - bounds[group]) // LANES)
-    return tosses

@@ -2,13 +2,13 @@
 
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import add, contents, reset
-from nfamily.compiled.lists import resize, size_of
+from nfamily.compiled.lists import resize
 from nfamily.graph.changes import Changes
-from nfamily.models.sketches.flips import find_flips, tosses_needed
+from nfamily.models.sketches.costs import rebuild_cost, refresh_cost
+from nfamily.models.sketches.flips import find_flips
 from nfamily.models.sketches.greedy import review_region, unseat
 from nfamily.models.sketches.index import (
     UNCOVERED,
-    Sketches,
     close_sketches,
     fit_nodes,
     index_entry,
@@ -21,13 +21,6 @@ from nfamily.models.sketches.index import (
 from nfamily.models.sketches.mending import Workbench, mend
 from nfamily.models.sketches.ranking import Ranking, dismiss, first_seat, fit_rows, seat_of, tally
 from nfamily.models.sketches.sampling import sample
-
-# Costs, in units of what a rebuild spends on one node of one sketch.
-_REBUILD_OVERHEAD = 10_000
-_TOSS = 0.25
-_MENDED_SKETCH = 16.0
-_MENDED_MEMBER = 0.25
-_MOVED_ENTRY = 4.0
 
 
 @kernel
@@ -69,14 +62,6 @@ def _forget(ranking: Ranking, node: int) -> None:
 
 
 @kernel
-def _mending_cost(sketches: Sketches, bench: Workbench) -> float:
-    cost = _MENDED_SKETCH * bench.flips.source.size
-    for sketch in contents(bench.flips.sketches):
-        cost += _MENDED_MEMBER * size_of(sketches.members, sketch)
-    return cost
-
-
-@kernel
 def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threads: int, most_entries: int) -> bool:
     """Follow the settled `changes`, and put each node whose coverage moved in the region.
 
@@ -88,17 +73,14 @@ def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threa
     fit_rows(ranking)
     reset(ranking.region, graph.node_slots)
 
-    rebuild = _REBUILD_OVERHEAD + (sketches.count + sketches.entries) / threads
-    entries_per_node = sketches.level * (1 + sketches.entries / max(sketches.count, 1))
-    turnover = _MOVED_ENTRY * entries_per_node * (changes.appeared.size + changes.vanished.size)
-    if turnover > rebuild / 2 or _TOSS * tosses_needed(sketches, changes) > rebuild / 5:
+    if refresh_cost(sketches, changes) > rebuild_cost(sketches, threads):
         return False
+    # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
+    most_entries = min(most_entries, sketches.entries + int(rebuild_cost(sketches, 1)))
 
     for node in contents(changes.vanished):
         _drop_sketches(ranking, node)
     find_flips(sketches, changes, bench.flips)
-    if turnover + _mending_cost(sketches, bench) > rebuild:
-        return False
     flipped = contents(bench.flips.sketches)
     for place, sketch in enumerate(flipped):
         prefetch_members(sketches, flipped, place)
