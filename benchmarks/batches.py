@@ -1,58 +1,64 @@
-"""Batches of every size against a rebuild, and two threads against one."""
+"""Batches of every size against a rebuild, and two threads against one. The two sides take turns, against drift."""
 
 import statistics
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from benchmarks.datasets import distinct_edges, load
-from benchmarks.measuring import Row, rebuild_seconds, seconds
+from benchmarks.measuring import Row, seconds
 from benchmarks.updates import GRAPHS
 from nfamily import Result, Tracker
 from nfamily.batches import EventBatch
 
-SHARES = (0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
+SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 
 
-def _finish(graph: EventBatch, size: int, finish: Callable[[Tracker], Result], **options: Any) -> tuple[float, Result]:
-    """The median time to take the graph's last `size` edges and reach a result by `finish`."""
-    times = []
-    for _ in range(3):
-        tracker, batch = Tracker(**options), graph[len(graph) - size :]
-        tracker.apply(graph[: len(graph) - size])
-        times.append(seconds(lambda: (tracker.stage(batch), finish(tracker))))  # noqa: B023
-    return statistics.median(times), tracker.result
+class _Batch(NamedTuple):
+    staging: float
+    finishing: float
+    result: Result
+
+    @property
+    def whole(self) -> float:
+        return self.staging + self.finishing
+
+
+def _take(graph: EventBatch, share: float, finish: Callable[[Tracker], Result], threads: int | None = None) -> _Batch:
+    """Time the last `share` of the graph's edges as one batch."""
+    tracker, cut = Tracker(threads=threads), len(graph) - round(share * len(graph))
+    tracker.apply(graph[:cut])
+    batch = graph[cut:]
+    return _Batch(seconds(lambda: tracker.stage(batch)), seconds(lambda: finish(tracker)), tracker.result)
 
 
 def batch_sizes(data: Path) -> Iterator[Row]:
-    """The time of a batch as a share of the time to take the same events and then rebuild."""
+    """The time of a batch over the time to take the same events and then rebuild."""
     for name in GRAPHS:
         graph = distinct_edges(load(name, data))
         row: Row = {"graph": name}
         for share in SHARES:
-            size = round(share * len(graph))
-            row[f"{100 * share:g}%"] = (
-                _finish(graph, size, Tracker.commit)[0] / _finish(graph, size, Tracker.rebuild)[0]
-            )
+            turns = [(_take(graph, share, Tracker.commit), _take(graph, share, Tracker.rebuild)) for _ in range(5)]
+            row[f"{100 * share:g}%"] = statistics.median(batch.whole / rebuild.whole for batch, rebuild in turns)
         yield row
 
 
 def threads(data: Path) -> Iterator[Row]:
-    """A build, and a batch of a tenth of the graph, which includes taking its events on one thread."""
+    """A build, and a batch of a tenth of the graph."""
     for name in GRAPHS:
         graph = distinct_edges(load(name, data))
-        builds, batches, answers = [], [], []
-        for count in (1, 2):
-            batch, result = _finish(graph, len(graph) // 10, Tracker.commit, threads=count)
-            tracker = Tracker(threads=count)
-            answers.append((result.influencers, tracker.apply(graph).influencers))
-            builds.append(rebuild_seconds(tracker, 9))
-            batches.append(batch)
+        trackers = [Tracker(threads=count) for count in (1, 2)]
+        answers = [tracker.apply(graph).influencers for tracker in trackers]
+        builds = [[seconds(tracker.rebuild) for tracker in trackers] for _ in range(21)]
+        batches = [[_take(graph, 0.1, Tracker.commit, count) for count in (1, 2)] for _ in range(7)]
         yield {
             "graph": name,
-            "build, one thread, ms": builds[0] * 1e3,
-            "build, speed-up": builds[0] / builds[1],
-            "batch, one thread, ms": batches[0] * 1e3,
-            "batch, speed-up": batches[0] / batches[1],
-            "same answer": answers[0] == answers[1],
+            "build on one, ms": 1e3 * statistics.median(one for one, _ in builds),
+            "build": statistics.median(one / two for one, two in builds),
+            "batch on one, ms": 1e3 * statistics.median(one.whole for one, _ in batches),
+            "of which staging, ms": 1e3 * statistics.median(one.staging for one, _ in batches),
+            "batch": statistics.median(one.whole / two.whole for one, two in batches),
+            "its commit alone": statistics.median(one.finishing / two.finishing for one, two in batches),
+            "same answer": answers[0] == answers[1]
+            and all(one.result.influencers == two.result.influencers for one, two in batches),
         }

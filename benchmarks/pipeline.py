@@ -41,11 +41,12 @@ _SLIDE_MS = 200
 
 
 def kafka_to_http(data, *, limit=None, rounds=3):
-    """Two rows on Higgs, or its first `limit` events: the top rate, then the latency at half of it."""
+    """On Higgs, or its first `limit` events: the top rate, then five runs of the latency at half of it."""
     records = _records(load("higgs", data)[:limit])
     with _servers() as servers:
         throughput = _throughput(servers, records, rounds)
-        return [throughput, _latency(servers, records, throughput["worker_events_per_second"] / 2)]
+        rate = throughput["worker_events_per_second"] / 2
+        return [throughput, *(_latency(servers, records, rate) for _ in range(5))]
 
 
 def restart(data, *, dataset="epinions", rounds=3):

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from nfamily.compiled.kernels import kernel
-from nfamily.compiled.memory import address_of, free, grown, ints_at, prefetch, reallocate
+from nfamily.compiled.memory import free, grown, ints_at, prefetch_item, reallocate
 from nfamily.compiled.structs import Ints, Longs, Records, Struct, struct
 
 HEAD = np.dtype([("address", np.int64), ("size", np.int32), ("capacity", np.int32)])
@@ -135,12 +135,12 @@ def carve(lists: Lists, run: int, sizes: Ints) -> None:
 @kernel
 def prefetch_head(lists: Lists, index: int) -> None:
     """A list is two cache misses away. Call this well before it is read, and `prefetch_rows` half-way there."""
-    prefetch(address_of(lists.heads) + index * lists.heads.itemsize)
+    prefetch_item(lists.heads, index)
 
 
 @kernel
 def prefetch_rows(lists: Lists, index: int, which: int) -> None:
-    prefetch(address_of(column(lists, index, which)))
+    prefetch_item(column(lists, index, which), 0)
 
 
 @kernel

@@ -58,16 +58,28 @@ def address_of(typing: Any, array: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, address: Any) -> Any:
-    """Start to load the memory at an address, which need not be valid."""
+def prefetch_item(typing: Any, array: Any, index: Any) -> Any:
+    """Start to load `array[index]`, which need not exist."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         reading, keep_close, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
-        pointer = builder.inttoptr(args[0], cgutils.voidptr_t)
+        item = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        pointer = builder.bitcast(item, cgutils.voidptr_t)
         _call_c(builder, "llvm.prefetch.p0", ir.VoidType(), [pointer, reading, keep_close, data])
         return context.get_dummy_value()
 
-    return types.none(types.int64), emit
+    return types.none(array, types.int64), emit
+
+
+@intrinsic
+def take_ticket(typing: Any, counter: Any) -> Any:
+    """Add 1 to `counter[0]` and return what it was. No two threads get the same number."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = context.make_array(counter)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", first, first.type.pointee(1), "monotonic")
+
+    return counter.dtype(counter), emit
 
 
 def _call_c(builder: Any, name: str, returns: Any, args: list[Any]) -> Any:

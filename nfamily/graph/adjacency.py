@@ -12,7 +12,8 @@ import numpy as np
 from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lanes import find
-from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row, size_of
+from nfamily.compiled.lists import Lists, add_row, column, make_lists, prefetch_head, prefetch_rows, remove_row, size_of
+from nfamily.compiled.memory import prefetch_item
 from nfamily.graph.coins import mix
 
 NODE = np.dtype(
@@ -125,6 +126,21 @@ def find_edge(graph: Graph, source: int, target: int) -> int:
     row = find(column(lists, owner, NEIGHBOUR), wanted)
     edge: int = NONE if row == NONE else column(lists, owner, EDGE_ID)[row]
     return edge
+
+
+@kernel
+def prefetch_ends(graph: Graph, source: int, target: int) -> None:
+    """Start to load what an update of this edge reads first. Then, a little later, call `prefetch_lists`."""
+    prefetch_head(graph.outgoing, source)
+    prefetch_head(graph.incoming, target)
+    prefetch_item(graph.nodes, source)
+    prefetch_item(graph.nodes, target)
+
+
+@kernel
+def prefetch_lists(graph: Graph, source: int, target: int) -> None:
+    prefetch_rows(graph.outgoing, source, NEIGHBOUR)
+    prefetch_rows(graph.incoming, target, NEIGHBOUR)
 
 
 @kernel

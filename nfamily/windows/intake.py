@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
 from nfamily.events import ADD_EDGE, ADD_NODE, REMOVE_EDGE, UPDATE_EDGE
-from nfamily.graph.adjacency import Graph
+from nfamily.graph.adjacency import Graph, prefetch_ends, prefetch_lists
 from nfamily.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
 from nfamily.windows.expiry import SlidingWindow, advance, remember
 
@@ -61,4 +61,7 @@ def take_events(
     intake: Intake, op: NDArray[np.uint8], source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
 ) -> None:
     for row in range(len(op)):
+        if row + 8 < len(op):
+            prefetch_ends(intake.graph, source[row + 8], target[row + 8])
+            prefetch_lists(intake.graph, source[row + 4], target[row + 4])
         take_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])

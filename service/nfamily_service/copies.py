@@ -124,7 +124,7 @@ class Copies:
             await self.refresh(graph)
         except UnavailableError as error:
             if not self._outage:
-                logger.warning("%s; serving the last results until it is back", error)
+                logger.warning("%s; serving the results in hand until it is back", str(error).rstrip("."))
             self._outage = True
             if copy := self._copies.get(graph):
                 copy.trusted_until = monotonic() + _PATIENCE_SECONDS

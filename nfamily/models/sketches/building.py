@@ -9,12 +9,14 @@ import numpy as np
 from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, prefetch_rows
+from nfamily.compiled.memory import take_ticket
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph
 from nfamily.models.sketches.index import Sketches, fit_nodes, members_of, open_sketches
 from nfamily.models.sketches.sampling import live_sources
 from nfamily.threads import in_parallel
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
+_RUNS_A_TURN = 8  # Threads take work as they become free, so a busy core holds up nobody.
 _LOOK_AHEAD = 6
 
 
@@ -27,9 +29,7 @@ class Wave(Struct):
     seen: Longs  # by node: a bit for each place
     sizes: Ints  # by place
     scratch: Stack
-
-    def __init__(self, graph: Graph) -> None:
-        super().__init__(sizes=np.zeros(RUN), seen=np.zeros(graph.node_slots, np.int64))
+    runs: Stack  # all that this thread has taken
 
 
 def build_sketches(
@@ -40,13 +40,13 @@ def build_sketches(
     node_runs = _open_all(sketches)
     parts = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
     held = np.zeros((parts, node_runs * RUN), np.int32)
-    entries = np.zeros(parts, np.int64)
-    in_parallel(lambda part: _sample_part(sketches, part, Wave(graph), held[part], entries, most_entries), parts)
+    waves, entries, turns = [Wave() for _ in range(parts)], np.zeros(parts, np.int64), np.zeros(1, np.int64)
+    in_parallel(lambda part: _sample_part(sketches, part, waves[part], held[part], turns, entries, most_entries), parts)
     sketches.entries = int(entries.sum())
     if sketches.entries > most_entries:
         return None
     in_parallel(lambda part: _size_holders(sketches, part, held, np.empty(RUN, np.int32)), parts)
-    in_parallel(lambda part: _index_part(sketches, part, parts, held[part]), parts)
+    in_parallel(lambda part: _index_part(sketches, waves[part], held[part]), parts)
     return sketches
 
 
@@ -113,14 +113,26 @@ def _store_run(sketches: Sketches, run: int, wave: Wave, targets: int, held: Int
 
 
 @kernel
-def _sample_part(sketches: Sketches, part: int, wave: Wave, held: Ints, entries: Longs, most_entries: int) -> None:
-    """Count in `held` how many of the part's sketches hold each node, and in `entries[part]` their sum."""
-    for run in range(part, (sketches.table_size + RUN - 1) // RUN, len(entries)):
-        targets = _search_run(sketches, run, wave, most_entries)
-        entries[part] += wave.nodes.size - targets
-        if entries.sum() > most_entries:
+def _sample_part(
+    sketches: Sketches, part: int, wave: Wave, held: Ints, turns: Longs, entries: Longs, most_entries: int
+) -> None:
+    """Take runs until none is left. Count in `held` how many of their sketches hold each node."""
+    wave.sizes, wave.seen = grown(wave.sizes, RUN, 0), grown(wave.seen, sketches.graph.node_slots, 0)
+    runs, own_entries = (sketches.table_size + RUN - 1) // RUN, 0
+    while True:
+        first = take_ticket(turns) * _RUNS_A_TURN
+        if first >= runs:
             return
-        _store_run(sketches, run, wave, targets, held)
+        room = most_entries - (entries.sum() - own_entries)
+        for run in range(first, min(first + _RUNS_A_TURN, runs)):
+            targets = _search_run(sketches, run, wave, room - own_entries)
+            own_entries += wave.nodes.size - targets
+            if own_entries > room:
+                entries[part] = own_entries
+                return
+            _store_run(sketches, run, wave, targets, held)
+            push(wave.runs, run)
+        entries[part] = own_entries
 
 
 @kernel
@@ -137,9 +149,9 @@ def _size_holders(sketches: Sketches, part: int, held: Ints, sizes: Ints) -> Non
 
 
 @kernel
-def _index_part(sketches: Sketches, part: int, parts: int, next_row: Ints) -> None:
-    for first in range(part * RUN, sketches.table_size, parts * RUN):
-        for sketch in range(first, first + RUN):
+def _index_part(sketches: Sketches, wave: Wave, next_row: Ints) -> None:
+    for run in contents(wave.runs):
+        for sketch in range(run * RUN, (run + 1) * RUN):
             for node in members_of(sketches, sketch):
                 items(sketches.holders, node)[next_row[node]] = sketch
                 next_row[node] += 1

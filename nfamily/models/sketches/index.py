@@ -12,7 +12,7 @@ from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import Lists, add_row, items, make_lists, prefetch_head, prefetch_rows, remove_row, size_of
-from nfamily.compiled.memory import address_of, prefetch
+from nfamily.compiled.memory import prefetch_item
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.coins import fraction, mix
 
@@ -132,7 +132,7 @@ def prefetch_members(sketches: Sketches, upcoming: Ints, place: int) -> None:
         prefetch_rows(sketches.members, upcoming[place + 4], 0)
     if place + 8 < len(upcoming):
         prefetch_head(sketches.members, upcoming[place + 8])
-        prefetch(address_of(sketches.table) + upcoming[place + 8] * sketches.table.itemsize)
+        prefetch_item(sketches.table, upcoming[place + 8])
 
 
 @kernel

@@ -52,9 +52,11 @@ class Levels:
 
     def wanted(self, level: float, covered: int, fewest: int = FEWEST_COVERED) -> float:
         """The level to have if memory were no object, given what the seeds cover at `level`."""
-        if self.fixed or fewest <= covered <= MOST_COVERED:
-            return self.fixed or level
-        return min(rung_at_least(level * AIM_COVERED / max(covered, 1)), HIGHEST_AUTO_LEVEL)
+        return level if not self.fixed and fewest <= covered <= MOST_COVERED else self.aimed(level, covered)
+
+    def aimed(self, level: float, covered: int) -> float:
+        """The lowest rung at which the seeds should cover enough."""
+        return self.fixed or min(rung_at_least(level * AIM_COVERED / max(covered, 1)), HIGHEST_AUTO_LEVEL)
 
 
 def affordable(wanted: float, level: float, used: float, budget: float) -> float:

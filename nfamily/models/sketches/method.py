@@ -77,8 +77,9 @@ class SketchMethod:
         graph, level, nodes_before = self._graph, self.samples, self._graph.node_count
         covered, region, infected_seeds = self._repair()
         if covered == NONE:
-            # A level that suited a far smaller graph would be a waste to try.
-            return self._start_again(level if graph.node_count <= 2 * nodes_before else None)
+            # The sketches are drawn anew in any case, so the level may follow the graph at no cost.
+            grown_far = graph.node_count > 2 * nodes_before
+            return self._start_again(None if grown_far else self._levels.aimed(level, self._total_covered))
         self._read(covered)
         wanted = self._levels.wanted(level, covered)
         # The kernel watches the entries, so only more nodes or a tighter budget can make this level too much.
