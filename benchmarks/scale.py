@@ -47,7 +47,7 @@ def _load_and_update(nodes: int, edges: int) -> Row:
         "rebuild, ms": rebuild * 1e3,
         "ratio": rebuild / update,
         "spread reported": result.spread,
-        "spread simulated": tracker.spread(result.seeds, cascades=200, random_seed=0).spread,
+        "spread simulated": tracker.spread(result.seeds, cascades=100, random_seed=0).spread,
     }
 
 

@@ -41,6 +41,12 @@ class Changes(Struct):
 
 
 @kernel
+def rows_of(changes: Changes, group: int) -> slice:
+    """The rows of `targets[group]`."""
+    return slice(changes.bounds.values[group], changes.bounds.values[group + 1])
+
+
+@kernel
 def _reweighs(graph: Graph, node: int) -> bool:
     """Whether the edges into `node` change together, as they do under degree weights."""
     record = graph.nodes[node]

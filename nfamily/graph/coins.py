@@ -10,6 +10,10 @@ from nfamily.compiled import Ints, kernel
 from nfamily.compiled.lanes import Lanes, below, load, shift_right, times, xor
 
 CERTAIN = 1 << 30  # Coins are below this, so it is the threshold of p = 1.
+KEYS_PER_COIN = 4  # A toss is one-to-one on 32 bits, of which a coin keeps the upper 30.
+
+_FIRST_FACTOR, _SECOND_FACTOR = 0x7FEB352D, 0x846CA68B
+_FIRST_INVERSE, _SECOND_INVERSE = pow(_FIRST_FACTOR, -1, 2**32), pow(_SECOND_FACTOR, -1, 2**32)
 
 
 @kernel
@@ -35,9 +39,16 @@ def threshold_of(p: float) -> int:
 @kernel
 def toss(world_key: int, edge_keys: Lanes) -> Lanes:
     """The coins of sixteen edges. Both keys are hashes already, so two rounds of lowbias32 (Wellons) suffice."""
-    bits = times(xor(edge_keys, world_key), 0x7FEB352D)
-    bits = times(xor(bits, shift_right(bits, 15)), 0x846CA68B)
+    bits = times(xor(edge_keys, world_key), _FIRST_FACTOR)
+    bits = times(xor(bits, shift_right(bits, 15)), _SECOND_FACTOR)
     return shift_right(bits, 2)
+
+
+@kernel
+def untoss(bits: int) -> int:
+    """The world key ^ edge key from which `toss` gets these 32 bits."""
+    bits = (bits * _SECOND_INVERSE) & 0xFFFFFFFF
+    return ((bits ^ (bits >> 15) ^ (bits >> 30)) * _FIRST_INVERSE) & 0xFFFFFFFF
 
 
 @kernel

@@ -141,3 +141,25 @@ def test_any_number_of_threads_gives_the_same_answer(model):
     graph = EventBatch.from_events(Event(**event) for event in random_events(1, nodes=3000, count=9000))
     one, *others = (ranking(Tracker(model=model, samples=4, threads=threads).apply(graph)) for threads in (1, 2, 5))
     assert others == [one, one]
+
+
+def test_flips_at_a_hub_are_found_without_tossing_its_coins():
+    """The hub is in thousands of sketches, so each of its edges that comes or goes flips about one coin."""
+    settings = Settings(samples=2)
+    tracker = Tracker(settings)
+    fans = [{"source": "hub", "target": f"fan{fan}"} for fan in range(6000)]
+    sources = [{"source": source, "target": "hub"} for source in range(12_000)]
+    tracker.apply([*fans, *sources, {"source": "own", "target": "hub", "p": 0.01}])
+    at_hub = 0
+    for source in range(12):
+        change = {"source": source, "op": "remove_edge"} if source % 2 else {"source": f"new{source}"}
+        tracker.apply(change | {"target": "hub"})
+        at_hub += tracker._method._bench.flips.hub.band.size > 0 and tracker.result.update.region < tracker.result.nodes
+        assert holders(tracker) == holders(Tracker.restore(tracker.snapshot(), settings))
+    assert at_hub == 12
+
+
+def holders(tracker):
+    """By id, how many sketches of other targets hold the node."""
+    sizes = tracker._method._ranking.sketches.holders.heads["size"]
+    return {name: sizes[node] for name, node in tracker._stream.ids.numbers.items()}

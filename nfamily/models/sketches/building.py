@@ -11,6 +11,7 @@ from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, prefetch_rows
 from nfamily.compiled.memory import take_ticket
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph
+from nfamily.models.sketches.costs import count_build_tosses
 from nfamily.models.sketches.index import Sketches, fit_nodes, members_of, open_sketches
 from nfamily.models.sketches.sampling import live_sources
 from nfamily.threads import in_parallel
@@ -47,6 +48,7 @@ def build_sketches(
         return None
     in_parallel(lambda part: _size_holders(sketches, part, held, np.empty(RUN, np.int32)), parts)
     in_parallel(lambda part: _index_part(sketches, waves[part], held[part]), parts)
+    count_build_tosses(sketches)
     return sketches
 
 

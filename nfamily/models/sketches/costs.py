@@ -4,10 +4,10 @@ The unit is what a rebuild spends on one node of one sketch. `python -m benchmar
 """
 
 from nfamily.compiled import kernel
-from nfamily.compiled.lanes import LANES
 from nfamily.compiled.lists import size_of
-from nfamily.graph.changes import Changes
+from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import CERTAIN
+from nfamily.models.sketches.hubs import band_tosses, plain_tosses
 from nfamily.models.sketches.index import Sketches, coverage, holder
 
 _REBUILD_OVERHEAD = 20_000
@@ -21,24 +21,37 @@ _CHOICE_MADE_AGAIN = 0.3  # of a flip
 
 
 @kernel
+def count_build_tosses(sketches: Sketches) -> None:
+    tosses = 0.0
+    for node in range(sketches.graph.node_slots):
+        tosses += plain_tosses(size_of(sketches.graph.incoming, node), coverage(sketches, node))
+    sketches.build_tosses = tosses
+
+
+@kernel
 def rebuild_cost(sketches: Sketches, threads: int) -> float:
-    return _REBUILD_OVERHEAD + (sketches.count + sketches.entries) * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
+    work = max(sketches.count + sketches.entries, _TOSS * sketches.build_tosses)  # Large hubs make it the latter.
+    return _REBUILD_OVERHEAD + work * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
 
 
 @kernel
 def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int) -> float:
     """A coin flips as often as its p has moved, and one sketch that holds the target stands for all."""
-    target, first, end = changes.targets.values[group], changes.bounds.values[group], changes.bounds.values[group + 1]
+    target, rows = changes.targets.values[group], rows_of(changes, group)
     held = coverage(sketches, target)
     if held == 0:
         return 0.0
-    before, after, moved = changes.before[first:end], changes.after[first:end], 0
+    before, after, moved = changes.before[rows], changes.after[rows], 0
     for row in range(len(before)):
         moved += abs(after[row] - before[row])
-    flips = moved / CERTAIN + (_CHOICE_MADE_AGAIN if sketches.linear_threshold else 0.0)
+    flips, tosses = moved / CERTAIN, plain_tosses(len(before), held)
+    if sketches.linear_threshold:
+        flips += _CHOICE_MADE_AGAIN
+    else:
+        tosses = min(tosses, band_tosses(before, after, held))
     size = size_of(sketches.members, holder(sketches, target, held // 2))
     flip = _FLIP + _SEARCHED_MEMBER * min(size, _MOST_SEARCHED) + _READ_MEMBER * size
-    cost: float = held * (_TOSS * (1 + len(before) // LANES) + flips * flip)
+    cost: float = _TOSS * tosses + held * flips * flip
     return cost
 
 

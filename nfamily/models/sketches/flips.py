@@ -1,10 +1,11 @@
 """Which sketches a batch alters: of those that hold a changed edge's target, only the ones where a coin flips."""
 
 from nfamily.compiled import NONE, Struct, kernel, struct
-from nfamily.compiled.collections import Stack, push
+from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
-from nfamily.graph.changes import Changes
+from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import toss
+from nfamily.models.sketches.hubs import Hub, band_tosses, index_hub, plain_tosses, rows_in_band
 from nfamily.models.sketches.index import Sketches, coverage, holder
 
 
@@ -17,6 +18,8 @@ class Flips(Struct):
     target: Stack
     turned_live: Stack
     next: Stack
+    hub: Hub
+    scratch: Stack
 
 
 @kernel
@@ -32,28 +35,42 @@ def _note(flips: Flips, sketches: Sketches, sketch: int, source: int, target: in
 
 
 @kernel
-def _find_flips_into(sketches: Sketches, changes: Changes, group: int, flips: Flips) -> None:
-    target = changes.targets.values[group]
-    rows = slice(changes.bounds.values[group], changes.bounds.values[group + 1])
-    sources, keys, before, after = (
-        changes.source[rows],
-        changes.coin_key[rows],
-        changes.before[rows],
-        changes.after[rows],
-    )
+def _toss_rows(sketches: Sketches, changes: Changes, rows: slice, sketch: int, target: int, flips: Flips) -> None:
+    keys, before, after = changes.coin_key[rows], changes.before[rows], changes.after[rows]
+    world = sketches.table[sketch].key
+    for start in range(0, len(keys), LANES):
+        coins = toss(world, load(keys, start, 0))
+        live = below(coins, load(after, start, 0))
+        flipped = live ^ below(coins, load(before, start, 0))
+        while flipped:
+            offset, flipped = pop_lane(flipped)
+            _note(flips, sketches, sketch, changes.source[rows][start + offset], target, live >> offset & 1 == 1)
+
+
+@kernel
+def _find_flips_at_hub(sketches: Sketches, changes: Changes, rows: slice, target: int, flips: Flips) -> None:
+    hub, keys = flips.hub, changes.coin_key[rows]
+    index_hub(hub, keys, changes.before[rows], changes.after[rows])
     for index in range(coverage(sketches, target)):
         sketch = holder(sketches, target, index)
-        if sketches.linear_threshold:  # A choice depends on all edges into the node, so it is simply made again.
-            _note(flips, sketches, sketch, NONE, target, False)
-            continue
-        world = sketches.table[sketch].key
-        for start in range(0, len(keys), LANES):
-            coins = toss(world, load(keys, start, 0))
-            live = below(coins, load(after, start, 0))
-            flipped = live ^ below(coins, load(before, start, 0))
-            while flipped:
-                offset, flipped = pop_lane(flipped)
-                _note(flips, sketches, sketch, sources[start + offset], target, live >> offset & 1 == 1)
+        for row in rows_in_band(hub, keys, sketches.table[sketch].key, flips.scratch):
+            _note(flips, sketches, sketch, changes.source[rows][row], target, hub.after > hub.before)
+        for row in contents(hub.unusual):
+            _toss_rows(sketches, changes, slice(rows.start + row, rows.start + row + 1), sketch, target, flips)
+
+
+@kernel
+def _find_flips_into(sketches: Sketches, changes: Changes, group: int, flips: Flips) -> None:
+    target, rows = changes.targets.values[group], rows_of(changes, group)
+    held, before = coverage(sketches, target), changes.before[rows]
+    if sketches.linear_threshold:  # A choice depends on all edges into the node, so it is simply made again.
+        for index in range(held):
+            _note(flips, sketches, holder(sketches, target, index), NONE, target, False)
+    elif band_tosses(before, changes.after[rows], held) < plain_tosses(len(before), held):
+        _find_flips_at_hub(sketches, changes, rows, target, flips)
+    else:
+        for index in range(held):
+            _toss_rows(sketches, changes, rows, holder(sketches, target, index), target, flips)
 
 
 @kernel

@@ -44,6 +44,7 @@ class Sketches(Struct):
     holders: Lists  # by node: the sketches of other targets that hold it
     count: int
     entries: int  # the summed size of `members`
+    build_tosses: float  # of sixteen coins each, when all were last drawn
 
 
 @kernel
