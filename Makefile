@@ -12,7 +12,7 @@ demo: .venv/.installed  ## start everything on the embedded server and feed it a
 	@exec $(BIN)/nfamily demo $(if $(filter command line,$(origin PORT)),--port $(PORT)) $(ARGS)
 
 test: setup  ## the tests; pass pytest options as ARGS="-k window"
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-slow: setup  ## the long forms that `make test` leaves out
 	$(BIN)/pytest -m slow $(ARGS)
@@ -34,7 +34,7 @@ CREATE := $(BIN)/python -m pip --version >/dev/null 2>&1 || $(PYTHON) -m venv .v
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --no-compile
 else
 CREATE := test -x $(BIN)/python || uv venv --quiet --python "$$(command -v $(PYTHON))" .venv
-INSTALL := uv pip install --python $(BIN)/python
+INSTALL := uv pip install --compile-bytecode --python $(BIN)/python
 endif
 
 # The demo does not wait for the development tools.

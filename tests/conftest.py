@@ -9,6 +9,9 @@ for name in [name for name in os.environ if name.startswith("NFAMILY_")]:
     if name not in ("NFAMILY_CACHE_DIR", "NFAMILY_TEST_DATA"):
         del os.environ[name]
 
+# The tests start hundreds of processes, and each would otherwise compile the project's source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 # No deadline: the first example may compile kernels, and the machine may be busy.
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]

@@ -11,7 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 
 # Below the ephemeral range, so that no outgoing connection takes the port of a server that is being restarted.
-_PORTS = iter(random.SystemRandom().sample(range(20_000, 32_000), 12_000))
+# Test processes that run side by side get a range each.
+_FIRST_PORT = 20_000 + 1500 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 8)
+_PORTS = iter(random.SystemRandom().sample(range(_FIRST_PORT, _FIRST_PORT + 1500), 1500))
 
 
 def free_port():

@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from nfamily import Event, Settings, Tracker
 from nfamily.batches import EventBatch
-from tests.support.random_events import random_events, ranking
+from tests.support.random_events import any_event, random_events, ranking
 from tests.support.reference_graph import ReferenceGraph
 from tests.support.reference_sketches import greedy
 
@@ -20,14 +20,7 @@ WEIGHTS = ["degree", "trivalency", "frequency", "frequency:1", "uniform:0.4", "u
 
 nodes = st.sampled_from(["a", "b", "c", "d", "e", "7", "007", "é"])
 probabilities = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
-ends = {"source": nodes, "target": nodes}
-events = st.one_of(
-    st.fixed_dictionaries(ends),
-    st.fixed_dictionaries(ends, optional={"p": probabilities}),
-    st.fixed_dictionaries({"op": st.just("update_edge"), "p": probabilities, **ends}),
-    st.fixed_dictionaries({"op": st.just("remove_edge"), **ends}),
-    st.fixed_dictionaries({"op": st.sampled_from(["add_node", "remove_node"]), "node": nodes}),
-)
+events = any_event(nodes, probabilities)
 time_steps = st.sampled_from([0, 0, 0, 1, 1, 3, -2, -15, 40])
 
 

@@ -8,21 +8,14 @@ from hypothesis import strategies as st
 from nfamily import Tracker
 from tests.models.definitions import Definitions, gains, greedy
 from tests.models.streams import Twins, batches, edges
-from tests.support.random_events import ranking
+from tests.support.random_events import any_event, ranking
 
 FIVE_EDGES = edges(("a", "b", 0.6), ("b", "c", 0.9), ("d", "c", 0.5), ("e", "d", 0.2), ("e", "a", 0.2))
 REROUTING = {"op": "remove_edge", "source": "e", "target": "a"}
 
 nodes = st.sampled_from("abcdefg")
-ends = {"source": nodes, "target": nodes}
 probabilities = st.sampled_from([0, 0.1, 0.2, 0.25, 1 / 3, 0.5, 1])
-events = st.one_of(
-    st.fixed_dictionaries(ends),
-    st.fixed_dictionaries(ends, optional={"p": probabilities}),
-    st.fixed_dictionaries({"op": st.just("update_edge"), "p": probabilities, **ends}),
-    st.fixed_dictionaries({"op": st.just("remove_edge"), **ends}),
-    st.fixed_dictionaries({"op": st.sampled_from(["add_node", "remove_node"]), "node": nodes}),
-)
+events = any_event(nodes, probabilities)
 
 
 def check_against_greedy(twins, stream):

@@ -36,7 +36,13 @@ def test_k_cuts_the_influencers_and_their_spread(api, worker):
 
 @pytest.mark.parametrize(
     ("query", "cause"),
-    [("k=0", "k: "), ("k=x", "k: "), ("k=1001", "1000"), ("graph=a}b", "graph: "), ("graph=a%0A", "graph: ")],
+    [
+        ("k=0", "k must be greater"),
+        ("k=x", "k must be a valid integer"),
+        ("k=1001", "1000"),
+        ("graph=a}b", "graph: "),
+        ("graph=a%0A", "graph: "),
+    ],
 )
 def test_wrong_parameter_is_named(api, query, cause):
     assert cause in error_of(api.get(f"/v1/influencers?{query}"), 422)

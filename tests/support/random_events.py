@@ -1,6 +1,19 @@
-"""Seeded streams of all six updates, for graphs too large for Hypothesis to draw event by event."""
+"""All six updates at random: as a Hypothesis strategy, and as seeded streams for graphs too large for that."""
 
 import random
+
+from hypothesis import strategies as st
+
+
+def any_event(nodes, probabilities):
+    ends = {"source": nodes, "target": nodes}
+    return st.one_of(
+        st.fixed_dictionaries(ends),
+        st.fixed_dictionaries(ends, optional={"p": probabilities}),
+        st.fixed_dictionaries({"op": st.just("update_edge"), "p": probabilities, **ends}),
+        st.fixed_dictionaries({"op": st.just("remove_edge"), **ends}),
+        st.fixed_dictionaries({"op": st.sampled_from(["add_node", "remove_node"]), "node": nodes}),
+    )
 
 
 def random_events(random_seed, nodes, count, given_p=0.2):
