@@ -17,6 +17,7 @@ _FLIP = 12.0
 _MOVED_ENTRY = 2.5
 # A small sketch is often searched again. A large one is mostly just read.
 _SEARCHED_MEMBER, _MOST_SEARCHED, _READ_MEMBER = 1.0, 200, 0.1
+_SCANNED_HOLDER = 0.0006  # A sketch that loses a node is sought in that node's list.
 _CHOICE_MADE_AGAIN = 0.3  # of a flip
 
 
@@ -35,7 +36,7 @@ def rebuild_cost(sketches: Sketches, threads: int) -> float:
 
 
 @kernel
-def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int) -> float:
+def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: float) -> float:
     """A coin flips as often as its p has moved, and one sketch that holds the target stands for all."""
     target, rows = changes.targets.values[group], rows_of(changes, group)
     held = coverage(sketches, target)
@@ -50,15 +51,17 @@ def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int) -> flo
     else:
         tosses = min(tosses, band_tosses(before, after, held))
     size = size_of(sketches.members, holder(sketches, target, held // 2))
-    flip = _FLIP + _SEARCHED_MEMBER * min(size, _MOST_SEARCHED) + _READ_MEMBER * size
+    flip = _FLIP + scan + _SEARCHED_MEMBER * min(size, _MOST_SEARCHED) + _READ_MEMBER * size
     cost: float = _TOSS * tosses + held * flips * flip
     return cost
 
 
 @kernel
-def refresh_cost(sketches: Sketches, changes: Changes) -> float:
+def refresh_cost(sketches: Sketches, changes: Changes, most_coverage: int) -> float:
+    scan = _SCANNED_HOLDER * most_coverage
     entries_per_node = sketches.level * (1 + sketches.entries / max(sketches.count, 1))
     cost = _MOVED_ENTRY * entries_per_node * (changes.appeared.size + changes.vanished.size)
+    cost += scan * sketches.level * changes.vanished.size
     for group in range(changes.targets.size):
-        cost += _cost_of_edges_into(sketches, changes, group)
+        cost += _cost_of_edges_into(sketches, changes, group, scan)
     return cost

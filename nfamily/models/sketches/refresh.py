@@ -10,6 +10,7 @@ from nfamily.models.sketches.greedy import review_region, unseat
 from nfamily.models.sketches.index import (
     UNCOVERED,
     close_sketches,
+    coverage,
     fit_nodes,
     index_entry,
     members_of,
@@ -73,7 +74,8 @@ def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threa
     fit_rows(ranking)
     reset(ranking.region, graph.node_slots)
 
-    if refresh_cost(sketches, changes) > rebuild_cost(sketches, threads):
+    most_coverage = coverage(sketches, ranking.seed_in[ranking.seat_at[0]]) if ranking.size else 0
+    if refresh_cost(sketches, changes, most_coverage) > rebuild_cost(sketches, threads):
         return False
     # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
     most_entries = min(most_entries, sketches.entries + int(rebuild_cost(sketches, 1)))
