@@ -22,7 +22,7 @@ from fastapi import FastAPI, Response
 
 from nfamily.results import EventCounts, Influencer, Result, SettingsInUse, Update
 from nfamily.transport.connections import Connections, RedisConnection
-from nfamily.transport.store import ResultStore
+from nfamily.transport.redis.store import ResultStore
 from nfamily_service.app import create_app
 from nfamily_service.config import ApiConfig
 from nfamily_service.protocol import BoundedProtocol

@@ -8,7 +8,6 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from nfamily.events import Event
-from nfamily.transport.connections import Connections
 from nfamily.transport.documents import DeadLetter
 
 Positions = dict[int, int]
@@ -86,24 +85,3 @@ class LogReader(Protocol):
 def encode_event(event: Event) -> bytes:
     """An event as a record."""
     return event.model_dump_json(exclude_defaults=True).encode()
-
-
-def open_writer(connections: Connections) -> LogWriter:
-    # Imported here, so that a deployment without Kafka never loads its client.
-    if connections.kafka:
-        from nfamily.transport.kafka_writer import KafkaWriter
-
-        return KafkaWriter(connections.kafka)
-    from nfamily.transport.stream_log import StreamWriter
-
-    return StreamWriter(connections)
-
-
-def open_reader(connections: Connections, graph: str, topic: str | None = None) -> LogReader:
-    if connections.kafka:
-        from nfamily.transport.kafka_reader import KafkaReader
-
-        return KafkaReader(connections.kafka, graph, topic)
-    from nfamily.transport.stream_log import StreamReader
-
-    return StreamReader(connections.redis, graph)

@@ -14,7 +14,7 @@ from xxhash import xxh3_64_hexdigest
 
 from nfamily.results import Result
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.view import Latest, StoreView
+from nfamily.transport.redis.view import Latest, StoreView
 
 logger = logging.getLogger(__name__)
 

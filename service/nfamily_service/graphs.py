@@ -8,10 +8,10 @@ from time import monotonic
 
 from starlette.exceptions import HTTPException
 
+from nfamily.transport.backends import open_writer
 from nfamily.transport.documents import GraphStatus
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.log import open_writer
-from nfamily.transport.view import StoreView
+from nfamily.transport.redis.view import StoreView
 from nfamily_service.config import ApiConfig
 
 _NAMES_SHOWN = 10

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Depends, Query, Request
 
 from nfamily.settings import GRAPH_NAME
-from nfamily.transport.view import StoreView
+from nfamily.transport.redis.view import StoreView
 from nfamily_service.bodies import Bodies
 from nfamily_service.config import ApiConfig
 from nfamily_service.copies import Copies

@@ -10,7 +10,7 @@ from contextlib import aclosing, contextmanager, suppress
 from dataclasses import dataclass
 
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.view import StoreView
+from nfamily.transport.redis.view import StoreView
 from nfamily_service import limits
 from nfamily_service.copies import Copies
 

@@ -9,10 +9,10 @@ import httpx
 import uvicorn
 
 from nfamily.results import EventCounts, Influencer, Result, SettingsInUse, Update
+from nfamily.transport.backends import open_reader
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import WorkerStatus
-from nfamily.transport.log import open_reader
-from nfamily.transport.store import ResultStore
+from nfamily.transport.redis.store import ResultStore
 from nfamily_service.protocol import BoundedProtocol
 from tools.processes import wait_until
 

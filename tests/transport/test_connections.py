@@ -5,7 +5,7 @@ import pytest
 from nfamily.errors import InputError
 from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.store import ResultStore
+from nfamily.transport.redis.store import ResultStore
 
 SECRET = "s3cret"
 

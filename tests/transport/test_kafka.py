@@ -7,8 +7,8 @@ from kafka import KafkaProducer
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka_reader import KafkaReader
-from nfamily.transport.kafka_writer import KafkaWriter
+from nfamily.transport.kafka.reader import KafkaReader
+from nfamily.transport.kafka.writer import KafkaWriter
 from tests.transport.reading import numbered, read_to_end
 from tools.processes import free_port
 

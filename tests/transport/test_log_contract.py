@@ -8,9 +8,10 @@ import pytest
 
 from nfamily.events import Event, parse_event
 from nfamily.times import now
+from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.errors import LogGapError, UnavailableError
-from nfamily.transport.log import encode_event, open_reader, open_writer
+from nfamily.transport.log import encode_event
 from tests.transport.reading import numbered, read_to_end
 from tools.processes import free_port
 

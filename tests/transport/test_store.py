@@ -8,9 +8,9 @@ from nfamily.times import EPOCH
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.questions import MAX_WAITING_QUESTIONS, QuestionInbox, Reply
-from nfamily.transport.store import HISTORY_LENGTH, ResultStore
-from nfamily.transport.view import StoreView
+from nfamily.transport.redis.questions import MAX_WAITING_QUESTIONS, QuestionInbox, Reply
+from nfamily.transport.redis.store import HISTORY_LENGTH, ResultStore
+from nfamily.transport.redis.view import StoreView
 from tools.processes import wait_until
 
 LETTER = DeadLetter(partition=0, offset=7, error="no event", record="{", rejected_at=EPOCH)

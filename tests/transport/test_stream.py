@@ -3,9 +3,9 @@ from contextlib import closing
 import pytest
 import redis
 
+from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
-from nfamily.transport.log import open_reader, open_writer
 from tests.transport.reading import numbered, read_to_end
 
 

@@ -9,10 +9,10 @@ import redis
 from kafka import KafkaProducer
 
 from nfamily.results import Result
+from nfamily.transport.backends import open_writer
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.keys import Keys, default_topic
-from nfamily.transport.log import open_writer
-from nfamily.transport.view import StoreView
+from nfamily.transport.redis.view import StoreView
 from tools.processes import wait_until
 
 T0 = 1_700_000_040  # Unix seconds, a whole minute

@@ -10,10 +10,10 @@ from kafka import KafkaConsumer
 from prometheus_client.parser import text_string_to_metric_families
 
 from nfamily import Tracker
+from nfamily.transport.backends import open_writer
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.errors import BacklogFullError
 from nfamily.transport.keys import dead_letter_topic
-from nfamily.transport.log import open_writer
 from tests.worker.deployment import T0, as_record, chain, edge, outcome
 from tools.processes import free_port
 

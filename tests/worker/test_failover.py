@@ -6,7 +6,7 @@ from tests.worker.deployment import chain, outcome
 
 PAUSE_JUST_BEFORE_PUBLISHING_22 = """
 import os, signal
-from nfamily.transport.store import ResultStore
+from nfamily.transport.redis.store import ResultStore
 
 def publish(store, token, result, publish=ResultStore.publish, pauses=[], **options):
     if result.events.read == 22 and not pauses:

@@ -11,7 +11,7 @@ from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.answering import answer
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.questions import Question, QuestionInbox, Reply
+from nfamily.transport.redis.questions import Question, QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.lease import Lease
 

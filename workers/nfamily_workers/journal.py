@@ -7,7 +7,7 @@ the same order of events and the same counters as the results that readers have 
 from collections import deque
 
 from nfamily.times import now
-from nfamily.transport.store import ResultStore
+from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.progress import Bookmark, Progress, Step, reaches
 
 

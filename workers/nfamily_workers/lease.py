@@ -8,7 +8,7 @@ from typing import Self
 from uuid import uuid4
 
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.store import ResultStore
+from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.monitor import Monitor
 
 logger = logging.getLogger(__name__)

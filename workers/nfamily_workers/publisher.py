@@ -8,7 +8,7 @@ from nfamily.times import now, to_datetime
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import LogReader
-from nfamily.transport.store import DEAD_LETTERS_KEPT, ResultStore
+from nfamily.transport.redis.store import DEAD_LETTERS_KEPT, ResultStore
 from nfamily_workers.merge import Rejection
 from nfamily_workers.progress import Progress, Step
 

@@ -5,8 +5,9 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from threading import Event
 
-from nfamily.transport.log import LogReader, open_reader
-from nfamily.transport.store import ResultStore
+from nfamily.transport.backends import open_reader
+from nfamily.transport.log import LogReader
+from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.answerer import Answerer
 from nfamily_workers.checkpointer import Checkpointer
 from nfamily_workers.checkpoints import CheckpointFolder

@@ -7,8 +7,8 @@ from kafka import KafkaAdminClient
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka_clients import connect, describe_topic, translating_errors
-from nfamily.transport.kafka_writer import KafkaWriter
+from nfamily.transport.kafka.clients import connect, describe_topic, translating_errors
+from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import default_topic
 from nfamily_cli.output import CommandError
 from nfamily_cli.sending.delivery import Destination, InDoubtError

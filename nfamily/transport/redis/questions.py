@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import Keys
-from nfamily.transport.scripts import NOW
+from nfamily.transport.redis.scripts import NOW
 
 MAX_WAITING_QUESTIONS = 16
 _KEPT_SECONDS = 120

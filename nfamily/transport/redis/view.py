@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
 from nfamily.transport.keys import GRAPHS, Keys
-from nfamily.transport.questions import ask
-from nfamily.transport.scripts import NOW
+from nfamily.transport.redis.questions import ask
+from nfamily.transport.redis.scripts import NOW
 
 _LATEST = f"""{NOW}
 local version, caught_up_at = unpack(redis.call('HMGET', KEYS[1], 'version', 'caught_up_at'))

@@ -11,8 +11,8 @@ from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import LogGapError
-from nfamily.transport.kafka_clients import connect, describe_topic, translating_errors
-from nfamily.transport.kafka_writer import KafkaWriter
+from nfamily.transport.kafka.clients import connect, describe_topic, translating_errors
+from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
 from nfamily.transport.log import Extent, Positions, Records
 

@@ -10,7 +10,7 @@ from kafka.errors import KafkaError
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka_clients import connect, describe_topic, translating_errors
+from nfamily.transport.kafka.clients import connect, describe_topic, translating_errors
 from nfamily.transport.keys import default_topic
 
 _DELIVERY_SECONDS = 10

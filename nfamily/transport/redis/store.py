@@ -7,7 +7,7 @@ from nfamily.results import Result
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.keys import GRAPHS, Keys
-from nfamily.transport.scripts import NOW
+from nfamily.transport.redis.scripts import NOW
 
 HISTORY_LENGTH = 1000
 DEAD_LETTERS_KEPT = 10_000

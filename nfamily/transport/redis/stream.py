@@ -16,7 +16,7 @@ from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
 from nfamily.transport.keys import Keys
 from nfamily.transport.log import Extent, Positions, Records
-from nfamily.transport.scripts import NOW
+from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
 _MOST_ENTRIES_A_READ = 1000
