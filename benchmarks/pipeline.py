@@ -24,11 +24,11 @@ from benchmarks.measuring import seconds
 from nfamily import Settings, Tracker
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.keys import Keys, default_topic
-from nfamily_workers.checkpoint_file import Checkpoint
-from nfamily_workers.checkpoints import CheckpointFolder
+from nfamily_workers.checkpoints.file import Checkpoint
+from nfamily_workers.checkpoints.folder import CheckpointFolder
+from nfamily_workers.checkpoints.recovery import recover
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.progress import Bookmark
-from nfamily_workers.recovery import recover
+from nfamily_workers.reading.progress import Bookmark
 from tools.kafka_server import KafkaServer
 from tools.processes import free_port, nfamily_process, wait_until
 from tools.valkey_server import ValkeyServer

@@ -5,9 +5,9 @@ import pytest
 from xxhash import xxh3_128
 
 from nfamily import InputError, Settings, Tracker
-from nfamily_workers.checkpoint_file import Checkpoint, DamagedCheckpointError, encode_checkpoint, read_checkpoint
-from nfamily_workers.checkpoints import CheckpointFolder
-from nfamily_workers.progress import Bookmark
+from nfamily_workers.checkpoints.file import Checkpoint, DamagedCheckpointError, encode_checkpoint, read_checkpoint
+from nfamily_workers.checkpoints.folder import CheckpointFolder
+from nfamily_workers.reading.progress import Bookmark
 from tests.worker.deployment import T0, edge, outcome
 
 # Written once by format 1 from the events below. Never write it again: every later version must open these bytes.

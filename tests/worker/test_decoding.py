@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from nfamily.events import MAX_ID_LENGTH, OPS, Event
 from nfamily.transport.log import Records
-from nfamily_workers.decoding import REJECTED, ROW, decode, decode_one, to_batch
+from nfamily_workers.reading.decoding import REJECTED, ROW, decode, decode_one, to_batch
 
 STAMP = 1_700_000_000_000
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nfamily_workers.decoding import REJECTED, ROW
-from nfamily_workers.merge import Merge
-from nfamily_workers.timekeeping import WITNESSES, TimeRules
+from nfamily_workers.reading.decoding import REJECTED, ROW
+from nfamily_workers.reading.merge import Merge
+from nfamily_workers.reading.timekeeping import WITNESSES, TimeRules
 
 YEAR = 365 * 86_400_000
 CLOCK = 50 * YEAR

@@ -1,1 +1,5 @@
-"""The worker: event log in, results out."""
+"""The worker: event log in, results out.
+
+An event goes through `reading/` into the `replica`, whose result `leadership/` publishes. `checkpoints/` saves the
+replica, and `monitoring/` reports on it. `worker` switches between following and leading, and `run` starts it all.
+"""

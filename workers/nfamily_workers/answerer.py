@@ -13,7 +13,7 @@ from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import Question, QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.lease import Lease
+from nfamily_workers.leadership.lease import Lease
 
 logger = logging.getLogger(__name__)
 

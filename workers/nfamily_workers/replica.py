@@ -5,10 +5,10 @@ from contextlib import suppress
 from nfamily.results import Result
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
-from nfamily_workers.checkpoint_file import Checkpoint
-from nfamily_workers.feed import Feed
-from nfamily_workers.merge import Taken
-from nfamily_workers.progress import Bookmark
+from nfamily_workers.checkpoints.file import Checkpoint
+from nfamily_workers.reading.feed import Feed
+from nfamily_workers.reading.merge import Taken
+from nfamily_workers.reading.progress import Bookmark
 from nfamily_workers.services import Services
 
 

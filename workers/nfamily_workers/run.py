@@ -11,13 +11,13 @@ from time import monotonic
 from typing import TypeVar
 
 from nfamily.transport.errors import LogGapError, UnavailableError
+from nfamily_workers.checkpoints.recovery import first_bookmark, recover
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.journal import Journal
-from nfamily_workers.progress import Bookmark
-from nfamily_workers.recovery import first_bookmark, recover
-from nfamily_workers.rehearsal import rehearse
+from nfamily_workers.leadership.journal import Journal
+from nfamily_workers.reading.progress import Bookmark
 from nfamily_workers.replica import Replica
 from nfamily_workers.services import Services, running_services
+from nfamily_workers.warm_up import warm_up
 from nfamily_workers.worker import OvertakenError, Worker
 
 logger = logging.getLogger(__name__)
@@ -36,7 +36,7 @@ def run_worker(config: WorkerConfig, stop: Event | None = None) -> None:
     """
     stopping = _stop_on_signals() if stop is None else nullcontext(stop)
     with stopping as stop, running_services(config, stop) as services:
-        for _ in rehearse(config.settings):
+        for _ in warm_up(config.settings):
             if stop.is_set():
                 break
         while not stop.is_set():

@@ -9,13 +9,13 @@ from nfamily.transport.backends import open_reader
 from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.answerer import Answerer
-from nfamily_workers.checkpointer import Checkpointer
-from nfamily_workers.checkpoints import CheckpointFolder
+from nfamily_workers.checkpoints.checkpointer import Checkpointer
+from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.lease import Lease
-from nfamily_workers.metrics import serving_metrics
-from nfamily_workers.monitor import Monitor
-from nfamily_workers.versions import Versions
+from nfamily_workers.leadership.lease import Lease
+from nfamily_workers.leadership.versions import Versions
+from nfamily_workers.monitoring.metrics import serving_metrics
+from nfamily_workers.monitoring.monitor import Monitor
 
 
 @dataclass(frozen=True, slots=True)

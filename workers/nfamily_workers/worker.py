@@ -5,13 +5,13 @@ from contextlib import suppress
 from time import monotonic
 
 from nfamily.transport.errors import UnavailableError
-from nfamily_workers.journal import Journal
-from nfamily_workers.leader import Leader
-from nfamily_workers.progress import Step
-from nfamily_workers.publisher import Publisher
+from nfamily_workers.leadership.journal import Journal
+from nfamily_workers.leadership.leader import Leader
+from nfamily_workers.leadership.publisher import Publisher
+from nfamily_workers.leadership.versions import BLOCK
+from nfamily_workers.reading.progress import Step
 from nfamily_workers.replica import Replica
 from nfamily_workers.services import Services
-from nfamily_workers.versions import BLOCK
 
 logger = logging.getLogger(__name__)
 

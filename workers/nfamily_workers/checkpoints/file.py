@@ -24,7 +24,7 @@ from xxhash import xxh3_128
 
 from nfamily.errors import InputError
 from nfamily.snapshots import Snapshot
-from nfamily_workers.progress import Bookmark
+from nfamily_workers.reading.progress import Bookmark
 
 FORMAT = 1
 _MAGIC = b"nfamily checkpoint\n"

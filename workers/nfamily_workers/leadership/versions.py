@@ -7,7 +7,7 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from nfamily_workers.atomic import write_atomically
+from nfamily_workers.checkpoints.atomic import write_atomically
 
 logger = logging.getLogger(__name__)
 

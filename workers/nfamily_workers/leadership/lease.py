@@ -9,7 +9,7 @@ from uuid import uuid4
 
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.store import ResultStore
-from nfamily_workers.monitor import Monitor
+from nfamily_workers.monitoring.monitor import Monitor
 
 logger = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ _BATCHES = (
 )
 
 
-def rehearse(settings: Settings) -> Iterator[object]:
+def warm_up(settings: Settings) -> Iterator[object]:
     """Put a throwaway graph through all that a worker does. Yields after each part, so that the caller can stop."""
     yield (tracker := Tracker(settings.model_copy(update={"max_memory": None})))
     for events in _BATCHES:

@@ -4,10 +4,10 @@ import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from nfamily_workers.checkpoint_file import Checkpoint
-from nfamily_workers.checkpoints import CheckpointFolder
-from nfamily_workers.monitor import Monitor
-from nfamily_workers.progress import Bookmark
+from nfamily_workers.checkpoints.file import Checkpoint
+from nfamily_workers.checkpoints.folder import CheckpointFolder
+from nfamily_workers.monitoring.monitor import Monitor
+from nfamily_workers.reading.progress import Bookmark
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from time import monotonic
 
 from nfamily.times import now
 from nfamily.transport.log import Positions
-from nfamily_workers.pace import FAR_BEHIND, Pace
-from nfamily_workers.progress import Bookmark, Progress, reaches
-from nfamily_workers.publisher import Publisher
+from nfamily_workers.leadership.pace import FAR_BEHIND, Pace
+from nfamily_workers.leadership.publisher import Publisher
+from nfamily_workers.reading.progress import Bookmark, Progress, reaches
 from nfamily_workers.replica import Replica
 from nfamily_workers.services import Services
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 from nfamily.errors import InputError
 from nfamily.tracker import Tracker
 from nfamily.transport.log import Extent
-from nfamily_workers.checkpoints import CheckpointFolder
+from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.progress import Bookmark
+from nfamily_workers.reading.progress import Bookmark
 
 logger = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.transport.log import Positions
-from nfamily_workers.decoding import REJECTED, ROW, Rows, to_batch
-from nfamily_workers.timekeeping import TimeRules
+from nfamily_workers.reading.decoding import REJECTED, ROW, Rows, to_batch
+from nfamily_workers.reading.timekeeping import TimeRules
 
 Place = tuple[int, int]  # partition, offset
 

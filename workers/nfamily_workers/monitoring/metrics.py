@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from nfamily.errors import InputError
 from nfamily.results import EventCounts
-from nfamily_workers.monitor import Monitor, resident_memory
+from nfamily_workers.monitoring.monitor import Monitor, resident_memory
 
 
 class WorkerCollector(Collector):

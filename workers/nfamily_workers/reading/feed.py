@@ -8,10 +8,10 @@ from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.log import Extent, LogReader, Positions
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.decoding import decode
-from nfamily_workers.merge import Merge, Taken
-from nfamily_workers.progress import Bookmark, Step, reaches
-from nfamily_workers.timekeeping import WITNESSES, TimeRules
+from nfamily_workers.reading.decoding import decode
+from nfamily_workers.reading.merge import Merge, Taken
+from nfamily_workers.reading.progress import Bookmark, Step, reaches
+from nfamily_workers.reading.timekeeping import WITNESSES, TimeRules
 
 logger = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from collections import deque
 
 from nfamily.times import now
 from nfamily.transport.redis.store import ResultStore
-from nfamily_workers.progress import Bookmark, Progress, Step, reaches
+from nfamily_workers.reading.progress import Bookmark, Progress, Step, reaches
 
 
 class Journal:

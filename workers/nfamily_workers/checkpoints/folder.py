@@ -6,15 +6,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from nfamily.errors import InputError
-from nfamily_workers.atomic import PARTIAL, write_atomically
-from nfamily_workers.checkpoint_file import (
+from nfamily_workers.checkpoints.atomic import PARTIAL, write_atomically
+from nfamily_workers.checkpoints.file import (
     Checkpoint,
     DamagedCheckpointError,
     encode_checkpoint,
     read_bookmark,
     read_checkpoint,
 )
-from nfamily_workers.progress import Bookmark
+from nfamily_workers.reading.progress import Bookmark
 
 logger = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import DEAD_LETTERS_KEPT, ResultStore
-from nfamily_workers.merge import Rejection
-from nfamily_workers.progress import Progress, Step
+from nfamily_workers.reading.merge import Rejection
+from nfamily_workers.reading.progress import Progress, Step
 
 logger = logging.getLogger(__name__)
 
