@@ -5,24 +5,75 @@ from contextlib import suppress
 from nfamily.results import Result
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
+from nfamily.transport.log import Positions
+from nfamily_workers.checkpoints.checkpointer import Checkpointer
 from nfamily_workers.checkpoints.file import Checkpoint
+from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed
-from nfamily_workers.reading.merge import Taken
-from nfamily_workers.reading.progress import Bookmark
-from nfamily_workers.services import Services
+from nfamily_workers.reading.merge import Rejection, Taken
+from nfamily_workers.reading.progress import Bookmark, Step
 
 
 class Replica:
-    """Stage all that is taken from `feed` at once: the tracker then holds exactly the records before its positions."""
+    """The tracker holds exactly the records before `bookmark`. What asks the log may raise as `Feed` does."""
 
-    def __init__(self, services: Services, tracker: Tracker, bookmark: Bookmark) -> None:
+    def __init__(self, tracker: Tracker, feed: Feed, checkpointer: Checkpointer, monitor: Monitor) -> None:
         self.tracker = tracker
-        self.feed = Feed(services.config, services.reader, bookmark)
         self.is_staged = False  # there is something to commit
         self.window_moved_to: int | None = None  # by --clock wall
-        self._services = services
+        self._feed = feed
+        self._checkpointer = checkpointer
+        self._monitor = monitor
         self._gaps_saved = 0
-        services.monitor.result = tracker.result
+        monitor.result = tracker.result
+
+    @property
+    def bookmark(self) -> Bookmark:
+        return self._feed.bookmark
+
+    @property
+    def log_name(self) -> str:
+        return self._feed.name
+
+    @property
+    def log_ends(self) -> Positions:
+        return dict(self._feed.ends)
+
+    @property
+    def held(self) -> int:
+        """Records that are fetched but not staged."""
+        return self._feed.held
+
+    @property
+    def unfetched(self) -> int:
+        return self._feed.unfetched
+
+    def check_log(self, published: Bookmark | None = None) -> bool:
+        """See `Feed.check`."""
+        return self._feed.check(published)
+
+    def fetch(self, timeout: float) -> None:
+        self._feed.fill(timeout)
+
+    def take_step(self) -> tuple[Step, list[Rejection]] | None:
+        """Stage all that is fetched and can be put in order. None if there is no such record."""
+        taken, step = self._feed.take()
+        if step.number <= step.start:
+            return None
+        step.window_moved_to = self.window_moved_to
+        self.stage(taken)
+        return step, taken.rejections
+
+    def repeat_step(self, step: Step, timeout: float) -> bool:
+        """Stage more of another worker's step. False if only waiting can help: an event is ahead of this clock."""
+        feed = self._feed
+        before = feed.positions
+        if not feed.has_fetched(step.positions):
+            feed.fill(timeout)
+        if step.log == feed.log and step.positions.keys() <= before.keys():  # `check_log` finds a new partition.
+            self.move_window(step.window_moved_to)
+            self.stage(feed.retake(step))
+        return feed.positions != before or not feed.has_fetched(step.positions)
 
     def stage(self, taken: Taken) -> None:
         if len(taken.events):
@@ -30,7 +81,7 @@ class Replica:
         if taken.rejections:
             self.tracker.count_rejected(len(taken.rejections))
         records = len(taken.events) + len(taken.rejections)
-        self._services.monitor.records_taken += records
+        self._monitor.records_taken += records
         self.is_staged |= records > 0
 
     def move_window(self, instant: int | None) -> None:
@@ -40,20 +91,23 @@ class Replica:
 
     def commit(self) -> Result:
         if self.is_staged:
-            self._services.monitor.committed(self.tracker.commit())
+            self._monitor.committed(self.tracker.commit())
             self.is_staged = False
         return self.tracker.result
 
-    def checkpoint(self, *, stopping: bool = False) -> None:
+    def checkpoint(self, version: int, *, stopping: bool = False) -> None:
         """Write a checkpoint if one is due. Only for a state that is published: a successor may take another order."""
-        services = self._services
-        if self._gaps_saved != self.feed.gaps_passed:
-            self._gaps_saved = self.feed.gaps_passed
-            services.checkpointer.force()
-        if not services.checkpointer.is_due(self.feed.bookmark, stopping=stopping):
+        if self._gaps_saved != self._feed.gaps_passed:
+            self._gaps_saved = self._feed.gaps_passed
+            self._checkpointer.force()
+        if not self._checkpointer.is_due(self.bookmark, stopping=stopping):
             return
-        if services.config.kafka_topic and services.monitor.state != "waiting":
+        if self._feed.is_kafka and self._monitor.state != "waiting":
             with suppress(UnavailableError):  # Kafka's records do not say whether their topic was re-created.
-                self.feed.check()
+                self._feed.check()
         self.commit()
-        services.checkpointer.write(Checkpoint(self.feed.bookmark, services.versions.last, self.tracker.snapshot()))
+        self._checkpointer.write(Checkpoint(self.bookmark, version, self.tracker.snapshot()))
+
+    def acknowledge(self) -> None:
+        """Tell the log what has been read, and what no checkpoint needs any more."""
+        self._feed.acknowledge(self._checkpointer.folder.oldest())

@@ -1,31 +1,34 @@
-"""The worker's entry point: starting, stopping, and waiting out outages."""
+"""The worker's entry point: opening its parts, loading its graph, and stopping."""
 
 import gc
 import logging
-import random
 import signal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from threading import Event, Thread
-from time import monotonic
-from typing import TypeVar
 
-from nfamily.transport.errors import LogGapError, UnavailableError
+from nfamily.transport.backends import open_reader
+from nfamily.transport.errors import LogGapError
+from nfamily.transport.redis.store import ResultStore
+from nfamily_workers.checkpoints.checkpointer import Checkpointer
+from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.checkpoints.recovery import first_bookmark, recover
 from nfamily_workers.config import WorkerConfig
+from nfamily_workers.leadership.answerer import Answerer
 from nfamily_workers.leadership.journal import Journal
+from nfamily_workers.leadership.lease import Lease
+from nfamily_workers.leadership.publisher import OvertakenError, Publisher
+from nfamily_workers.leadership.versions import Versions
+from nfamily_workers.monitoring.metrics import serving_metrics
+from nfamily_workers.monitoring.monitor import Monitor
+from nfamily_workers.outages import persist
+from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.progress import Bookmark
 from nfamily_workers.replica import Replica
-from nfamily_workers.services import Services, running_services
 from nfamily_workers.warm_up import warm_up
-from nfamily_workers.worker import OvertakenError, Worker
+from nfamily_workers.worker import Worker
 
 logger = logging.getLogger(__name__)
-
-T = TypeVar("T")
-
-_FIRST_PAUSE = 0.1
-_LONGEST_PAUSE = 2.0
 
 
 def run_worker(config: WorkerConfig, stop: Event | None = None) -> None:
@@ -34,67 +37,66 @@ def run_worker(config: WorkerConfig, stop: Event | None = None) -> None:
     Without `stop`, SIGTERM and SIGINT set it, which needs the main thread. An outage never raises. Raises `InputError`
     for settings that the checkpoint cannot serve, and `LogGapError` if records are gone from the log.
     """
-    stopping = _stop_on_signals() if stop is None else nullcontext(stop)
-    with stopping as stop, running_services(config, stop) as services:
+    with ExitStack() as stack:
+        stop = stop or stack.enter_context(_stop_on_signals())
+        run = _Run(config, stop, stack)
         for _ in warm_up(config.settings):
             if stop.is_set():
                 break
         while not stop.is_set():
-            _work_from_checkpoint(services)
+            run.work_from_checkpoint()
 
 
-def _work_from_checkpoint(services: Services) -> None:
-    """Returns when asked to stop, or when the graph in memory has to be loaded again."""
-    tracker, bookmark, version = recover(services.config, services.folder)
-    services.versions.saw(version)
-    bookmark = bookmark or _persist(services, lambda: _first_bookmark(services))
-    if bookmark is None:
-        return
-    replica = Replica(services, tracker, bookmark)
-    worker = Worker(services, replica)
-    try:
-        with _long_lived_objects_frozen():
-            while not services.stop.is_set():
-                _persist(services, worker.turn)
-    except OvertakenError:
-        logger.warning("Another worker has published meanwhile; starting again from the last checkpoint")
-    except LogGapError:
-        newest, own = services.folder.newest(), replica.feed.bookmark
-        if newest is None or not newest.reaches(own) or own.reaches(newest):
-            raise
-        logger.warning("The log has moved on; starting again from another worker's checkpoint")
-    else:
-        worker.finish()
+class _Run:
+    """Opens the parts that outlast a reload of the graph, and leaves it to `stack` to close them.
 
+    No server need be up. The lease is released before the rest, so that a standby waits for nothing else.
+    """
 
-def _first_bookmark(services: Services) -> Bookmark:
-    journal = Journal(services.store)
-    journal.refresh()
-    # The Redis Stream is only ever trimmed behind a checkpoint, so its start is no graph's beginning.
-    needs_whole_log = services.config.kafka_topic is None or services.folder.has_damaged()
-    return first_bookmark(services.reader.extent(), journal.progress, needs_whole_log=needs_whole_log)
+    def __init__(self, config: WorkerConfig, stop: Event, stack: ExitStack) -> None:
+        self._config, self._stop = config, stop
+        self._monitor = monitor = Monitor(config.graph, config.kafka_topic)
+        if config.metrics_port is not None:
+            stack.enter_context(serving_metrics(monitor, config.metrics_host, config.metrics_port))
+        self._folder, interval = CheckpointFolder(config.checkpoint_folder), config.checkpoint_every.total_seconds()
+        self._checkpointer = stack.enter_context(closing(Checkpointer(self._folder, interval, monitor)))
+        self._reader = stack.enter_context(closing(open_reader(config.connections, config.graph, config.topic)))
+        self._store = stack.enter_context(closing(ResultStore(config.connections.redis, config.graph)))
+        self._lease = stack.enter_context(Lease(self._store, config.lease.total_seconds(), monitor))
+        self._answerer = stack.enter_context(Answerer(config, self._lease))
+        self._versions = Versions(self._folder.path)
 
-
-def _persist(services: Services, action: Callable[[], T]) -> T | None:
-    """Try until it works, with growing pauses. None if asked to stop first."""
-    pause, cause, started = _FIRST_PAUSE, None, monotonic()
-    while not services.stop.is_set():
+    def work_from_checkpoint(self) -> None:
+        """Returns when asked to stop, or when the graph in memory has to be loaded again."""
+        lease, monitor, stop = self._lease, self._monitor, self._stop
+        tracker, bookmark, version = recover(self._config, self._folder)
+        self._versions.saw(version)
+        bookmark = bookmark or persist(self._first_bookmark, lease, monitor, stop)
+        if bookmark is None:
+            return
+        replica = Replica(tracker, Feed(self._config, self._reader, bookmark), self._checkpointer, monitor)
+        publisher = Publisher(self._store, self._reader, self._versions, monitor.worker)
+        worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
         try:
-            outcome = action()
-        except UnavailableError as error:
-            if str(error) != cause:
-                cause = str(error)
-                logger.warning("%s; trying again until it is back", cause.rstrip("."))
-            services.monitor.enter("waiting", cause)
-            if monotonic() - started > services.config.lease.total_seconds():
-                services.lease.resign()
-            services.stop.wait(pause * random.uniform(0.5, 1))
-            pause = min(2 * pause, _LONGEST_PAUSE)
+            with _long_lived_objects_frozen():
+                while not stop.is_set():
+                    persist(worker.turn, lease, monitor, stop)
+        except OvertakenError:
+            logger.warning("Another worker has published meanwhile; starting again from the last checkpoint")
+        except LogGapError:
+            newest, own = self._folder.newest(), replica.bookmark
+            if newest is None or not newest.reaches(own) or own.reaches(newest):
+                raise
+            logger.warning("The log has moved on; starting again from another worker's checkpoint")
         else:
-            if cause is not None:
-                logger.info("The outage is over")
-            return outcome
-    return None
+            worker.finish()
+
+    def _first_bookmark(self) -> Bookmark:
+        journal = Journal(self._store)
+        journal.refresh()
+        # The Redis Stream is only ever trimmed behind a checkpoint, so its start is no graph's beginning.
+        needs_whole_log = self._config.kafka_topic is None or self._folder.has_damaged()
+        return first_bookmark(self._reader.extent(), journal.progress, needs_whole_log=needs_whole_log)
 
 
 @contextmanager

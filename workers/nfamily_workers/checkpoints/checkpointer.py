@@ -16,7 +16,7 @@ class Checkpointer:
     """A write that fails is logged, shown in the status and tried again an interval later. The worker goes on."""
 
     def __init__(self, folder: CheckpointFolder, interval: float, monitor: Monitor) -> None:
-        self._folder = folder
+        self.folder = folder
         self._interval = interval
         self._monitor = monitor
         self._thread = ThreadPoolExecutor(1, "checkpoint")
@@ -37,7 +37,7 @@ class Checkpointer:
         if not stopping and time.monotonic() < self._due_at:
             return False
         self._due_at = time.monotonic() + self._interval
-        newest = self._folder.newest()
+        newest = self.folder.newest()
         is_saved = newest.reaches(bookmark) if newest else bookmark.positions == bookmark.origin
         if self._is_forced or not is_saved:
             return True
@@ -53,9 +53,9 @@ class Checkpointer:
 
     def _save(self, checkpoint: Checkpoint) -> None:
         try:
-            self._folder.save(checkpoint)
+            self.folder.save(checkpoint)
         except OSError as error:
-            cause = f"cannot write a checkpoint in {self._folder.path}: {error.strerror}"
+            cause = f"cannot write a checkpoint in {self.folder.path}: {error.strerror}"
             logger.error("%s; the earlier ones and the log are kept", cause)
             self._monitor.checkpoint_failures += 1
             self._monitor.checkpoint_error = cause

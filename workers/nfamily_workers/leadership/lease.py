@@ -21,7 +21,7 @@ class Lease:
         self.token = uuid4().hex  # a new one after each loss
         self.is_held = False
         self._store = store
-        self._seconds = seconds
+        self.seconds = seconds
         self._monitor = monitor
         self._lock = Lock()
         self._is_closing = False
@@ -43,7 +43,7 @@ class Lease:
         """The tenure's token, or None while another worker holds the lease."""
         with self._lock:
             if not self.is_held:
-                self._believe(self._store.acquire(self.token, self._seconds))
+                self._believe(self._store.acquire(self.token, self.seconds))
             return self.token if self.is_held else None
 
     def resign(self) -> None:
@@ -58,7 +58,7 @@ class Lease:
         """Report the status, and say whether the lease is still held."""
         with self._lock:
             status, caught_up_ago = self._monitor.status(), self._monitor.caught_up_ago()
-            if not self._store.heartbeat(self.token, self._seconds, status, caught_up_ago):
+            if not self._store.heartbeat(self.token, self.seconds, status, caught_up_ago):
                 self._believe(False)
             return self.is_held
 
@@ -72,5 +72,5 @@ class Lease:
         while not self._is_closing:
             with suppress(UnavailableError):  # The main thread meets the same outage, and reports it.
                 self.renew()
-            self._monitor.changed.wait(min(self._seconds / 6, 0.5))
+            self._monitor.changed.wait(min(self.seconds / 6, 0.5))
             self._monitor.changed.clear()

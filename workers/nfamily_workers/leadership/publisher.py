@@ -9,18 +9,27 @@ from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import DEAD_LETTERS_KEPT, ResultStore
+from nfamily_workers.leadership.journal import Journal
+from nfamily_workers.leadership.versions import Versions
 from nfamily_workers.reading.merge import Rejection
-from nfamily_workers.reading.progress import Progress, Step
+from nfamily_workers.reading.progress import Bookmark, Progress, Step
 
 logger = logging.getLogger(__name__)
 
 _REJECTIONS_LOGGED = 100
 
 
+class OvertakenError(Exception):
+    """Another worker has published records that this one has applied in an order of its own."""
+
+
 class Publisher:
     """A result is first sealed, then sent until Redis has answered. So a repeat is always the very same write."""
 
-    def __init__(self, store: ResultStore, reader: LogReader) -> None:
+    def __init__(self, store: ResultStore, reader: LogReader, versions: Versions, worker: str) -> None:
+        self.journal = Journal(store)
+        self.versions = versions
+        self._worker = worker
         self._store = store
         self._reader = reader
         self._steps: list[Step] = []
@@ -35,18 +44,29 @@ class Publisher:
     def sealed_version(self) -> int | None:
         return None if self._sealed is None else self._sealed[0].version
 
-    def overlaps(self, published: Progress) -> bool:
-        """Whether a published result holds any record of the steps that are not published."""
+    def look_at_published(self) -> None:
+        """Refresh the journal. Raises `OvertakenError` if another worker's result holds a record of these steps."""
+        self.journal.refresh()
+        version, published = self.journal.version, self.journal.progress
+        if version is not None:
+            self.versions.saw(version)
+        if published is None:
+            return
         passed = sum(published.positions.values())
-        return any(step.log == published.log and step.start < passed for step in self._steps)
+        if published.worker == self._worker:
+            if version == self.sealed_version:  # Only the reply was lost.
+                self._clear()
+        elif any(step.log == published.log and step.start < passed for step in self._steps):
+            raise OvertakenError
 
     def add(self, step: Step, rejections: list[Rejection]) -> None:
         self._steps.append(step)
         if rejections:
             self._letters = (self._letters + self._report(rejections))[-DEAD_LETTERS_KEPT:]
 
-    def seal(self, result: Result, version: int, progress: Progress) -> None:
-        self._sealed = replace(result, version=version), progress
+    def seal(self, result: Result, bookmark: Bookmark, window_moved_to: int | None) -> None:
+        progress = Progress(**dict(bookmark), worker=self._worker, window_moved_to=window_moved_to)
+        self._sealed = replace(result, version=self.versions.next(result.version)), progress
 
     def send(self, token: str, *, caught_up: bool) -> bool:
         """Publish the sealed result with its steps and dead letters. False if the lease is lost."""
@@ -58,14 +78,14 @@ class Publisher:
             token, result, progress=document, caught_up=caught_up, steps=steps, dead_letters=self._letters
         ):
             return False
-        self.clear()
+        self._clear()
         return True
 
     def unseal(self) -> None:
         """The sealed result never arrived. Its steps and dead letters go out with the next one."""
         self._sealed = None
 
-    def clear(self) -> None:
+    def _clear(self) -> None:
         self._steps, self._letters, self._sealed = [], [], None
 
     def _report(self, rejections: list[Rejection]) -> list[DeadLetter]:

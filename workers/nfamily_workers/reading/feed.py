@@ -36,6 +36,9 @@ class Feed:
         self._was_at_end = False
         self.ends: Positions = dict(bookmark.positions)
         self.gaps_passed = 0
+        self.name, self.is_kafka = reader.name, config.kafka_topic is not None
+        self._acknowledged: Positions = {}
+        self._trimmed: Bookmark | None = None
 
     @property
     def positions(self) -> Positions:
@@ -70,17 +73,17 @@ class Feed:
         if extent.identity != self.log:
             self._start_new_log(extent)
         elif gaps := self._gaps(extent, self._merge.fetched):
-            self._accept(f"{self._reader.name} has lost records: {'; '.join(gaps)}")
+            self._accept(f"{self.name} has lost records: {'; '.join(gaps)}")
             self._restart(
                 {p: min(max(self.positions.get(p, 0), at), extent.ends[p]) for p, at in extent.starts.items()}
             )
         elif extent.starts.keys() != self.ends.keys():
-            logger.info("%s now has %d partitions", self._reader.name, len(extent.starts))
+            logger.info("%s now has %d partitions", self.name, len(extent.starts))
             self._restart(extent.starts | self.positions)
         self.ends = extent.ends
         self._was_at_end = not self.unfetched
         if published and published.log == self.log and not reaches(extent.ends, published.positions):
-            self._accept(f"{self._reader.name} ends before the last published result: {published.positions}")
+            self._accept(f"{self.name} ends before the last published result: {published.positions}")
             return False
         return True
 
@@ -114,6 +117,15 @@ class Feed:
         """As much of another worker's step as is fetched."""
         return self._merge.take(step.positions, step.clock, step.outliers)
 
+    def acknowledge(self, checkpointed: Bookmark | None) -> None:
+        """Tell the log what has been taken, and that nothing before `checkpointed` is needed any more."""
+        if (positions := self.positions) != self._acknowledged:
+            self._reader.acknowledge(positions)
+            self._acknowledged = positions
+        if checkpointed is not None and checkpointed != self._trimmed:
+            self._reader.trim(checkpointed.log, checkpointed.positions)
+            self._trimmed = checkpointed
+
     def _gaps(self, extent: Extent, positions: Positions) -> list[str]:
         gaps = []
         for partition, start in extent.starts.items():
@@ -126,8 +138,8 @@ class Feed:
 
     def _start_new_log(self, extent: Extent) -> None:
         read = ", ".join(f"offset {offset} of partition {partition}" for partition, offset in self.positions.items())
-        gap = f"{self._reader.name} was re-created or replaced, and whatever followed {read} in the old one is gone"
-        if self._config.kafka_topic is None and self._was_at_end and not self.held:
+        gap = f"{self.name} was re-created or replaced, and whatever followed {read} in the old one is gone"
+        if not self.is_kafka and self._was_at_end and not self.held:
             # Emptying Redis takes the stream along. This worker had all that it is known to have held.
             logger.warning("%s; the graph is kept", gap)
             self.gaps_passed += 1
