@@ -18,7 +18,7 @@ from nfamily.graph.updates import add_edge, add_node
 from nfamily.settings import Settings
 from nfamily.times import format_duration
 from nfamily.windows.expiry import NOT_STARTED, SlidingWindow, remember, slide_end, still_counts
-from nfamily.windows.stream import Stream
+from nfamily.windows.staging import Staging
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,16 @@ class Snapshot:
     arrays: dict[str, NDArray[Any]]
 
 
-def take_snapshot(stream: Stream, settings: Settings, version: int, samples: float | None) -> Snapshot:
+def take_snapshot(staging: Staging, settings: Settings, version: int, samples: float | None) -> Snapshot:
     """Nothing may be staged."""
-    graph, window = stream.graph, stream.window
+    graph, window = staging.graph, staging.window
     nodes, offsets, edges, target = list_graph(graph)
     declared, occurrences, given_p = _describe(graph, nodes, edges)
     expiring_edge, expiring_time = _list_window(window, graph, edges)
     started = window.end != NOT_STARTED
     header = {
         "version": version,
-        "events": asdict(stream.counts()),
+        "events": asdict(staging.counts()),
         "reverse": settings.reverse,
         "undirected": settings.undirected,
         "window": settings.window_ms,
@@ -66,7 +66,7 @@ def take_snapshot(stream: Stream, settings: Settings, version: int, samples: flo
         "expiring_edge": expiring_edge,
         "expiring_time": expiring_time,
     }
-    return Snapshot(header, [stream.ids.names[node] for node in nodes.tolist()], arrays)
+    return Snapshot(header, [staging.ids.names[node] for node in nodes.tolist()], arrays)
 
 
 def sampling_of(settings: Settings) -> list[Any]:
@@ -74,20 +74,20 @@ def sampling_of(settings: Settings) -> list[Any]:
     return [settings.k, settings.model, settings.method, settings.weights, settings.samples]
 
 
-def stage_snapshot(stream: Stream, settings: Settings, snapshot: Snapshot) -> None:
-    """Put the snapshot's graph, window and counters in a new stream."""
+def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> None:
+    """Put the snapshot's graph, window and counters in a new `Staging`."""
     header = snapshot.header
-    _check_can_serve(header, settings, stream.window)
+    _check_can_serve(header, settings, staging.window)
     arrays = {name: for_kernels(array) for name, array in snapshot.arrays.items()}
-    nodes = stream.ids.number_all(snapshot.ids)
+    nodes = staging.ids.number_all(snapshot.ids)
     edges = _add_graph(
-        stream.graph, nodes, *(arrays[name] for name in ("declared", "offsets", "target", "occurrences", "given_p"))
+        staging.graph, nodes, *(arrays[name] for name in ("declared", "offsets", "target", "occurrences", "given_p"))
     )
     if header["newest"] is not None:
-        _fill_window(stream.window, stream.graph, edges[arrays["expiring_edge"]], arrays["expiring_time"])
-        stream.advance(header["newest"])
+        _fill_window(staging.window, staging.graph, edges[arrays["expiring_edge"]], arrays["expiring_time"])
+        staging.advance(header["newest"])
     for name, count in header["events"].items():
-        setattr(stream.intake, name, count)
+        setattr(staging.intake, name, count)
 
 
 def _check_can_serve(header: dict[str, Any], settings: Settings, window: SlidingWindow) -> None:

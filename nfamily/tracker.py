@@ -21,7 +21,7 @@ from nfamily.results import Influencer, Result, SettingsInUse, Update
 from nfamily.settings import Settings
 from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.windows.pacing import stage_by_count, stage_by_slide
-from nfamily.windows.stream import Stream
+from nfamily.windows.staging import Staging
 
 logger = logging.getLogger("nfamily")
 
@@ -47,8 +47,8 @@ class Tracker:
         if settings is not None and options:
             raise TypeError("give a Settings or its fields by name, not both")
         self.settings = settings or Settings(**options)
-        self._stream = Stream(self.settings, times.now)
-        self._graph, self._changes = self._stream.graph, Changes()
+        self._staging = Staging(self.settings, times.now)
+        self._graph, self._changes = self._staging.graph, Changes()
         self._method = method_for(self._graph, self._changes, self.settings)
         self._seeds: list[int] = []
         self._gains: list[float] = []
@@ -80,9 +80,9 @@ class Tracker:
             yield self.apply(recorded[:initial])
             recorded = recorded[initial:]
         by_slide = self.settings.window is not None and batch is None
-        stream = self._stream
+        staging = self._staging
         steps = (
-            stage_by_slide(stream, recorded) if by_slide else stage_by_count(stream, recorded, batch or _REPLAY_BATCH)
+            stage_by_slide(staging, recorded) if by_slide else stage_by_count(staging, recorded, batch or _REPLAY_BATCH)
         )
         started = perf_counter()
         for _ in steps:
@@ -95,20 +95,20 @@ class Tracker:
         checked = _checked(events)
         started = perf_counter()
         if isinstance(checked, EventBatch):
-            self._stream.take_batch(checked)
+            self._staging.stage_batch(checked)
         else:
             for event in checked:
-                self._stream.take(event)
+                self._staging.stage_one(event)
         self._staging_seconds += perf_counter() - started
 
     def advance(self, instant: int) -> None:
         """Stage the expiries that an event at `instant`, in Unix milliseconds, would cause."""
-        self._stream.advance(instant)
+        self._staging.advance(instant)
 
     def count_rejected(self, records: int) -> None:
         """Count records that were no event."""
-        self._stream.intake.read += records
-        self._stream.intake.rejected += records
+        self._staging.intake.read += records
+        self._staging.intake.rejected += records
 
     def commit(self) -> Result:
         """Repair the seeds for the net effect of all that was staged."""
@@ -141,19 +141,19 @@ class Tracker:
 
     def freeze(self) -> FrozenGraph:
         """A copy of the latest result's graph that another thread may read."""
-        return freeze(self._graph, self._stream.ids)
+        return freeze(self._graph, self._staging.ids)
 
     def snapshot(self) -> Snapshot:
         """What `restore` needs. Commits first if something is staged."""
         if self._graph.touched_nodes.size:
             self.commit()
-        return take_snapshot(self._stream, self.settings, self._version, self._method.samples)
+        return take_snapshot(self._staging, self.settings, self._version, self._method.samples)
 
     @classmethod
     def restore(cls, snapshot: Snapshot, settings: Settings) -> Self:
         """Go on from a snapshot, at the next version. Raises `InputError` for settings that it cannot serve."""
         tracker, header = cls(settings), snapshot.header
-        stage_snapshot(tracker._stream, settings, snapshot)
+        stage_snapshot(tracker._staging, settings, snapshot)
         tracker._version = header["version"]
         tracker._from_scratch(header["samples"] if header["sampled_for"] == sampling_of(settings) else None)
         return tracker
@@ -165,10 +165,10 @@ class Tracker:
         return self._publish(Infection(self._graph.node_count, len(self._seeds)), started)
 
     def _publish(self, infection: Infection, started: float) -> Result:
-        graph, stream = self._graph, self._stream
+        graph, staging = self._graph, self._staging
         entered, left = self._follow_seeds()
         if self._changes.unused.size:
-            stream.ids.release(self._changes.unused.to_list())
+            staging.ids.release(self._changes.unused.to_list())
         if self._warn_of_overload and graph.overloaded_nodes:
             self._warn_of_overload = False
             logger.warning("Some nodes' incoming weights sum above 1. Linear threshold scales those down to 1.")
@@ -178,20 +178,20 @@ class Tracker:
             self.settings.graph,
             self._version,
             datetime.now(UTC),
-            stream.bounds(),
+            staging.bounds(),
             graph.node_count,
             graph.edge_count,
             float(sum(self._gains)),
             self._influencers,
             self._settings_in_use(),
             Update(self._changes.count, *infection, entered, left, seconds),
-            stream.counts(),
+            staging.counts(),
         )
         return self.result
 
     def _follow_seeds(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Bring the influencers up to date, reusing those that stand as they did. Returns who entered and who left."""
-        seeds, gains, names = self._method.seeds, self._method.gains, self._stream.ids.names
+        seeds, gains, names = self._method.seeds, self._method.gains, self._staging.ids.names
         old_seeds, old_gains, old = self._seeds, self._gains, self._influencers
         if seeds == old_seeds and gains == old_gains:
             return (), ()

@@ -84,7 +84,7 @@ def total_infected_region(
 
 
 def _arborescence(tracker: Tracker, node: str, theta: float | None, inward: bool) -> dict[str, Branch]:
-    search, names = Search(tracker._graph, _theta(tracker, theta)), tracker._stream.ids.names
+    search, names = Search(tracker._graph, _theta(tracker, theta)), tracker._staging.ids.names
     find_arborescence(search, _number(tracker, node), inward)
     found = search.found.nodes[: search.found.size]
     paths = search.paths[found][["probability", "parent"]].tolist()
@@ -115,7 +115,7 @@ def _theta(tracker: Tracker, theta: float | None) -> float:
 
 
 def _number(tracker: Tracker, node: str) -> int:
-    number = tracker._stream.ids.numbers.get(str(node))
+    number = tracker._staging.ids.numbers.get(str(node))
     if number is None or not _is_present(tracker._graph, number):
         raise InputError(f"node {quoted(node)} is not in the graph")
     return number
@@ -128,5 +128,5 @@ def _is_present(graph: Graph, node: int) -> bool:
 
 
 def _ids(tracker: Tracker, nodes: NodeSet) -> set[str]:
-    names = tracker._stream.ids.names
+    names = tracker._staging.ids.names
     return {names[node] for node in nodes.nodes[: nodes.size].tolist()}

@@ -34,9 +34,9 @@ class Selection(Protocol):
         """Put the seeds in the order in which Greedy would choose among them alone. Returns them, and their gains."""
 
 
-def fill(selection: Selection, seats: int) -> None:
-    """Greedy, from the seeds that the selection has: add `seats` more."""
-    for _ in range(seats):
+def fill(selection: Selection, slots: int) -> None:
+    """Greedy, from the seeds that the selection has: add `slots` more."""
+    for _ in range(slots):
         selection.append(selection.best(ANY_GAIN))
 
 

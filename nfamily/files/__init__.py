@@ -1,6 +1,6 @@
 """Files as people have them, read into events.
 
-Polars is loaded when a file is first read, so that `fields` and `options` cost their importers nothing.
+Polars is loaded when a file is first read, so that `options` costs its importers nothing.
 """
 
 from os import PathLike

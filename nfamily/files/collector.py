@@ -11,9 +11,9 @@ from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError, quoted
 from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, UPDATE_EDGE, parse_event
 from nfamily.files.dates import read_times
-from nfamily.files.fields import FIELDS
 from nfamily.files.options import ReadOptions
 from nfamily.files.order import DateOrder
+from nfamily.records.fields import FIELDS
 
 log = logging.getLogger("nfamily")
 

@@ -7,8 +7,8 @@ import polars as pl
 from nfamily.errors import InputError, quoted
 from nfamily.files.collector import Collector, Contents
 from nfamily.files.columns import UNDIRECTED, Column, choose_columns, report_columns
-from nfamily.files.fields import FIELDS, parse_fields
 from nfamily.files.options import ReadOptions
+from nfamily.records.fields import FIELDS, parse_fields
 
 _ROWS_AT_ONCE = 1 << 20
 _SAMPLE_ROWS = 1000

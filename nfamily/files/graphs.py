@@ -9,10 +9,10 @@ import polars as pl
 
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.fields import parse_fields
 from nfamily.files.frames import add_frame
 from nfamily.files.objects import read_graph
 from nfamily.files.options import ReadOptions
+from nfamily.records.fields import parse_fields
 
 
 def read_matrix_market(data: bytes, name: str, options: ReadOptions) -> Contents:

@@ -9,9 +9,9 @@ from itertools import islice
 from nfamily.errors import InputError, quoted
 from nfamily.files.cells import BLANKS, Row, split_rows
 from nfamily.files.columns import Column, field_named, is_date, is_number, plain
-from nfamily.files.fields import parse_fields
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import head
+from nfamily.records.fields import parse_fields
 
 log = logging.getLogger("nfamily")
 

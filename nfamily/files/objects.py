@@ -10,9 +10,9 @@ import polars as pl
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.fields import parse_fields
 from nfamily.files.frames import add_frame, read_frame
 from nfamily.files.options import ReadOptions
+from nfamily.records.fields import parse_fields
 
 
 def to_batch(data: Any, **options: Any) -> EventBatch:

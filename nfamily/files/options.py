@@ -4,7 +4,7 @@ import codecs
 from dataclasses import dataclass
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.fields import parse_fields
+from nfamily.records.fields import parse_fields
 
 FORMATS = ("table", "json", "parquet", "mtx", "graphml", "gexf", "pajek")
 

@@ -12,10 +12,10 @@ import polars as pl
 from nfamily.errors import InputError, quoted
 from nfamily.files.cells import BLANKS, Row, split_rows
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.fields import parse_fields
 from nfamily.files.frames import add_frame
 from nfamily.files.objects import add_nodes
 from nfamily.files.options import ReadOptions
+from nfamily.records.fields import parse_fields
 
 log = logging.getLogger("nfamily")
 

@@ -38,7 +38,7 @@ def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: floa
 
 
 @kernel
-def take_event(intake: Intake, op: int, source: int, target: int, p: float, time: int, undirected: bool) -> None:
+def stage_event(intake: Intake, op: int, source: int, target: int, p: float, time: int, undirected: bool) -> None:
     """A node event has its node in `source`."""
     intake.read += 1
     window = intake.window
@@ -57,11 +57,11 @@ def take_event(intake: Intake, op: int, source: int, target: int, p: float, time
 
 
 @kernel
-def take_events(
+def stage_events(
     intake: Intake, op: NDArray[np.uint8], source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
 ) -> None:
     for row in range(len(op)):
         if row + 8 < len(op):
             prefetch_ends(intake.graph, source[row + 8], target[row + 8])
             prefetch_lists(intake.graph, source[row + 4], target[row + 4])
-        take_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])
+        stage_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])

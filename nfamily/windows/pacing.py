@@ -7,36 +7,36 @@ import numpy as np
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
-from nfamily.windows.stream import Stream
+from nfamily.windows.staging import Staging
 
 
-def stage_by_count(stream: Stream, events: EventBatch, size: int) -> Iterator[None]:
+def stage_by_count(staging: Staging, events: EventBatch, size: int) -> Iterator[None]:
     """Stage `size` events at a time, and yield after each batch."""
     for start in range(0, len(events), size):
-        stream.take_batch(events[start : start + size])
+        staging.stage_batch(events[start : start + size])
         yield
 
 
-def stage_by_slide(stream: Stream, events: EventBatch) -> Iterator[None]:
+def stage_by_slide(staging: Staging, events: EventBatch) -> Iterator[None]:
     """Stage one slide at a time, and yield after each in which something entered or left, and after the last."""
     if not len(events):
         return
     if (events.time == NO_TIME).any():
         raise InputError("a window needs a time for every event; name the time column with --fields, or drop --window")
     # An event out of order belongs to the slide in which it arrives.
-    slides = np.maximum.accumulate(events.time) // stream.window.slide
+    slides = np.maximum.accumulate(events.time) // staging.window.slide
     cuts = [0, *(np.flatnonzero(np.diff(slides)) + 1).tolist(), len(events)]
     for start, end in pairwise(cuts):
-        slide_start = int(slides[start]) * stream.window.slide
-        while (expiry := stream.next_expiry()) is not None and expiry < slide_start:
-            stream.advance(expiry)
+        slide_start = int(slides[start]) * staging.window.slide
+        while (expiry := staging.next_expiry()) is not None and expiry < slide_start:
+            staging.advance(expiry)
             yield
-        before = _applied(stream)
-        stream.take_batch(events[start:end])
-        if expiry == slide_start or _applied(stream) > before or end == len(events):
+        before = _applied(staging)
+        staging.stage_batch(events[start:end])
+        if expiry == slide_start or _applied(staging) > before or end == len(events):
             yield
 
 
-def _applied(stream: Stream) -> int:
-    counts = stream.counts()
+def _applied(staging: Staging) -> int:
+    counts = staging.counts()
     return counts.read - counts.ignored - counts.late - counts.rejected

@@ -147,7 +147,9 @@ def test_flips_at_a_hub_are_found_without_tossing_its_coins():
     for source in range(12):
         change = {"source": source, "op": "remove_edge"} if source % 2 else {"source": f"new{source}"}
         tracker.apply(change | {"target": "hub"})
-        at_hub += tracker._method._bench.flips.hub.band.size > 0 and tracker.result.update.region < tracker.result.nodes
+        at_hub += (
+            tracker._method._scratch.flips.hub.band.size > 0 and tracker.result.update.region < tracker.result.nodes
+        )
         assert holders(tracker) == holders(Tracker.restore(tracker.snapshot(), settings))
     assert at_hub == 12
 
@@ -155,4 +157,4 @@ def test_flips_at_a_hub_are_found_without_tossing_its_coins():
 def holders(tracker):
     """By id, how many sketches of other targets hold the node."""
     sizes = tracker._method._ranking.sketches.holders.heads["size"]
-    return {name: sizes[node] for name, node in tracker._stream.ids.numbers.items()}
+    return {name: sizes[node] for name, node in tracker._staging.ids.numbers.items()}

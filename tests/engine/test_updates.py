@@ -132,6 +132,6 @@ def test_ids_and_numbers_are_reused_when_nodes_go():
     tracker = Tracker(window="10s", slide="1s", samples=1)
     for second in range(300):
         tracker.apply([edge(f"{second}", f"{second}:{fan}", time=second) for fan in range(5)])
-    stream = tracker._stream
-    assert len(stream.ids.numbers) == tracker.result.nodes == 60
-    assert (stream.graph.node_slots, stream.graph.edge_slots, stream.window.size) == (66, 55, 50)
+    staging = tracker._staging
+    assert len(staging.ids.numbers) == tracker.result.nodes == 60
+    assert (staging.graph.node_slots, staging.graph.edge_slots, staging.window.size) == (66, 55, 50)

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from nfamily import InputError
 from nfamily.batches import EventBatch
 from nfamily.events import OPS
-from nfamily.files.fields import FIELDS, parse_fields, parse_record, remap
 from nfamily.files.options import ReadOptions
 from nfamily.files.reader import read_file
+from nfamily.records.fields import FIELDS, parse_fields, parse_record, remap
 from tests.files.reading import edges, rows
 
 GOOD = '{"source": "ana", "target": "bo", "time": 1}\n'

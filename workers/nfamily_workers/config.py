@@ -6,7 +6,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.fields import parse_fields
+from nfamily.records.fields import parse_fields
 from nfamily.settings import Settings
 from nfamily.transport.connections import Connections
 from nfamily.transport.keys import default_topic

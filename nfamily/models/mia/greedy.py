@@ -28,7 +28,7 @@ def _rebook(ledger: Ledger, roots: Ints, sign: int) -> None:
 
 
 @kernel
-def unseat(ledger: Ledger, seed: int) -> None:
+def evict(ledger: Ledger, seed: int) -> None:
     roots = trees_holding(ledger.forest, seed)
     _rebook(ledger, roots, -1)
     ledger.size -= 1
@@ -43,7 +43,7 @@ def promote(ledger: Ledger, node: int, rank: int) -> None:
     """Give `rank` to a contender that is ranked lower, or not at all. The last seed makes room if it must."""
     forest, old = ledger.forest, ledger.forest.rank_of[node]
     if old == NONE and ledger.size == ledger.k:
-        unseat(ledger, ledger.seeds[ledger.size - 1])
+        evict(ledger, ledger.seeds[ledger.size - 1])
     roots, affected = trees_holding(forest, node), 0
     for root in roots:  # A seed that overtakes others changes only the trees that it shares with them.
         if old == NONE or rank <= next_rank(forest, root, rank) < old:

@@ -8,7 +8,7 @@ from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes
 from nfamily.models.method import Infection
-from nfamily.models.mia.greedy import best_addition, promote, read_seeds, repair_seeds, sort_seeds, unseat
+from nfamily.models.mia.greedy import best_addition, evict, promote, read_seeds, repair_seeds, sort_seeds
 from nfamily.models.mia.ledger import STEPS_PER_NODE, Ledger
 from nfamily.models.mia.refresh import plant_forest, refresh_forest
 from nfamily.settings import Settings
@@ -58,7 +58,7 @@ class MiaMethodByDepth(MiaMethod):
 
     def drop(self, seeds: list[int]) -> None:
         for seed in seeds:
-            unseat(self._ledger, seed)
+            evict(self._ledger, seed)
 
     def requeue(self, nodes: NodeSet) -> None:
         """The ledger is always current."""

@@ -6,7 +6,7 @@ from nfamily.family.paths import begin, finish, offer
 from nfamily.graph.changes import Changes, settle
 from nfamily.graph.coins import CERTAIN
 from nfamily.models.mia.forest import grow_tree
-from nfamily.models.mia.greedy import unseat
+from nfamily.models.mia.greedy import evict
 from nfamily.models.mia.ledger import Ledger, book_tree, dismiss, open_batch, requeue
 
 
@@ -50,7 +50,7 @@ def refresh_forest(ledger: Ledger, changes: Changes) -> None:
     open_batch(ledger)
     for node in contents(changes.vanished):
         if ledger.forest.rank_of[node] != NONE:
-            unseat(ledger, node)
+            evict(ledger, node)
         if ledger.row_of[node] != NONE:
             dismiss(ledger, node)
     _find_touched_roots(ledger, changes)

@@ -8,7 +8,7 @@ from nfamily.family.queue import beats
 from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
-from nfamily.models.sketches.greedy import best_row, pass_rank, promote, read_ranking, set_floor, start_gains, unseat
+from nfamily.models.sketches.greedy import best_row, evict, pass_rank, promote, read_ranking, set_floor, start_gains
 from nfamily.models.sketches.method import SketchMethod
 from nfamily.models.sketches.ranking import GAIN, NODE, Ranking, field
 from nfamily.models.sketches.refresh import refresh_sketches
@@ -23,7 +23,7 @@ class SketchMethodByDepth(SketchMethod):
     def _repair(self) -> tuple[int, int, int]:
         self._seed_update.prepare(self.seeds)
         settle(self._graph, self._changes)
-        if not refresh_sketches(self._ranking, self._changes, self._bench, self._threads, self._most_entries):
+        if not refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, self._most_entries):
             return NONE, 0, 0
         *_, infection = self._seed_update.repair(SketchSelection(self._ranking))
         return read_ranking(self._ranking, self._seeds, self._covered), *infection
@@ -37,7 +37,7 @@ class SketchSelection:
 
     def drop(self, seeds: list[int]) -> None:
         for seed in reversed(seeds):  # So that no sketch goes to a seed that is about to leave too.
-            unseat(self._ranking, seed)
+            evict(self._ranking, seed)
 
     def requeue(self, nodes: NodeSet) -> None:
         """The table is always current."""
@@ -75,12 +75,12 @@ def _sort(ranking: Ranking) -> None:
     start_gains(ranking)
     for rank in range(ranking.size):
         winner, gain = NONE, -1
-        for seat in ranking.seat_at[rank : ranking.size]:
-            seed = ranking.seed_in[seat]
+        for slot in ranking.slot_at[rank : ranking.size]:
+            seed = ranking.seed_in[slot]
             offered = field(ranking, GAIN)[ranking.row_of[seed]]
             if beats(ranking.sketches.graph, seed, offered, winner, gain):
                 winner, gain = seed, offered
-        if winner != ranking.seed_in[ranking.seat_at[rank]]:
+        if winner != ranking.seed_in[ranking.slot_at[rank]]:
             promote(ranking, winner, rank)
         pass_rank(ranking, rank)
     if gain > 2 * ranking.floor:

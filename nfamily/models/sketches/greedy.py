@@ -13,7 +13,7 @@ from nfamily.models.sketches.ranking import (
     COVERAGE,
     GAIN,
     NODE,
-    SEAT,
+    SLOT,
     Ranking,
     admit,
     counts,
@@ -21,32 +21,32 @@ from nfamily.models.sketches.ranking import (
     field,
     find_owner,
     hand_over,
-    seat_of,
+    slot_of,
 )
 
 
 @kernel
-def _move_seat(ranking: Ranking, seat: int, rank: int) -> None:
-    """Put `seat` at `rank`; those between shift by one."""
-    old = ranking.rank_of[seat]
+def _move_slot(ranking: Ranking, slot: int, rank: int) -> None:
+    """Put `slot` at `rank`; those between shift by one."""
+    old = ranking.rank_of[slot]
     step = 1 if rank > old else -1
     for place in range(old, rank, step):
-        ranking.seat_at[place] = ranking.seat_at[place + step]
-        ranking.rank_of[ranking.seat_at[place]] = place
-    ranking.seat_at[rank], ranking.rank_of[seat] = seat, rank
+        ranking.slot_at[place] = ranking.slot_at[place + step]
+        ranking.rank_of[ranking.slot_at[place]] = place
+    ranking.slot_at[rank], ranking.rank_of[slot] = slot, rank
 
 
 @kernel
-def unseat(ranking: Ranking, seed: int) -> None:
+def evict(ranking: Ranking, seed: int) -> None:
     """Take `seed` out of the ranking. Each of its sketches goes to the next seed in it."""
-    sketches, seat = ranking.sketches, seat_of(ranking, seed)
+    sketches, slot = ranking.sketches, slot_of(ranking, seed)
     ranking.size -= 1
-    was_last = ranking.rank_of[seat] == ranking.size
-    _move_seat(ranking, seat, ranking.size)
-    field(ranking, SEAT)[ranking.row_of[seed]] = UNCOVERED
+    was_last = ranking.rank_of[slot] == ranking.size
+    _move_slot(ranking, slot, ranking.size)
+    field(ranking, SLOT)[ranking.row_of[seed]] = UNCOVERED
     for index in range(coverage(sketches, seed)):
         sketch = holder(sketches, seed, index)
-        if sketches.table[sketch].owner != seat:
+        if sketches.table[sketch].owner != slot:
             continue
         if was_last:
             hand_over(ranking, sketch, UNCOVERED)
@@ -60,26 +60,26 @@ def unseat(ranking: Ranking, seed: int) -> None:
 def promote(ranking: Ranking, node: int, rank: int) -> None:
     """Give `rank` to a contender that is ranked lower, or not at all. The last seed makes room if it must."""
     sketches, row = ranking.sketches, ranking.row_of[node]
-    if seat_of(ranking, node) == UNCOVERED:
+    if slot_of(ranking, node) == UNCOVERED:
         if ranking.size == ranking.k:
-            unseat(ranking, ranking.seed_in[ranking.seat_at[ranking.size - 1]])
-        field(ranking, SEAT)[row] = ranking.seat_at[ranking.size]
-        ranking.seed_in[ranking.seat_at[ranking.size]] = node
+            evict(ranking, ranking.seed_in[ranking.slot_at[ranking.size - 1]])
+        field(ranking, SLOT)[row] = ranking.slot_at[ranking.size]
+        ranking.seed_in[ranking.slot_at[ranking.size]] = node
         ranking.size += 1
-    seat = seat_of(ranking, node)
-    _move_seat(ranking, seat, rank)
+    slot = slot_of(ranking, node)
+    _move_slot(ranking, slot, rank)
     add(ranking.region, node)
 
     # Two seeds that swap often share no sketch, and the table says so.
     due = counts(ranking, UNCOVERED)[row]
-    for later in ranking.seat_at[rank + 1 : ranking.size]:
+    for later in ranking.slot_at[rank + 1 : ranking.size]:
         due += counts(ranking, later)[row]
     index = 0
     while due:
         prefetch_members(sketches, items(sketches.holders, node), index)
         sketch = holder(sketches, node, index)
         if ranking.rank_of[sketches.table[sketch].owner] > rank:
-            hand_over(ranking, sketch, seat)
+            hand_over(ranking, sketch, slot)
             due -= 1
         index += 1
 
@@ -104,7 +104,7 @@ def _review(ranking: Ranking, node: int) -> None:
     if ranking.row_of[node] == NONE:
         if held >= ranking.floor and ranking.sketches.graph.nodes[node].present:
             admit(ranking, node)
-    elif held < _just_under(ranking.floor) and seat_of(ranking, node) == UNCOVERED:
+    elif held < _just_under(ranking.floor) and slot_of(ranking, node) == UNCOVERED:
         dismiss(ranking, node)
 
 
@@ -150,11 +150,11 @@ def start_gains(ranking: Ranking) -> None:
 @kernel
 def pass_rank(ranking: Ranking, rank: int) -> None:
     """Turn GAIN from the gains at `rank` into those at the next. A seed's is negative from then on."""
-    seat = ranking.seat_at[rank]
-    gains, taken = field(ranking, GAIN), counts(ranking, seat)
+    slot = ranking.slot_at[rank]
+    gains, taken = field(ranking, GAIN), counts(ranking, slot)
     for row in range(len(gains)):
         gains[row] -= taken[row]
-    gains[ranking.row_of[ranking.seed_in[seat]]] = -1
+    gains[ranking.row_of[ranking.seed_in[slot]]] = -1
 
 
 @kernel
@@ -163,7 +163,7 @@ def _check_ranks(ranking: Ranking) -> bool:
     gains, gain = field(ranking, GAIN), 0
     start_gains(ranking)
     for rank in range(min(ranking.k, ranking.sketches.graph.node_count)):
-        incumbent = ranking.row_of[ranking.seed_in[ranking.seat_at[rank]]] if rank < ranking.size else NONE
+        incumbent = ranking.row_of[ranking.seed_in[ranking.slot_at[rank]]] if rank < ranking.size else NONE
         winner = incumbent if incumbent != NONE and _stands_alone(gains, incumbent) else best_row(ranking)
         gain = -1 if winner == NONE else gains[winner]
         if gain < ranking.floor:
@@ -192,8 +192,8 @@ def read_ranking(ranking: Ranking, seeds: Ints, covered: Ints) -> int:
     """Write out each rank's seed and the number of sketches that it owns. Returns the sum of those."""
     total = 0
     for rank in range(ranking.size):
-        seat = ranking.seat_at[rank]
-        seeds[rank] = ranking.seed_in[seat]
-        covered[rank] = counts(ranking, seat)[ranking.row_of[seeds[rank]]]
+        slot = ranking.slot_at[rank]
+        seeds[rank] = ranking.seed_in[slot]
+        covered[rank] = counts(ranking, slot)[ranking.row_of[seeds[rank]]]
         total += covered[rank]
     return total

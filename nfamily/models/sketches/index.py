@@ -22,7 +22,7 @@ SKETCH = np.dtype(
     [
         ("target", np.int32),  # NONE while the record is unused
         ("key", np.int32),  # names its world
-        ("owner", np.int32),  # the seat of the first seed that covers it, or UNCOVERED
+        ("owner", np.int32),  # the slot of the first seed that covers it, or UNCOVERED
         ("first_flip", np.int32),  # during a batch, heads the chain of its coins that flipped
     ]
 )

@@ -11,7 +11,7 @@ from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges
 from nfamily.graph.coins import live_lanes
 from nfamily.models.sketches.flips import Flips
 from nfamily.models.sketches.index import Sketches, index_entry, members_of, unindex_entry
-from nfamily.models.sketches.ranking import Ranking, find_owner, first_seat, hand_over, seat_of, tally
+from nfamily.models.sketches.ranking import Ranking, find_owner, first_slot, hand_over, slot_of, tally
 from nfamily.models.sketches.sampling import chosen_source, live_sources, search, store
 
 # Searching one member again costs about as much as looking along this many outgoing edges.
@@ -19,17 +19,17 @@ _EDGES_PER_SEARCH = 24
 
 
 @struct
-class Workbench(Struct):
+class Scratch(Struct):
     flips: Flips
     found: NodeSet
     doubted: NodeSet
-    scratch: Stack
+    sources: Stack
 
 
 @kernel
-def _load(sketches: Sketches, sketch: int, bench: Workbench) -> None:
+def _load(sketches: Sketches, sketch: int, scratch: Scratch) -> None:
     """Put the sketch's nodes that are not doubted in `found`."""
-    found, doubted = bench.found, bench.doubted
+    found, doubted = scratch.found, scratch.doubted
     reset(found, sketches.graph.node_slots)
     add(found, sketches.table[sketch].target)
     for node in members_of(sketches, sketch):
@@ -38,9 +38,9 @@ def _load(sketches: Sketches, sketch: int, bench: Workbench) -> None:
 
 
 @kernel
-def _doubt_cascade(sketches: Sketches, world: int, flip: int, bench: Workbench) -> None:
+def _doubt_cascade(sketches: Sketches, world: int, flip: int, scratch: Scratch) -> None:
     """Doubt the source of each dead edge, and all that hangs on it. A member hangs only on members before it."""
-    flips, found, doubted = bench.flips, bench.found, bench.doubted
+    flips, found, doubted = scratch.flips, scratch.found, scratch.doubted
     while flip != NONE:
         source, target = flips.source.values[flip], flips.target.values[flip]
         if not flips.turned_live.values[flip] and position(found, source) > position(found, target):
@@ -49,7 +49,7 @@ def _doubt_cascade(sketches: Sketches, world: int, flip: int, bench: Workbench) 
     done = 0
     while done < doubted.size:
         node = doubted.nodes[done]
-        for source in live_sources(sketches, world, node, bench.scratch):
+        for source in live_sources(sketches, world, node, scratch.sources):
             if position(found, source) > position(found, node):
                 add(doubted, source)
         done += 1
@@ -66,15 +66,15 @@ def _has_live_edge_into(graph: Graph, world: int, node: int, found: NodeSet) -> 
 
 
 @kernel
-def _regrow_cascade(graph: Graph, world: int, flip: int, bench: Workbench) -> int:
+def _regrow_cascade(graph: Graph, world: int, flip: int, scratch: Scratch) -> int:
     """Add the nodes with a live edge into what was kept. Returns the position from which to search on."""
-    flips, found = bench.flips, bench.found
+    flips, found = scratch.flips, scratch.found
     kept, outgoing = found.size, 0
-    for node in members(bench.doubted):
+    for node in members(scratch.doubted):
         outgoing += _EDGES_PER_SEARCH // 2 + size_of(graph.outgoing, node)
     if outgoing > _EDGES_PER_SEARCH * kept:
         return 0
-    for node in members(bench.doubted):
+    for node in members(scratch.doubted):
         if _has_live_edge_into(graph, world, node, found):
             add(found, node)
     while flip != NONE:
@@ -85,9 +85,9 @@ def _regrow_cascade(graph: Graph, world: int, flip: int, bench: Workbench) -> in
 
 
 @kernel
-def _doubt_path(graph: Graph, world: int, flip: int, bench: Workbench) -> None:
+def _doubt_path(graph: Graph, world: int, flip: int, scratch: Scratch) -> None:
     """Under linear threshold a sketch is a path. Doubt all behind the first node that now chooses otherwise."""
-    flips, found = bench.flips, bench.found
+    flips, found = scratch.flips, scratch.found
     kept = found.size
     while flip != NONE:
         node = flips.target.values[flip]
@@ -96,47 +96,47 @@ def _doubt_path(graph: Graph, world: int, flip: int, bench: Workbench) -> None:
             kept = following
         flip = flips.next.values[flip]
     for node in members(found)[kept:]:
-        add(bench.doubted, node)
+        add(scratch.doubted, node)
 
 
 @kernel
-def _account(ranking: Ranking, sketch: int, bench: Workbench, kept: int) -> None:
+def _account(ranking: Ranking, sketch: int, scratch: Scratch, kept: int) -> None:
     """Store the mended sketch, and carry the difference to the index and the ranking."""
-    sketches, found, doubted = ranking.sketches, bench.found, bench.doubted
+    sketches, found, doubted = ranking.sketches, scratch.found, scratch.doubted
     owner, lost_owner = sketches.table[sketch].owner, False
     for node in members(doubted):
         if not has(found, node):
             unindex_entry(sketches, sketch, node)
             tally(ranking, node, owner, -1)
-            lost_owner |= seat_of(ranking, node) == owner
+            lost_owner |= slot_of(ranking, node) == owner
     for node in members(found)[kept:]:
         if not has(doubted, node):
             index_entry(sketches, sketch, node)
             tally(ranking, node, owner, +1)
     store(sketches, sketch, found, 1 if doubted.size else kept)
 
-    seat = first_seat(ranking, owner, members(found)[kept:])
+    slot = first_slot(ranking, owner, members(found)[kept:])
     if lost_owner:
         find_owner(ranking, sketch)
-    elif seat != owner:
-        hand_over(ranking, sketch, seat)
+    elif slot != owner:
+        hand_over(ranking, sketch, slot)
 
 
 @kernel
-def mend(ranking: Ranking, sketch: int, bench: Workbench) -> None:
+def mend(ranking: Ranking, sketch: int, scratch: Scratch) -> None:
     """Bring one sketch up to date with its flips."""
     sketches, graph = ranking.sketches, ranking.sketches.graph
     record = sketches.table[sketch]
     world, flip, record.first_flip = record.key, record.first_flip, NONE
-    reset(bench.doubted, graph.node_slots)
-    _load(sketches, sketch, bench)
+    reset(scratch.doubted, graph.node_slots)
+    _load(sketches, sketch, scratch)
     if sketches.linear_threshold:
-        _doubt_path(graph, world, flip, bench)
+        _doubt_path(graph, world, flip, scratch)
     else:
-        _doubt_cascade(sketches, world, flip, bench)
-    if bench.doubted.size:
-        _load(sketches, sketch, bench)
-    kept = bench.found.size
-    start = kept - 1 if sketches.linear_threshold else _regrow_cascade(graph, world, flip, bench)
-    search(sketches, world, bench.found, start, bench.scratch)
-    _account(ranking, sketch, bench, kept)
+        _doubt_cascade(sketches, world, flip, scratch)
+    if scratch.doubted.size:
+        _load(sketches, sketch, scratch)
+    kept = scratch.found.size
+    start = kept - 1 if sketches.linear_threshold else _regrow_cascade(graph, world, flip, scratch)
+    search(sketches, world, scratch.found, start, scratch.sources)
+    _account(ranking, sketch, scratch, kept)

@@ -15,7 +15,7 @@ from nfamily.models.sketches import levels
 from nfamily.models.sketches.building import build_sketches
 from nfamily.models.sketches.greedy import read_ranking, repair_seeds, set_floor
 from nfamily.models.sketches.index import Sketches, coverage
-from nfamily.models.sketches.mending import Workbench
+from nfamily.models.sketches.mending import Scratch
 from nfamily.models.sketches.ranking import Ranking, fit_rows
 from nfamily.models.sketches.refresh import refresh_sketches
 from nfamily.settings import Settings
@@ -43,7 +43,7 @@ class SketchMethod:
         self._graph, self._changes, self._settings = graph, changes, settings
         self._threads = settings.threads or min(usable_cores(), _MOST_THREADS)
         self._levels = levels.Levels(settings)
-        self._bench = Workbench()
+        self._scratch = Scratch()
         self._seeds, self._covered = self._standings = np.zeros((2, settings.k), np.int32)
         self._read_before = b"", 0, 0.0
         self._total_covered = 0
@@ -90,7 +90,7 @@ class SketchMethod:
     def _repair(self) -> tuple[int, int, int]:
         """The step that other depths replace. Returns as `_update` does."""
         return _update(
-            self._ranking, self._changes, self._bench, self._threads, self._most_entries, self._seeds, self._covered
+            self._ranking, self._changes, self._scratch, self._threads, self._most_entries, self._seeds, self._covered
         )
 
     def _start_again(self, level: float | None) -> Infection:
@@ -154,13 +154,13 @@ def _choose_seeds(ranking: Ranking) -> None:
 
 @kernel
 def _update(
-    ranking: Ranking, changes: Changes, bench: Workbench, threads: int, most_entries: int, seeds: Ints, covered: Ints
+    ranking: Ranking, changes: Changes, scratch: Scratch, threads: int, most_entries: int, seeds: Ints, covered: Ints
 ) -> tuple[int, int, int]:
     """A whole batch. Returns the sketches covered (NONE calls for a rebuild), the region, and its old seeds."""
     graph, seeds_before = ranking.sketches.graph, seeds[: ranking.size]
     collect_changes(graph, changes)
     settle(graph, changes)
-    if not refresh_sketches(ranking, changes, bench, threads, most_entries):
+    if not refresh_sketches(ranking, changes, scratch, threads, most_entries):
         return NONE, 0, 0
     repair_seeds(ranking)
     infected_seeds = 0

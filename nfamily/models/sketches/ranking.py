@@ -1,9 +1,9 @@
 """The seeds in order, and what the nodes that could displace them would gain at each rank.
 
-Each seed has a *seat*, which stays the same while ranks shift, and owns the sketches that it is first to cover.
+Each seed has a *slot*, which stays the same while ranks shift, and owns the sketches that it is first to cover.
 A *contender* is a node whose coverage reaches the *floor*, a little under the last seed's gain; no other node can
-win a rank. For each contender and seat, a table counts the seat's sketches that hold the contender. So its gain at
-a rank is its coverage less its counts for the seats before, with no pass over the sketches.
+win a rank. For each contender and slot, a table counts the slot's sketches that hold the contender. So its gain at
+a rank is its coverage less its counts for the slots before, with no pass over the sketches.
 """
 
 import numpy as np
@@ -13,8 +13,8 @@ from nfamily.compiled.collections import NodeSet, add
 from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row
 from nfamily.models.sketches.index import UNCOVERED, Sketches, coverage, holder, members_of
 
-# Columns of the contenders' table. One for each seat follows, UNCOVERED first.
-NODE, SEAT, COVERAGE, GAIN, _FIRST_SEAT = range(5)
+# Columns of the contenders' table. One for each slot follows, UNCOVERED first.
+NODE, SLOT, COVERAGE, GAIN, _FIRST_SLOT = range(5)
 
 
 @struct
@@ -22,9 +22,9 @@ class Ranking(Struct):
     sketches: Sketches
     k: int
     size: int
-    seat_at: Ints  # by rank; the seats from rank `size` on are free
-    rank_of: Ints  # by seat; UNCOVERED comes last
-    seed_in: Ints  # by seat
+    slot_at: Ints  # by rank; the slots from rank `size` on are free
+    rank_of: Ints  # by slot; UNCOVERED comes last
+    seed_in: Ints  # by slot
     contenders: Lists  # one list, with a row for each contender
     row_of: Ints  # by node, or NONE
     floor: int  # every node with this much coverage is a contender
@@ -32,9 +32,9 @@ class Ranking(Struct):
     region: NodeSet  # the nodes that the current batch has infected
 
     def __init__(self, sketches: Sketches, k: int) -> None:
-        contenders = Lists(_FIRST_SEAT + k + 1)
+        contenders = Lists(_FIRST_SLOT + k + 1)
         make_lists(contenders, 1)
-        super().__init__(sketches=sketches, k=k, contenders=contenders, seat_at=np.arange(1, k + 1))
+        super().__init__(sketches=sketches, k=k, contenders=contenders, slot_at=np.arange(1, k + 1))
         self.rank_of = np.array([k, *range(k)])
         self.seed_in = np.full(k + 1, NONE)
 
@@ -45,27 +45,27 @@ def field(ranking: Ranking, which: int) -> Ints:
 
 
 @kernel
-def counts(ranking: Ranking, seat: int) -> Ints:
-    """For each contender, how many of the seat's sketches hold it."""
-    return field(ranking, _FIRST_SEAT + seat)
+def counts(ranking: Ranking, slot: int) -> Ints:
+    """For each contender, how many of the slot's sketches hold it."""
+    return field(ranking, _FIRST_SLOT + slot)
 
 
 @kernel
-def seat_of(ranking: Ranking, node: int) -> int:
+def slot_of(ranking: Ranking, node: int) -> int:
     """UNCOVERED for a node that is no seed."""
     row = ranking.row_of[node]
-    seat: int = UNCOVERED if row == NONE else field(ranking, SEAT)[row]
-    return seat
+    slot: int = UNCOVERED if row == NONE else field(ranking, SLOT)[row]
+    return slot
 
 
 @kernel
-def first_seat(ranking: Ranking, seat: int, nodes: Ints) -> int:
-    """The best ranked of `seat` and the seats of `nodes`."""
+def first_slot(ranking: Ranking, slot: int, nodes: Ints) -> int:
+    """The best ranked of `slot` and the slots of `nodes`."""
     for node in nodes:
-        other = seat_of(ranking, node)
-        if other != UNCOVERED and ranking.rank_of[other] < ranking.rank_of[seat]:
-            seat = other
-    return seat
+        other = slot_of(ranking, node)
+        if other != UNCOVERED and ranking.rank_of[other] < ranking.rank_of[slot]:
+            slot = other
+    return slot
 
 
 @kernel
@@ -112,10 +112,10 @@ def tally(ranking: Ranking, node: int, owner: int, step: int) -> None:
 
 
 @kernel
-def hand_over(ranking: Ranking, sketch: int, seat: int) -> None:
+def hand_over(ranking: Ranking, sketch: int, slot: int) -> None:
     """Give a sketch a new owner."""
     record = ranking.sketches.table[sketch]
-    old, new = counts(ranking, record.owner), counts(ranking, seat)
+    old, new = counts(ranking, record.owner), counts(ranking, slot)
     row_of, members = ranking.row_of, members_of(ranking.sketches, sketch)
     for place in range(-1, len(members)):
         node = record.target if place < 0 else members[place]
@@ -124,7 +124,7 @@ def hand_over(ranking: Ranking, sketch: int, seat: int) -> None:
             old[row] -= 1
             new[row] += 1
             add(ranking.region, node)
-    record.owner = seat
+    record.owner = slot
     ranking.in_doubt = True
 
 
@@ -132,6 +132,6 @@ def hand_over(ranking: Ranking, sketch: int, seat: int) -> None:
 def find_owner(ranking: Ranking, sketch: int) -> None:
     """Hand a sketch to the first seed in it."""
     record = ranking.sketches.table[sketch]
-    seat = first_seat(ranking, seat_of(ranking, record.target), members_of(ranking.sketches, sketch))
-    if seat != record.owner:
-        hand_over(ranking, sketch, seat)
+    slot = first_slot(ranking, slot_of(ranking, record.target), members_of(ranking.sketches, sketch))
+    if slot != record.owner:
+        hand_over(ranking, sketch, slot)

@@ -6,7 +6,7 @@ from nfamily.compiled.lists import resize
 from nfamily.graph.changes import Changes
 from nfamily.models.sketches.costs import rebuild_cost, refresh_cost
 from nfamily.models.sketches.flips import find_flips
-from nfamily.models.sketches.greedy import review_region, unseat
+from nfamily.models.sketches.greedy import evict, review_region
 from nfamily.models.sketches.index import (
     UNCOVERED,
     close_sketches,
@@ -19,8 +19,8 @@ from nfamily.models.sketches.index import (
     prefetch_members,
     unindex_entry,
 )
-from nfamily.models.sketches.mending import Workbench, mend
-from nfamily.models.sketches.ranking import Ranking, dismiss, first_seat, fit_rows, seat_of, tally
+from nfamily.models.sketches.mending import Scratch, mend
+from nfamily.models.sketches.ranking import Ranking, dismiss, first_slot, fit_rows, slot_of, tally
 from nfamily.models.sketches.sampling import sample
 
 
@@ -39,13 +39,13 @@ def _drop_sketches(ranking: Ranking, node: int) -> None:
 
 
 @kernel
-def _draw_sketches(ranking: Ranking, node: int, bench: Workbench) -> None:
+def _draw_sketches(ranking: Ranking, node: int, scratch: Scratch) -> None:
     sketches = ranking.sketches
     open_sketches(sketches, node)
     first, end = own_sketches(sketches, node)
     for sketch in range(first, end):
-        sample(sketches, sketch, bench.found, bench.scratch)
-        owner = first_seat(ranking, UNCOVERED, members_of(sketches, sketch))
+        sample(sketches, sketch, scratch.found, scratch.sources)
+        owner = first_slot(ranking, UNCOVERED, members_of(sketches, sketch))
         sketches.table[sketch].owner = owner
         for member in members_of(sketches, sketch):
             index_entry(sketches, sketch, member)
@@ -55,15 +55,15 @@ def _draw_sketches(ranking: Ranking, node: int, bench: Workbench) -> None:
 
 @kernel
 def _forget(ranking: Ranking, node: int) -> None:
-    if seat_of(ranking, node) != UNCOVERED:
-        unseat(ranking, node)
+    if slot_of(ranking, node) != UNCOVERED:
+        evict(ranking, node)
     if ranking.row_of[node] != NONE:
         dismiss(ranking, node)
     add(ranking.region, node)
 
 
 @kernel
-def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threads: int, most_entries: int) -> bool:
+def refresh_sketches(ranking: Ranking, changes: Changes, scratch: Scratch, threads: int, most_entries: int) -> bool:
     """Follow the settled `changes`, and put each node whose coverage moved in the region.
 
     False, with the index in no usable state, if a rebuild on `threads` would be quicker, or the index has outgrown
@@ -74,7 +74,7 @@ def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threa
     fit_rows(ranking)
     reset(ranking.region, graph.node_slots)
 
-    most_coverage = coverage(sketches, ranking.seed_in[ranking.seat_at[0]]) if ranking.size else 0
+    most_coverage = coverage(sketches, ranking.seed_in[ranking.slot_at[0]]) if ranking.size else 0
     if refresh_cost(sketches, changes, most_coverage) > rebuild_cost(sketches, threads):
         return False
     # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
@@ -82,16 +82,16 @@ def refresh_sketches(ranking: Ranking, changes: Changes, bench: Workbench, threa
 
     for node in contents(changes.vanished):
         _drop_sketches(ranking, node)
-    find_flips(sketches, changes, bench.flips)
-    flipped = contents(bench.flips.sketches)
+    find_flips(sketches, changes, scratch.flips)
+    flipped = contents(scratch.flips.sketches)
     for place, sketch in enumerate(flipped):
         prefetch_members(sketches, flipped, place)
-        mend(ranking, sketch, bench)
+        mend(ranking, sketch, scratch)
         if sketches.entries > most_entries:
             return False
     for node in contents(changes.vanished):
         _forget(ranking, node)
     for node in contents(changes.appeared):
-        _draw_sketches(ranking, node, bench)
+        _draw_sketches(ranking, node, scratch)
     review_region(ranking)
     return True

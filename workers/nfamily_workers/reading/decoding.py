@@ -11,7 +11,7 @@ from pydantic_core import from_json
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError
 from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event, parse_event
-from nfamily.files.fields import look_up, parse_record, remap
+from nfamily.records.fields import look_up, parse_record, remap
 from nfamily.times import MILLISECONDS_FROM, now, parse_instant, to_instant
 from nfamily.transport.log import Records
 

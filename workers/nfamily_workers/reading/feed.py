@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 
-from nfamily.files.fields import parse_fields
+from nfamily.records.fields import parse_fields
 from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.log import Extent, LogReader, Positions

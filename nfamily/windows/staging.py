@@ -15,12 +15,12 @@ from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings, parse_weights
 from nfamily.times import to_datetime, to_instant
 from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
-from nfamily.windows.intake import Intake, take_event, take_events
+from nfamily.windows.intake import Intake, stage_event, stage_events
 
 _PIECE = 1 << 18
 
 
-class Stream:
+class Staging:
     """A graph and the window that feeds it. `clock` dates the events that bring no time."""
 
     def __init__(self, settings: Settings, clock: Callable[[], int]) -> None:
@@ -34,7 +34,7 @@ class Stream:
         self._clock = clock
         self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
 
-    def take(self, event: Event) -> None:
+    def stage_one(self, event: Event) -> None:
         op, number = OP_CODES[event.op], self.ids.number
         if event.op.endswith("node"):
             source = target = number(event.node or "")
@@ -43,9 +43,9 @@ class Stream:
         if self._reverse:
             source, target = target, source
         time = 0 if not self._windowed else self._clock() if event.time is None else to_instant(event.time)
-        take_event(self.intake, op, source, target, math.nan if event.p is None else event.p, time, self._undirected)
+        stage_event(self.intake, op, source, target, math.nan if event.p is None else event.p, time, self._undirected)
 
-    def take_batch(self, batch: EventBatch) -> None:
+    def stage_batch(self, batch: EventBatch) -> None:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
         numbers = self.ids.number_all(batch.ids)
         # In pieces, so that the renumbered copy of a huge batch stays small.
@@ -54,7 +54,7 @@ class Stream:
             source, target, time = numbers[batch.source[rows]], numbers[batch.target[rows]], batch.time[rows]
             time = np.where(time == NO_TIME, self._clock(), time)
             op, p, undirected = for_kernels(batch.op[rows]), for_kernels(batch.p[rows]), batch.undirected[rows]
-            take_events(self.intake, op, source, target, p, time, for_kernels(undirected))
+            stage_events(self.intake, op, source, target, p, time, for_kernels(undirected))
 
     def advance(self, instant: int) -> None:
         if self._windowed:
