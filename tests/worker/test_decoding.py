@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nfamily.events import MAX_ID_LENGTH, OPS, Event
+from nfamily.records.decoding import DECODED, REJECTED, decode, decode_one, to_batch
 from nfamily.transport.log import Records
-from nfamily_workers.reading.decoding import REJECTED, ROW, decode, decode_one, to_batch
+from nfamily_workers.reading.rows import to_rows
 
 STAMP = 1_700_000_000_000
 
@@ -35,14 +36,14 @@ field_maps = st.sampled_from(
 
 
 def rows_of(*values, fields=None, timestamp=STAMP):
-    return decode(Records(0, range(len(values)), [timestamp] * len(values), values), fields or {})
+    return to_rows(Records(0, range(len(values)), [timestamp] * len(values), values), fields or {})
 
 
 @settings(max_examples=1500)
 @given(documents | mutated | st.binary() | st.none(), field_maps)
 def test_any_record_gives_one_row_and_the_shortcut_agrees_with_the_schema(value, fields):
-    rows = rows_of(value, fields=fields)
-    assert repr(rows.tolist()) == repr(np.array([decode_one(0, STAMP, value, fields)], ROW).tolist())
+    rows = decode([value], fields)
+    assert repr(rows.tolist()) == repr(np.array([decode_one(value, fields)], DECODED).tolist())
     if rows["op"][0] == REJECTED:
         assert rows["error"][0].encode()
     else:

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nfamily_workers.reading.decoding import REJECTED, ROW
+from nfamily.records.decoding import REJECTED
 from nfamily_workers.reading.merge import Merge
+from nfamily_workers.reading.rows import ROW
 from nfamily_workers.reading.timekeeping import WITNESSES, TimeRules
 
 YEAR = 365 * 86_400_000
@@ -26,7 +27,7 @@ class Log:
         start = self.merge.fetched[partition]
         times = self.partitions[partition][start:][:count]
         rows = [
-            (offset, time or 0, 0, (partition, offset), "", b"", "bad", REJECTED if time is None else 0)
+            (offset, b"", time or 0, 0, (partition, offset), "", "bad", REJECTED if time is None else 0)
             for offset, time in enumerate(times, start)
         ]
         if rows:

@@ -8,9 +8,9 @@ from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.log import Extent, LogReader, Positions
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.reading.decoding import decode
 from nfamily_workers.reading.merge import Merge, Taken
 from nfamily_workers.reading.progress import Bookmark, Step, reaches
+from nfamily_workers.reading.rows import to_rows
 from nfamily_workers.reading.timekeeping import WITNESSES, TimeRules
 
 logger = logging.getLogger(__name__)
@@ -103,7 +103,7 @@ class Feed:
                 self._accept(str(error))
             return
         for records in fetched:
-            self._merge.add(records.partition, decode(records, self._fields))
+            self._merge.add(records.partition, to_rows(records, self._fields))
         self._merge.fetched, self.ends = self._reader.positions(), self._reader.ends()
         self._is_placed, self._was_at_end = True, not self.unfetched
 

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.batches import NO_TIME, EventBatch
+from nfamily.records.decoding import REJECTED, Rows, to_batch
 from nfamily.transport.log import Positions
-from nfamily_workers.reading.decoding import REJECTED, ROW, Rows, to_batch
+from nfamily_workers.reading.rows import ROW
 from nfamily_workers.reading.timekeeping import TimeRules
 
 Place = tuple[int, int]  # partition, offset

@@ -1,46 +1,37 @@
 """Records to rows. `parse_record` defines what an event is; a shortcut takes the usual one, a plain new edge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json
 
-from nfamily.batches import EventBatch
+from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
 from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event, parse_event
 from nfamily.records.fields import look_up, parse_record, remap
-from nfamily.times import MILLISECONDS_FROM, now, parse_instant, to_instant
-from nfamily.transport.log import Records
+from nfamily.times import MILLISECONDS_FROM, parse_instant, to_instant
 
 REJECTED = 255  # in place of an op; the row's `error` says why
-RECORD_EXCERPT = 2048  # bytes of each record that a row keeps, in case it becomes a dead letter
 
-ROW = np.dtype(
-    [
-        ("offset", np.int64),
-        ("time", np.int64),
-        ("p", np.float64),
-        ("source", object),
-        ("target", object),
-        ("record", object),
-        ("error", object),
-        ("op", np.uint8),
-    ],
-    align=True,
-)
+DECODED: list[tuple[str, type]] = [
+    ("time", np.int64),  # NO_TIME where the event brings none
+    ("p", np.float64),
+    ("source", object),
+    ("target", object),
+    ("error", object),
+    ("op", np.uint8),
+]
 Rows = NDArray[np.void]
-_Row = tuple[int, int, float, str | None, str | None, bytes | None, str | None, int]
+_Row = tuple[int, float, str | None, str | None, str | None, int]
 
 
-def decode(records: Records, fields: Mapping[str, str]) -> Rows:
-    """A row for each record, whatever it holds. An event with no time takes its record's timestamp."""
+def decode(values: Iterable[bytes | None], fields: Mapping[str, str]) -> Rows:
+    """A row of `DECODED` for each record, whatever it holds."""
     rows: list[_Row] = []
-    for offset, timestamp, value in zip(records.offsets, records.timestamps, records.values, strict=True):
-        if timestamp < 0:  # Kafka's word for none.
-            timestamp = now()
+    for value in values:
         try:
             event = from_json(value or b"", cache_strings="keys")
             if fields and not _has_own_names(event, fields):
@@ -59,30 +50,28 @@ def decode(records: Records, fields: Mapping[str, str]) -> Rows:
                 and (p is None or (type(p) is float and 0 <= p <= 1))
             ):
                 if time is None:
-                    time = timestamp
+                    time = NO_TIME
                 else:
                     time = time * 1000 if type(time) is int and 0 <= time < MILLISECONDS_FROM else parse_instant(time)
-                excerpt = value and value[:RECORD_EXCERPT]
-                rows.append((offset, time, math.nan if p is None else p, source, target, excerpt, None, ADD_EDGE))
+                rows.append((time, math.nan if p is None else p, source, target, None, ADD_EDGE))
                 continue
         except (ValueError, TypeError, KeyError, OverflowError):
             pass
-        rows.append(decode_one(offset, timestamp, value, fields))
-    return np.array(rows, ROW)
+        rows.append(decode_one(value, fields))
+    return np.array(rows, np.dtype(DECODED, align=True))
 
 
-def decode_one(offset: int, timestamp: int, value: bytes | None, fields: Mapping[str, str]) -> _Row:
-    excerpt = value and value[:RECORD_EXCERPT]
+def decode_one(value: bytes | None, fields: Mapping[str, str]) -> _Row:
     try:
         if value is None:
             raise InputError("the record is a tombstone: it has no value")
         event = _parse(value, fields)
     except InputError as error:
-        return offset, timestamp, math.nan, None, None, excerpt, str(error), REJECTED
+        return NO_TIME, math.nan, None, None, str(error), REJECTED
     op = OP_CODES[event.op]
     source, target = (event.node, event.node) if op >= ADD_NODE else (event.source, event.target)
-    time = timestamp if event.time is None else to_instant(event.time)
-    return offset, time, math.nan if event.p is None else event.p, source, target, excerpt, None, op
+    time = NO_TIME if event.time is None else to_instant(event.time)
+    return time, math.nan if event.p is None else event.p, source, target, None, op
 
 
 def _parse(value: bytes, fields: Mapping[str, str]) -> Event:
