@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nfamily.batches import NO_TIME
 from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
 from nfamily.errors import InputError
 from nfamily.graph.adjacency import Graph
@@ -54,6 +55,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
         "window": settings.window_ms,
         "window_start": window.end - window.length if started else None,
         "newest": window.newest if started else None,
+        "clock": [staging.clock.newest, staging.clock.lead],
         "samples": samples,
         "sampled_for": sampling_of(settings),
     }
@@ -86,6 +88,8 @@ def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> 
     if header["newest"] is not None:
         _fill_window(staging.window, staging.graph, edges[arrays["expiring_edge"]], arrays["expiring_time"])
         staging.advance(header["newest"])
+    if staging.clock.follows_stream:
+        staging.clock.newest, staging.clock.lead = header.get("clock", (NO_TIME, 0))
     for name, count in header["events"].items():
         setattr(staging.intake, name, count)
 

@@ -44,7 +44,7 @@ def stage_event(intake: Intake, op: int, source: int, target: int, p: float, tim
     window = intake.window
     if window.length:
         advance(window, intake.graph, time)
-        if time < window.end - window.length:
+        if op == ADD_EDGE and time < window.end - window.length:  # Only an occurrence can expire.
             intake.late += 1
             return
     if op in (ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE):

@@ -3,9 +3,7 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
-from nfamily.batches import NO_TIME, EventBatch
+from nfamily.batches import EventBatch
 from nfamily.compiled import for_kernels
 from nfamily.events import OP_CODES, Event
 from nfamily.graph.adjacency import Graph
@@ -14,6 +12,7 @@ from nfamily.graph.weights import RULES
 from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings, parse_weights
 from nfamily.times import to_datetime, to_instant
+from nfamily.windows.clock import StreamClock
 from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
 from nfamily.windows.intake import Intake, stage_event, stage_events
 
@@ -21,9 +20,9 @@ _PIECE = 1 << 18
 
 
 class Staging:
-    """A graph and the window that feeds it. `clock` dates the events that bring no time."""
+    """A graph and the window that feeds it."""
 
-    def __init__(self, settings: Settings, clock: Callable[[], int]) -> None:
+    def __init__(self, settings: Settings, wall_clock: Callable[[], int]) -> None:
         rule, parameter = parse_weights(settings.weights)
         self.graph = Graph(weight_rule=RULES.index(rule), weight_parameter=parameter, random_seed=settings.random_seed)
         self.ids = IdTable(self.graph)
@@ -31,7 +30,7 @@ class Staging:
             length=settings.window_ms or 0, slide=settings.slide_ms, newest=NOT_STARTED, end=NOT_STARTED
         )
         self.intake = Intake(graph=self.graph, window=self.window)
-        self._clock = clock
+        self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
         self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
 
     def stage_one(self, event: Event) -> None:
@@ -42,7 +41,7 @@ class Staging:
             source, target = number(event.source or ""), number(event.target or "")
         if self._reverse:
             source, target = target, source
-        time = 0 if not self._windowed else self._clock() if event.time is None else to_instant(event.time)
+        time = self._time_of(event) if self._windowed else 0
         stage_event(self.intake, op, source, target, math.nan if event.p is None else event.p, time, self._undirected)
 
     def stage_batch(self, batch: EventBatch) -> None:
@@ -52,12 +51,13 @@ class Staging:
         for start in range(0, len(batch), _PIECE):
             rows = slice(start, start + _PIECE)
             source, target, time = numbers[batch.source[rows]], numbers[batch.target[rows]], batch.time[rows]
-            time = np.where(time == NO_TIME, self._clock(), time)
+            time = self.clock.fill(time) if self._windowed else for_kernels(time)
             op, p, undirected = for_kernels(batch.op[rows]), for_kernels(batch.p[rows]), batch.undirected[rows]
             stage_events(self.intake, op, source, target, p, time, for_kernels(undirected))
 
     def advance(self, instant: int) -> None:
         if self._windowed:
+            self.clock.observe(instant)
             advance(self.window, self.graph, instant)
 
     def next_expiry(self) -> int | None:
@@ -73,3 +73,9 @@ class Staging:
     def counts(self) -> EventCounts:
         intake = self.intake
         return EventCounts(intake.read, intake.ignored, intake.late, intake.rejected)
+
+    def _time_of(self, event: Event) -> int:
+        if event.time is None:
+            return self.clock.read()
+        self.clock.observe(time := to_instant(event.time))
+        return time

@@ -2,7 +2,8 @@
 
 import pytest
 
-from nfamily import InputError, Settings, Tracker
+from nfamily import Event, InputError, Settings, Tracker
+from nfamily.batches import EventBatch
 from nfamily.times import now, to_instant
 
 WINDOW = {"window": "30s", "slide": "10s"}
@@ -32,6 +33,7 @@ def state(tracker):
         pytest.param("ab@35 cd@9", 40, "ab", 1, id="an older one is late"),
         pytest.param("ab@35 cd@10 ef@40", 50, "ab ef", 0, id="out of order expires by its own time"),
         pytest.param("ab@0 -ab@1 ab@20 cd@30", 40, "ab cd", 0, id="a removed occurrence does not expire again"),
+        pytest.param("ab@35 cd@36 -ab@2", 40, "cd", 0, id="a removal is never late"),
         pytest.param("ab@0 xx@1000", 1010, "", 0, id="the window empties"),
         pytest.param("ab@-5", 0, "ab", 0, id="before the epoch"),
     ],
@@ -61,6 +63,28 @@ def test_an_event_with_no_time_is_dated_now():
     before = now()
     window = Tracker(**WINDOW).apply({"source": "a", "target": "b"}).window
     assert before < to_instant(window.end) <= now() + 10_000
+
+
+def test_node_events_are_never_late():
+    old = [{"op": "remove_node", "node": "a", "time": 0}, {"op": "add_node", "node": "z", "time": 0}]
+    result = Tracker(**WINDOW).apply([*events("ab@100 cd@100"), *old])
+    assert (sorted(result.seeds), result.events.late) == (["c", "d", "z"], 0)
+
+
+@pytest.mark.parametrize("as_columns", [False, True])
+def test_an_event_with_no_time_takes_its_streams_clock(as_columns, monkeypatch):
+    wall = [now()]
+    monkeypatch.setattr("nfamily.times.now", lambda: wall[0])
+    tracker = Tracker(**WINDOW)
+
+    def apply(*batch):
+        tracker.apply(EventBatch.from_events(Event(**event) for event in batch) if as_columns else batch)
+        return state(tracker)
+
+    assert apply(*events("ab@15 cd@1"), {"source": "e", "target": "f"}) == (20, "ab cd ef")
+    wall[0] += 20_000
+    tracker = Tracker.restore(tracker.snapshot(), tracker.settings)
+    assert apply({"source": "g", "target": "h"}) == (40, "ab ef gh")
 
 
 def test_replay_under_a_window_needs_times():

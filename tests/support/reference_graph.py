@@ -71,7 +71,7 @@ class ReferenceGraph:
             self.end = max(self.end, event["time"] - event["time"] % slide + slide)
             start = self.end - self.settings.window_ms
             self._keep(lambda edge, time: time >= start)
-            if event["time"] < start:
+            if event["time"] < start and event.get("op", "add_edge") == "add_edge":
                 self.counts["late"] += 1
                 return
         if "node" in event:
