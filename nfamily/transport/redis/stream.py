@@ -9,18 +9,16 @@ from time import sleep
 from typing import Any
 from uuid import uuid4
 
-import redis
-
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
 from nfamily.transport.keys import Keys
 from nfamily.transport.log import Extent, Positions, Records
+from nfamily.transport.redis.durability import FSYNC_TIMEOUT_MS, must_wait_for_fsync
 from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
 _MOST_ENTRIES_A_READ = 1000
-_FSYNC_TIMEOUT_MS = 4000
 
 _CREATE = """
 local log, events = KEYS[1], KEYS[2]
@@ -76,12 +74,12 @@ class StreamWriter:
         call = uuid4().hex
         with self._server.translating_errors():
             if self._waits_for_fsync is None:
-                self._waits_for_fsync = self._must_wait_for_fsync()
+                self._waits_for_fsync = must_wait_for_fsync(self._client, self._server)
             pipeline = self._client.pipeline(transaction=False)
             names = (keys.log, keys.events, keys.receipt + call)
             pipeline.eval(_APPEND, len(names), *names, call, len(records), self._max_backlog, lines)
             if self._waits_for_fsync:
-                pipeline.waitaof(1, 0, _FSYNC_TIMEOUT_MS)
+                pipeline.waitaof(1, 0, FSYNC_TIMEOUT_MS)
             backlog, *synced = pipeline.execute()
         if backlog >= 0:
             raise BacklogFullError(
@@ -93,20 +91,6 @@ class StreamWriter:
 
     def close(self) -> None:
         self._client.close()
-
-    def _must_wait_for_fsync(self) -> bool:
-        """Whether a write needs WAITAOF to be durable. Raises where nothing can make it so."""
-        try:
-            self._client.waitaof(1, 0, 1)
-        except redis.ResponseError:  # There is no append-only file, or Redis is older than 7.2.
-            config = self._client.config_get("append*")
-            if (config.get("appendonly"), config.get("appendfsync")) == ("yes", "always"):
-                return False
-            raise UnavailableError(
-                f"Redis at {self._server} would lose events in a crash; set its appendonly to yes and its "
-                "appendfsync to always, or use --kafka, or accept the risk with --volatile-log"
-            ) from None
-        return True
 
 
 class StreamReader:
