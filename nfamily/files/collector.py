@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError, quoted
 from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, UPDATE_EDGE, parse_event
-from nfamily.files.dates import read_times
+from nfamily.files.dates.order import DateOrder
+from nfamily.files.dates.spellings import read_times
 from nfamily.files.options import ReadOptions
-from nfamily.files.order import DateOrder
 from nfamily.records.fields import FIELDS
 
 log = logging.getLogger("nfamily")

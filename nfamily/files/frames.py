@@ -1,21 +1,15 @@
 """Typed columns, from Parquet, a data frame or a graph's attributes."""
 
-import io
-
 import polars as pl
 
 from nfamily.errors import InputError, quoted
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.columns import UNDIRECTED, Column, choose_columns, report_columns
+from nfamily.files.columns.choice import UNDIRECTED, Column, choose_columns, report_columns
 from nfamily.files.options import ReadOptions
 from nfamily.records.fields import FIELDS, parse_fields
 
 _ROWS_AT_ONCE = 1 << 20
 _SAMPLE_ROWS = 1000
-
-
-def read_parquet(data: bytes, name: str, options: ReadOptions) -> Contents:
-    return read_frame(pl.scan_parquet(io.BytesIO(data)), name, options)
 
 
 def read_frame(frame: pl.DataFrame | pl.LazyFrame, name: str, options: ReadOptions) -> Contents:

@@ -9,12 +9,14 @@ from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
 from nfamily.files.collector import Contents
 from nfamily.files.containers import read_bytes
-from nfamily.files.documents import read_json
-from nfamily.files.frames import read_parquet
-from nfamily.files.graphs import read_gexf, read_graphml, read_matrix_market
+from nfamily.files.formats.gexf import read_gexf
+from nfamily.files.formats.graphml import read_graphml
+from nfamily.files.formats.json_document import read_json
+from nfamily.files.formats.matrix_market import read_matrix_market
+from nfamily.files.formats.pajek import read_pajek
+from nfamily.files.formats.parquet import read_parquet
+from nfamily.files.formats.table import read_table
 from nfamily.files.options import ReadOptions
-from nfamily.files.pajek import read_pajek
-from nfamily.files.tables import read_table
 from nfamily.files.text import to_utf8
 from nfamily.times import to_datetime
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nfamily import InputError
-from nfamily.files.dates import read_times
+from nfamily.files.dates.spellings import read_times
 from nfamily.times import parse_instant
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.cells import BLANKS, Row, split_rows
-from nfamily.files.columns import Column, field_named, is_date, is_number, plain
+from nfamily.files.columns.cells import BLANKS, Row, split_rows
+from nfamily.files.columns.choice import Column, field_named, is_date, is_number, plain
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import head
 from nfamily.records.fields import parse_fields

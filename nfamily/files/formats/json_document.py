@@ -6,9 +6,9 @@ from typing import Any
 
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
+from nfamily.files.formats.json_lines import SAMPLE_RECORDS, choose_paths, read_json_lines, read_singly
 from nfamily.files.objects import add_nodes
 from nfamily.files.options import ReadOptions
-from nfamily.files.records import SAMPLE_RECORDS, choose_paths, read_json_lines, read_singly
 from nfamily.files.text import head
 from nfamily.records.fields import parse_fields
 

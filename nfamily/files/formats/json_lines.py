@@ -13,7 +13,7 @@ from pydantic_core import from_json
 from nfamily.errors import InputError, quoted
 from nfamily.events import parse_event
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.columns import Column, choose_columns, field_named, report_columns
+from nfamily.files.columns.choice import Column, choose_columns, field_named, report_columns
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import UNDECODED, chunks, head
 from nfamily.records.fields import FIELDS, look_up, parse_fields, remap

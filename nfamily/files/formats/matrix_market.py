@@ -1,16 +1,13 @@
-"""Matrix Market, GraphML and GEXF. SciPy and NetworkX read them, and are imported only then."""
+"""Matrix Market. SciPy reads it, and is imported only then."""
 
 import io
 import re
-import warnings
-from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
 from nfamily.files.frames import add_frame
-from nfamily.files.objects import read_graph
 from nfamily.files.options import ReadOptions
 from nfamily.records.fields import parse_fields
 
@@ -37,31 +34,3 @@ def read_matrix_market(data: bytes, name: str, options: ReadOptions) -> Contents
     collector = Collector(name, options, unit="entry")
     add_frame(collector, pl.LazyFrame(edges), name, parse_fields(options.fields))
     return collector.finish()
-
-
-def read_graphml(data: bytes, name: str, options: ReadOptions) -> Contents:
-    return _read_xml(data, name, options, "GraphML")
-
-
-def read_gexf(data: bytes, name: str, options: ReadOptions) -> Contents:
-    return _read_xml(data, name, options, "GEXF")
-
-
-def _id(attribute: str | None) -> str:
-    if attribute is None:
-        raise ValueError("a node has no id, or an edge no source or target")
-    return attribute
-
-
-def _read_xml(data: bytes, name: str, options: ReadOptions, form: str) -> Contents:
-    import networkx as nx
-
-    # The text is UTF-8 by now, whatever it declares.
-    file = io.BytesIO(re.sub(rb"\A(\s*)<\?xml[^>]*\?>", rb"\1", data, count=1))
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            graph = nx.read_gexf(file) if form == "GEXF" else nx.read_graphml(file, _id, force_multigraph=True)
-    except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        mixed = "; export the edges as CSV with a Type column" if "directed" in str(error).lower() else ""
-        raise InputError(f"{name} cannot be read as {form}: {error}{mixed}") from None
-    return read_graph(graph, name, options)

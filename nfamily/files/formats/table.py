@@ -5,11 +5,11 @@ import re
 
 import polars as pl
 
-from nfamily.files.cells import split_frame
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.columns import MISSING, Column, choose_columns, report_columns
+from nfamily.files.columns.cells import split_frame
+from nfamily.files.columns.choice import MISSING, Column, choose_columns, report_columns
+from nfamily.files.columns.layout import FAILED_FORMULAS, Layout, detect_layout
 from nfamily.files.frames import select_fields
-from nfamily.files.layout import FAILED_FORMULAS, Layout, detect_layout
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import chunks
 from nfamily.records.fields import parse_fields

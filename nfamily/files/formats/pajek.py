@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.cells import BLANKS, Row, split_rows
 from nfamily.files.collector import Collector, Contents
+from nfamily.files.columns.cells import BLANKS, Row, split_rows
 from nfamily.files.frames import add_frame
 from nfamily.files.objects import add_nodes
 from nfamily.files.options import ReadOptions
