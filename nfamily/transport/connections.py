@@ -16,6 +16,7 @@ from redis.retry import Retry
 
 from nfamily.errors import InputError, quoted
 from nfamily.transport.errors import UnavailableError
+from nfamily.transport.pools import ReadersPool, Role, WritersPool, role_of
 
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 DEFAULT_MAX_BACKLOG = 2_000_000
@@ -102,15 +103,22 @@ class RedisConnection:
         parts = urlsplit(self.url)
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
+    @property
+    def role(self) -> Role:
+        return role_of(str(self))
+
     def connect(self) -> redis.Redis:
-        """A thread-safe client that connects on first use and answers in bytes."""
-        return redis.Redis.from_url(self.url, retry=Retry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS)
+        """A thread-safe client that connects on first use, answers in bytes, and talks only to a primary."""
+        pool = WritersPool.from_url(self.url, retry=Retry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS)
+        pool.role = self.role
+        return redis.Redis.from_pool(pool)
 
     def connect_async(self) -> redis.asyncio.Redis:
-        """The same for asyncio. A burst of requests queues for its connections."""
-        pool = redis.asyncio.BlockingConnectionPool.from_url(
+        """A client for asyncio, which also reads from a replica. A burst of requests queues for its connections."""
+        pool = ReadersPool.from_url(
             self.url, max_connections=128, timeout=5, retry=AsyncRetry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS
         )
+        pool.role = self.role
         return redis.asyncio.Redis.from_pool(pool)
 
     @contextmanager
@@ -118,10 +126,18 @@ class RedisConnection:
         """Turn any failure of Redis into `UnavailableError`."""
         try:
             yield
+        except redis.ReadOnlyError:
+            self.role.note(is_replica=True)
+            raise ReplicaError(self) from None
         except (redis.RedisError, OSError) as error:
             # A pipeline's error quotes the whole command before the cause.
             cause = str(error).rpartition("caused error: ")[2]
             raise UnavailableError(f"Redis at {self} is not available: {cause}") from None
+
+
+class ReplicaError(UnavailableError):
+    def __init__(self, server: RedisConnection) -> None:
+        super().__init__(f"Redis at {server} is a read-only replica; --redis must be an address of the primary")
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 from collections.abc import AsyncGenerator
 from typing import Any, NamedTuple
 
-from nfamily.transport.connections import RedisConnection
+from nfamily.transport.connections import RedisConnection, ReplicaError
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
 from nfamily.transport.keys import GRAPHS, Keys
 from nfamily.transport.redis.questions import ask
@@ -48,6 +48,13 @@ class StoreView:
             return None
         version, age, document = reply.split(b" ", 2)
         return Latest(int(version), document, None if age == b"-1" else int(age) / 1000)
+
+    async def require_primary(self) -> None:
+        """Raises `ReplicaError` if the address leads to a replica."""
+        with self._server.translating_errors():
+            await self._client.exists(GRAPHS)  # Any command makes its connection ask.
+        if self._server.role.is_replica:
+            raise ReplicaError(self._server)
 
     async def graphs(self) -> list[str]:
         """The names of the graphs that a worker has served, sorted."""

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
+from nfamily.transport.connections import ReplicaError
 from nfamily.transport.documents import GraphStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import documented
@@ -14,6 +15,8 @@ from nfamily_service.service import GraphName, Shared
 
 # Well inside a scrape's usual ten seconds, so that a Redis that hangs shows as down and the API does not.
 _SCRAPE_SECONDS = 4
+# And well inside the one second that Kubernetes gives a probe.
+_PROBE_SECONDS = 0.5
 
 router = APIRouter(tags=["Operations"])
 
@@ -44,7 +47,16 @@ async def health() -> Probe:
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented())
 async def readiness(service: Shared, graph: GraphName = None) -> Probe:
-    """The API has a result to serve: of `graph`, or without it, of any graph. An empty graph has one."""
+    """The API has a result to serve: of `graph`, or without it, of any graph. An empty graph has one.
+
+    An API whose Redis is a read-only replica is not ready. One whose Redis is down is, since it serves its copy.
+    """
+    try:
+        await asyncio.wait_for(service.view.require_primary(), _PROBE_SECONDS)
+    except ReplicaError:
+        raise
+    except (UnavailableError, TimeoutError):
+        pass
     first = graph or service.config.graph
     if (graph is None and service.copies.any_held) or await service.copies.latest(first):
         return Probe(status="ready")
