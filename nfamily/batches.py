@@ -1,8 +1,8 @@
 """Many events as columns, so that a large input costs no Python object for each event."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -28,6 +28,7 @@ class EventBatch:
     p: NDArray[np.float64]  # NaN where the event brings none
     time: NDArray[np.int64]  # NO_TIME where the event brings none
     undirected: NDArray[np.bool_]  # the event also applies from target to source
+    labels: Mapping[str, str] = field(default_factory=dict)  # by id, where a file names its nodes
 
     @classmethod
     def from_events(cls, events: Iterable[Event]) -> Self:
@@ -64,7 +65,9 @@ class EventBatch:
             used, positions = np.unique(np.concatenate([source, target]), return_inverse=True)
             ids = [ids[position] for position in used.tolist()]
             source, target = positions.astype(np.int32).reshape(2, -1)
-        return EventBatch(ids, self.op[rows], source, target, self.p[rows], self.time[rows], self.undirected[rows])
+        columns = self.op[rows], source, target, self.p[rows], self.time[rows], self.undirected[rows]
+        labels = {name: self.labels[name] for name in ids if name in self.labels} if self.labels else {}
+        return EventBatch(ids, *columns, labels)
 
     def __iter__(self) -> Iterator[Event]:
         """The rows as events. An undirected row gives one for each direction."""

@@ -3,11 +3,11 @@
 These are plain dataclasses, because one is made for every update; pydantic reads, writes and describes them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, TypeAdapter, WithJsonSchema
+from pydantic import Field, PlainSerializer, TypeAdapter, WithJsonSchema
 
 
 def _iso_8601(moment: datetime) -> str:
@@ -21,11 +21,24 @@ Moment = Annotated[
 
 @dataclass(frozen=True, slots=True)
 class Influencer:
-    """A seed. `gain` is the expected number of nodes that it adds to the seeds ranked before it."""
+    """A seed. `gain` is the expected number of nodes that it adds to the seeds ranked before it.
+
+    `error` is the standard error of `gain`. `label` is there if the node was given one.
+    """
 
     rank: int
     node: str
     gain: float
+    error: float | None = field(default=None, compare=False)
+    label: Annotated[str | None, Field(exclude_if=lambda label: label is None)] = None
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """A reason to doubt the result. `code` is `saturated`, `undersampled` or `mostly_late`; more may be added."""
+
+    code: str
+    message: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +85,11 @@ class EventCounts:
 
 @dataclass(slots=True)
 class Result:
-    """The influencers, in greedy order: any prefix is the answer for a smaller k."""
+    """The influencers, in greedy order: any prefix is the answer for a smaller k.
+
+    With 99% confidence, they reach at least the share `bound` of what the best k seeds would. It is null for a method
+    that has no bound.
+    """
 
     graph: str
     version: int
@@ -85,6 +102,8 @@ class Result:
     settings: SettingsInUse
     update: Update
     events: EventCounts
+    bound: float | None = None
+    notices: tuple[Notice, ...] = ()
 
     @property
     def seeds(self) -> list[str]:

@@ -37,7 +37,7 @@ class Tracker:
 
     >>> tracker = Tracker(k=1)
     >>> tracker.apply([{"source": "ana", "target": "bo"}, {"source": "ana", "target": "cy"}]).influencers
-    (Influencer(rank=1, node='ana', gain=3.0),)
+    (Influencer(rank=1, node='ana', gain=3.0, error=None, label=None),)
     >>> tracker.apply({"source": "di", "target": "ana"}).seeds
     ['di']
     """

@@ -1,6 +1,7 @@
 """The options reach each method from the command line and in the worker."""
 
 import json
+from unittest.mock import ANY
 
 import pytest
 
@@ -33,7 +34,7 @@ def test_the_worker_serves_mia_and_goes_on_from_its_checkpoint(start_nfamily):
         api.post_edges(*edges)
         result = api.result_after(read)
         assert (result["influencers"], result["settings"]["samples"]) == (
-            [{"rank": 1, "node": "a", "gain": gain}],
+            [{"rank": 1, "node": "a", "gain": gain, "error": ANY}],
             None,
         )
         assert api.process.stop() == 0
