@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 # Below the ephemeral range, so that no outgoing connection takes the port of a server that is being restarted.
@@ -147,6 +147,16 @@ class Server:
         if self.process:
             self.process.kill()
             self.process = None
+
+    @contextmanager
+    def paused(self):
+        """Hung: the system still takes connections for it, but nothing answers."""
+        process = self.process
+        process.signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            process.signal(signal.SIGCONT)
 
     def restart(self):
         self.stop()

@@ -7,9 +7,11 @@ from itertools import count
 import pytest
 
 from tests.support.requirements import require_program, unavailable
+from tools.kafka_cluster import KafkaCluster
 from tools.kafka_server import KafkaServer, why_kafka_cannot_run
 from tools.processes import Process, nfamily_process
 from tools.tls import make_certificate
+from tools.valkey_pair import ValkeyPair
 from tools.valkey_server import ValkeyServer
 
 
@@ -39,6 +41,13 @@ def start_kafka(_kafka_can_run, tmp_path_factory, cleanup):
 
 
 @pytest.fixture
+def kafka_cluster(_kafka_can_run, tmp_path_factory):
+    """Three brokers for this test alone. They take long to start, so mark it `slow`."""
+    with KafkaCluster(tmp_path_factory.mktemp("cluster")) as cluster:
+        yield cluster
+
+
+@pytest.fixture
 def start_valkey(tmp_path_factory, cleanup):
     """Starts a Valkey for this test alone, with the options of `ValkeyServer`."""
     return lambda **options: cleanup.enter_context(ValkeyServer(tmp_path_factory.mktemp("valkey"), **options))
@@ -47,6 +56,12 @@ def start_valkey(tmp_path_factory, cleanup):
 @pytest.fixture
 def valkey(start_valkey):
     return start_valkey()
+
+
+@pytest.fixture
+def valkey_pair(tmp_path_factory):
+    with ValkeyPair(tmp_path_factory.mktemp("pair")) as pair:
+        yield pair
 
 
 @pytest.fixture
