@@ -3,8 +3,10 @@
 import math
 import re
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from numbers import Integral
 
+from nfamily.dates import DOTTED, read_date
 from nfamily.errors import InputError, quoted
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -36,28 +38,55 @@ def to_instant(moment: datetime) -> int:
 
 
 def parse_instant(value: object) -> int:
-    """Read Unix seconds, Unix milliseconds, ISO 8601 or a `datetime`."""
+    """Read a Unix time in seconds, milli-, micro- or nanoseconds, a date in any common spelling, or a `datetime`."""
     moment = _number_or_datetime(value) if isinstance(value, str) else value
     if isinstance(moment, datetime):
         instant = to_instant(moment)
     elif type(moment) is int or (isinstance(moment, float) and math.isfinite(moment)):
-        # Rounding first keeps 1.001 s, which is 1000.9999… ms as a float, at 1001 ms.
-        instant = math.floor(moment if abs(moment) >= MILLISECONDS_FROM else round(moment * 1000, 3))
+        instant = _from_number(moment)
+    elif isinstance(moment, Integral) and not isinstance(moment, bool):
+        instant = _from_number(int(moment))
+    elif isinstance(moment, date):
+        instant = to_instant(datetime(moment.year, moment.month, moment.day, tzinfo=UTC))
     else:
-        raise InputError(f"time is {quoted(value)}, but must be Unix seconds, Unix milliseconds or ISO 8601")
+        raise InputError(f"time is {quoted(value)}, but must be a Unix time or a date, such as ISO 8601")
     if not EARLIEST <= instant <= LATEST:
-        raise InputError(f"time is {quoted(value)}, outside the years 1000 to 9000; is it in micro- or nanoseconds?")
+        raise InputError(f"time is {quoted(value)}, outside the years 1000 to 9000")
+    return instant
+
+
+def _from_number(number: float) -> int:
+    """A number that is too large for milliseconds is in microseconds, or failing that in nanoseconds."""
+    if abs(number) < MILLISECONDS_FROM:
+        # Rounding first keeps 1.001 s, which is 1000.9999… ms as a float, at 1001 ms.
+        return math.floor(round(number * 1000, 3))
+    instant = math.floor(number)
+    for _ in ("microseconds", "nanoseconds"):
+        if instant > LATEST:
+            instant //= 1000
     return instant
 
 
 def _number_or_datetime(text: str) -> float | datetime | None:
-    try:
-        return float(text)
-    except ValueError:
+    # ISO 8601 is the usual text. It also has dates of bare digits, which are numbers here.
+    for read in (_from_iso, _from_digits) if text[4:5] == "-" else (_from_digits, _from_iso):
         try:
-            return datetime.fromisoformat(text.strip().upper())
+            return read(text)
         except ValueError:
-            return None
+            continue
+    moments = read_date(text)
+    if len(moments) > 1 and not re.match(DOTTED, text.strip()):
+        raise InputError(f"time is {quoted(text)}, which may have the day or the month first; write the year first")
+    return moments[0] if moments else None
+
+
+def _from_iso(text: str) -> datetime:
+    return datetime.fromisoformat(text.strip().upper())
+
+
+def _from_digits(text: str) -> float:
+    """A float cannot hold nanoseconds exactly."""
+    return int(text) if text.isdecimal() else float(text)
 
 
 def parse_duration(value: object, name: str = "a duration") -> int:

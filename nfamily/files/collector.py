@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError, quoted
-from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, UPDATE_EDGE, parse_event
+from nfamily.events import ADD_EDGE, ADD_NODE, FIELDS_OF, MAX_ID_LENGTH, OP_CODES, UPDATE_EDGE, parse_event
 from nfamily.files.dates.order import DateOrder
 from nfamily.files.dates.spellings import read_times
 from nfamily.files.options import ReadOptions
@@ -25,6 +25,7 @@ _REMEDIES = {
     "p": "; if this column is no probability, name the columns with --fields, or drop it with --fields p=",
     "time": "; if this column is no time, drop it with --fields time=",
     "op": "; if this column is no op, drop it with --fields op=",
+    "Invalid JSON text": "; if the text is not UTF-8, give --encoding",
 }
 
 
@@ -36,7 +37,7 @@ class Contents(NamedTuple):
 
 
 class Collector:
-    """Takes frames with `position` and any of an event's fields, `undirected` and `error`.
+    """Takes frames with `position` and any of an event's fields, `undirected`, `error` and `instant` (a time as read).
 
     Under `--bad-rows auto`, bad rows are skipped while their share is at most `tolerance` and some row is good.
     """
@@ -109,7 +110,11 @@ class Collector:
             op = pl.col("op").str.strip_chars().str.to_lowercase().fill_null("add_edge")
             code = op.replace_strict(OP_CODES, default=None, return_dtype=pl.UInt8)
         rows = rows.with_columns(**{name: value for name, value in absent.items() if name not in rows})
-        rows = rows.with_columns(*read_times(rows["time"]), code=code, chance=pl.col("p").cast(float, strict=False))
+        rows = rows.with_columns(code=code)
+        rows = rows.with_columns(_where_used(field) for field in (*_IDS, "p") if rows[field].count())
+        rows = rows.with_columns(*read_times(rows["time"]), chance=pl.col("p").cast(float, strict=False))
+        if "instant" in rows:
+            rows = rows.with_columns(pl.col("day_first", "month_first").fill_null(pl.col("instant")))
         if self._options.dates:
             chosen = pl.col(self._options.dates.replace("-", "_"))
             rows = rows.with_columns(day_first=chosen, month_first=chosen)
@@ -140,7 +145,8 @@ class Collector:
             cause = str(error)
         if self._options.dates and cause.startswith("time "):
             cause += f", or a {self._options.dates} date as --dates says"
-        return f"{self._name} {self._unit} {row['position']}: {cause}{_REMEDIES.get(cause.split()[0], '')}"
+        remedy = next((remedy for start, remedy in _REMEDIES.items() if cause.startswith(f"{start} ")), "")
+        return f"{self._name} {self._unit} {row['position']}: {cause}{remedy}"
 
     def _report_bad_rows(self, good: int) -> None:
         if not self._rejected:
@@ -160,6 +166,11 @@ class Collector:
             log.info("%s: %s rows have no time, and take the latest one above them", self._name, times.null_count())
             times = times.fill_null(times.cum_max().forward_fill()).fill_null(times.min())
         return times.fill_null(NO_TIME).to_numpy(writable=True)
+
+
+def _where_used(field: str) -> pl.Expr:
+    """The field, in the rows whose op reads it."""
+    return pl.when(pl.col("code").is_in([OP_CODES[op] for op, used in FIELDS_OF.items() if field in used])).then(field)
 
 
 def _warn_of_lookalikes(ids: pl.Series, name: str) -> None:

@@ -10,7 +10,7 @@ from nfamily.errors import InputError, quoted
 log = logging.getLogger("nfamily")
 
 CHUNK_BYTES = 16 << 20
-# Stands for a byte that could not be decoded. JSON forbids it, so the record that holds it is rejected.
+# Stands for a byte that could not be decoded. JSON forbids it, so it is never part of a sound record.
 UNDECODED = "\x1a"
 
 _MARKS = {
@@ -107,7 +107,7 @@ def _decode_western(data: bytes, name: str) -> bytes:
         raise InputError(f"{name} is no text, nor a known binary format; save it as CSV, JSON Lines or Parquet")
     text = data.decode(errors="surrogateescape")
     if foreign := _NOT_WESTERN.search(text):
-        if text.lstrip("\ufeff \t\r\n").startswith("{"):
+        if re.match(r"[\ufeff\s]*(\[\s*)?\{", text):
             return _STRAY.sub(UNDECODED, text).encode()
         raise InputError(
             f"{name} line {_line_at(text, foreign.start())}: the text is neither UTF-8 nor Western European; "

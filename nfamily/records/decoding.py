@@ -1,8 +1,9 @@
-"""Records to rows. `parse_record` defines what an event is; a shortcut takes the usual one, a plain new edge."""
+"""Many records to rows. `to_event` defines what an event is; a shortcut takes the usual one, a plain new edge."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,9 @@ from pydantic_core import from_json
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
-from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event, parse_event
-from nfamily.records.fields import look_up, parse_record, remap
+from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event
+from nfamily.json_text import is_whole_text, parse_json
+from nfamily.records.fields import look_up, remap, to_event
 from nfamily.times import MILLISECONDS_FROM, parse_instant, to_instant
 
 REJECTED = 255  # in place of an op; the row's `error` says why
@@ -25,17 +27,45 @@ DECODED: list[tuple[str, type]] = [
     ("op", np.uint8),
 ]
 Rows = NDArray[np.void]
-_Row = tuple[int, float, str | None, str | None, str | None, int]
+Row = tuple[int | str, float, str | None, str | None, str | None, int]
 
 
 def decode(values: Iterable[bytes | None], fields: Mapping[str, str]) -> Rows:
-    """A row of `DECODED` for each record, whatever it holds."""
-    rows: list[_Row] = []
+    """A row of `DECODED` for each record of a topic, whatever it holds."""
+    records = parse_each(values)
+    return np.array(to_rows(records, fields, from_topic=True), np.dtype(DECODED, align=True))
+
+
+def parse_each(values: Iterable[bytes | None]) -> Iterator[Any]:
+    """The record in each value, or the `InputError` that says why there is none.
+
+    Whatever maps a record to none or several belongs between this and `to_rows`.
+    """
     for value in values:
         try:
-            event = from_json(value or b"", cache_strings="keys")
-            if fields and not _has_own_names(event, fields):
-                event = remap(event, fields) if type(event) is dict else None
+            record = from_json(value or b"", cache_strings="keys")
+        except ValueError:
+            record = _parse_slowly(value)
+        yield record
+
+
+def _parse_slowly(value: bytes | None) -> Any:
+    try:
+        return InputError("the record is a tombstone: it has no value") if value is None else parse_json(value)
+    except InputError as error:
+        return error
+
+
+def to_rows(records: Iterable[Any], fields: Mapping[str, str], *, from_topic: bool) -> list[Row]:
+    """A row for each record. An `InputError` among them stands for a record that could not be parsed.
+
+    A topic also holds events that were posted to the API, which keep their own names whatever `fields` says.
+    A file's times stay text where they are text, because only all of them together tell the day from the month.
+    """
+    rows: list[Row] = []
+    for record in records:
+        try:
+            event = remap(record, fields) if fields and not (from_topic and _is_posted(record, fields)) else record
             source, target, p, time = event["source"], event["target"], event.get("p"), event.get("time")
             if type(source) is int:
                 source = str(source)
@@ -45,46 +75,63 @@ def decode(values: Iterable[bytes | None], fields: Mapping[str, str]) -> Rows:
                 type(source) is type(target) is str
                 and 0 < len(source) <= MAX_ID_LENGTH
                 and 0 < len(target) <= MAX_ID_LENGTH
+                and ((source.isascii() and target.isascii()) or is_whole_text(source + target))
                 and event.get("op", "add_edge") == "add_edge"
-                and "node" not in event
                 and (p is None or (type(p) is float and 0 <= p <= 1))
             ):
                 if time is None:
                     time = NO_TIME
-                else:
-                    time = time * 1000 if type(time) is int and 0 <= time < MILLISECONDS_FROM else parse_instant(time)
+                elif type(time) is int and 0 <= time < MILLISECONDS_FROM:
+                    time *= 1000
+                elif from_topic or not _is_text(time):
+                    time = parse_instant(time)
                 rows.append((time, math.nan if p is None else p, source, target, None, ADD_EDGE))
                 continue
-        except (ValueError, TypeError, KeyError, OverflowError):
+        except (ValueError, TypeError, KeyError, AttributeError):
             pass
-        rows.append(decode_one(value, fields))
-    return np.array(rows, np.dtype(DECODED, align=True))
+        rows.append(to_row(record, fields, from_topic=from_topic))
+    return rows
 
 
-def decode_one(value: bytes | None, fields: Mapping[str, str]) -> _Row:
+def to_row(record: Any, fields: Mapping[str, str], *, from_topic: bool) -> Row:
+    """The same for one record, without the shortcut."""
+    if isinstance(record, InputError):
+        return _rejected(record)
+    if from_topic and _is_posted(record, fields):
+        with suppress(InputError):  # If it is no event either way, the error should name the members that it lacks.
+            return _row(to_event(record, {}))
     try:
-        if value is None:
-            raise InputError("the record is a tombstone: it has no value")
-        event = _parse(value, fields)
+        if not from_topic and isinstance(record, dict) and _is_text(time := remap(record, fields).get("time")):
+            return time, *_row(to_event(record, {**fields, "time": ""}))[1:]
+        return _row(to_event(record, fields))
     except InputError as error:
-        return NO_TIME, math.nan, None, None, str(error), REJECTED
+        return _rejected(error)
+
+
+def _row(event: Event) -> Row:
     op = OP_CODES[event.op]
     source, target = (event.node, event.node) if op >= ADD_NODE else (event.source, event.target)
     time = NO_TIME if event.time is None else to_instant(event.time)
     return time, math.nan if event.p is None else event.p, source, target, None, op
 
 
-def _parse(value: bytes, fields: Mapping[str, str]) -> Event:
-    if fields:
-        with suppress(ValueError):  # If it is no event either way, the error should name the members that it lacks.
-            if _has_own_names(from_json(value), fields):
-                return parse_event(value)
-    return parse_record(value, fields)
+def _rejected(error: InputError) -> Row:
+    return NO_TIME, math.nan, None, None, str(error), REJECTED
 
 
-def _has_own_names(record: object, fields: Mapping[str, str]) -> bool:
+def _is_text(value: object) -> TypeGuard[str]:
+    return type(value) is str and is_whole_text(value)
+
+
+def _is_posted(record: object, fields: Mapping[str, str]) -> bool:
     """Whether `fields` names members and the record has none of them, like an event that was posted to the API."""
-    return any(fields.values()) and all(look_up(record, path) is None for path in fields.values() if path)
+    named = False
+    for path in fields.values():
+        if path:
+            if look_up(record, path) is not None:
+                return False
+            named = True
+    return named
 
 
 def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:

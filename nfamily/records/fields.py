@@ -1,12 +1,12 @@
 """`--fields`: which column or JSON member is which field of an event."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
-from pydantic_core import from_json
-
 from nfamily.errors import InputError, quoted
-from nfamily.events import Event, parse_event
+from nfamily.events import Event, parse_event, require_object
+from nfamily.json_text import parse_json
 
 FIELDS = ("op", "source", "target", "node", "p", "time")
 
@@ -30,38 +30,45 @@ def parse_fields(text: str | None) -> dict[str, str]:
 
 def remap(record: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, Any]:
     """The record under an event's names. A field that `fields` leaves out keeps its own, unless another took it."""
-    taken = fields.values()
-    kept = {field: record[field] for field in FIELDS if field in record and field not in taken}
-    return kept | {field: look_up(record, path) if path else None for field, path in fields.items()}
+    named = {}
+    for field in FIELDS:
+        if field in fields:
+            named[field] = look_up(record, path) if (path := fields[field]) else None
+        elif field in record and field not in fields.values():
+            named[field] = record[field]
+    return named
 
 
 def look_up(value: Any, path: str) -> Any:
-    """The member at a dotted path, or None. A name may itself hold dots; a number picks from a list, from 1."""
-    if isinstance(value, Mapping) and path in value:
-        return value[path]
-    step, dot, rest = path.partition(".")
-    if isinstance(value, Mapping):
-        member = value.get(step)
-    elif isinstance(value, list) and step.isdecimal() and 1 <= int(step) <= len(value):
-        member = value[int(step) - 1]
-    else:
-        return None
-    return look_up(member, rest) if dot else member
+    """The member at a dotted path, or None. Any name may itself hold dots; a number picks from a list, from 1."""
+    if isinstance(value, dict):
+        if path in value:
+            return value[path]
+        for name, rest in _splits(path):
+            if name in value and (member := look_up(value[name], rest)) is not None:
+                return member
+    elif isinstance(value, list):
+        step, dot, rest = path.partition(".")
+        if step.isdecimal() and 1 <= int(step) <= len(value):
+            return look_up(value[int(step) - 1], rest) if dot else value[int(step) - 1]
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _splits(path: str) -> tuple[tuple[str, str], ...]:
+    return tuple((path[:place], path[place + 1 :]) for place, character in enumerate(path) if character == ".")
+
+
+def to_event(record: object, fields: Mapping[str, str]) -> Event:
+    """The event in a parsed record. Raises `InputError`, with the cause, if there is none."""
+    named = remap(require_object(record), fields) if fields else require_object(record)
+    try:
+        return parse_event(named)
+    except InputError as error:
+        absent = [quoted(path) for field, path in fields.items() if path and named[field] is None]
+        raise InputError(f"{error} (the record has no {' or '.join(absent)})" if absent else str(error)) from None
 
 
 def parse_record(data: bytes | str, fields: Mapping[str, str]) -> Event:
-    """`parse_event` for JSON that has other names. Raises `InputError`, with the cause, for what is no event."""
-    if not fields:
-        return parse_event(data)
-    try:
-        record = from_json(data)
-    except ValueError as error:
-        raise InputError(f"Invalid JSON: {error}") from None
-    if not isinstance(record, dict):
-        raise InputError("Input should be an object")
-    event = remap(record, fields)
-    try:
-        return parse_event(event)
-    except InputError as error:
-        absent = [quoted(path) for field, path in fields.items() if path and event[field] is None]
-        raise InputError(f"{error} (the record has no {' or '.join(absent)})" if absent else str(error)) from None
+    """`to_event` for JSON text."""
+    return to_event(parse_json(data), fields)

@@ -38,7 +38,7 @@ def test_every_spelling_of_a_time_is_the_same_instant(time):
         (b'{"source": "", "target": "b"}', "source: .* at least 1"),
         (b'{"source": "a", "target": "b", "p": NaN}', "p is nan"),
         (b'{"source": "a", "target": "b", "p": -0.1}', "p is -0.1"),
-        (b'{"source": "a", "target": "b", "time": 1772366400500000}', "micro- or nanoseconds"),
+        (b'{"source": "a", "target": "b", "time": 1772366400500000000000}', "outside the years"),
         (b'{"source": "a", "target": "b", "time": 1e999}', "time is inf"),
         (b'{"source": "a", "target": "b", "time": "soon"}', "time is 'soon'"),
     ],

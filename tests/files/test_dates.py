@@ -22,6 +22,8 @@ def times(read, *spellings, **options):
         "1773513000,0",
         "1.773513e9",
         "1773513000000",
+        "1773513000000000",
+        "1773513000000000000",
         "2026-03-14T18:30:00Z",
         "2026-03-14t18:30z",
         "2026-03-14 18:30:00.000 UTC",
@@ -44,6 +46,8 @@ def times(read, *spellings, **options):
 )
 def test_common_spellings_give_one_instant(read, spelling):
     assert times(read, spelling) == [datetime(2026, 3, 14, 18, 30, tzinfo=UTC)]
+    if spelling not in ("1773513000,0", "20260314183000"):  # These two need a table around them.
+        assert parse_instant(spelling) == 1_773_513_000_000
 
 
 def test_twelve_on_a_twelve_hour_clock_is_midnight_or_noon(read):
@@ -94,10 +98,17 @@ iso = st.builds(
     st.sampled_from("T "),
     st.sampled_from(["auto", "hours", "minutes", "milliseconds"]),
 )
-numbers = st.integers(-(10**15), 10**15) | st.floats() | st.decimals(0, 2 * 10**9, places=3)
+numbers = st.integers(-(10**15), 10**21) | st.floats() | st.decimals(0, 2 * 10**9, places=3)
+
+spelled = st.builds(
+    lambda moment, date, clock: moment.strftime(date + clock),
+    st.datetimes(datetime(1900, 1, 1), datetime(2100, 1, 1), timezones=zones),  # noqa: DTZ001
+    st.sampled_from(["%Y/%m/%d", "%d %b %y", "%A, %B %d, %Y", "%d.%m.%Y", "%d/%m/%y", "%m/%d/%Y", "%d-%m-%y", "%Y %b"]),
+    st.sampled_from(["", " %H:%M", " %I:%M:%S %p", " at %H:%M:%S.%f %z", " %H:%M %p", " %H:%M CET"]),
+)
 
 
-@given(st.lists(iso | numbers.map(str), min_size=1, max_size=20))
+@given(st.lists(iso | spelled | numbers.map(str), min_size=1, max_size=20))
 def test_column_of_times_reads_as_each_event_does(spellings):
     def singly(spelling):
         try:
@@ -105,4 +116,7 @@ def test_column_of_times_reads_as_each_event_does(spellings):
         except InputError:
             return None
 
-    assert read_times(pl.Series(spellings))["day_first"].to_list() == [singly(spelling) for spelling in spellings]
+    for spelling, (day_first, month_first) in zip(spellings, read_times(pl.Series(spellings)).rows(), strict=True):
+        readings = [instant for instant in dict.fromkeys((day_first, month_first)) if instant is not None]
+        ambiguous = len(readings) == 2 and "/" in spelling
+        assert singly(spelling) == (readings[0] if readings and not ambiguous else None)

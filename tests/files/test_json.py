@@ -72,7 +72,7 @@ def test_json_lines_accept_and_reject_exactly_what_the_worker_does(tmp_path, dra
         (b'{"source": "a", "tar', "Invalid JSON"),
         (b"[1, 2]", "no JSON object"),
         (b'{"source": 1.5, "target": "b"}', "source is 1.5, but an id must be a string or an integer"),
-        (b'{"source": "a", "target": "b", "p": 2}', "p is 2.0, but must be a number between 0 and 1"),
+        (b'{"source": "a", "target": "b", "p": 2}', "p is 2, but must be a number between 0 and 1"),
         (b'{"source": "\xff\xfe\x81", "target": "b"}', "the text is not UTF-8"),
     ],
 )

@@ -132,7 +132,7 @@ def test_every_op_can_stand_in_a_table(read):
         ("a,b,NaN,1", "p is nan, but must be a number between 0 and 1"),
         ("a,b,high,1", "p is 'high'"),
         ("a,b,0.5,soon", "time is 'soon'"),
-        ("a,b,0.5,1772366400000000", "is it in micro- or nanoseconds"),
+        ("a,b,0.5,1772366400000000000000", "outside the years"),
         ("a,Li, Bo,0.5,1", "more than the table's 4 columns"),
         ('a,"b,0.5,1', "a quote is opened and never closed"),
         ("a" * 1025 + ",b,0.5,1", "at most 1024 characters"),

@@ -5,6 +5,7 @@ import re
 
 import polars as pl
 
+from nfamily.dates import DOTTED
 from nfamily.errors import InputError, quoted
 
 log = logging.getLogger("nfamily")
@@ -39,7 +40,7 @@ class DateOrder:
             )
         if proven:
             log.info("%s: dates are %s (%s)", self._name, proven[0], seen[proven[0]])
-        elif seen and re.match(r"\d+\.\d+\.", self._examples["either"][1]):
+        elif seen and re.match(DOTTED, self._examples["either"][1]):
             log.info("%s: dates with dots are taken as day-first; --dates changes that", self._name)
         elif seen:
             raise InputError(

@@ -4,36 +4,20 @@ from contextlib import suppress
 
 import polars as pl
 
+from nfamily.dates import CLOCK, DASHED, MONTH, ORDINAL, SEPARATORS, SHAPES, WEEKDAY
 from nfamily.errors import InputError
 from nfamily.times import EARLIEST, LATEST, MILLISECONDS_FROM, parse_instant
 
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}T[0-9]{2}:[0-9]{2}:[0-5][0-9](\.[0-9]{1,9})?(Z|[+-][01][0-9]:[0-5][0-9])$"
-_CLOCK = (
-    r"(?:\s+at\s+|[t\s:])(?P<hour>[01]?[0-9]|2[0-3]):(?P<minute>[0-5][0-9])"
-    r"(?::(?P<second>[0-5][0-9])(?:[.,](?P<fraction>[0-9]+))?)?\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?\s*"
-    r"(?:(?P<sign>[+-])(?P<zone_hour>[01][0-9]|2[0-3])(?::?(?P<zone_minute>[0-5][0-9]))?)?(?:\s+utc)?(?:\s|$)"
-)
-_WEEKDAY = r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
-_MONTH = r"\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-# The shape of a date whose parts are set apart by single spaces, and how to read it.
-_PLAIN_DATES = {
-    r"^\d{4} \d\d? \d\d?$": "%Y %m %d",
-    r"^\d{4} [a-z]{3} \d\d?$": "%Y %b %d",
-    r"^\d\d? [a-z]{3} \d{4}$": "%d %b %Y",
-    r"^\d\d? [a-z]{3} \d\d$": "%d %b %y",
-    r"^[a-z]{3} \d\d? \d{4}$": "%b %d %Y",
-}
 
 
 def read_times(values: pl.Series) -> pl.DataFrame:
     """Columns `day_first` and `month_first`, which differ only for dates such as 01/02/2026. Null is no time."""
     if values.dtype in (pl.Datetime, pl.Date):
         instants = values.dt.epoch("ms")
-    elif values.dtype.is_numeric():
-        instants = _from_numbers(values.cast(pl.Float64))
     else:
-        values = values.cast(pl.String)
-        instants = _from_numbers(values.cast(pl.Float64, strict=False))
+        values = values if values.dtype.is_numeric() else values.cast(pl.String)
+        instants = _from_numbers(values)
     times = pl.DataFrame({"day_first": instants, "month_first": instants})
     if values.dtype == pl.String:
         for read in (_from_iso, _from_spellings, _one_by_one):
@@ -45,9 +29,18 @@ def read_times(values: pl.Series) -> pl.DataFrame:
     return times.select(pl.when(pl.col(order).is_between(EARLIEST, LATEST)).then(order) for order in times.columns)
 
 
-def _from_numbers(numbers: pl.Series) -> pl.Series:
-    milliseconds = numbers.zip_with(numbers.abs() >= MILLISECONDS_FROM, (numbers * 1000).round(3))
-    return milliseconds.floor().cast(pl.Int64, strict=False)
+def _from_numbers(values: pl.Series) -> pl.Series:
+    numbers = values.cast(pl.Float64, strict=False)
+    milliseconds = numbers.zip_with(numbers.abs() >= MILLISECONDS_FROM, (numbers * 1000).round(3)).floor()
+    if not (finer := (milliseconds > LATEST).fill_null(False)).any():
+        return milliseconds.cast(pl.Int64, strict=False)
+    # A float cannot hold nanoseconds exactly.
+    instants = milliseconds.cast(pl.Int128, strict=False)
+    exact = values.cast(pl.Int128, strict=False)
+    instants = exact.zip_with(finer & exact.is_not_null(), instants)
+    for _ in ("microseconds", "nanoseconds"):
+        instants = (instants // 1000).zip_with((instants > LATEST).fill_null(False), instants)
+    return instants.cast(pl.Int64, strict=False)
 
 
 def _in_either_order(instants: pl.Series) -> pl.DataFrame:
@@ -65,20 +58,19 @@ def _from_spellings(text: pl.Series) -> pl.DataFrame:
     """Take the clock out; what is left is a date in one of a few shapes."""
     lower = pl.col("text").str.to_lowercase().str.strip_chars()
     date = (
-        lower.str.replace(_CLOCK, " ")
-        .str.replace(_WEEKDAY, "")
-        .str.replace(_MONTH, "$1")
-        .str.replace(r"(\d)(st|nd|rd|th)\b", "$1")
-        .str.replace_all(r"[\s,./-]+", " ")
+        lower.str.replace(CLOCK, " ")
+        .str.replace(WEEKDAY, "")
+        .str.replace(MONTH, "$1")
+        .str.replace(ORDINAL, "$1")
+        .str.replace_all(SEPARATORS, " ")
         .str.strip_chars()
     )
     parts = (
         text.to_frame()
         .select(
-            clock=lower.str.extract_groups(_CLOCK),
+            clock=lower.str.extract_groups(CLOCK),
             date=date,
-            # With dashes, 26-03-01 is as likely to begin with its year.
-            dashed=lower.str.contains(r"^\d\d?-\d\d?-\d\d(\D|$)"),
+            dashed=lower.str.contains(DASHED),
         )
         .unnest("clock")
     )
@@ -89,12 +81,10 @@ def _from_spellings(text: pl.Series) -> pl.DataFrame:
             for shape, form in shapes.items()
         ).dt.epoch("ms")
 
-    def ordered(form: str) -> pl.Expr:
-        return midnight({r"^\d\d? \d\d? \d{4}$": f"{form} %Y", r"^\d\d? \d\d? \d\d$": f"{form} %y"})
-
-    return parts.with_columns(plain=midnight(_PLAIN_DATES), clock=_since_midnight()).select(
-        day_first=pl.coalesce("plain", ordered("%d %m")) + pl.col("clock"),
-        month_first=pl.coalesce("plain", ordered("%m %d")) + pl.col("clock"),
+    one_way, day_first, month_first = map(midnight, SHAPES)
+    return parts.with_columns(one_way=one_way, clock=_since_midnight()).select(
+        day_first=pl.coalesce("one_way", day_first) + pl.col("clock"),
+        month_first=pl.coalesce("one_way", month_first) + pl.col("clock"),
     )
 
 

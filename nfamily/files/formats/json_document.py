@@ -6,10 +6,12 @@ from typing import Any
 
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
-from nfamily.files.formats.json_lines import SAMPLE_RECORDS, choose_paths, read_json_lines, read_singly
+from nfamily.files.formats.json_lines import read_json_lines
 from nfamily.files.objects import add_nodes
 from nfamily.files.options import ReadOptions
-from nfamily.files.text import head
+from nfamily.files.records import SAMPLE_RECORDS, choose_paths, to_frame
+from nfamily.files.text import UNDECODED, head
+from nfamily.json_text import LENIENT_DECODER
 from nfamily.records.fields import parse_fields
 
 _LISTS = ("events", "edges", "links")
@@ -21,7 +23,7 @@ def read_json(data: bytes, name: str, options: ReadOptions) -> Contents:
     if _is_json_lines(head(data)):
         return read_json_lines(data, name, options)
     try:
-        return _read_documents(_documents(data.decode(), name), name, options)
+        return _read_documents(_documents(data.decode().replace(UNDECODED, "\udcff"), name), name, options)
     except UnicodeEncodeError:
         raise InputError(f"{name}: Invalid JSON: a string holds half of a surrogate pair") from None
 
@@ -42,7 +44,8 @@ def _read_documents(records: list[Any], name: str, options: ReadOptions) -> Cont
     collector = Collector(name, options, unit="record", tolerance=1)
     linked = set()
     for start in range(0, len(records), _RECORDS_AT_ONCE):
-        rows = read_singly(enumerate(records[start : start + _RECORDS_AT_ONCE], start + 1), paths)
+        part = records[start : start + _RECORDS_AT_ONCE]
+        rows = to_frame(part, range(start + 1, start + len(part) + 1), paths)
         collector.add(rows.with_columns(undirected=wrapper.get("directed") is False))
         if wrapper:
             edges = rows.filter(rows["source"] != rows["target"])
@@ -70,14 +73,14 @@ def _skip(text: str, position: int) -> int:
 
 
 def _documents(text: str, name: str) -> list[Any]:
-    documents, decoder, position = [], json.JSONDecoder(), _skip(text, 0)
+    documents, position = [], _skip(text, 0)
     while position < len(text):
         try:
-            document, position = decoder.raw_decode(text, position)
+            document, position = LENIENT_DECODER.raw_decode(text, position)
         except json.JSONDecodeError as error:
             raise InputError(f"{name} line {error.lineno}: Invalid JSON: {error.msg} at column {error.colno}") from None
-        except (RecursionError, ValueError):
-            raise InputError(f"{name}: Invalid JSON: it is nested too deeply, or a number is too long") from None
+        except RecursionError:
+            raise InputError(f"{name}: Invalid JSON: it is nested too deeply") from None
         documents.append(document)
         position = _skip(text, position)
     return documents

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nfamily.events import MAX_ID_LENGTH, OPS, Event
-from nfamily.records.decoding import DECODED, REJECTED, decode, decode_one, to_batch
+from nfamily.records import decoding
+from nfamily.records.decoding import DECODED, REJECTED, decode, parse_each, to_batch, to_row
 from nfamily.transport.log import Records
 from nfamily_workers.reading.rows import to_rows
 
@@ -22,7 +23,7 @@ plausible = {
     "op": st.sampled_from([*OPS, "add_edge", " ADD_EDGE"]),
     "node": ids,
     "p": st.floats(-0.5, 1.5) | st.integers(0, 2),
-    "time": st.integers(-(10**15), 10**15) | st.floats() | st.datetimes().map(str) | st.just(10**400),
+    "time": st.integers(-(10**15), 10**21) | st.floats() | st.datetimes().map(str) | st.just(10**400),
 }
 events = st.fixed_dictionaries({"source": ids, "target": ids}, optional=plausible)
 spoiled = st.builds(dict.__or__, events, st.dictionaries(st.sampled_from(["source", "target", *plausible]), anything))
@@ -43,7 +44,10 @@ def rows_of(*values, fields=None, timestamp=STAMP):
 @given(documents | mutated | st.binary() | st.none(), field_maps)
 def test_any_record_gives_one_row_and_the_shortcut_agrees_with_the_schema(value, fields):
     rows = decode([value], fields)
-    assert repr(rows.tolist()) == repr(np.array([decode_one(value, fields)], DECODED).tolist())
+    (record,) = parse_each([value])
+    assert repr(rows.tolist()) == repr(np.array([to_row(record, fields, from_topic=True)], DECODED).tolist())
+    in_a_file = decoding.to_rows([record], fields, from_topic=False)
+    assert repr(in_a_file) == repr([to_row(record, fields, from_topic=False)])
     if rows["op"][0] == REJECTED:
         assert rows["error"][0].encode()
     else:
