@@ -30,12 +30,12 @@ def parse_weights(text: str) -> Weights:
         parameter = float(argument)
     except ValueError:
         parameter = math.nan
-    if not colon and rule in ("degree", "trivalency", "frequency"):
+    if not colon and rule in ("auto", "degree", "trivalency", "frequency"):
         return Weights(rule, 5.0 if rule == "frequency" else 0.0)
     if (rule == "frequency" and 0 < parameter < math.inf) or (rule == "uniform" and 0 <= parameter <= 1):
         return Weights(rule, parameter)
     raise InputError(
-        f"weights is {quoted(text)}, but must be degree, trivalency, frequency, frequency:C with C above 0, "
+        f"weights is {quoted(text)}, but must be auto, degree, trivalency, frequency, frequency:C with C above 0, "
         "or uniform:P with P between 0 and 1"
     )
 
@@ -56,6 +56,7 @@ class Settings(BaseModel):
     depth: Literal["exact", "all"] | int = "exact"
     theta: float = Field(0.1, gt=0, le=1)
     weights: str = "degree"
+    half_life: timedelta | None = None
     samples: Literal["auto"] | float = "auto"
     random_seed: int = Field(0, ge=0, lt=2**63)
     window: timedelta | None = None
@@ -80,12 +81,16 @@ class Settings(BaseModel):
     def slide_ms(self) -> int:
         return self.slide // MILLISECOND
 
+    @property
+    def half_life_ms(self) -> int | None:
+        return None if self.half_life is None else self.half_life // MILLISECOND
+
     @model_validator(mode="before")
     @classmethod
     def _dependent_defaults(cls, given: dict[str, Any]) -> dict[str, Any]:
         options = {name: value for name, value in given.items() if value is not None}
-        for name in {"window", "slide"} & options.keys():
-            options[name] = parse_duration(options[name], name) * MILLISECOND
+        for name in {"window", "slide", "half_life"} & options.keys():
+            options[name] = parse_duration(options[name], name.replace("_", "-")) * MILLISECOND
         if options.get("model") == "mia":
             options.setdefault("method", "celf")
         elif options.get("method") == "celf":
@@ -144,5 +149,16 @@ class Settings(BaseModel):
             raise InputError(
                 f"slide is {format_duration(self.slide_ms)}, but must not be longer than "
                 f"the window, {format_duration(self.window_ms)}: events between two windows would never count"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _half_life_applies(self) -> Self:
+        if self.half_life and not self.window:
+            raise InputError("half-life needs a window, in which occurrences age; add --window, or drop --half-life")
+        if self.half_life and parse_weights(self.weights).rule not in ("auto", "frequency"):
+            raise InputError(
+                f"half-life has no effect on weights {self.weights}, which count no occurrences; "
+                "use --weights auto or frequency, or drop --half-life"
             )
         return self

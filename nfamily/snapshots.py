@@ -1,7 +1,7 @@
 """All that a tracker needs to go on later: the graph, the window's contents and the counters.
 
-Sketches and seeds are functions of the graph and the settings, so they are not kept. Checkpoints store these
-names and meanings, so they can be added to but never changed.
+Weights, sketches and seeds are functions of the graph and the settings, so they are not kept. Checkpoints store
+these names and meanings, so they can be added to but never changed.
 """
 
 from dataclasses import asdict, dataclass
@@ -18,7 +18,7 @@ from nfamily.graph.export import list_graph
 from nfamily.graph.updates import add_edge, add_node
 from nfamily.settings import Settings
 from nfamily.times import format_duration
-from nfamily.windows.expiry import NOT_STARTED, SlidingWindow, remember, slide_end, still_counts
+from nfamily.windows.expiry import NOT_STARTED, SlidingWindow, remember, slide_end, still_counts, time_of
 from nfamily.windows.staging import Staging
 
 
@@ -73,7 +73,8 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
 
 def sampling_of(settings: Settings) -> list[Any]:
     """The settings on which the level of `auto` depends. If they change, it is chosen anew."""
-    return [settings.k, settings.model, settings.method, settings.weights, settings.samples]
+    half_life = [settings.half_life_ms] if settings.half_life else []  # Older snapshots have none, and still match.
+    return [settings.k, settings.model, settings.method, settings.weights, settings.samples, *half_life]
 
 
 def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> None:
@@ -137,7 +138,7 @@ def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints
     rows, times, size = np.empty(window.size, np.int32), np.empty(window.size, np.int64), 0
     for place in range(window.size):
         if still_counts(window, graph, place):
-            rows[size], times[size] = row_of[window.heap[place].edge], window.heap[place].time
+            rows[size], times[size] = row_of[window.heap[place].edge], time_of(window, place)
             size += 1
     return rows[:size], times[:size]
 

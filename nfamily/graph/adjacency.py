@@ -14,6 +14,7 @@ from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import Lists, add_row, column, make_lists, prefetch_head, prefetch_rows, remove_row, size_of
 from nfamily.compiled.memory import prefetch_item
+from nfamily.graph.activity import Activity
 from nfamily.graph.coins import mix
 
 NODE = np.dtype(
@@ -70,6 +71,7 @@ class Graph(Struct):
     overloaded_nodes: int  # settled: those whose incoming probabilities sum above 1
     weight_rule: int
     weight_parameter: float
+    activity: Activity
     random_seed: int
 
     def __init__(self, **fields: object) -> None:
@@ -102,6 +104,18 @@ def touch_node(graph: Graph, node: int) -> None:
         record.touched = True
         record.first_touched = NONE
         push(graph.touched_nodes, node)
+
+
+@kernel
+def touch_edge(graph: Graph, edge: int) -> None:
+    """Have the next batch look at this edge's p."""
+    record = graph.edges[edge]
+    if not record.touched:
+        touch_node(graph, record.target)
+        target = graph.nodes[record.target]
+        record.touched = True
+        record.next_touched, target.first_touched = target.first_touched, edge
+        graph.touched_edges += 1
 
 
 @kernel

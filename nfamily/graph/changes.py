@@ -10,8 +10,9 @@ from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import column, size_of
 from nfamily.graph.adjacency import COIN_KEY, EDGE_ID, NEIGHBOUR, THRESHOLD, Graph, edges_into, probability, unlink_edge
 from nfamily.graph.coins import CERTAIN, threshold_of
+from nfamily.graph.strengths import update_strengths
 from nfamily.graph.updates import node_exists
-from nfamily.graph.weights import DEGREE, own_probability, staged_probability
+from nfamily.graph.weights import AUTO, DEGREE, own_probability, staged_probability
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
 _OVERLOAD = CERTAIN + CERTAIN // 1000
@@ -106,6 +107,8 @@ def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 
 @kernel
 def collect_changes(graph: Graph, changes: Changes) -> None:
+    if graph.weight_rule == AUTO:
+        update_strengths(graph)
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
     push(changes.bounds, 0)
     for node in contents(graph.touched_nodes):
@@ -160,6 +163,8 @@ def _settle_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 @kernel
 def settle(graph: Graph, changes: Changes) -> None:
     """Make the staged graph the settled one. A model that starts from scratch need not collect the changes first."""
+    if graph.weight_rule == AUTO:
+        update_strengths(graph)
     changes.count = changes.unused.size = 0
     for node in contents(graph.touched_nodes):
         _settle_edges_into(graph, changes, node)

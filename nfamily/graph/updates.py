@@ -3,7 +3,8 @@
 import math
 
 from nfamily.compiled import NONE, kernel
-from nfamily.graph.adjacency import Graph, edges_into, edges_out_of, find_edge, link_edge, touch_node
+from nfamily.graph.activity import forget_occurrences
+from nfamily.graph.adjacency import Graph, edges_into, edges_out_of, find_edge, link_edge, touch_edge, touch_node
 
 
 @kernel
@@ -17,19 +18,16 @@ def set_occurrences(graph: Graph, edge: int, occurrences: int) -> None:
     """Every update of an edge ends here. With no occurrence left, the edge is gone and forgets its p."""
     record = graph.edges[edge]
     touch_node(graph, record.source)
-    touch_node(graph, record.target)
-    target = graph.nodes[record.target]
-    if not record.touched:
-        record.touched = True
-        record.next_touched, target.first_touched = target.first_touched, edge
-        graph.touched_edges += 1
+    touch_edge(graph, edge)
     degree_change = int(occurrences > 0) - int(record.occurrences > 0)
-    target.in_degree += degree_change
+    graph.nodes[record.target].in_degree += degree_change
     graph.nodes[record.source].out_degree += degree_change
     record.occurrences = min(occurrences, 2**31 - 1)
     if occurrences == 0:
         record.given_p = math.nan
         record.generation += 1
+        if graph.activity.decays:
+            forget_occurrences(graph.activity, edge, record.source)
 
 
 @kernel

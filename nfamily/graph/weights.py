@@ -3,13 +3,21 @@
 import math
 
 from nfamily.compiled import kernel
+from nfamily.graph.activity import FRESH
 from nfamily.graph.adjacency import Graph, edge_key
-from nfamily.graph.coins import fraction
+from nfamily.graph.coins import CERTAIN, fraction
 
-RULES = ("degree", "trivalency", "frequency", "uniform")
-DEGREE, TRIVALENCY, FREQUENCY, UNIFORM = range(len(RULES))
+RULES = ("degree", "trivalency", "frequency", "uniform", "auto")
+DEGREE, TRIVALENCY, FREQUENCY, UNIFORM, AUTO = range(len(RULES))
 
 _THREE_VALUES = (0.1, 0.01, 0.001)
+
+
+@kernel
+def counted_occurrences(graph: Graph, edge: int) -> float:
+    """An edge's occurrences; where they decay, each by its weight."""
+    count: float = graph.activity.edges[edge].weight / FRESH if graph.activity.decays else graph.edges[edge].occurrences
+    return count
 
 
 @kernel
@@ -24,7 +32,11 @@ def own_probability(graph: Graph, edge: int) -> float:
     if graph.weight_rule == TRIVALENCY:
         return _THREE_VALUES[int(3 * fraction(edge_key(graph, record.source, record.target)))]
     if graph.weight_rule == FREQUENCY:
-        return -math.expm1(-record.occurrences / graph.weight_parameter)
+        return -math.expm1(-counted_occurrences(graph, edge) / graph.weight_parameter)
+    if graph.weight_rule == AUTO:  # `update_strengths` has run.
+        activity = graph.activity
+        p: float = activity.edges[edge].strength / (CERTAIN + activity.nodes[record.target].rounded_strength)
+        return p
     return graph.weight_parameter
 
 

@@ -18,7 +18,7 @@ def stage_by_count(staging: Staging, events: EventBatch, size: int) -> Iterator[
 
 
 def stage_by_slide(staging: Staging, events: EventBatch) -> Iterator[None]:
-    """Stage one slide at a time, and yield after each in which something entered or left, and after the last."""
+    """Stage one slide at a time, and yield after each in which something entered, aged or left, and after the last."""
     if not len(events):
         return
     if (events.time == NO_TIME).any():

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from nfamily.batches import EventBatch
 from nfamily.compiled import for_kernels
 from nfamily.events import OP_CODES, Event
+from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.ids import IdTable
 from nfamily.graph.weights import RULES
@@ -15,6 +16,7 @@ from nfamily.times import to_datetime, to_instant
 from nfamily.windows.clock import StreamClock
 from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
 from nfamily.windows.intake import Intake, stage_event, stage_events
+from nfamily.windows.stages import life_stages
 
 _PIECE = 1 << 18
 
@@ -24,10 +26,20 @@ class Staging:
 
     def __init__(self, settings: Settings, wall_clock: Callable[[], int]) -> None:
         rule, parameter = parse_weights(settings.weights)
-        self.graph = Graph(weight_rule=RULES.index(rule), weight_parameter=parameter, random_seed=settings.random_seed)
+        has_periods = rule == "auto" and settings.window is not None
+        self.graph = Graph(
+            weight_rule=RULES.index(rule),
+            weight_parameter=parameter,
+            activity=Activity(decays=has_periods or settings.half_life is not None, has_periods=has_periods),
+            random_seed=settings.random_seed,
+        )
         self.ids = IdTable(self.graph)
         self.window = SlidingWindow(
-            length=settings.window_ms or 0, slide=settings.slide_ms, newest=NOT_STARTED, end=NOT_STARTED
+            length=settings.window_ms or 0,
+            slide=settings.slide_ms,
+            stages=life_stages(settings),
+            newest=NOT_STARTED,
+            end=NOT_STARTED,
         )
         self.intake = Intake(graph=self.graph, window=self.window)
         self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
@@ -61,7 +73,7 @@ class Staging:
             advance(self.window, self.graph, instant)
 
     def next_expiry(self) -> int | None:
-        """The first time at which something has left the window."""
+        """The first time at which something has decayed or left the window."""
         instant = next_expiry(self.window, self.graph)
         return None if instant == NEVER else instant
 

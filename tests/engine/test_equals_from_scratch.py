@@ -11,12 +11,12 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from nfamily import Event, Settings, Tracker
 from nfamily.batches import EventBatch
-from tests.support.random_events import any_event, random_events, ranking
+from tests.support.random_events import AGING, any_event, random_events, ranking, with_times
 from tests.support.reference_graph import ReferenceGraph
 from tests.support.reference_sketches import greedy
 
 START = 1_700_000_000_000
-WEIGHTS = ["degree", "trivalency", "frequency", "frequency:1", "uniform:0.4", "uniform:0", "uniform:1"]
+WEIGHTS = ["auto", "degree", "trivalency", "frequency", "frequency:1", "uniform:0.4", "uniform:0", "uniform:1"]
 
 nodes = st.sampled_from(["a", "b", "c", "d", "e", "7", "007", "é"])
 probabilities = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
@@ -27,7 +27,11 @@ time_steps = st.sampled_from([0, 0, 0, 1, 1, 3, -2, -15, 40])
 def from_scratch(reference, shuffler):
     """A new tracker's result for the same graph, built in another order."""
     options = reference.settings.model_dump(include={"k", "model", "weights", "samples", "random_seed"})
+    if reference.has_ages:
+        options |= reference.settings.model_dump(include={"window", "slide", "half_life"})
     rebuilt = Tracker(**options)
+    if reference.has_ages and reference.nodes:
+        rebuilt.advance(reference.end - 1)
     graph = reference.as_events()
     shuffler.shuffle(graph)
     rebuilt.stage(graph)
@@ -45,7 +49,10 @@ class Updates(RuleBasedStateMachine):
         direction=st.sampled_from([{}, {}, {"reverse": True}, {"undirected": True}]),
     )
     def start(self, timing, direction, **options):
-        self.settings = Settings(**options, **timing, **direction)
+        self.track(Settings(**options, **timing, **direction))
+
+    def track(self, settings):
+        self.settings = settings
         self.tracker, self.reference = Tracker(self.settings), ReferenceGraph(self.settings)
         self.time, self.shuffler = START, random.Random(0)
 
@@ -96,17 +103,41 @@ class Updates(RuleBasedStateMachine):
         assert ranking(self.tracker.result) == greedy(self.reference, self.settings.samples)
 
 
+class AgingUpdates(Updates):
+    @initialize(
+        k=st.sampled_from([1, 3, 30]),
+        model=st.sampled_from(["ic", "lt"]),
+        samples=st.sampled_from([1, 2.5, 6]),
+        aging=st.sampled_from(
+            [{"weights": "auto"}] * 3
+            + [{"weights": rule, "half_life": age} for rule in ("auto", "frequency:1") for age in ("1ms", "7ms")]
+        ),
+        timing=st.sampled_from([("70ms", "1ms"), ("64ms", "4ms"), ("20ms", "3ms"), ("5ms", "5ms")]),
+        direction=st.sampled_from([{}, {}, {"reverse": True}, {"undirected": True}]),
+    )
+    def start(self, aging, timing, direction, **options):
+        self.track(Settings(**options, **aging, window=timing[0], slide=timing[1], **direction))
+
+    @rule(step=st.integers(1, 12))
+    def let_time_pass(self, step):
+        self.apply([({"source": "a", "target": "a"}, step)])
+
+
+TestAgingUpdates = AgingUpdates.TestCase
+TestAgingUpdates.settings = hypothesis_settings(max_examples=100, stateful_step_count=20)
 TestUpdates = Updates.TestCase
 TestUpdates.settings = hypothesis_settings(max_examples=150, stateful_step_count=20)
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
-@pytest.mark.parametrize("weights", ["degree", "frequency", "uniform:0.3"])
+@pytest.mark.parametrize(
+    "rule", [*({"weights": rule} for rule in ("degree", "frequency", "uniform:0.3", "auto")), *AGING], ids=str
+)
 @pytest.mark.parametrize(("k", "samples"), [(3, 0.7), (12, 3)])
-def test_long_streams_on_graphs_with_hubs_stay_equal(model, weights, k, samples):
-    settings = Settings(k=k, model=model, weights=weights, samples=samples)
+def test_long_streams_on_graphs_with_hubs_stay_equal(model, rule, k, samples):
+    settings = Settings(k=k, model=model, samples=samples, **rule)
     tracker, reference, rng = Tracker(settings), ReferenceGraph(settings), random.Random(k)
-    stream = random_events(k, nodes=250, count=1500)
+    stream = with_times(random_events(k, nodes=250, count=1500))
     local = 0
     while batch := list(islice(stream, rng.choice([1, 1, 2, 5, 60]))):
         for event in batch:

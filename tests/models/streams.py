@@ -4,7 +4,7 @@ import random
 from itertools import islice
 
 from nfamily import Tracker
-from tests.support.random_events import random_events
+from tests.support.random_events import random_events, with_times
 from tests.support.reference_graph import ReferenceGraph
 
 
@@ -24,6 +24,6 @@ class Twins:
 
 
 def batches(random_seed, nodes, count, given_p=0.2, sizes=(1, 1, 1, 2, 4, 12)):
-    stream, rng = random_events(random_seed, nodes, count, given_p), random.Random(random_seed)
+    stream, rng = with_times(random_events(random_seed, nodes, count, given_p)), random.Random(random_seed)
     while batch := list(islice(stream, rng.choice(sizes))):
         yield batch

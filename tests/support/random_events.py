@@ -4,6 +4,12 @@ import random
 
 from hypothesis import strategies as st
 
+# Settings under which the events of `with_times` decay and expire.
+AGING = [
+    {"weights": "auto", "window": "400ms", "slide": "2ms"},
+    {"weights": "frequency:1", "half_life": "60ms", "window": "400ms", "slide": "2ms"},
+]
+
 
 def any_event(nodes, probabilities):
     ends = {"source": nodes, "target": nodes}
@@ -35,6 +41,11 @@ def random_events(random_seed, nodes, count, given_p=0.2):
             yield rng.choice(added) | {"op": "remove_edge"}
         else:
             yield {"op": rng.choice(["add_node", "remove_node"]), "node": f"n{rng.randrange(nodes)}"}
+
+
+def with_times(events, start=1_700_000_000_000):
+    """One event a millisecond, but for some that are a little out of order."""
+    return (event | {"time": start + place - 9 * (place % 7 == 0)} for place, event in enumerate(events))
 
 
 def ranking(result):

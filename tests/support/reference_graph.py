@@ -1,7 +1,7 @@
 """What a sequence of events means, in plain Python: dictionaries, and a window that filters every time it moves."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 
 from xxhash import xxh3_64_intdigest
 
@@ -26,6 +26,12 @@ def fraction(bits):
     return (bits >> 32) / 2**32
 
 
+def rounded_up(number):
+    """To five significant bits."""
+    unit = 2 ** max(number.bit_length() - 5, 0)
+    return math.ceil(number / unit) * unit
+
+
 class ReferenceGraph:
     """Takes events as dictionaries whose `time`, under a window, is in Unix milliseconds."""
 
@@ -44,24 +50,55 @@ class ReferenceGraph:
     def edge_key(self, source, target):
         return mix(mix(self.settings.random_seed, key(source)), key(target))
 
+    @property
+    def has_ages(self):
+        return bool(self.settings.half_life or (self.settings.window and self.settings.weights == "auto"))
+
+    def count(self, edge):
+        """Its occurrences, each by its age."""
+        if not self.has_ages:
+            return len(self.times[edge])
+        return sum(0.5 ** self._halvings(self.end - time) for time in self.times[edge])
+
+    def _halvings(self, age):
+        if self.settings.half_life:
+            return min(age // self.settings.half_life_ms, 30)
+        return sum(age >= self.settings.window_ms / divisor for divisor in (32, 8, 2))
+
+    def strengths(self):
+        """Under `auto`, in units of 2 ** -30."""
+        eighths = defaultdict(set)
+        for (source, _), times in self.times.items():
+            window = self.settings.window_ms
+            eighths[source].update([min(8 * (self.end - time) // window, 7) for time in times] if window else range(8))
+        return {
+            edge: int(-math.expm1(-2 * self.count(edge)) * math.sqrt(len(eighths[edge[0]]) / 8) * 2**30)
+            for edge in self.times
+        }
+
     def probabilities(self):
         rule, parameter = parse_weights(self.settings.weights)
         in_degree = Counter(target for _, target in self.times)
+        strengths, out_strength = self.strengths() if rule == "auto" else {}, Counter()
+        for (source, _), strength in strengths.items():
+            out_strength[source] += strength
         rules = {
             "degree": lambda edge: 1 / in_degree[edge[1]],
             "trivalency": lambda edge: (0.1, 0.01, 0.001)[int(3 * fraction(self.edge_key(*edge)))],
-            "frequency": lambda edge: -math.expm1(-len(self.times[edge]) / parameter),
+            "frequency": lambda edge: -math.expm1(-self.count(edge) / parameter),
+            "auto": lambda edge: strengths[edge] / (2**30 + rounded_up(out_strength[edge[1]])),
             "uniform": lambda edge: parameter,
         }
         return {edge: self.given[edge] if edge in self.given else rules[rule](edge) for edge in self.times}
 
     def as_events(self):
-        """Events that build this graph in a tracker with no window and no change of direction."""
-        nodes = [{"op": "add_node", "node": node} for node in sorted(self.declared)]
+        """Events that build this graph in a tracker with no change of direction, and no window unless ages count."""
+        now = self.end - 1 if self.has_ages else None
+        nodes = [{"op": "add_node", "node": node, "time": now} for node in sorted(self.declared)]
         return nodes + [
-            {"source": edge[0], "target": edge[1], "p": self.given.get(edge)}
+            {"source": edge[0], "target": edge[1], "p": self.given.get(edge), "time": time}
             for edge, times in self.times.items()
-            for _ in times
+            for time in times
         ]
 
     def take(self, event):

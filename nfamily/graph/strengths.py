@@ -1,0 +1,78 @@
+"""`--weights auto`: an edge's p is its *strength*, divided by 1 + the strengths of the edges out of its target.
+
+A cascade that passes an edge is then worth at most the edge's strength, however far it goes on. So, by induction on the
+length of a path, no node's spread exceeds 1 + the strengths of its own edges: the graph is never supercritical.
+"""
+
+import math
+
+from nfamily.compiled import NONE, kernel
+from nfamily.graph.activity import PERIODS, count_active_periods, fit_activity
+from nfamily.graph.adjacency import Graph, edges_into, edges_out_of, touch_edge, touch_node
+from nfamily.graph.coins import threshold_of
+from nfamily.graph.weights import counted_occurrences
+
+_SIGNIFICANT_BITS = 5
+
+
+@kernel
+def _strength(graph: Graph, edge: int) -> int:
+    """Recent edges are strong, and so are those of a source that is active time and again."""
+    activity, strength = graph.activity, -math.expm1(-2 * counted_occurrences(graph, edge))
+    if activity.has_periods:
+        strength *= math.sqrt(activity.nodes[graph.edges[edge].source].active_periods / PERIODS)
+    return threshold_of(strength)
+
+
+@kernel
+def _rounded_up(strength: int) -> int:
+    """By at most a sixteenth, so that one more edge out of a hub seldom changes all the edges into it."""
+    dropped = 0
+    while strength >> (dropped + _SIGNIFICANT_BITS):
+        dropped += 1
+    return -(-strength >> dropped) << dropped
+
+
+@kernel
+def _follow_periods(graph: Graph, node: int) -> None:
+    record, active = graph.activity.nodes[node], count_active_periods(graph.activity, node)
+    if active != record.active_periods:
+        record.active_periods = active
+        for edge in edges_out_of(graph, node):
+            touch_edge(graph, edge)
+
+
+@kernel
+def _follow_touched_edges_into(graph: Graph, node: int) -> None:
+    activity, edge = graph.activity, graph.nodes[node].first_touched
+    while edge != NONE:
+        source, rise = graph.edges[edge].source, _strength(graph, edge) - activity.edges[edge].strength
+        if rise:
+            activity.edges[edge].strength += rise
+            activity.nodes[source].strength += rise
+            touch_node(graph, source)
+        edge = graph.edges[edge].next_touched
+
+
+@kernel
+def _follow_strength(graph: Graph, node: int) -> None:
+    record = graph.activity.nodes[node]
+    rounded = _rounded_up(record.strength)
+    if rounded != record.rounded_strength:
+        record.rounded_strength = rounded
+        for edge in edges_into(graph, node):
+            touch_edge(graph, edge)
+
+
+@kernel
+def update_strengths(graph: Graph) -> None:
+    """Follow the staged updates, and touch each edge whose p depends on them. A second call changes nothing."""
+    fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
+    touched = graph.touched_nodes  # It grows meanwhile, but only by nodes with nothing to follow in the same pass.
+    if graph.activity.has_periods:
+        for place in range(touched.size):
+            _follow_periods(graph, touched.values[place])
+    for place in range(touched.size):
+        _follow_touched_edges_into(graph, touched.values[place])
+    for place in range(touched.size):
+        _follow_strength(graph, touched.values[place])
