@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
-from nfamily.files.options import ReadOptions
 from nfamily.settings import Settings
+from nfamily.times import to_datetime
+from nfamily_cli.options import FileOptions, parse_time
 from nfamily_cli.output import progress
 
 if TYPE_CHECKING:
@@ -19,11 +20,35 @@ if TYPE_CHECKING:
 log = logging.getLogger("nfamily")
 
 
-def load(file: str, reading: ReadOptions) -> "Contents":
+def load(file: str, reading: FileOptions) -> "Contents":
     from nfamily.files.reader import read_file
 
     with progress("Reading", show=file != "-"):
-        return read_file(file, reading)
+        contents = read_file(file, reading)
+    if reading.until is None:
+        return contents
+    return contents._replace(events=_before(contents.events, parse_time(reading.until, "--until"), file))
+
+
+def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
+    _require_times(events, "--until", file)
+    count = int(events.time.searchsorted(until))
+    if not count:
+        first = to_datetime(int(events.time[0]))
+        raise InputError(f"--until is {to_datetime(until)}, but no event is that early; the first is at {first}")
+    log.info("--until: reading the %s before %s", f"{count:,}", to_datetime(until))
+    return events[:count]
+
+
+def _require_times(events: "EventBatch", flag: str, file: str) -> None:
+    from nfamily.batches import NO_TIME
+    from nfamily.files.reader import display_name
+
+    if events.time[0] == NO_TIME:
+        raise InputError(
+            f"{flag} needs times, and {display_name(file)} has none; "
+            f"name their column with --fields time=…, or leave {flag} out"
+        )
 
 
 @contextmanager
@@ -38,17 +63,11 @@ def _garbage_collection_paused() -> Iterator[None]:
 
 
 @_garbage_collection_paused()
-def load_for_tracker(file: str, reading: ReadOptions, settings: Settings) -> tuple["Tracker", "EventBatch"]:
+def load_for_tracker(file: str, reading: FileOptions, settings: Settings) -> tuple["Tracker", "EventBatch"]:
     """The file's events, and a new tracker that has counted the rows that were none."""
-    from nfamily.batches import NO_TIME
-    from nfamily.files.reader import display_name
-
     events, rejected = load(file, reading)
-    if settings.window and events.time[0] == NO_TIME:
-        raise InputError(
-            f"--window needs times, and {display_name(file)} has none; "
-            "name their column with --fields time=…, or leave --window out"
-        )
+    if settings.window:
+        _require_times(events, "--window", file)
     if settings.reverse and not settings.undirected:
         log.info("--reverse: influence runs from each row's target to its source")
     if settings.clock == "wall":

@@ -1,7 +1,7 @@
 """Options that several commands share, declared once.
 
 A command asks for a whole group by a parameter's type: `settings: Settings` brings every engine option,
-`reading: ReadOptions` those on how to read a file, and `kafka: KafkaOptions` those on how to reach Kafka.
+`reading: FileOptions` those on how to read a file, and `kafka: KafkaOptions` those on how to reach Kafka.
 Single options are the `Annotated` names here.
 """
 
@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 
 import typer
 
+from nfamily.errors import InputError
 from nfamily.files.options import FORMATS, ReadOptions
 from nfamily.settings import Settings
+from nfamily.times import parse_instant
 
 if TYPE_CHECKING:
     from nfamily.transport.connections import KafkaConnection
@@ -96,8 +98,8 @@ _SETTINGS = [
         (
             "--weights",
             "RULE",
-            "The p of an edge that brings none: `degree`, `trivalency`, `frequency[:C]` or `uniform:P`. "
-            "Default: `degree`; `frequency` with a window.",
+            "The p of an edge that brings none: `auto` (the best in backtests), `degree`, `trivalency`, "
+            "`frequency[:C]` or `uniform:P`. Default: `degree`; `frequency` with a window.",
         ),
         ("--samples", "N", "Sketches a node for `rrs`, simulations for `celf`. Default: `auto`."),
         ("--random-seed", "N", "Fixes every coin. Default: 0."),
@@ -108,6 +110,12 @@ _SETTINGS = [
         _TIME,
         ("--window", "DURATION", "Keep only the events of the last `60s`, `1h`, `7d`… Default: keep all."),
         ("--slide", "DURATION", "The step between results. Default: a sixtieth of the window, else `200ms`."),
+        (
+            "--half-life",
+            "DURATION",
+            "An occurrence counts half as much for each such age, under `auto` or `frequency` weights. "
+            "Default: no decay; `auto` has its own.",
+        ),
         ("--clock", "NAME", "`event` (the default), or `wall`: the window also moves while the stream is silent."),
     ),
     _parameter("reverse", Reverse, False),
@@ -128,10 +136,36 @@ _READING = [
             "`stop` at a row that is no event, or `skip` it with a warning. "
             "Default: `auto`, which skips unless the file seems misread.",
         ),
+        ("--until", "TIME", "Stop before this time: ISO 8601, such as `2026-03-01T12:00`, or Unix time."),
     ),
 ]
 
-_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, ReadOptions: _READING}
+
+def parse_time(text: str, flag: str) -> int:
+    """An option's time, in Unix milliseconds."""
+    try:
+        return parse_instant(text)
+    except InputError as error:
+        raise InputError(flag + str(error).removeprefix("time")) from None
+
+
+@dataclass(frozen=True)
+class FileOptions(ReadOptions):
+    """How to read a file, and how far."""
+
+    until: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.until is not None:
+            parse_time(self.until, "--until")
+
+
+class GivenSettings(dict[str, Any]):
+    """The engine options that were given, for a command that has defaults of its own."""
+
+
+_GROUPS: dict[Any, list[inspect.Parameter]] = {Settings: _SETTINGS, GivenSettings: _SETTINGS, FileOptions: _READING}
 
 
 def option_group(group: type[Group]) -> type[Group]:

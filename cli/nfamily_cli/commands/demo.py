@@ -8,10 +8,9 @@ from typing import Annotated
 
 import typer
 
-from nfamily.files.options import ReadOptions
 from nfamily.settings import Settings
 from nfamily_cli.loading import load
-from nfamily_cli.options import KafkaOptions, Topic, option
+from nfamily_cli.options import FileOptions, GivenSettings, KafkaOptions, Topic, option
 from nfamily_cli.running.logs import LogOptions, logging_as
 from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
 
@@ -22,8 +21,8 @@ _URL = "Start nothing, and feed the service that runs at this address."
 
 def demo(
     api: ApiOptions,
-    settings: Settings,
-    reading: ReadOptions,
+    given: GivenSettings,
+    reading: FileOptions,
     worker: WorkerOptions,
     kafka: KafkaOptions,
     logs: LogOptions,
@@ -35,14 +34,16 @@ def demo(
 ) -> None:
     """See it work: `up`, fed at a watchable pace. Open the address that it prints.
 
-    Without FILE, a generated stream of reshares in which leaders rise and fade runs through a window of one minute.
-    Nothing is kept afterwards, except in `demo/` under a `--data-dir`, or on servers that you name.
+    Without FILE, a generated stream of reshares in which leaders rise and fade runs through a window of one minute,
+    with `--weights auto`. Nothing is kept afterwards, except in `demo/` under a `--data-dir`, or on servers that you
+    name.
 
     Example: `nfamily demo retweets.csv --reverse --window 1h`
     """
     from nfamily_cli.demo.feed import Feed
     from nfamily_cli.running.together import Service
 
+    settings = Settings(**(given if file else {"window": "1m", "weights": "auto"} | given))
     with logging_as("demo", logs):
         events = load(file, reading).events if file else None
         feed = Feed(events, rate, settings.random_seed, settings.graph, api.write_token)
@@ -52,8 +53,6 @@ def demo(
             with suppress(KeyboardInterrupt):
                 replace(feed, events=oriented).play(url)
             return
-        if not file and not settings.window:
-            settings = Settings(**settings.model_dump(exclude_unset=True), window="1m")
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
             # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
             worker = replace(worker, data_dir=(worker.data_dir or Path(scratch)) / "demo")

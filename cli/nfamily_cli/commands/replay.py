@@ -5,11 +5,10 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Annotated
 
-from nfamily.files.options import ReadOptions
 from nfamily.results import Result
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_tracker
-from nfamily_cli.options import File, option
+from nfamily_cli.options import File, FileOptions, option
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
 
@@ -19,7 +18,7 @@ _BATCH = "Events in each batch. Default: 1,000; with a window, those of each sli
 def replay(
     file: File,
     settings: Settings,
-    reading: ReadOptions,
+    reading: FileOptions,
     batch: Annotated[int | None, option("--batch", _BATCH, metavar="N", min=1)] = None,
     initial: Annotated[int, option("--initial", "Events to load first, as one batch.", metavar="N", min=0)] = 0,
     final: Annotated[bool, option("--final", "Print the last result only.")] = False,

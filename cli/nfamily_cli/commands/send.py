@@ -4,11 +4,10 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
-from nfamily.files.options import ReadOptions
 from nfamily.settings import Settings
 from nfamily.times import parse_duration
 from nfamily_cli.loading import load
-from nfamily_cli.options import File, Graph, KafkaOptions, Reverse, Topic, Undirected, option
+from nfamily_cli.options import File, FileOptions, Graph, KafkaOptions, Reverse, Topic, Undirected, option
 
 if TYPE_CHECKING:
     from nfamily_cli.sending.delivery import Destination
@@ -21,7 +20,7 @@ _WAIT = "How long to wait for an API that is restarting, or whose backlog is ful
 
 def send(
     file: File,
-    reading: ReadOptions,
+    reading: FileOptions,
     kafka: KafkaOptions,
     url: Annotated[str | None, option("--url", _URL, metavar="URL")] = None,
     write_token: Annotated[str | None, option("--write-token", _TOKEN, metavar="TOKEN")] = None,

@@ -1,14 +1,13 @@
 """`nfamily solve`."""
 
-from nfamily.files.options import ReadOptions
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_tracker
-from nfamily_cli.options import File
+from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
 
 
-def solve(file: File, settings: Settings, reading: ReadOptions, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
+def solve(file: File, settings: Settings, reading: FileOptions, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
     """Find the influencers of a file's final graph, from scratch. Needs no server.
 
     An edge runs from the one who influences to the one influenced. Where a row says "u retweeted v", add `--reverse`.

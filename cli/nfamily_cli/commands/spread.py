@@ -6,11 +6,10 @@ import logging
 from typing import Annotated
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.options import ReadOptions
 from nfamily.questions.schemas import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_tracker
-from nfamily_cli.options import File, option
+from nfamily_cli.options import File, FileOptions, option
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsJson, choose_form
 
@@ -22,7 +21,7 @@ _SEEDS = "The ids to score, with commas or line ends between. Put one that holds
 def spread(
     file: File,
     settings: Settings,
-    reading: ReadOptions,
+    reading: FileOptions,
     seeds: Annotated[list[str], option("--seeds", _SEEDS, metavar="IDS", show_default=False)],
     cascades: Annotated[
         int, option("--cascades", "Cascades to simulate.", metavar="N", min=MIN_CASCADES, max=MAX_CASCADES)
