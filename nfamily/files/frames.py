@@ -1,56 +1,57 @@
 """Typed columns, from Parquet, a data frame or a graph's attributes."""
 
+from typing import NamedTuple
+
 import polars as pl
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.collector import Collector, Contents
-from nfamily.files.columns.choice import UNDIRECTED, Column, choose_columns, report_columns
+from nfamily.files.collector import Collector
+from nfamily.files.columns.choice import Choice, choose_columns, report_columns
+from nfamily.files.columns.samples import Column
 from nfamily.files.options import ReadOptions
-from nfamily.records.fields import FIELDS, parse_fields
+from nfamily.files.selection import Selection
+from nfamily.records.fields import parse_fields
 
 _ROWS_AT_ONCE = 1 << 20
 _SAMPLE_ROWS = 1000
 
 
-def read_frame(frame: pl.DataFrame | pl.LazyFrame, name: str, options: ReadOptions) -> Contents:
-    collector = Collector(name, options, unit="row")
-    try:
-        add_frame(collector, frame.lazy(), name, parse_fields(options.fields))
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise InputError(f"{name} cannot be read: {str(error).splitlines()[0]}") from None
-    return collector.finish()
+class Graph(NamedTuple):
+    """What a graph knows about the frame of its edges: their fields, which of those it guesses, and each direction."""
+
+    fields: dict[str, str]
+    guessed: set[str]
+    undirected: pl.Series
 
 
-def add_frame(
-    collector: Collector, frame: pl.LazyFrame, name: str, fields: dict[str, str], *, undirected: bool = False
-) -> None:
+def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Graph | None = None) -> Collector:
+    """Raises Polars' own errors where the frame is lazy and cannot be had."""
     while nested := [column for column, dtype in frame.collect_schema().items() if dtype == pl.Struct]:
         frame = frame.unnest(pl.selectors.by_name(nested), separator=".")
-    sample = frame.head(_SAMPLE_ROWS).collect()
+    sample, unit = frame.head(_SAMPLE_ROWS).collect(), "edge" if graph else "row"
     if sample.is_empty():
-        return
-    columns = [
-        Column(column.name, [str(value) for value in column.to_list() if value is not None]) for column in sample
-    ]
-    chosen = choose_columns(columns, fields, name)
-    report_columns(columns, chosen, name)
-    used = (_typed(role, place, sample.to_series(place), name) for role, place in chosen.items())
-    whole = frame.select(used).collect()
+        return Collector(name, options, Choice(), unit)
+    columns = [Column(column.name, list(map(_text, column.to_list()))) for column in sample]
+    choice = choose_columns(columns, graph.fields if graph else parse_fields(options.fields), name)
+    choice.guessed |= graph.guessed if graph else set()
+    report_columns(choice, name)
+    collector = Collector(name, options, choice, unit)
+    selection = Selection(choice, name, options, lists=graph is None)
+    # A column that is both `node` and an end is read once.
+    roles = {place: role for role, place in choice.places.items()}
+    whole = frame.select(_typed(role, place, sample.to_series(place), name) for place, role in roles.items()).collect()
     for start in range(0, len(whole), _ROWS_AT_ONCE):
         part = whole.slice(start, _ROWS_AT_ONCE).with_columns(position=pl.int_range(pl.len()) + start + 1)
-        rows = select_fields(_whole_ids(part, chosen), chosen)
-        collector.add(rows.with_columns(undirected=True) if undirected else rows)
+        rows = selection.rows(_whole_ids(part, choice.places))
+        if graph:
+            undirected = graph.undirected.gather(rows["position"] - 1)
+            rows = rows.with_columns(undirected=undirected | rows["undirected"] if "undirected" in rows else undirected)
+        collector.add(rows)
+    return collector
 
 
-def select_fields(cells: pl.DataFrame, chosen: dict[str, int]) -> pl.DataFrame:
-    """From columns named by their place to what `Collector` takes."""
-    columns = {field: pl.col(str(chosen[field])) for field in FIELDS if field in chosen}
-    if "clock" in chosen:
-        parts = (columns["time"], pl.col(str(chosen["clock"])))
-        columns["time"] = pl.coalesce(pl.concat_str(parts, separator=" "), columns["time"].cast(pl.String))
-    if "type" in chosen:
-        columns["undirected"] = pl.col(str(chosen["type"])).str.to_lowercase().is_in(UNDIRECTED).fill_null(False)
-    return cells.select("position", "error", **columns)
+def _text(value: object) -> str:
+    return "" if value is None or value != value else str(value)
 
 
 def _typed(role: str, place: int, sample: pl.Series, name: str) -> pl.Expr:

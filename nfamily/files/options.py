@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from nfamily.errors import InputError, quoted
 from nfamily.records.fields import parse_fields
 
-FORMATS = ("table", "json", "parquet", "mtx", "graphml", "gexf", "pajek")
+FORMATS = ("table", "json", "parquet", "workbook", "mtx", "graphml", "gexf", "gml", "gdf", "pajek", "matrix", "adjlist")
 
 _CHOICES = {
     "format": FORMATS,
     "header": ("yes", "no"),
-    "dates": ("day-first", "month-first"),
+    "dates": ("day-first", "month-first", "unix"),
     "bad_rows": ("auto", "stop", "skip"),
 }
 

@@ -7,43 +7,61 @@ from collections.abc import Callable
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
-from nfamily.files.collector import Contents
-from nfamily.files.containers import read_bytes
+from nfamily.files.collector import Collector, Contents
+from nfamily.files.columns.direction import hint_at_direction
+from nfamily.files.containers import is_workbook, read_bytes
+from nfamily.files.formats.adjacency_list import read_adjacency_list
+from nfamily.files.formats.adjacency_matrix import read_adjacency_matrix
+from nfamily.files.formats.gdf import read_gdf
 from nfamily.files.formats.gexf import read_gexf
+from nfamily.files.formats.gml import read_gml
 from nfamily.files.formats.graphml import read_graphml
 from nfamily.files.formats.json_document import read_json
 from nfamily.files.formats.matrix_market import read_matrix_market
 from nfamily.files.formats.pajek import read_pajek
 from nfamily.files.formats.parquet import read_parquet
 from nfamily.files.formats.table import read_table
+from nfamily.files.formats.workbook import read_workbook
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import to_utf8
 from nfamily.times import to_datetime
 
 log = logging.getLogger("nfamily")
 
-_READERS: dict[str, Callable[[bytes, str, ReadOptions], Contents]] = {
+_READERS: dict[str, Callable[[bytes, str, ReadOptions], Collector]] = {
     "table": read_table,
     "json": read_json,
     "parquet": read_parquet,
+    "workbook": read_workbook,
     "mtx": read_matrix_market,
     "graphml": read_graphml,
     "gexf": read_gexf,
+    "gml": read_gml,
+    "gdf": read_gdf,
     "pajek": read_pajek,
+    "matrix": read_adjacency_matrix,
+    "adjlist": read_adjacency_list,
 }
+_BINARY = ("parquet", "workbook")
 _COMMENTS = rb"(?:\s+|(?:[#%]|//|```).*)*+"
+_DOT_COMMENTS = rb"(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*+"
 _XML = rb"\s*(?:<[?!](?s:.*?))??<(?:\w+:)?"
 _BEGINNINGS = {
     "mtx": rb"\s*%+matrixmarket",
     "graphml": _XML + rb"graphml\b",
     "gexf": _XML + rb"gexf\b",
-    "pajek": _COMMENTS + rb"\*(?:vertices|network)\b",
+    # Lines such as `Creator "igraph"` may come first. DOT has `graph [` too, but only after a brace.
+    "gml": _COMMENTS + rb'(?:(?!graph\b)\w+[ \t]+(?:"[^"]*"|[\d.]+)\s+){0,9}graph\s*\[\s*(?:#|\w+\s)',
+    "gdf": _COMMENTS + rb"(?:node|edge)def\s*>",
+    # A title may stand above the vertices.
+    "pajek": _COMMENTS + rb"(?:\*(?:vertices|network)\b|(?:.*\n){1,100}?[ \t]*\*vertices[ \t]+[0-9])",
     # The second way is JSON Lines whose first line is damaged.
     "json": _COMMENTS + rb'(?:\{\s*["}]|\[\s*(?:[\[\]{]|"[^\n]*\]|[0-9]+\s*,[^\n]*\])|.*\n\s*\{\s*")',
 }
 _UNSUPPORTED = {
     "XML or HTML, but neither GraphML nor GEXF": rb"\s*<(?:\?xml|!doctype|html)",
-    "GML or DOT": _COMMENTS + rb'(?:creator ".*\s+)?(?:strict )?(?:di)?graph\b[^\n,;]*\s*[\[{]\s',
+    "Graphviz DOT": _DOT_COMMENTS + rb'(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[\w.]*)\s*\{(?!["\'\}])',
+    "UCINET DL": _COMMENTS + rb"dl[\s,]+(?:(?:n|nr|nc|nm)\s*(?:=\s*|\s)[0-9]|format\b|type\s*=)",
     "a Git LFS pointer, not the data": rb"version https://git-lfs",
 }
 
@@ -53,18 +71,34 @@ def display_name(path: str | os.PathLike[str]) -> str:
     return "standard input" if path == "-" else os.fspath(path)
 
 
-def read_file(path: str | os.PathLike[str], options: ReadOptions) -> Contents:
-    """The events in time order, with edges as the file has them. `-` is standard input."""
+def read_file(path: str | os.PathLike[str], options: ReadOptions, *, reverse: bool | None = None) -> Contents:
+    """The events in time order, with edges as the file has them. `-` is standard input.
+
+    `reverse` says whether the caller will turn the edges round, and earns a hint if the columns' names speak against
+    that. It is None where direction does not matter, or is not known.
+    """
     name = display_name(path)
-    data = read_bytes(os.fspath(path), name)
-    form = options.format or ("parquet" if data.startswith(b"PAR1") and b"\0" in data[:4096] else None)
-    if form != "parquet":
-        data = to_utf8(data, name, options.encoding)
-    contents = _READERS[form or _detect_format(data[: 1 << 16], name)](data, name, options)
+    try:
+        collector = _read(read_bytes(os.fspath(path), name), name, options)
+        contents = collector.finish()
+    except MemoryError:
+        raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
     if not len(contents.events):
         raise InputError(f"{name} holds no events")
     log.info("%s: %s", name, _summary(contents.events))
+    if reverse is not None and not contents.events.undirected.all():
+        hint_at_direction(collector.choice, name, reverse=reverse)
     return contents
+
+
+def _read(data: bytes, name: str, options: ReadOptions) -> Collector:
+    # For a workbook, `--format` says what shape its sheet has.
+    form = "workbook" if is_workbook(data) else options.format
+    if form is None and data.startswith(b"PAR1") and b"\0" in data[:4096]:
+        form = "parquet"
+    if form not in _BINARY:
+        data = to_utf8(data, name, options.encoding)
+    return _READERS[form or _detect_format(data[: 1 << 16], name)](data, name, options)
 
 
 def _detect_format(beginning: bytes, name: str) -> str:
@@ -73,7 +107,7 @@ def _detect_format(beginning: bytes, name: str) -> str:
             return form
     for kind, pattern in _UNSUPPORTED.items():
         if re.match(pattern, beginning, re.IGNORECASE):
-            raise InputError(f"{name} is {kind}; give an edge list, CSV, JSON, Parquet, GraphML, GEXF or Pajek file")
+            raise InputError(f"{name} is {kind}; export the graph as CSV with a row for each edge, or as GraphML")
     return "table"
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -9,7 +10,11 @@ import polars as pl
 from nfamily.batches import NO_TIME
 from nfamily.errors import InputError, quoted
 from nfamily.events import OPS
-from nfamily.files.columns.choice import Column, choose_columns, field_named, report_columns
+from nfamily.files.collector import Collector
+from nfamily.files.columns.choice import Choice, choose_columns, report_columns
+from nfamily.files.columns.names import field_named
+from nfamily.files.columns.samples import Column
+from nfamily.files.options import ReadOptions
 from nfamily.json_text import is_whole_text
 from nfamily.records.decoding import to_rows
 from nfamily.records.fields import FIELDS, look_up
@@ -19,36 +24,53 @@ log = logging.getLogger("nfamily")
 SAMPLE_RECORDS = 200
 
 
-def choose_paths(sample: list[Any], fields: dict[str, str], name: str) -> dict[str, str]:
-    """Where each field stands in a record: by `--fields`, else by a known name, else under its own."""
-    records = [record for record in sample if isinstance(record, dict)]
+class Records:
+    """Finds the fields in a `sample` of a file's parsed records, and hands all of them to its `collector`."""
+
+    def __init__(self, sample: list[Any], fields: dict[str, str], name: str, options: ReadOptions, unit: str) -> None:
+        choice = _choose_members([record for record in sample if isinstance(record, dict)], fields, name)
+        paths = fields | {field: choice.column(field).name or "" for field in choice.places}
+        # Records that use an event's own names throughout need no renaming, which is quicker.
+        self._paths = paths if fields or any(field != path for field, path in paths.items()) else {}
+        # As in a topic, a number is always a Unix time.
+        numbers_as_in_a_topic = replace(options, dates=options.dates or "unix")
+        self.collector = Collector(name, numbers_as_in_a_topic, choice, unit, tolerance=1)
+
+    def add(self, records: Iterable[Any], positions: Sequence[int], *, undirected: bool = False) -> pl.DataFrame:
+        """Take at least one record, and return the rows."""
+        rows = _to_frame(records, positions, self._paths).with_columns(undirected=undirected)
+        self.collector.add(rows)
+        return rows
+
+
+def _choose_members(records: list[dict[str, Any]], fields: dict[str, str], name: str) -> Choice:
+    """Where each field stands in a record: by `--fields`, else by a known name."""
+    if not records:
+        return Choice()
     keys = list(dict.fromkeys(key for record in records for key in record if is_whole_text(key)))
     # The event's own names come first, and may first occur far down the file.
     keys = sorted(keys, key=lambda key: key not in FIELDS)
+    if not fields and not {"source", "target", "node"} & set(map(field_named, keys)):
+        raise InputError(
+            f"{name} has no source and target; its members are {', '.join(keys[:20]) or 'none'}. "
+            "Name the two ends with --fields source=…,target=…, with dots for nested members"
+        )
     known = set(map(str.casefold, keys))
     keys += [path for path in dict.fromkeys(fields.values()) if path and path.casefold() not in known]
-    found = {key: [value for record in records if (value := look_up(record, key)) is not None] for key in keys}
-    columns = [Column(key, list(map(str, values))) for key, values in found.items()]
+    columns = {
+        key: Column(key, ["" if (value := look_up(record, key)) is None else str(value) for record in records])
+        for key in keys
+    }
     for field, path in fields.items():
-        if records and found.get(path) == []:
+        if path in columns and not columns[path].sample:
             log.warning("%s: the first records have no %s, which --fields names as %s", name, quoted(path), field)
-    chosen: dict[str, int] = {}
-    if records:
-        if not fields and not {"source", "target", "node"} & set(map(field_named, keys)):
-            raise InputError(
-                f"{name} has no source and target; its members are {', '.join(keys[:20]) or 'none'}. "
-                "Name the two ends with --fields source=…,target=…, with dots for nested members"
-            )
-        chosen = choose_columns(columns, fields, name)
-        chosen = {field: place for field, place in chosen.items() if field in FIELDS}
-        report_columns(columns, chosen, name)
-    paths = fields | {field: keys[place] for field, place in chosen.items()}
-    # Records that use an event's own names throughout need no renaming, which is quicker.
-    return paths if fields or any(field != path for field, path in paths.items()) else {}
+    choice = choose_columns(list(columns.values()), fields, name)
+    choice.places = {field: place for field, place in choice.places.items() if field in FIELDS}
+    report_columns(choice, name)
+    return choice
 
 
-def to_frame(records: Iterable[Any], positions: Sequence[int], paths: Mapping[str, str]) -> pl.DataFrame:
-    """Rows for `Collector` from parsed records, of which there is at least one."""
+def _to_frame(records: Iterable[Any], positions: Sequence[int], paths: Mapping[str, str]) -> pl.DataFrame:
     times, chances, sources, targets, errors, codes = zip(*to_rows(records, paths, from_topic=False), strict=True)
     ids = pl.Series(sources, dtype=pl.String)
     columns = {

@@ -91,6 +91,46 @@ def test_what_is_no_sure_date_is_refused(read, spelling):
         times(read, spelling)
 
 
+@pytest.mark.parametrize(
+    ("numbers", "expected"),
+    [
+        (("1999", "2026.0"), ["1999-01-01 00:00:00", "2026-01-01 00:00:00"]),
+        (("46082.770891204", "46083"), ["2026-03-01 18:30:05", "2026-03-02 00:00:00"]),
+    ],
+)
+def test_numbers_may_be_years_or_a_spreadsheets_days_unless_the_user_says_no(read, caplog, numbers, expected):
+    assert [f"{time:%F %T}" for time in times(read, *numbers)] == expected
+    assert "if they are seconds, give --dates unix" in caplog.text
+    assert {time.year for time in times(read, *numbers, dates="unix")} == {1970}
+
+
+@pytest.mark.parametrize("numbers", [(5, 2000), (31_220, 40_000), (*[40_000] * 2000, 90_000)])
+def test_seconds_from_the_start_stay_seconds(read, numbers):
+    assert [time.timestamp() for time in times(read, *numbers)] == list(numbers)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "is_the_time"),
+    [
+        ("timestamp_utc", "1773513000", True),
+        ("eventTimeNs", "1773513000000000000", True),
+        ("liked_at", "2026-03-14 18:30", True),
+        ("Relationship Date (UTC)", "3/14/2026 18:30", True),
+        ("response_time", "250", False),
+        ("birth_date", "1990-03-14", False),
+    ],
+)
+def test_time_is_found_under_a_longer_name(read, name, value, is_the_time):
+    (event,) = read(f"source,target,{name}\na,b,{value}\n")
+    assert event.time == (datetime(2026, 3, 14, 18, 30, tzinfo=UTC) if is_the_time else None)
+
+
+def test_time_that_was_only_guessed_never_stops_the_read(read, caplog):
+    assert [event.time for event in read("source,target,sent_on\na,b,01/02/2026\n")] == [None]
+    assert "--dates day-first" in caplog.text
+    assert len(read("source,target,sent_on\na,b,2026-03-01\nb,c,2026-03-02\nc,d,unknown\n")) == 3
+
+
 zones = st.integers(-14 * 60, 14 * 60).map(lambda minutes: timezone(timedelta(minutes=minutes)))
 iso = st.builds(
     datetime.isoformat,

@@ -90,8 +90,42 @@ def test_one_column_cannot_be_two_fields(read):
 def test_ends_picked_from_more_than_two_unknown_names_get_a_warning(read, caplog):
     read("user_id,author_id\n1,2\n")
     assert "WARNING" not in caplog.text
-    read("tweet_id,user_id,author_id\n100,1,2\n")
+    read("user_id,item_id,shop_id\n100,1,2\n")
     assert "no names say which columns are the source and target" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "user_id,item_id,timestamp,features\n1,70,0.0,0.1,-0.2,3e-4\n2,70,9.0,0.5,0.6,0.7\n",
+        "source,target\n1,70,0.5\n2,70,3\n",
+        '"from" "to"\n"1" "1" "70"\n"2" "2" "70"\n',
+    ],
+)
+def test_rows_may_all_be_longer_than_the_header(read, content):
+    assert edges(read(content)) == [("1", "70"), ("2", "70")]
+
+
+def test_decimal_commas_are_not_taken_for_further_columns(read):
+    with pytest.raises(InputError, match="more than the table's 3 columns"):
+        read("source,target,p\na,b,0,5\nb,c,0,25\n")
+
+
+def test_header_may_stand_below_a_row_that_groups_its_columns(read):
+    assert edges(read(",,Looks,\nVertex 1,Vertex 2,Color,Width\nida,jon,,\n")) == [("ida", "jon")]
+
+
+@pytest.mark.parametrize(("first", "rows"), [("4 5", 4), ("40 42", 41), ("30 200", 30)])
+def test_count_line_that_is_off_is_still_no_edge(read, caplog, first, rows):
+    nodes = int(first.split()[0])
+    content = f"{first}\n" + "".join(f"{row % nodes} {(row + 1) % nodes}\n" for row in range(rows))
+    assert len(read(content)) == rows
+    assert "lines follow" in caplog.text
+
+
+def test_file_of_self_loops_is_warned_of(read, caplog):
+    read("source,target\na,a\nb,b\n")
+    assert "every edge leads from a node to itself" in caplog.text
 
 
 def test_header_option_overrules_detection(read):

@@ -8,7 +8,10 @@ from itertools import islice
 
 from nfamily.errors import InputError, quoted
 from nfamily.files.columns.cells import BLANKS, Row, split_rows
-from nfamily.files.columns.choice import Column, field_named, is_date, is_number, plain
+from nfamily.files.columns.names import field_named, plain, read_as_a_header
+from nfamily.files.columns.samples import Column, is_date, is_number
+from nfamily.files.columns.shapes import is_count_line, refuse_other_shapes
+from nfamily.files.limits import check_lines
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import head
 from nfamily.records.fields import parse_fields
@@ -25,40 +28,44 @@ _SAMPLE_ROWS = 1000
 _TITLE_ROWS = 30
 _MOST_COLUMNS = 10_000
 _HEADER_WORD = re.compile(
-    r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child)s?"
+    r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child|replyto)s?"
 )
 _UNDIRECTED = re.compile(r"^(% *sym\b|# *undirected graph)", re.IGNORECASE | re.MULTILINE)
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """`comment` matches the first cell of a line to skip. In a `ragged` table, a row may go on past the columns."""
+    """`comment` matches the first cell of a line to skip. In a `ragged` table, a row may go on past the columns.
+
+    In an `overlong` one, most rows go on with numbers for which the header has no names.
+    """
 
     separator: str
     first_line: int
     columns: list[Column]
     comment: str
     ragged: bool
+    overlong: bool
     undirected: bool
 
 
-def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
-    text = head(data)
-    while (size := len(text.encode())) < len(data) and not re.search(r"(?m)^ *[^\s#%]", text):
-        text = head(data, 4 * size)
-    wanted = {plain(column) for column in parse_fields(options.fields).values() if column and not column.isdecimal()}
+def detect_layout(data: bytes, name: str, options: ReadOptions, separator: str | None = None) -> Layout:
+    """`separator` is for a caller who knows it."""
+    check_lines(data, name)
+    if not (content := re.search(rb"(?m)^[ \t]*+[^\s#%]", data) or re.search(rb"\S", data)):
+        raise InputError(f"{name} holds no events")
+    text = head(data, content.start() + (1 << 18))
+    wanted = wanted_names(options)
     hint = re.match(r'"?sep=([\t -~])"?\n', text, re.IGNORECASE)
     body = text[hint.end() - 1 :] if hint else text
-    separator = hint[1] if hint and hint[1] != '"' else _separator(body, wanted)
+    separator = separator or (hint[1] if hint and hint[1] != '"' else _separator(body, wanted))
     everything = list(islice(split_rows(body, separator), text.count("\n#") + text.count("\n%") + _SAMPLE_ROWS))
-    unmarked = [row for row in everything if not re.match(_ANY_COMMENT, row.cells[0])]
-    numbered = Column(None, [row.cells[0] for row in unmarked]).mostly(is_number)
-    comment = _ANY_COMMENT if numbered else _SPACED_COMMENT
-    rows = [row for row in everything if not re.match(comment, row.cells[0]) or row.cells[0] in FAILED_FORMULAS]
-    if not rows:
-        raise InputError(f"{name} holds no events")
-    if shape := _other_shape(rows, named=options.fields is not None):
-        raise InputError(f"{name} {shape}; export it as an edge list, with one row for each edge")
+    rows, comment = _without_comments(everything, name)
+    if (widest := max(len(row.cells) for row in rows)) > _MOST_COLUMNS:
+        raise InputError(f"{name} has a row of {widest:,} cells; export it as an edge list, with a row for each edge")
+    names_ends = names_the_ends(rows[0].cells, set()) and not any(map(is_number, rows[0].cells))
+    if options.format != "table" and options.fields is None and not names_ends:
+        refuse_other_shapes(rows, data, name)
 
     header, start = _header(rows, wanted, options.header, separator)
     if titles := rows[: start - (header is not None)]:
@@ -68,44 +75,66 @@ def detect_layout(data: bytes, name: str, options: ReadOptions) -> Layout:
             rows[len(titles)].line,
             quoted(separator.join(titles[0].cells)),
         )
-    if header is None and options.header is None and _is_count_line(rows[start:], data, name):
+    if header is None and options.header is None and is_count_line(rows[start:], data, name):
         start += 1
     first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
     rows = rows[start:]
     # NetworkX ends each line of an edge list with a dictionary.
-    ragged = bool(rows) and all(row.cells[2:] and row.cells[2].startswith("{") for row in rows)
+    ragged = bool(rows) and all(row.cells[2:] and re.match("{[}'\"]", row.cells[2]) for row in rows)
     width = 3 if ragged else len(header) if header else _width(rows)
     if header is None and options.header != "no":
         header = _header_in_comment([row for row in everything if row.line < first_line], width)
+    overlong = header is not None and _are_longer(rows, width)
+    if header and overlong and _begin_with_row_names(rows, width, in_quotes='\n"1"' in text):
+        header, width, overlong = ["", *header], width + 1, False
     columns = [
-        Column(
-            header[place] if header else None, [cell for row in rows for cell in row.cells[place : place + 1] if cell]
-        )
+        Column(header[place] if header else None, [row.cells[place] if place < len(row.cells) else "" for row in rows])
         for place in range(width)
     ]
-    return Layout(separator, first_line, columns, comment, ragged, _declares_undirected(text, first_line, name))
+    overlong = overlong and not ragged and all(is_number(cell) for row in rows for cell in row.cells[width:] if cell)
+    undirected = _declares_undirected(text, first_line, name)
+    return Layout(separator, first_line, columns, comment, ragged, overlong, undirected)
 
 
-def _other_shape(rows: list[Row], *, named: bool) -> str | None:
-    """Read as an edge list, these would give a wrong graph and no error."""
-    widths, firsts = {len(row.cells) for row in rows}, [row.cells[0] for row in rows]
-    if max(widths) > _MOST_COLUMNS:
-        return f"has a row of {max(widths):,} cells"
-    if len(rows) > 2 and widths == {len(rows)} and rows[0].cells[1:] == firsts[1:] and is_number(rows[-1].cells[-1]):
-        return "is an adjacency matrix"
-    if len(widths) > 2 and not named and len(set(firsts)) == len(firsts):
-        further = Column(None, [cell for row in rows for cell in row.cells[2:]])
-        ids = {cell for row in rows for cell in row.cells[:2]}
-        if further.mostly(ids.__contains__):
-            return "seems to be an adjacency list (if not, name its columns with --fields)"
-    return None
+def all_rows(data: bytes, name: str) -> list[Row]:
+    """Every row that is no comment, for a table that is not read by its columns."""
+    check_lines(data, name)
+    rows, _ = _without_comments(list(split_rows(data.decode(), _separator(head(data), set()))), name)
+    for row in rows:
+        if row.error:
+            raise InputError(f"{name} line {row.line}: {row.error}")
+    return rows
+
+
+def wanted_names(options: ReadOptions) -> set[str]:
+    return {plain(column) for column in parse_fields(options.fields).values() if column and not column.isdecimal()}
+
+
+def _without_comments(everything: list[Row], name: str) -> tuple[list[Row], str]:
+    """The rows, and the pattern for the first cell of a comment."""
+    unmarked = [row for row in everything if not re.match(_ANY_COMMENT, row.cells[0])]
+    comment = _ANY_COMMENT if Column(None, [row.cells[0] for row in unmarked]).is_numeric else _SPACED_COMMENT
+    rows = [row for row in everything if not re.match(comment, row.cells[0]) or row.cells[0] in FAILED_FORMULAS]
+    if not rows:
+        raise InputError(f"{name} holds no events")
+    return rows, comment
+
+
+def _are_longer(rows: list[Row], width: int) -> bool:
+    return sum(len(row.cells) > width for row in rows) * 2 > len(rows)
+
+
+def _begin_with_row_names(rows: list[Row], width: int, *, in_quotes: bool) -> bool:
+    """R numbers the rows, as a rule in quotes, and gives that column no name."""
+    numbered = all(row.cells[0] == str(number) for number, row in enumerate(rows, 1))
+    return numbered and (in_quotes or len(rows) > 20) and all(len(row.cells) <= width + 1 for row in rows)
 
 
 def _separator(text: str, wanted: set[str]) -> str:
     """The one that splits a line into known names; else the rarest one that splits most lines."""
     lines = [line for line in text.split("\n") if line.strip() and not re.match(_SPACED_COMMENT, line.lstrip())][:200]
     for separator in _SEPARATORS:
-        if any(_names_the_ends(row.cells, wanted) for row in split_rows("\n".join(lines[:_TITLE_ROWS]), separator)):
+        if any(names_the_ends(row.cells, wanted) for row in split_rows("\n".join(lines[:_TITLE_ROWS]), separator)):
             return separator
     lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
     # Two numbers with a space between, or two words before a decimal comma or a dictionary, begin no other table.
@@ -116,7 +145,7 @@ def _separator(text: str, wanted: set[str]) -> str:
     return next(common, BLANKS)
 
 
-def _names_the_ends(cells: list[str], wanted: set[str]) -> bool:
+def names_the_ends(cells: list[str], wanted: set[str]) -> bool:
     if wanted:
         return len(cells) > 1 and wanted <= set(map(plain, cells))
     fields = set(map(field_named, cells))
@@ -128,11 +157,12 @@ def _header(rows: list[Row], wanted: set[str], answer: str | None, separator: st
     if answer == "no":
         return None, 0
     for place, row in enumerate(rows[:_TITLE_ROWS]):
-        if not _names_the_ends(row.cells, wanted) and not _names_the_ends(row.cells, set()):
+        if not names_the_ends(row.cells, wanted) and not names_the_ends(row.cells, set()):
             continue
         # `u v` and `user1 user2` are also fine edges.
         doubtful = not wanted and all(re.fullmatch(r".|.*\d|node[ab]|user[ab]", plain(cell)) for cell in row.cells[:2])
-        if not doubtful or answer == "yes" or (place == 0 and _stands_out(row, rows[1:], known=True)):
+        may_be_first = place == 0 or (len(row.cells) > 2 and not any(map(is_number, row.cells)))
+        if not doubtful or answer == "yes" or (may_be_first and _stands_out(row, rows[place + 1 :], known=True)):
             return row.cells, place + 1
     width = _width(rows)
     start = next(place for place, row in enumerate(rows) if not _is_title(row, width, separator) or row is rows[-1])
@@ -158,6 +188,8 @@ def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:
         # Names such as user1 are ids where the rows below look the same.
         stem = plain(first.cells[0]).rstrip("0123456789")
         return not below[0].mostly(lambda value: len(value) == 1 or plain(value)[:-1].rstrip("0123456789") == stem)
+    if read_as_a_header(first.cells):
+        return True
     names = [cell for cell in first.cells if field_named(cell) or _HEADER_WORD.fullmatch(plain(cell))]
     return len(names) >= 2 and all(len(plain(name)) > 1 and not name[-1].isdigit() for name in names[:2])
 
@@ -170,34 +202,12 @@ def _width(rows: list[Row]) -> int:
     return max(usual, *map(len, longer), 1)
 
 
-def _is_count_line(rows: list[Row], data: bytes, name: str) -> bool:
-    """Whether the first row is "n m": the numbers of nodes and edges."""
-    first, rest = rows[0], rows[1:]
-    if not rest or len(first.cells) != 2 or not all(re.fullmatch("[0-9]{1,12}", cell) for cell in first.cells):
-        return False
-    nodes, edges = map(int, first.cells)
-    ids = {cell for row in rest for cell in row.cells[:2]}
-    if len(ids) > nodes or any(re.fullmatch("[0-9]{1,18}", cell) and int(cell) > nodes for cell in ids):
-        return False
-    blank_at_the_end = data[-4096:][len(data[-4096:].rstrip()) :].count(b"\n")
-    following = data.count(b"\n") - blank_at_the_end + 1 - first.line
-    counted = edges == following or (edges == len(rest) and rest[-1].line == first.line + following)
-    if not counted and any(len(row.cells) == 2 for row in rest):
-        return False
-    # Above rows of two cells, the line could also be an edge.
-    level = logging.WARNING if len(rest[0].cells) == 2 else logging.INFO
-    log.log(level, "%s: line %d is taken to count nodes and edges; --header no reads it as an edge", name, first.line)
-    if not counted:
-        log.warning("%s line %d announces %d edges, but %d lines follow", name, first.line, edges, following)
-    return True
-
-
 def _header_in_comment(above: list[Row], width: int) -> list[str] | None:
     """SNAP names the columns in its last comment."""
     if not above:
         return None
     cells = [cell for cell in (above[-1].cells[0].lstrip("#%/ "), *above[-1].cells[1:]) if cell]
-    return cells if len(cells) == width and _names_the_ends(cells, set()) else None
+    return cells if len(cells) == width and names_the_ends(cells, set()) else None
 
 
 def _declares_undirected(text: str, first_line: int, name: str) -> bool:

@@ -5,11 +5,11 @@ import re
 from typing import Any
 
 from nfamily.errors import InputError
-from nfamily.files.collector import Collector, Contents
+from nfamily.files.collector import Collector
 from nfamily.files.formats.json_lines import read_json_lines
-from nfamily.files.objects import add_nodes
+from nfamily.files.networks import label_among
 from nfamily.files.options import ReadOptions
-from nfamily.files.records import SAMPLE_RECORDS, choose_paths, to_frame
+from nfamily.files.records import SAMPLE_RECORDS, Records
 from nfamily.files.text import UNDECODED, head
 from nfamily.json_text import LENIENT_DECODER
 from nfamily.records.fields import parse_fields
@@ -19,43 +19,75 @@ _BETWEEN = re.compile(r"(?:\s+|(?://|#|```).*)*+")
 _RECORDS_AT_ONCE = 100_000
 
 
-def read_json(data: bytes, name: str, options: ReadOptions) -> Contents:
+def read_json(data: bytes, name: str, options: ReadOptions) -> Collector:
     if _is_json_lines(head(data)):
         return read_json_lines(data, name, options)
     try:
         return _read_documents(_documents(data.decode().replace(UNDECODED, "\udcff"), name), name, options)
     except UnicodeEncodeError:
-        raise InputError(f"{name}: Invalid JSON: a string holds half of a surrogate pair") from None
+        raise InputError(f"{name}: Invalid JSON: a node's id holds half of a surrogate pair") from None
 
 
-def _read_documents(records: list[Any], name: str, options: ReadOptions) -> Contents:
-    wrapper: dict[str, Any] = {}
-    if len(records) == 1 and isinstance(records[0], dict) and "target" not in records[0]:
-        if member := next((member for member in _LISTS if isinstance(records[0].get(member), list)), None):
-            wrapper, records = records[0], records[0][member]
-    elif all(isinstance(each, list) and not (each and isinstance(each[0], str | int)) for each in records):
-        records = [record for array in records for record in array]
-
+def _read_documents(documents: list[Any], name: str, options: ReadOptions) -> Collector:
+    graph, listed = _unwrapped(documents)
     fields = parse_fields(options.fields)
-    if records and all(isinstance(record, list) for record in records):
-        records = [{str(place): value for place, value in enumerate(record, 1)} for record in records]
+    if listed and all(isinstance(record, list) for record in listed):
+        listed = [{str(place): value for place, value in enumerate(record, 1)} for record in listed]
         fields = {"source": "1", "target": "2"} | fields
-    paths = choose_paths(records[:SAMPLE_RECORDS], fields, name)
-    collector = Collector(name, options, unit="record", tolerance=1)
+    records = Records(listed[:SAMPLE_RECORDS], fields, name, options, unit="record")
     linked = set()
-    for start in range(0, len(records), _RECORDS_AT_ONCE):
-        part = records[start : start + _RECORDS_AT_ONCE]
-        rows = to_frame(part, range(start + 1, start + len(part) + 1), paths)
-        collector.add(rows.with_columns(undirected=wrapper.get("directed") is False))
-        if wrapper:
+    for start in range(0, len(listed), _RECORDS_AT_ONCE):
+        part = listed[start : start + _RECORDS_AT_ONCE]
+        rows = records.add(part, range(start + 1, start + len(part) + 1), undirected=graph.get("directed") is False)
+        if graph:
             edges = rows.filter(rows["source"] != rows["target"])
             linked |= {*edges["source"], *edges["target"]}
-    if isinstance(nodes := wrapper.get("nodes"), list):
-        ids = [str(node["id"]) for node in nodes if isinstance(node, dict) and "id" in node]
-        # D3's links may count nodes by their place; the ids are then not what the edges use.
-        if linked <= set(ids):
-            add_nodes(collector, (node for node in ids if node not in linked))
-    return collector.finish()
+    nodes = _nodes(graph.get("nodes"), linked)
+    records.collector.add_nodes(node for node in nodes if node not in linked)
+    records.collector.add_labels(nodes)
+    return records.collector
+
+
+def _unwrapped(documents: list[Any]) -> tuple[dict[str, Any], list[Any]]:
+    """The object around the records, if there is one, and the records."""
+    if len(documents) == 1 and isinstance(outer := documents[0], dict) and "target" not in outer:
+        # Cytoscape and the JSON Graph Format go one level deeper.
+        for graph in (outer, outer.get("elements"), outer.get("graph")):
+            for member in _LISTS:
+                if isinstance(graph, dict) and isinstance(graph.get(member), list):
+                    return graph, list(map(_data, graph[member])) if graph is not outer else graph[member]
+    elif all(isinstance(each, list) and not (each and isinstance(each[0], str | int)) for each in documents):
+        return {}, [record for array in documents for record in array]
+    return {}, documents
+
+
+def _data(element: Any) -> Any:
+    """Cytoscape keeps all that is not about drawing under `data`."""
+    wrapped = isinstance(element, dict) and isinstance(element.get("data"), dict)
+    return element["data"] | {key: element[key] for key in element.keys() - {"data"}} if wrapped else element
+
+
+def _nodes(listed: Any, linked: set[str]) -> dict[str, str | None]:
+    """Each node's label, by whatever the links use: an id, a name or, as in D3, its place in the list."""
+    if isinstance(listed, dict):
+        listed = [node | {"id": key} for key, node in listed.items() if isinstance(node, dict)]
+    if not isinstance(listed, list):
+        return {}
+    nodes = [_data(node) if isinstance(node, dict) else {"name": node} for node in listed]
+    labels = [label_among(node) or label_among(_mapping(node.get("attributes"))) for node in nodes]
+    for key in ("id", "key", "name"):
+        found = {str(node[key]): label for node, label in zip(nodes, labels, strict=True) if key in node}
+        if found and linked <= found.keys():
+            return found
+    if linked and linked <= set(map(str, range(len(nodes)))):
+        return {str(place): labels[place] or str(node.get("id", "")) for place, node in enumerate(nodes)}
+    # Some links name nodes that are not listed, so the list cannot say which nodes stand alone.
+    by_id = {str(node.get("id")): label for node, label in zip(nodes, labels, strict=True)}
+    return {node: by_id[node] for node in linked & by_id.keys()}
+
+
+def _mapping(value: Any) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
 
 
 def _is_json_lines(text: str) -> bool:

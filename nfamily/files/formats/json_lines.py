@@ -2,23 +2,24 @@
 
 from itertools import islice
 
-from nfamily.files.collector import Collector, Contents
+from nfamily.files.collector import Collector
+from nfamily.files.limits import check_lines
 from nfamily.files.options import ReadOptions
-from nfamily.files.records import SAMPLE_RECORDS, choose_paths, to_frame
+from nfamily.files.records import SAMPLE_RECORDS, Records
 from nfamily.files.text import UNDECODED, chunks, head
 from nfamily.records.decoding import parse_each
 from nfamily.records.fields import parse_fields
 
 
-def read_json_lines(data: bytes, name: str, options: ReadOptions) -> Contents:
+def read_json_lines(data: bytes, name: str, options: ReadOptions) -> Collector:
+    check_lines(data, name)
     sample = islice(parse_each(_lines(head(data).encode(), 1)[1]), SAMPLE_RECORDS)
-    paths = choose_paths(list(sample), parse_fields(options.fields), name)
-    collector = Collector(name, options, tolerance=1)
+    records = Records(list(sample), parse_fields(options.fields), name, options, unit="line")
     for first_line, chunk in chunks(data):
         positions, lines = _lines(chunk, first_line)
         if lines:
-            collector.add(to_frame(parse_each(lines), positions, paths))
-    return collector.finish()
+            records.add(parse_each(lines), positions)
+    return records.collector
 
 
 def _lines(chunk: bytes, first_line: int) -> tuple[list[int], list[bytes]]:

@@ -6,13 +6,12 @@ import re
 import polars as pl
 
 from nfamily.errors import InputError
-from nfamily.files.collector import Collector, Contents
-from nfamily.files.frames import add_frame
+from nfamily.files.collector import Collector
+from nfamily.files.frames import read_frame
 from nfamily.files.options import ReadOptions
-from nfamily.records.fields import parse_fields
 
 
-def read_matrix_market(data: bytes, name: str, options: ReadOptions) -> Contents:
+def read_matrix_market(data: bytes, name: str, options: ReadOptions) -> Collector:
     """The entry in row i and column j is the edge from i to j, counted from 1 as the file does."""
     from scipy.io import mminfo, mmread
     from scipy.sparse import coo_array
@@ -31,6 +30,4 @@ def read_matrix_market(data: bytes, name: str, options: ReadOptions) -> Contents
     edges = {"source": matrix.row + 1, "target": matrix.col + 1}
     if kind != "pattern":
         edges["weight"] = matrix.data.real
-    collector = Collector(name, options, unit="entry")
-    add_frame(collector, pl.LazyFrame(edges), name, parse_fields(options.fields))
-    return collector.finish()
+    return read_frame(pl.LazyFrame(edges), name, options)

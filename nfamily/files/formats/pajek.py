@@ -6,55 +6,51 @@ NetworkX's reader is not used, because it takes `*Edges` after `*Arcs` for arcs 
 import logging
 import re
 from collections.abc import Iterator
-
-import polars as pl
+from itertools import takewhile
 
 from nfamily.errors import InputError, quoted
-from nfamily.files.collector import Collector, Contents
+from nfamily.files.collector import Collector
 from nfamily.files.columns.cells import BLANKS, Row, split_rows
-from nfamily.files.frames import add_frame
-from nfamily.files.objects import add_nodes
+from nfamily.files.networks import Edge, Network, read_network
 from nfamily.files.options import ReadOptions
-from nfamily.records.fields import parse_fields
 
 log = logging.getLogger("nfamily")
 
 _LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
-_SCHEMA = {"source": pl.String, "target": pl.String, "weight": pl.String, "type": pl.String}
+_COUNT = re.compile("[0-9]{1,12}")
 
 
-def read_pajek(data: bytes, name: str, options: ReadOptions) -> Contents:
+def read_pajek(data: bytes, name: str, options: ReadOptions) -> Collector:
     """A vertex goes by its label, or by its number where it has none or labels repeat."""
     labels: dict[str, str] = {}
-    edges: list[tuple[str, str, str | None, str]] = []
-    vertices = 0
+    edges: list[Edge] = []
+    vertices = first_mode = 0
     for title, rows in _sections(data.decode()):
         section = title.cells[0].lower()
         if section == "*vertices" and not vertices:
-            if not (title.cells[1:] and re.fullmatch("[0-9]{1,12}", title.cells[1])):
+            counts = [int(cell) for cell in takewhile(_COUNT.fullmatch, title.cells[1:3])]
+            if not counts:
                 raise InputError(f"{name} line {title.line}: *Vertices must be followed by their number")
-            vertices = int(title.cells[1])
+            vertices, first_mode = counts[0], counts[-1] if counts[-1] < counts[0] else 0
             labels = {_vertex(row.cells[0], row, vertices, name): row.cells[:2][-1] for row in rows}
         elif section in _LINKS:
-            kind = "undirected" if section.startswith("*edges") else "directed"
+            # A two-mode matrix says who belongs to what, which has no direction.
+            undirected = section.startswith("*edges") or (section == "*matrix" and first_mode > 0)
             for place, row in enumerate(rows, 1):
-                for source, target, weight in _links(section, place, row.cells):
-                    ends = (_vertex(source, row, vertices, name), _vertex(target, row, vertices, name))
-                    edges.append((*ends, weight, kind))
+                for source, target, weight in _links(section, place, row.cells, first_mode):
+                    source, target = _vertex(source, row, vertices, name), _vertex(target, row, vertices, name)
+                    edges.append(Edge(source, target, undirected, {"weight": weight} if weight else {}))
         elif vertices:
             log.warning("%s line %d: %s and what follows it are not read", name, title.line, quoted(title.cells[0]))
             break
 
-    linked = {end for source, target, *_ in edges if source != target for end in (source, target)}
-    names = {number: labels.get(number) or number for number in (*labels, *linked)}
+    numbers = (*labels, *(end for edge in edges for end in (edge.source, edge.target)))
+    names = {number: labels.get(number) or number for number in numbers}
     if len(set(names.values())) < len(names):
         log.warning("%s: two vertices share a label, so all go by their numbers", name)
-        names = {number: number for number in names}
-    frame = pl.LazyFrame(edges, schema=_SCHEMA, orient="row").with_columns(pl.col("source", "target").replace(names))
-    collector = Collector(name, options, unit="edge")
-    add_frame(collector, frame, name, parse_fields(options.fields))
-    add_nodes(collector, (names[number] for number in labels if number not in linked))
-    return collector.finish()
+        return read_network(Network(dict(labels), edges), name, options)
+    edges = [edge._replace(source=names[edge.source], target=names[edge.target]) for edge in edges]
+    return read_network(Network({names[number]: None for number in labels}, edges), name, options)
 
 
 def _sections(text: str) -> list[tuple[Row, list[Row]]]:
@@ -67,11 +63,13 @@ def _sections(text: str) -> list[tuple[Row, list[Row]]]:
     return sections
 
 
-def _links(section: str, place: int, cells: list[str]) -> Iterator[tuple[str, str, str | None]]:
+def _links(section: str, place: int, cells: list[str], first_mode: int) -> Iterator[tuple[str, str, str | None]]:
+    """The columns of a two-mode matrix are the vertices after the `first_mode`."""
     if section == "*matrix":
-        yield from ((str(place), str(column), cell) for column, cell in enumerate(cells, 1) if cell.strip("0."))
-    elif section.endswith("list"):
-        yield from ((cells[0], target, None) for target in cells[1:])
+        entries = enumerate(cells, first_mode + 1)
+        yield from ((str(place), str(column), cell) for column, cell in entries if cell.strip("-+0."))
+    elif section.endswith("list"):  # Here a minus sign only says how to draw the line.
+        yield from ((cells[0].removeprefix("-"), target.removeprefix("-"), None) for target in cells[1:])
     else:
         source, target, weight = (*cells, "", "")[:3]
         yield source, target, weight if re.match(r"[-.0-9]", weight) else None
@@ -80,7 +78,7 @@ def _links(section: str, place: int, cells: list[str]) -> Iterator[tuple[str, st
 def _vertex(cell: str, row: Row, vertices: int, name: str) -> str:
     if row.error:
         raise InputError(f"{name} line {row.line}: {row.error}")
-    if not re.fullmatch("[0-9]{1,12}", cell) or not 1 <= int(cell) <= vertices:
+    if not _COUNT.fullmatch(cell) or not 1 <= int(cell) <= vertices:
         raise InputError(
             f"{name} line {row.line}: a vertex is {quoted(cell)}, but must be a number from 1 to {vertices}"
         )

@@ -4,10 +4,14 @@ import io
 
 import polars as pl
 
-from nfamily.files.collector import Contents
+from nfamily.errors import InputError
+from nfamily.files.collector import Collector
 from nfamily.files.frames import read_frame
 from nfamily.files.options import ReadOptions
 
 
-def read_parquet(data: bytes, name: str, options: ReadOptions) -> Contents:
-    return read_frame(pl.scan_parquet(io.BytesIO(data)), name, options)
+def read_parquet(data: bytes, name: str, options: ReadOptions) -> Collector:
+    try:
+        return read_frame(pl.scan_parquet(io.BytesIO(data)), name, options)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        raise InputError(f"{name} cannot be read as Parquet: it is cut short, damaged or encrypted") from None

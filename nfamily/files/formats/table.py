@@ -2,15 +2,17 @@
 
 import logging
 import re
+from dataclasses import replace
 
 import polars as pl
 
-from nfamily.files.collector import Collector, Contents
+from nfamily.files.collector import Collector
 from nfamily.files.columns.cells import split_frame
-from nfamily.files.columns.choice import MISSING, Column, choose_columns, report_columns
+from nfamily.files.columns.choice import choose_columns, report_columns
 from nfamily.files.columns.layout import FAILED_FORMULAS, Layout, detect_layout
-from nfamily.files.frames import select_fields
+from nfamily.files.columns.samples import MISSING, Column
 from nfamily.files.options import ReadOptions
+from nfamily.files.selection import Selection
 from nfamily.files.text import chunks
 from nfamily.records.fields import parse_fields
 
@@ -19,24 +21,34 @@ log = logging.getLogger("nfamily")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
 
 
-def read_table(data: bytes, name: str, options: ReadOptions) -> Contents:
-    layout = detect_layout(data, name, options)
-    fields = parse_fields(options.fields)
-    chosen = choose_columns(layout.columns, fields, name)
-    report_columns(layout.columns, chosen, name)
-    p_is_a_guess = "p" in chosen and "p" not in fields and layout.columns[chosen["p"]].name is None
-    tidied = [_tidy(field, chosen[field], layout.columns[chosen[field]]) for field in {"p", "time"} & chosen.keys()]
+def read_table(
+    data: bytes,
+    name: str,
+    options: ReadOptions,
+    *,
+    separator: str | None = None,
+    unit: str = "line",
+    undirected: bool = False,
+) -> Collector:
+    """The keywords are for a table that was made from something else, and so is known better."""
+    layout = detect_layout(data, name, options, separator)
+    choice = choose_columns(layout.columns, parse_fields(options.fields), name)
+    report_columns(choice, name)
+    tidied = [
+        _tidy(field, choice.places[field], choice.column(field)) for field in {"p", "time"} & choice.places.keys()
+    ]
+    # A decimal comma in the last column also makes every row longer than the header.
+    if layout.overlong and len(layout.columns) - 1 not in (choice.places.get("p"), choice.places.get("time")):
+        log.warning("%s: the rows have more cells than the header has names, and the further ones are not used", name)
+        layout = replace(layout, ragged=True)
 
-    collector = Collector(name, options)
+    collector, selection = Collector(name, options, choice, unit), Selection(choice, name, options)
     for line, chunk in chunks(data, _offset(data, layout.first_line), quoting=True):
         # The spare cells show a row that is too long.
         cells = split_frame(chunk, layout.separator, len(layout.columns) + 2, line)
-        rows = select_fields(_data_rows(cells, layout, name).with_columns(tidied), chosen)
-        rows = _without_failed_formulas(rows)
-        if layout.undirected:
-            rows = rows.with_columns(undirected=True)
-        collector.add(rows, p_is_a_guess=p_is_a_guess)
-    return collector.finish()
+        rows = _without_failed_formulas(selection.rows(_data_rows(cells, layout, name).with_columns(tidied)))
+        collector.add(rows.with_columns(undirected=True) if undirected or layout.undirected else rows)
+    return collector
 
 
 def _offset(data: bytes, line: int) -> int:

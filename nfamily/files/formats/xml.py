@@ -1,31 +1,26 @@
-"""What GraphML and GEXF share."""
+"""What GraphML and GEXF share. Programs write many namespaces for each, so names are taken without theirs."""
 
-import io
 import re
-import warnings
-from xml.etree.ElementTree import ParseError
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from nfamily.errors import InputError
-from nfamily.files.collector import Contents
-from nfamily.files.objects import read_graph
-from nfamily.files.options import ReadOptions
 
 
-def _id(attribute: str | None) -> str:
-    if attribute is None:
-        raise ValueError("a node has no id, or an edge no source or target")
-    return attribute
-
-
-def read_xml(data: bytes, name: str, options: ReadOptions, form: str) -> Contents:
-    import networkx as nx
-
+def first_graph(data: bytes, name: str, form: str) -> tuple[Element, Element]:
+    """The root, and the first `<graph>` in it."""
     # The text is UTF-8 by now, whatever it declares.
-    file = io.BytesIO(re.sub(rb"\A(\s*)<\?xml[^>]*\?>", rb"\1", data, count=1))
     try:
-        with warnings.catch_warnings(action="ignore"):
-            graph = nx.read_gexf(file) if form == "GEXF" else nx.read_graphml(file, _id, force_multigraph=True)
-    except (ParseError, nx.NetworkXError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        mixed = "; export the edges as CSV with a Type column" if "directed" in str(error).lower() else ""
-        raise InputError(f"{name} cannot be read as {form}: {error}{mixed}") from None
-    return read_graph(graph, name, options)
+        root = fromstring(re.sub(rb"\A(\s*)<\?xml[^>]*\?>", rb"\1", data, count=1))
+    except ParseError as error:
+        raise InputError(f"{name} cannot be read as {form}: {error}; it is cut short, or no well-formed XML") from None
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    if (graph := root.find(".//graph")) is None:
+        raise InputError(f"{name} cannot be read as {form}: it has no <graph>")
+    return root, graph
+
+
+def required(element: Element, attribute: str, name: str) -> str:
+    if (value := element.get(attribute)) is None:
+        raise InputError(f"{name}: a node has no id, or an edge no source or target")
+    return value

@@ -1,0 +1,78 @@
+"""What a column's first values say about it."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from nfamily.errors import quoted
+
+MISSING = ("na", "n/a", "null", "none", "\\n")
+
+_NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_DATE = re.compile(
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d{4}-\d\d-\d\dT|\d\d?[-/]\d\d?[-/]\d{2,4}\b|\d\d?\.\d\d?\.(\d{4}|\d\d)(\s|$)"
+    r"|(\w+,? )?(\d\d?[ /-])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /.-]+\d\d?[\w, ]",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`name` is None in a table without a header. `cells` has the text of each of the first rows, empty or not."""
+
+    name: str | None
+    cells: Sequence[str]
+
+    @cached_property
+    def sample(self) -> list[str]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell]
+
+    @cached_property
+    def values(self) -> list[str]:
+        """The same without the words that programs write for "missing"."""
+        return [cell for cell in self.sample if cell.lower() not in MISSING]
+
+    @cached_property
+    def distinct(self) -> frozenset[str]:
+        return frozenset(self.values)
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        return [to_number(value) for value in self.values if is_number(value)]
+
+    @property
+    def is_numeric(self) -> bool:
+        return len(self.numbers) * 2 > len(self.values)
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        return sum(bool(test(value)) for value in self.values) * 2 > len(self.values)
+
+
+def is_number(value: str) -> bool:
+    return _NUMBER.fullmatch(value) is not None
+
+
+def to_number(value: str) -> float:
+    return float(value.replace(",", "."))
+
+
+def is_date(value: str) -> bool:
+    return _DATE.match(value) is not None
+
+
+def is_moment(value: str, *, units: tuple[float, ...] = (1, 1e3, 1e6)) -> bool:
+    """A date, or a number that as a Unix time in one of `units` a second falls between 1973 and 2100."""
+    return any(1e8 <= to_number(value) / unit < 4.1e9 for unit in units) if is_number(value) else is_date(value)
+
+
+def label(columns: Sequence[Column], place: int) -> str:
+    """What messages call a column."""
+    return quoted(columns[place].name) if columns[place].name else f"column {place + 1}"
+
+
+def listing(columns: Sequence[Column]) -> str:
+    if all(column.name is None for column in columns):
+        return f"it has no header, and its columns are numbered 1 to {len(columns)}"
+    return f"its columns are {', '.join(quoted(column.name) for column in columns[:20] if column.name)}"
