@@ -16,10 +16,13 @@ class WorkerStatus(BaseModel):
         "starting",
         description="`waiting`: for a server that is down. `failed`: it stopped on an error. `gone`: it fell silent.",
     )
-    detail: str | None = Field(None, description="The cause of `waiting` or `failed`.")
+    detail: str | None = Field(
+        None, description="The cause of `waiting` or `failed`, or why events that were read do not count yet."
+    )
     worker: str = Field("", description="Its host and process id.")
     topic: str | None = Field(None, description="The Kafka topic that it reads; null for the Redis Stream.")
     lag: int | None = Field(None, description="Records in the log that it has not applied yet.")
+    set_aside: int = Field(0, description="Events that are far ahead of the window, and count once it gets there.")
     events_per_second: float = 0
     events: EventCounts = Field(default_factory=EventCounts)
     nodes: int = 0

@@ -2,6 +2,10 @@
 
 A log has partitions, numbered from 0. A record's offset is its place in its partition, and a position is the offset of
 the next record to read. Offsets rise, but may skip numbers.
+
+A server that fails over can lose its newest records, and give their offsets to others. So each record also has an
+epoch, which differs from that of any record that takes its place. It is the leader epoch in Kafka, and the time
+of writing in Redis.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -12,6 +16,18 @@ from nfamily.transport.documents import DeadLetter
 
 Positions = dict[int, int]
 
+NO_EPOCH = -1
+
+
+class Landmark(NamedTuple):
+    """A record that was read. While the log has it, all that came before it is as it was read."""
+
+    offset: int
+    epoch: int
+
+
+Landmarks = dict[int, Landmark]  # by partition
+
 
 class Records(NamedTuple):
     """Consecutive records of one partition, as columns. A tombstone's value is None."""
@@ -20,6 +36,11 @@ class Records(NamedTuple):
     offsets: Sequence[int]
     timestamps: Sequence[int]
     values: Sequence[bytes | None]
+    epochs: Sequence[int] = ()
+    # Whether a `LogWriter` is known to have written it. On Kafka, those of the first release left no mark.
+    posted: Sequence[bool] = ()
+    # By offset, for the first record of an append: the ends that the other partitions had then.
+    after: Mapping[int, Positions] = {}
 
 
 class Extent(NamedTuple):
@@ -36,8 +57,9 @@ class LogWriter(Protocol):
     def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
         """Append JSON records, in order and once each, and block until all are durable. Creates a missing log.
 
-        `topic` replaces the graph's default Kafka topic. Raises `UnavailableError` within about 15 seconds: some
-        records may then be in the log all the same, unless it is a `BacklogFullError`.
+        They follow all that the log held before: see `Records.after`. `topic` replaces the graph's default Kafka
+        topic. Raises `UnavailableError` within about 15 seconds: some records may then be in the log all the same,
+        unless it is a `BacklogFullError`.
         """
 
     def close(self) -> None: ...
@@ -54,14 +76,23 @@ class LogReader(Protocol):
         A missing log is created. Without `create`, a missing Kafka topic is an outage instead.
         """
 
-    def seek(self, positions: Mapping[int, int]) -> None:
-        """Read these partitions from these positions on. Call it before `read`, and again after any error."""
+    def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
+        """For each partition that has lost its landmark in a failover, the first offset that it lost.
+
+        A landmark that was trimmed away in good order is not lost.
+        """
+
+    def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
+        """Read these partitions from these positions on. Call it before `read`, and again after any error.
+
+        `landmarks` are the last records that were read before the positions, where they are known.
+        """
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
         """The next records of partitions that are not `paused`; blocks up to `timeout` seconds for the first.
 
         Aborted transactions are left out. An outage may look like silence, which `extent` tells apart. Raises
-        `LogGapError` if a position is no longer in the log.
+        `LogGapError` if a position is no longer in the log, and rather than give records that follow a lost one.
         """
 
     def positions(self) -> Positions:

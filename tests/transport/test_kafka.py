@@ -1,7 +1,12 @@
 import logging
+import socket
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from unittest.mock import patch
 
+import psutil
 import pytest
 from kafka import KafkaProducer
 
@@ -10,7 +15,7 @@ from nfamily.transport.errors import UnavailableError
 from nfamily.transport.kafka.reader import KafkaReader
 from nfamily.transport.kafka.writer import KafkaWriter
 from tests.transport.reading import numbered, read_to_end
-from tools.processes import free_port
+from tools.processes import free_port, wait_until
 
 
 @pytest.fixture
@@ -84,3 +89,84 @@ def test_tls_and_sasl_work_and_no_password_is_logged(start_kafka, certificate, c
         KafkaReader(server("wrong-s3cret"), "g").extent()
     assert "s3cret" not in f"{caplog.text} {refusal.value} {server(password)!r}"
     assert set(threading.enumerate()) <= threads, "a failed attempt must leave no thread behind"
+
+
+def test_appends_are_marked_and_name_the_ends_of_the_other_partitions(kafka, graph_name):
+    kafka.create_topic(graph_name, partitions=3)
+    server, copied = KafkaConnection(kafka.address), [("nfamily", b'{"log": "another topic", "after": {"1": 9}}')]
+    with KafkaProducer(bootstrap_servers=kafka.address) as producer:
+        for partition, headers in [
+            (0, [("other", b"")]),
+            (0, copied),
+            (0, [("nfamily", b"\xff")]),
+            (2, None),
+            (2, None),
+        ]:
+            producer.send(graph_name, b"{}", headers=headers, partition=partition).get()
+    with closing(KafkaWriter(server)) as writer, closing(KafkaReader(server, "g", graph_name)) as reader:
+        writer.append("g", numbered(2), graph_name)
+        reader.seek({0: 0})
+        (records,) = wait_until(lambda: reader.read(0.1))
+    assert (list(records.posted), records.after) == ([False, True, True, True, True], {3: {2: 2}})
+
+
+def test_creating_a_topic_is_warned_of(kafka, graph_name, caplog):
+    with closing(KafkaReader(KafkaConnection(kafka.address), graph_name)) as reader:
+        reader.extent()
+        reader.extent()
+    assert caplog.text.count(f"Created topic nfamily.{graph_name}.events") == 1
+    assert "compacted" not in caplog.text
+
+
+def test_hung_address_among_the_servers_fails_no_writer_and_alone_is_not_blamed_on_a_password(kafka, graph_name):
+    def append(servers):
+        with closing(KafkaWriter(KafkaConnection(servers))) as writer:
+            writer.append(graph_name, numbered(1))
+
+    with socket.create_server(("127.0.0.1", 0)) as hung, ThreadPoolExecutor(9) as pool:
+        address = f"127.0.0.1:{hung.getsockname()[1]}"
+        alone = pool.submit(append, address)
+        list(pool.map(append, [f"{address},{kafka.address}"] * 8))
+        with pytest.raises(UnavailableError, match="does not answer"):
+            alone.result()
+
+
+@pytest.mark.slow
+def test_one_hung_broker_of_three_fails_no_new_writer(kafka_cluster, graph_name):
+    server = KafkaConnection(kafka_cluster.address)
+
+    def append(record):
+        with closing(KafkaWriter(server)) as writer:
+            writer.append("g", [record], graph_name)
+
+    kafka_cluster.create_topic(graph_name, partitions=2, replicas=(1, 2))
+    with kafka_cluster.brokers[3].paused(), ThreadPoolExecutor(4) as pool:
+        list(pool.map(append, numbered(12)))
+        with closing(KafkaReader(server, "g", graph_name)) as reader:
+            assert wait_until(reader.extent, ignoring=(UnavailableError,)).ends == {0: 12, 1: 0}
+
+
+@pytest.mark.slow
+def test_appends_that_fail_with_records_pending_raise_one_kind_of_error_and_leak_nothing(start_kafka):
+    broker, process = start_kafka(), psutil.Process()
+    threads, descriptors = set(threading.enumerate()), process.num_fds()
+    send, sending = KafkaProducer.send, threading.Barrier(7)
+    delays = iter(range(0, 18, 3))
+
+    def send_to_a_hung_broker(producer, *arguments, **options):
+        sending.wait(60)
+        sending.wait(60)
+        time.sleep(next(delays))  # So that some records are still pending when the first append fails.
+        return send(producer, *arguments, **options)
+
+    with closing(KafkaWriter(KafkaConnection(broker.address))) as writer:
+        writer.append("g", numbered(1))
+        with ThreadPoolExecutor(6) as pool, patch.object(KafkaProducer, "send", send_to_a_hung_broker):
+            appends = [pool.submit(writer.append, "g", numbered(1)) for _ in range(6)]
+            sending.wait(60)
+            with broker.paused():
+                sending.wait(60)
+                assert {type(append.exception()) for append in appends} == {UnavailableError}
+        writer.append("g", numbered(1))
+    assert set(threading.enumerate()) <= threads
+    assert process.num_fds() <= descriptors

@@ -11,9 +11,9 @@ from nfamily.times import now
 from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.errors import LogGapError, UnavailableError
-from nfamily.transport.log import encode_event
+from nfamily.transport.log import Landmark, encode_event
 from tests.transport.reading import numbered, read_to_end
-from tools.processes import free_port
+from tools.processes import free_port, wait_until
 
 
 @pytest.fixture(params=["kafka", "stream"])
@@ -88,6 +88,17 @@ def test_position_outside_the_log_is_a_gap(writer, reader, graph_name):
     reader.seek({0: 5})
     with pytest.raises(LogGapError):
         any(reader.read(0.1) for _ in range(600))
+
+
+def test_appended_records_are_marked_and_none_is_lost_without_a_failover(writer, reader, graph_name):
+    writer.append(graph_name, numbered(3))
+    reader.seek({0: 0})
+    (records,) = wait_until(lambda: reader.read(0.1))
+    assert (all(records.posted), len(records.posted), records.after) == (True, len(records.values), {})
+    landmarks = {0: Landmark(0, records.epochs[0])}
+    assert reader.find_lost(landmarks) == {}
+    reader.seek({0: 1}, landmarks)
+    assert wait_until(lambda: reader.read(0.1))[0].offsets[0] == 1
 
 
 def test_acknowledging_does_not_move_a_reader(writer, reader, graph_name):

@@ -6,6 +6,7 @@ import redis
 from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
+from nfamily.transport.log import Landmark
 from tests.transport.reading import numbered, read_to_end
 
 
@@ -89,3 +90,46 @@ def test_redis_without_an_append_only_file_takes_events_only_if_told_to(start_va
     assert reader.extent().ends == {0: 0}
     open_log(volatile, volatile_log=True)[0].append("g", numbered(1))
     assert reader.extent().ends == {0: 1}
+
+
+@pytest.mark.parametrize(("position", "replaced_by"), [(10, 0), (10, 6), (6, 9)])
+def test_records_lost_in_a_promotion_are_found_however_many_replace_them(valkey_pair, open_log, position, replaced_by):
+    writer, reader = open_log(valkey_pair)
+    writer.append("g", numbered(4))
+    valkey_pair.cut_replication()
+    writer.append("g", numbered(6))
+    landmarks = {offset: {0: Landmark(offset, time)} for offset, time, _ in read_to_end(reader, {0: 0})}
+    assert reader.find_lost(landmarks[position - 1]) == {}
+    valkey_pair.promote_replica()
+    writer.append("g", numbered(min(replaced_by, 1)))
+    writer.append("g", numbered(replaced_by - 1))
+    assert (reader.find_lost(landmarks[3]), reader.find_lost(landmarks[position - 1])) == ({}, {0: 4})
+    writer.append("g", numbered(9))
+    reader.seek({0: position}, landmarks[position - 1])
+    with pytest.raises(LogGapError):
+        reader.read(0)
+
+
+def test_last_trimmed_record_is_still_told_from_another(valkey, open_log):
+    writer, reader = open_log(valkey)
+    writer.append("g", numbered(4))
+    offset, time, _ = read_to_end(reader, {0: 0})[-1]
+    reader.trim(reader.extent().identity, {0: 4})
+    assert reader.find_lost({0: Landmark(offset, time)}) == reader.find_lost({0: Landmark(1, time)}) == {}
+    assert reader.find_lost({0: Landmark(offset, time - 1)}) == {0: 3}
+
+
+def test_full_redis_refuses_appends_but_lets_a_reader_make_room(valkey, open_log):
+    writer, reader = open_log(valkey)
+    writer.append("g", numbered(4))
+    client = valkey.client()
+    client.config_set("maxmemory", 1)
+    for graph in ("g", "new"):
+        with pytest.raises(UnavailableError):
+            writer.append(graph, numbered(1))
+    assert len(read_to_end(reader, {0: 0})) == 4
+    reader.acknowledge({0: 4})
+    reader.trim(reader.extent().identity, {0: 4})
+    assert (client.xlen("nfamily:{g}:events"), client.hget("nfamily:{g}:log", "read")) == (0, b"4")
+    client.flushall()
+    assert reader.extent().ends == {0: 0}

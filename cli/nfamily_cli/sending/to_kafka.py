@@ -7,7 +7,8 @@ from kafka import KafkaAdminClient
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka.clients import connect, describe_topic, translating_errors
+from nfamily.transport.kafka.clients import connect, translating_errors
+from nfamily.transport.kafka.topics import describe_topic
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import default_topic
 from nfamily_cli.output import CommandError

@@ -1,20 +1,13 @@
-"""What Kafka's reader and writer share: connecting, finding or creating a topic, and putting failures into words."""
+"""What Kafka's reader and writer share: connecting, and putting failures into words."""
 
 import logging
 import socket
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from kafka import KafkaAdminClient
-from kafka.errors import (
-    KafkaError,
-    KafkaTimeoutError,
-    NoError,
-    TopicAlreadyExistsError,
-    UnknownTopicOrPartitionError,
-    for_code,
-)
+from kafka.errors import KafkaError, KafkaTimeoutError
 from kafka.net.compat import KafkaNetClient
 
 from nfamily.transport.connections import KafkaConnection
@@ -22,6 +15,9 @@ from nfamily.transport.errors import UnavailableError
 
 # At debug level these log every request, also the one that carries the password.
 _WIRE_LOGGERS = ("kafka.protocol.parser", "kafka.net.connection")
+_PROBE_SECONDS = 1
+# A request that any broker can answer must not wait long for a hung one. The limit doubles with each failure.
+_CONNECTION_SETUP_MS = 2000
 
 
 @contextmanager
@@ -38,19 +34,23 @@ def connect(client_type: Any, server: KafkaConnection, **options: Any) -> Any:
     if server.password is not None:
         for name in _WIRE_LOGGERS:
             logging.getLogger(name).addFilter(_is_above_debug)
+    options = server.client_options() | options
+    addresses = options["bootstrap_servers"]
+    if len(addresses) > 1:  # kafka-python picks one at random, and would spend all its time on a hung one.
+        options["bootstrap_servers"] = [one for one, cause in _probe(addresses).items() if not cause] or addresses
     networks = []
 
     def open_network(**config: Any) -> KafkaNetClient:
-        networks.append(KafkaNetClient(**config))
+        networks.append(KafkaNetClient(**config | {"socket_connection_setup_timeout_ms": _CONNECTION_SETUP_MS}))
         return networks[-1]
 
     try:
-        return client_type(**server.client_options(), **options, kafka_client=open_network)
+        return client_type(**options, kafka_client=open_network)
     except BaseException as error:
         for network in networks:
             network.close()
         if isinstance(error, KafkaTimeoutError):
-            raise ConnectionError(_why_not_connected(server)) from None
+            raise ConnectionError(_why_not_connected(addresses)) from None
         raise
 
 
@@ -58,31 +58,30 @@ def _is_above_debug(record: logging.LogRecord) -> bool:
     return record.levelno > logging.DEBUG
 
 
-def _why_not_connected(server: KafkaConnection) -> str:
-    """kafka-python reports every failure to connect as a timeout."""
-    host, _, port = server.servers.split(",")[0].strip().rpartition(":")
+def _why_not_answering(address: str) -> str | None:
+    """None if the broker is awake: it then hangs up on a client that has nothing to say, with or without TLS."""
+    host, _, port = address.rpartition(":")
     try:
-        socket.create_connection((host.strip("[]"), int(port)), timeout=1).close()
+        connection = socket.create_connection((host.strip("[]"), int(port)), timeout=_PROBE_SECONDS)
     except OSError as error:
         return str(error.strerror or error)
-    return "it listens, but did not let this client in; check TLS, SASL, the username and the password"
-
-
-def describe_topic(admin: KafkaAdminClient, topic: str, *, create: bool = True) -> tuple[str, list[int]]:
-    """A topic's identity and partitions. A missing topic is created, with the broker's defaults."""
-    description: dict[str, Any] = admin.describe_topics([topic])[0]
-    if for_code(description["error_code"]) is UnknownTopicOrPartitionError:
-        if not create:
-            raise UnavailableError(f"topic {topic} is missing")
+    with connection, suppress(OSError):
         try:
-            with suppress(TopicAlreadyExistsError):
-                admin.create_topics([topic])
-        except KafkaError as error:
-            cause = type(error).__name__
-            raise UnavailableError(f"topic {topic} is missing, and Kafka did not create it: {cause}") from None
-        admin.wait_for_topics([topic], timeout_ms=5000)
-        description = admin.describe_topics([topic])[0]
-    if (failure := for_code(description["error_code"])) is not NoError:
-        raise failure(topic)
-    partitions = sorted(partition["partition_index"] for partition in description["partitions"])
-    return str(description.get("topic_id") or topic), partitions
+            connection.shutdown(socket.SHUT_WR)
+            connection.recv(1)
+        except TimeoutError:
+            return "it takes connections, but does not answer; it may be hung or overloaded"
+    return None
+
+
+def _probe(addresses: list[str]) -> dict[str, str | None]:
+    with ThreadPoolExecutor(len(addresses), "probe") as pool:
+        return dict(zip(addresses, pool.map(_why_not_answering, addresses), strict=True))
+
+
+def _why_not_connected(addresses: list[str]) -> str:
+    """kafka-python reports every failure to connect as a timeout."""
+    causes = _probe(addresses)
+    if None in causes.values():
+        return "it listens, but did not let this client in; check TLS, SASL, the username and the password"
+    return "; ".join(f"{address}: {cause}" if len(causes) > 1 else str(cause) for address, cause in causes.items())

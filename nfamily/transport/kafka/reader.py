@@ -1,20 +1,26 @@
 """Reading Kafka. The reader assigns itself every partition; its consumer group exists only for lag tools."""
 
+import logging
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.admin import OffsetSpec
+from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import LogGapError
-from nfamily.transport.kafka.clients import connect, describe_topic, translating_errors
+from nfamily.transport.kafka.clients import connect, translating_errors
+from nfamily.transport.kafka.marks import MARK, decode_order
+from nfamily.transport.kafka.topics import describe_topic, find_truncations, is_compacted, list_offsets
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
-from nfamily.transport.log import Extent, Positions, Records
+from nfamily.transport.log import Extent, Landmark, Landmarks, Positions, Records
+
+logger = logging.getLogger(__name__)
 
 _CONSUMER_OPTIONS = {
     "auto_offset_reset": "none",
@@ -40,25 +46,42 @@ class KafkaReader:
         self.name = f"topic {self._topic}"
         self._admin: Any = None
         self._consumer: Any = None
-        self._dead_letters = KafkaWriter(server)
+        self._dead_letters = KafkaWriter(server, writes_events=False)
+        self._identity = ""
+        self._landmarks: Landmarks = {}
         self._positions: Positions = {}
         self._ends: Positions = {}
 
     def extent(self, *, create: bool = True) -> Extent:
         with self._administering() as admin:
-            identity, partitions = describe_topic(admin, self._topic, create=create)
-        starts = self._offsets(partitions, OffsetSpec.EARLIEST)
-        self._ends = self._offsets(partitions, OffsetSpec.LATEST)
-        return Extent(identity, starts, dict(self._ends))
+            topic = describe_topic(admin, self._topic, create=create)
+            if topic.identity != self._identity and is_compacted(admin, self._topic):
+                logger.warning(
+                    "Topic %s is compacted: Kafka deletes all but the last record of each key, so a worker that reads "
+                    "it later misses events. Set its cleanup.policy to delete",
+                    self._topic,
+                )
+            self._identity = topic.identity
+            starts = list_offsets(admin, self._topic, topic.leaders, OffsetSpec.EARLIEST)
+            self._ends = list_offsets(admin, self._topic, topic.leaders, OffsetSpec.LATEST)
+        return Extent(topic.identity, starts, dict(self._ends))
 
-    def seek(self, positions: Mapping[int, int]) -> None:
+    def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
+        if not landmarks:
+            return {}
+        with self._administering() as admin:
+            return find_truncations(admin, describe_topic(admin, self._topic, create=False), landmarks)
+
+    def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
+        if not self._identity:
+            self.extent()
         self._close_consumer()  # A new one holds no records or leader epochs from before.
         with translating_errors(self._server):
             self._consumer = connect(KafkaConsumer, self._server, **_CONSUMER_OPTIONS)
             self._consumer.assign([TopicPartition(self._topic, number) for number in positions])
             for number, offset in positions.items():
                 self._consumer.seek(TopicPartition(self._topic, number), offset)
-        self._positions = dict(positions)
+        self._positions, self._landmarks = dict(positions), dict(landmarks or {})
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
         partitions = {TopicPartition(self._topic, number) for number in self._positions}
@@ -72,15 +95,9 @@ class KafkaReader:
                 self._notice_lag(partitions - resting)
             except (OffsetOutOfRangeError, LogTruncationError) as error:
                 raise LogGapError(f"{self.name} no longer holds the next record: {error}") from None
-        return [
-            Records(
-                partition.partition,
-                [record.offset for record in records],
-                [record.timestamp for record in records],
-                [record.value for record in records],
-            )
-            for partition, records in fetched.items()
-        ]
+        found = [self._to_columns(partition.partition, records) for partition, records in fetched.items()]
+        self._check_continuity({one.partition: Landmark(one.offsets[-1], one.epochs[-1]) for one in found})
+        return found
 
     def positions(self) -> Positions:
         return dict(self._positions)
@@ -118,13 +135,30 @@ class KafkaReader:
                 self._positions[number] = self._consumer.position(partition, timeout_ms=0) or self._positions[number]
                 has_grown |= max(self._positions[number], self._ends.get(number, 0)) < high_watermark
         if has_grown:  # The high watermark is no end: it counts open transactions, which cannot be read.
-            self._ends = self._offsets(self._positions, OffsetSpec.LATEST)
+            with self._administering() as admin:
+                self._ends = list_offsets(admin, self._topic, self._positions, OffsetSpec.LATEST)
 
-    def _offsets(self, partitions: Iterable[int], which: OffsetSpec) -> Positions:
-        wanted = {TopicPartition(self._topic, number): which for number in partitions}
-        with self._administering() as admin:
-            found = admin.list_partition_offsets(wanted, "read_committed")
-        return {partition.partition: found[partition].offset for partition in wanted}
+    def _check_continuity(self, latest: Landmarks) -> None:
+        """Records of a new leader follow those read before only if that leader has them too."""
+        doubted = {p: old for p, old in self._landmarks.items() if p in latest and latest[p].epoch != old.epoch}
+        if lost := self.find_lost(doubted):
+            raise LogGapError(f"{self.name} has lost records that were read, from these offsets on: {lost}")
+        self._landmarks |= latest
+
+    def _to_columns(self, partition: int, records: list[ConsumerRecord]) -> Records:
+        marks = {one.offset: value for one in records if one.headers for key, value in one.headers if key == MARK}
+        # Only partition 0 is written to, so no two partitions can ever wait for each other.
+        orders = {offset: mark for offset, mark in marks.items() if mark} if partition == 0 else {}
+        offsets = [record.offset for record in records]
+        return Records(
+            partition,
+            offsets,
+            timestamps=[record.timestamp for record in records],
+            values=[record.value for record in records],
+            epochs=[record.leader_epoch for record in records],
+            posted=[offset in marks for offset in offsets] if marks else [False] * len(records),
+            after={offset: ends for offset, mark in orders.items() if (ends := decode_order(mark, self._identity))},
+        )
 
     @contextmanager
     def _administering(self) -> Iterator[KafkaAdminClient]:

@@ -1,77 +1,137 @@
 """Appending to Kafka."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from threading import Lock
-from typing import Any
+from time import monotonic, sleep
 
 from kafka import KafkaAdminClient, KafkaProducer
-from kafka.errors import KafkaError
+from kafka.admin import OffsetSpec
+from kafka.errors import KafkaError, RetriableError, UnknownBrokerIdError
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka.clients import connect, describe_topic, translating_errors
+from nfamily.transport.kafka.clients import connect, translating_errors
+from nfamily.transport.kafka.marks import MARK, encode_order
+from nfamily.transport.kafka.topics import describe_topic, list_offsets
 from nfamily.transport.keys import default_topic
 
 _DELIVERY_SECONDS = 10
+_LOOK_UP_SECONDS = 5
+_RETRY_SECONDS = 0.1
 
 
 class KafkaWriter:
-    """A `LogWriter`. It writes to partition 0 alone: any event may depend on any other, and only that keeps order."""
+    """A `LogWriter`. It writes to partition 0 alone: any event may depend on any other, and only that keeps order.
 
-    def __init__(self, server: KafkaConnection) -> None:
+    With `writes_events` off, its records get no mark.
+    """
+
+    def __init__(self, server: KafkaConnection, *, writes_events: bool = True) -> None:
         self._server = server
-        self._lock = Lock()
-        self._producer: Any = None
-        self._topics: set[str] = set()
+        self._writes_events = writes_events
+        self._connecting, self._counting = Lock(), Lock()
+        self._clients: _Clients | None = None
 
     def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
         if not records:
             return
         topic = topic or default_topic(graph)
-        producer = None
+        with translating_errors(self._server), self._borrowed_clients() as clients:
+            order = self._look_up_order(clients.admin, topic)
+            first, others = ([(MARK, order)], [(MARK, b"")]) if self._writes_events else ([], [])
+            try:
+                deliveries = [
+                    clients.producer.send(topic, record, headers=others if place else first, partition=0)
+                    for place, record in enumerate(records)
+                ]
+            except ValueError as error:  # The producer's word for a topic that has just gone.
+                raise KafkaError(error) from None
+            for delivery in deliveries:
+                delivery.get(timeout=_DELIVERY_SECONDS + 1)
+
+    def close(self) -> None:
+        if (clients := self._clients) is not None:
+            self._retire(clients)
+
+    def _look_up_order(self, admin: KafkaAdminClient, name: str) -> bytes:
+        """What the next record must follow. Nothing is written yet, so an election or a hung broker is waited out."""
+        deadline = monotonic() + _LOOK_UP_SECONDS
+        while True:
+            try:
+                topic = describe_topic(admin, name)
+                others = topic.leaders.keys() - {0} if self._writes_events else ()
+                # Uncommitted ends: a transaction that was just committed may not show in the others yet.
+                ends = list_offsets(admin, name, others, OffsetSpec.LATEST, "read_uncommitted")
+                return encode_order(topic.identity, {number: end for number, end in ends.items() if end})
+            except (RetriableError, UnknownBrokerIdError) as error:
+                if monotonic() > deadline:
+                    raise KafkaError(f"the partitions of topic {name} do not all answer: {error}") from None
+                sleep(_RETRY_SECONDS)
+
+    @contextmanager
+    def _borrowed_clients(self) -> Iterator["_Clients"]:
+        """After a failure, later appends get new clients. Those under way keep theirs, and the last one closes them."""
+        # In an outage, callers must not queue behind each other's attempts to connect.
+        if not self._connecting.acquire(timeout=_DELIVERY_SECONDS):
+            raise UnavailableError(f"Kafka at {self._server.servers} is not available: still connecting")
         try:
-            with translating_errors(self._server):
-                producer = self._producer_for(topic)
-                for delivery in [producer.send(topic, record, partition=0) for record in records]:
-                    delivery.get(timeout=_DELIVERY_SECONDS + 1)
-        except UnavailableError:
-            if producer is not None:
-                self._discard(producer)
+            with self._counting:
+                if clients := self._clients:
+                    clients.users += 1
+            if clients is None:
+                clients = self._clients = _Clients(self._server, users=2)  # This append, and the writer itself.
+        finally:
+            self._connecting.release()
+        try:
+            yield clients
+        except KafkaError:
+            self._retire(clients)
+            raise
+        finally:
+            self._release(clients)
+
+    def _retire(self, clients: "_Clients") -> None:
+        with self._counting:
+            if self._clients is not clients:
+                return
+            self._clients = None
+        self._release(clients)
+
+    def _release(self, clients: "_Clients") -> None:
+        with self._counting:
+            clients.users -= 1
+            if clients.users:
+                return
+        clients.close()
+
+
+class _Clients:
+    def __init__(self, server: KafkaConnection, users: int) -> None:
+        self.users = users
+        # All appends share it, and it refuses a request rather than queue it.
+        self.admin = connect(KafkaAdminClient, server, max_in_flight_requests_per_connection=1000)
+        try:
+            self.producer = connect(
+                KafkaProducer,
+                server,
+                acks="all",
+                enable_idempotence=True,
+                delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
+                max_block_ms=4000,
+                batch_size=256 * 1024,
+                allow_auto_create_topics=False,
+                metrics_enabled=False,
+            )
+        except BaseException:
+            self.admin.close()
             raise
 
     def close(self) -> None:
-        if self._producer is not None:
-            self._discard(self._producer)
-
-    def _producer_for(self, topic: str) -> KafkaProducer:
-        # In an outage, callers must not queue behind each other's attempts to connect.
-        if not self._lock.acquire(timeout=_DELIVERY_SECONDS):
-            raise UnavailableError(f"Kafka at {self._server.servers} is not available: still connecting")
-        try:
-            if topic not in self._topics:
-                with connect(KafkaAdminClient, self._server) as admin:
-                    describe_topic(admin, topic)
-                self._topics.add(topic)
-            if self._producer is None:
-                self._producer = connect(
-                    KafkaProducer,
-                    self._server,
-                    acks="all",
-                    enable_idempotence=True,
-                    delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
-                    max_block_ms=4000,
-                    batch_size=256 * 1024,
-                    allow_auto_create_topics=False,
-                    metrics_enabled=False,
-                )
-            return self._producer
-        finally:
-            self._lock.release()
-
-    def _discard(self, producer: Any) -> None:
         """Drop what the producer still holds, so that it cannot arrive long after the caller heard of a failure."""
-        if self._producer is producer:
-            self._producer, self._topics = None, set()
-            with suppress(KafkaError):
-                producer.close(timeout=0)
+        self.admin.close()
+        # With records pending, `close` raises before it has ended this thread and its sockets.
+        sender = self.producer._sender
+        sender.force_close()
+        sender.join()
+        self.producer.close(timeout=0)

@@ -1,7 +1,7 @@
 """The event log as a Redis Stream, with one partition.
 
 An entry holds the records of one append, a line each. Its id is the offset after its last record, so positions are
-plain numbers, as in Kafka. Only nfamily may write to this stream.
+plain numbers, as in Kafka. The entry's time is the epoch of its records. Only nfamily may write to this stream.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -13,21 +13,29 @@ from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
 from nfamily.transport.keys import Keys
-from nfamily.transport.log import Extent, Positions, Records
+from nfamily.transport.log import Extent, Landmark, Positions, Records
 from nfamily.transport.redis.durability import FSYNC_TIMEOUT_MS, must_wait_for_fsync
 from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
 _MOST_ENTRIES_A_READ = 1000
+_ENTRIES_A_SEARCH = 20
 
+# A full Redis refuses a script's first write if that may take memory, and none after it. So every script but the one
+# that appends begins with a deletion. A flag in a `#!lua` line would do the same, but needs Redis 7.
 _CREATE = """
 local log, events = KEYS[1], KEYS[2]
 if redis.call('EXISTS', log) == 0 then
-    redis.call('DEL', events)
     redis.call('HSET', log, 'format', 1, 'identity', ARGV[1], 'start', 0, 'end', 0, 'read', 0)
+    redis.call('DEL', events)
 end
 """
-_EXTENT = _CREATE + "return redis.call('HMGET', log, 'identity', 'start', 'end')"
+
+_EXTENT = f"""
+if redis.call('EXISTS', KEYS[1]) == 0 then redis.call('DEL', KEYS[2]) end
+{_CREATE}
+return redis.call('HMGET', log, 'identity', 'start', 'end')
+"""
 
 # The receipt makes a repeat of this call, after a lost reply, append nothing.
 _APPEND = f"""{NOW}{_CREATE}
@@ -44,15 +52,40 @@ return -1
 """
 
 _ACKNOWLEDGE = """
-if redis.call('HGET', KEYS[1], 'identity') == ARGV[1] then redis.call('HSET', KEYS[1], 'read', ARGV[2]) end
+if redis.call('HGET', KEYS[1], 'identity') == ARGV[1] then
+    redis.call('HDEL', KEYS[1], 'read')
+    redis.call('HSET', KEYS[1], 'read', ARGV[2])
+end
 """
 
-_TRIM = """
+# The epoch of the record just before `position`, or false. The last one that was trimmed is remembered.
+_EPOCH_BEFORE = """
+local function epoch_before(position)
+    local start, trimmed_to, trimmed_epoch = unpack(redis.call('HMGET', log, 'start', 'trimmed_to', 'trimmed_epoch'))
+    if tonumber(position) <= tonumber(start or position) then return trimmed_to == position and trimmed_epoch end
+    local entry = redis.call('XRANGE', events, position .. '-0', '+', 'COUNT', 1)[1]
+    return entry and entry[2][2] or false
+end
+"""
+
+_TRIM = f"""
 local log, events, identity, position = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
+{_EPOCH_BEFORE}
 if redis.call('HGET', log, 'identity') == identity and position - redis.call('HGET', log, 'start') > 0 then
+    local epoch = epoch_before(position)
     redis.call('XTRIM', events, 'MINID', position .. '-1')
     redis.call('HSET', log, 'start', position)
+    if epoch then redis.call('HSET', log, 'trimmed_to', position, 'trimmed_epoch', epoch) end
 end
+"""
+
+# Looking at an entry copies all of it, so a reader that waits at the end leaves that out.
+_LOOK = f"""
+local log, events, position, also_at_end = KEYS[1], KEYS[2], ARGV[1], ARGV[2] == '1'
+{_EPOCH_BEFORE}
+local state = redis.call('HMGET', log, 'identity', 'start', 'end')
+state[4] = (also_at_end or state[3] ~= position) and epoch_before(position)
+return state
 """
 
 
@@ -103,6 +136,7 @@ class StreamReader:
         self.name = f"the Redis Stream {self._keys.events}"
         self._identity = self._last_identity = ""
         self._position = self._end = 0
+        self._landmark: Landmark | None = None
         self._entries_a_read = 1
 
     def extent(self, *, create: bool = True) -> Extent:
@@ -111,9 +145,19 @@ class StreamReader:
         self._last_identity, self._end = identity.decode(), int(end)
         return Extent(self._last_identity, {0: int(start)}, {0: self._end})
 
-    def seek(self, positions: Mapping[int, int]) -> None:
+    def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
+        if (landmark := landmarks.get(0)) is None:
+            return {}
+        with self._server.translating_errors():
+            keys = self._keys
+            _, start, end, epoch = self._client.eval(_LOOK, 2, keys.log, keys.events, landmark.offset + 1, 1)
+            if landmark.offset < int(end or 0) and not _differs(epoch, landmark):
+                return {}
+            return {0: min(self._end_of_epoch(landmark) or int(start or 0), landmark.offset)}
+
+    def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
         self._identity = self._last_identity or self.extent().identity
-        self._position = positions[0]
+        self._position, self._landmark = positions[0], (landmarks or {}).get(0)
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
         if paused:
@@ -123,10 +167,12 @@ class StreamReader:
             pipeline = self._client.pipeline(transaction=False)
             after = {self._keys.events: f"{self._position}-0"}
             pipeline.xread(after, count=self._entries_a_read, block=round(timeout * 1000) or None)
-            pipeline.hmget(self._keys.log, "identity", "start", "end")
-            streams, (identity, start, end) = pipeline.execute()
+            pipeline.eval(_LOOK, 2, self._keys.log, self._keys.events, self._position, 0)
+            streams, (identity, start, end, epoch) = pipeline.execute()
         if identity != self._identity.encode() or not int(start) <= self._position <= int(end):
             raise LogGapError(f"{self.name} no longer holds offset {self._position:,}")
+        if self._landmark is not None and _differs(epoch, self._landmark):
+            raise LogGapError(f"{self.name} has lost records that were read, up to offset {self._landmark.offset:,}")
         self._end = int(end)
         return [self._unpack(streams[0][1])] if streams else []
 
@@ -150,12 +196,23 @@ class StreamReader:
     def close(self) -> None:
         self._client.close()
 
+    def _end_of_epoch(self, landmark: Landmark) -> int | None:
+        """The end of the last entry up to the landmark that was not written after it."""
+        end = landmark.offset + 1
+        while entries := self._client.xrevrange(self._keys.events, f"{end}-0", count=_ENTRIES_A_SEARCH):
+            for entry_id, fields in entries:
+                end = _end_of(entry_id)
+                if int(fields[b"time"]) <= landmark.epoch:
+                    return end
+            end -= 1
+        return None
+
     def _unpack(self, entries: list[tuple[bytes, dict[bytes, bytes]]]) -> Records:
         first = self._position
         timestamps: list[int] = []
         values: list[bytes] = []
         for entry_id, fields in entries:
-            end = int(entry_id.partition(b"-")[0])
+            end = _end_of(entry_id)
             lines = fields.get(b"lines", b"").split(b"\n")
             if end - len(lines) > self._position:
                 raise LogGapError(f"{self.name} does not hold offsets {self._position:,} to {end - len(lines) - 1:,}")
@@ -164,4 +221,13 @@ class StreamReader:
             self._position = end
         # An entry may hold one record or thousands; ask next for about as many records as are good for a batch.
         self._entries_a_read = max(1, min(_RECORDS_A_READ * len(entries) // len(values), _MOST_ENTRIES_A_READ))
-        return Records(0, range(first, self._position), timestamps, values)
+        self._landmark = Landmark(self._position - 1, timestamps[-1])
+        return Records(0, range(first, self._position), timestamps, values, timestamps, [True] * len(values))
+
+
+def _end_of(entry_id: bytes) -> int:
+    return int(entry_id.partition(b"-")[0])
+
+
+def _differs(epoch: bytes | None, landmark: Landmark) -> bool:
+    return epoch is not None and int(epoch) != landmark.epoch
