@@ -10,9 +10,10 @@ from kafka import KafkaProducer
 
 from nfamily.results import Result
 from nfamily.transport.backends import open_writer
-from nfamily.transport.connections import Connections, RedisConnection
+from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.keys import Keys, default_topic
 from nfamily.transport.redis.view import StoreView
+from nfamily_workers.checkpoints.folder import CheckpointFolder
 from tools.processes import wait_until
 
 T0 = 1_700_000_040  # Unix seconds, a whole minute
@@ -57,14 +58,19 @@ class Deployment:
     def send(self, events, partition=0, **options):
         """Events, raw records or None. `partition` may be a function of the event."""
         if not self.kafka:
-            with closing(open_writer(Connections(RedisConnection(self.valkey.url)))) as writer:
-                return writer.append(self.graph, [as_record(event) for event in events])
+            return self.post(events)
         if self._producer is None:
             self._producer = KafkaProducer(bootstrap_servers=self.kafka.address, reconnect_backoff_max_ms=500)
             self._cleanup.callback(self._producer.close, 0)
         place = partition if callable(partition) else lambda _: partition
         sent = [self._producer.send(self.topic, as_record(e), key=b"k", partition=place(e), **options) for e in events]
         return [delivery.get(120) for delivery in sent]
+
+    def post(self, events):
+        """As the API and `nfamily send` write."""
+        kafka = self.kafka and KafkaConnection(self.kafka.address)
+        with closing(open_writer(Connections(RedisConnection(self.valkey.url), kafka))) as writer:
+            writer.append(self.graph, [as_record(event) for event in events])
 
     def new_producer(self):
         """After a change to the topic, which the old one would learn of only minutes later."""
@@ -106,6 +112,11 @@ class Deployment:
 
     def checkpoints(self):
         return sorted(self.checkpoint_folder.glob("*.checkpoint"))
+
+    def checkpointed(self):
+        """The positions in the newest checkpoint."""
+        bookmark = CheckpointFolder(self.checkpoint_folder).newest()
+        return bookmark and bookmark.positions
 
     def run_until_read(self, count, *options):
         """Start a worker, and stop it cleanly once it has published `count` records read."""

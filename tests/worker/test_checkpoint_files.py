@@ -1,17 +1,21 @@
 import struct
 from pathlib import Path
 
+import numpy as np
 import pytest
 from xxhash import xxh3_128
 
-from nfamily import InputError, Settings, Tracker
+from nfamily import Event, InputError, Settings, Tracker
+from nfamily.records.decoding import to_batch
 from nfamily_workers.checkpoints.file import Checkpoint, DamagedCheckpointError, encode_checkpoint, read_checkpoint
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.reading.progress import Bookmark
+from nfamily_workers.reading.timekeeping import Timekeeper
 from tests.worker.deployment import T0, edge, outcome
 
 # Written once by format 1 from the events below. Never write it again: every later version must open these bytes.
 FORMAT_1 = Path(__file__).with_name("fixtures") / "format-1.checkpoint"
+FORMAT_2 = FORMAT_1.with_name("format-2.checkpoint")  # The same, with the additions that its test names.
 SETTINGS = Settings(k=3, window="10m", slide="1m", samples=16)
 EVENTS = [
     edge("gone", "bo", T0 - 900),
@@ -27,7 +31,7 @@ EVENTS = [
 def checkpoint_at(position, events=EVENTS):
     tracker = Tracker(SETTINGS)
     tracker.apply(events)
-    bookmark = Bookmark(log="a log", origin={0: 0, 1: 0}, positions={0: position, 1: 2}, newest={0: 1000 * T0})
+    bookmark = Bookmark(log="a log", origin={0: 0, 1: 0}, positions={0: position, 1: 2})
     return Checkpoint(bookmark, 41, tracker.snapshot())
 
 
@@ -39,6 +43,18 @@ def test_format_1_opens_and_goes_on_like_a_tracker_that_never_stopped():
     assert outcome(restored.result) == outcome(running.apply(EVENTS))
     expiring_one_occurrence = edge("ed", "ana", T0 + 600)
     assert outcome(restored.apply(expiring_one_occurrence)) == outcome(running.apply(expiring_one_occurrence))
+
+
+def test_format_2_opens_with_its_landmarks_clock_options_and_events_set_aside():
+    checkpoint = read_checkpoint(FORMAT_2)
+    assert (checkpoint.bookmark.landmarks, checkpoint.decoding) == ({0: (4, 7)}, {"--fields": "source=by"})
+    assert outcome(Tracker.restore(checkpoint.snapshot, SETTINGS).result) == outcome(Tracker(SETTINGS).apply(EVENTS))
+    timekeeper = Timekeeper(SETTINGS, stored=checkpoint.time)
+    assert timekeeper.lead == -5000
+    assert list(to_batch(timekeeper.aside, np.arange(2))) == [
+        Event(source="wild", target="çy", time=T0 + 9000),
+        Event(op="update_edge", source="ana", target="bo", p=0.5, time=T0 + 8000),
+    ]
 
 
 @pytest.mark.parametrize("events", [[], EVENTS])
@@ -58,10 +74,10 @@ def test_every_cut_and_every_flipped_byte_is_noticed(tmp_path):
 
 
 def test_newer_format_is_refused_and_left_alone(tmp_path):
-    contents = b"nfamily checkpoint\n" + struct.pack("<I", 2) + b"whatever it may hold"
+    contents = b"nfamily checkpoint\n" + struct.pack("<I", 3) + b"whatever it may hold"
     path = tmp_path / "0000000001.checkpoint"
     path.write_bytes(contents + xxh3_128(contents).digest())
-    with pytest.raises(InputError, match=r"format 2.*upgrade"):
+    with pytest.raises(InputError, match=r"format 3.*upgrade"):
         CheckpointFolder(tmp_path).load()
     assert path.exists()
 

@@ -42,21 +42,6 @@ def test_backlog_in_uneven_partitions_is_merged_by_time(deploy, kafka):
     assert result.events.late == 0
 
 
-def test_no_timestamp_empties_the_window_or_moves_it_past_the_wall_clock(on_stream):
-    worker = on_stream.start("--window", "1h", "--slide", "100ms")
-    year_3000, no_time = edge("x", "y", "3000-01-01"), edge("x", "y")
-    on_stream.send([edge("a", "b", T0), year_3000, edge("a", "c", T0 + 1), no_time, edge("a", "d", T0 + 2)])
-    result = on_stream.wait_for_read(worker, 5)
-    assert (result.edges, result.events.rejected, result.events.late) == (3, 2, 0)
-    assert [letter.offset for letter in on_stream.view("dead_letters", 10)] == [3, 1]
-
-    soon = time.time() + 1.5
-    on_stream.send([edge("now", "b"), edge("soon", "b", soon)])
-    result = on_stream.wait_for_read(worker, 7)
-    assert result.edges == 2
-    assert result.computed_at.timestamp() >= soon - 0.001
-
-
 def test_open_slide_is_published_without_waiting_for_its_end(on_stream):
     worker = on_stream.start("--window", "7d", "--slide", "1d")
     for count in (1, 2):
@@ -137,3 +122,14 @@ def test_metrics_and_status_tell_the_same_figures(on_stream):
     second = on_stream.start("--metrics-port", port)
     assert second.wait() == 2
     assert "--metrics-port" in second.log
+
+
+def test_compacted_topic_and_records_from_1970_are_warned_of_once(deploy, kafka):
+    site = deploy(kafka, partitions=None)
+    kafka.create_topic(site.topic, config={"cleanup.policy": "compact"})
+    worker = site.start()
+    for count in (1, 2):
+        site.send(chain(count - 1, count), timestamp_ms=T0)
+        site.wait_for_read(worker, count)
+    assert worker.log.count(f"{site.topic} is compacted") == worker.log.count("is stamped in 1970") == 1
+    assert "Created topic" not in worker.log

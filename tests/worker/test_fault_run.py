@@ -15,15 +15,14 @@ from tests.worker.deployment import T0, edge, outcome
 SETTINGS = {"window": "10m", "slide": "10s", "weights": "frequency", "samples": 8}
 OPTIONS = [part for name, value in SETTINGS.items() for part in (f"--{name}", value)]
 BURST = 400
-BURST_SECONDS = 40
 
 
-def bursts(chance, count):
+def bursts(chance, count, seconds=40):
     """Records whose effect does not depend on which partition of a burst arrives first."""
     for burst in range(count):
         records = []
         for number in range(BURST):
-            moment = T0 + BURST_SECONDS * (burst + number / BURST)
+            moment = T0 + seconds * (burst + number / BURST)
             source, target = int(chance.paretovariate(0.7)) % 300, chance.randrange(300)
             records.append(edge(source, target, moment))
             if (kind := chance.random()) < 0.05:

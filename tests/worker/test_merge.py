@@ -1,148 +1,123 @@
-import heapq
+import math
+from unittest.mock import patch
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nfamily.records.decoding import REJECTED
-from nfamily_workers.reading.merge import Merge
-from nfamily_workers.reading.rows import ROW
-from nfamily_workers.reading.timekeeping import WITNESSES, TimeRules
+from nfamily_workers.reading import timekeeping
+from tests.worker.merging import BAD, CLOCK, START, TIMELESS, WINDOWED, Log
 
-YEAR = 365 * 86_400_000
-CLOCK = 50 * YEAR
-RULES = TimeRules(window=100, slide=10, max_skew=1000)
+NOW = CLOCK - START
 
 
-class Log:
-    """Partitions of event times, None for a bad record. An event's source is its partition and offset."""
-
-    def __init__(self, *partitions, rules=None, positions=None):
-        self.partitions = [list(times) for times in partitions]
-        self.merge = Merge(positions or dict.fromkeys(range(len(partitions)), 0), {}, rules)
-        self.rejected = []
-
-    def fetch(self, partition, count=None):
-        start = self.merge.fetched[partition]
-        times = self.partitions[partition][start:][:count]
-        rows = [
-            (offset, b"", time or 0, 0, (partition, offset), "", "bad", REJECTED if time is None else 0)
-            for offset, time in enumerate(times, start)
-        ]
-        if rows:
-            self.merge.add(partition, np.array(rows, ROW))
-            self.merge.fetched[partition] += len(rows)
-        return self
-
-    def fetch_all(self):
-        for partition in range(len(self.partitions)):
-            self.fetch(partition)
-        return self
-
-    def take(self, horizon=None, clock=CLOCK, outliers=None):
-        horizon = horizon or {partition: len(times) for partition, times in enumerate(self.partitions)}
-        self.taken = self.merge.take(horizon, clock, outliers)
-        self.rejected += [(rejection.partition, rejection.offset) for rejection in self.taken.rejections]
-        return [self.taken.events.ids[source] for source in self.taken.events.source]
-
-    def take_times(self, **options):
-        return [self.partitions[partition][offset] for partition, offset in self.take(**options)]
+@pytest.fixture(scope="module")
+def few_ahead():
+    with patch.object(timekeeping, "MOST_AHEAD", 4):
+        yield
 
 
-def slow_merge(partitions):
-    events = [[(t, p, offset) for offset, t in enumerate(times) if t is not None] for p, times in enumerate(partitions)]
-    return [(partition, offset) for _, partition, offset in heapq.merge(*events)]
+def slow_merge(partitions, posts):
+    """Each event's source, by looking for the earliest partition that may go, again and again."""
+    passed, order = [0] * len(partitions), []
+
+    def may_go(partition):
+        needs = posts.get(passed[0], {}) if partition == 0 else {}
+        return passed[partition] < len(partitions[partition]) and all(passed[p] >= end for p, end in needs.items())
+
+    def time(partition):
+        return -1 if (entry := partitions[partition][passed[partition]]) == BAD else entry
+
+    while ready := list(filter(may_go, range(len(partitions)))):
+        partition = min(ready, key=time)
+        if time(partition) >= 0:
+            order.append(f"{partition}:{passed[partition]}")
+        passed[partition] += 1
+    return order
 
 
-fetches = st.lists(st.tuples(st.integers(0, 2), st.integers(1, 6)), max_size=20)
+fetches = st.lists(st.tuples(st.integers(0, 2), st.integers(1, 6)), max_size=25)
+posts = st.dictionaries(st.integers(0, 20), st.dictionaries(st.integers(1, 2), st.integers(0, 25)), max_size=4)
 
 
-def three_partitions(times):
-    return st.lists(st.lists(times | st.none(), max_size=25), min_size=3, max_size=3)
+def three_partitions(entries):
+    return st.lists(st.lists(entries | st.just(BAD), max_size=25), min_size=3, max_size=3)
 
 
 @settings(max_examples=300)
-@given(three_partitions(st.integers(1, 9)), fetches)
-def test_order_is_the_same_however_a_log_is_fetched(partitions, fetched):
-    log, order = Log(*partitions), []
+@given(three_partitions(st.integers(1, 9)), posts, fetches)
+def test_order_is_the_same_however_a_log_is_fetched(partitions, posts, fetched):
+    posts = {at: {p: min(end, len(partitions[p])) for p, end in ends.items()} for at, ends in posts.items()}
+    log = Log(*partitions, posts=posts)
     for partition, count in fetched:
-        order += log.fetch(partition, count).take()
-    order += log.fetch_all().take()
-    assert order == slow_merge(partitions)
-    assert len(order) + len(set(log.rejected)) == sum(map(len, partitions)) == sum(log.merge.positions.values())
+        log.fetch(partition, count).take()
+    log.fetch_all().take()
+    assert [source for source, _ in log.counted] == slow_merge(partitions, posts)
+    assert len(log.counted) + len(set(log.rejected)) == sum(map(len, partitions)) == sum(log.merge.positions.values())
 
 
-@settings(max_examples=300)
+@pytest.mark.usefixtures("few_ahead")
+@settings(max_examples=400)
 @given(
-    three_partitions(st.integers(1, 9) | st.sampled_from([300, 2 * YEAR, CLOCK + 900, CLOCK + 2000])), fetches, fetches
+    three_partitions(st.integers(1, 9) | st.sampled_from([90, 150, 300, 310, 900, TIMELESS, NOW + 900, NOW + 9000])),
+    posts,
+    fetches,
+    fetches,
 )
-def test_repeating_the_steps_of_a_live_run_gives_its_order_and_rejections(partitions, arrivals, fetched):
-    live, order, steps = Log(*partitions, rules=RULES), [], []
+def test_standby_that_fetches_otherwise_and_restarts_repeats_a_live_run_exactly(partitions, posts, arrivals, fetched):
+    live, steps = Log(*partitions, settings=WINDOWED, posts=posts, pace=7), []
     for turn, (partition, count) in enumerate(arrivals):
-        clock = CLOCK + 200 * turn
-        order += live.fetch(partition, count).take(dict(live.merge.fetched), clock)
-        steps.append((dict(live.merge.positions), clock, live.taken.outliers))
-    standby, repeated = Log(*partitions, rules=RULES), []
+        clock = CLOCK + 700 * turn
+        live.fetch(partition, count).take(dict(live.merge.fetched), clock, math.inf if turn % 3 else -math.inf)
+        steps.append((dict(live.merge.positions), clock))
+    standby = Log(*partitions, settings=WINDOWED, posts=posts, pace=7)
     for step in steps:
         while fetched and standby.merge.positions != step[0]:
-            repeated += standby.fetch(*fetched.pop()).take(*step)
+            standby.fetch(*fetched.pop()).retake(*step)
+            if len(fetched) % 4 == 0:
+                standby.restart()
         if standby.merge.positions != step[0]:
-            repeated += standby.fetch_all().take(*step)
+            standby.fetch_all().retake(*step)
         assert standby.merge.positions == step[0]
-    assert (repeated, sorted(standby.rejected), standby.merge.newest) == (
-        order,
-        sorted(live.rejected),
-        live.merge.newest,
-    )
+    assert (standby.counted, standby.aside) == (live.counted, live.aside)
+    assert (sorted(standby.rejected), standby.merge.landmarks) == (sorted(live.rejected), live.merge.landmarks)
+    assert len(live.counted) + len(live.aside) + len(live.rejected) == sum(live.merge.positions.values())
 
 
 def test_partition_that_lags_holds_the_others_back():
     log = Log([1, 5, 9], [2, 6]).fetch(0)
-    assert log.take_times() == []
-    assert log.fetch(1, 1).take_times() == [1, 2]
-    assert log.fetch(1).take_times() == [5, 6, 9]
+    assert log.take() == []
+    assert log.fetch(1, 1).take() == [1, 2]
+    assert log.fetch(1).take() == [5, 6, 9]
 
 
 def test_partition_that_is_empty_or_caught_up_holds_nothing_back():
-    assert Log([5, 9], [], [1]).fetch_all().take_times() == [1, 5, 9]
+    assert Log([5, 9], [], [1]).fetch_all().take() == [1, 5, 9]
 
 
-def test_event_slightly_ahead_waits_without_holding_other_partitions():
-    log = Log([CLOCK + 500, CLOCK], [CLOCK - 1], rules=RULES).fetch_all()
-    assert log.take_times() == [CLOCK - 1]
-    assert log.take_times(clock=CLOCK + 499) == []
-    assert log.take_times(clock=CLOCK + 500) == [CLOCK + 500, CLOCK]
+def test_post_follows_what_was_in_the_log_whatever_the_times():
+    assert Log([1, 2], [8, 9, 9], posts={0: {1: 2}}).fetch_all().take() == [8, 9, 1, 2, 9]
+
+
+def test_post_waits_only_so_long_for_records_that_do_not_show():
+    log = Log([1], [8], posts={0: {1: 5, 2: 1}}).fetch_all()
+    assert log.take() == [8]
+    assert log.take(posts_due=math.inf) == [1]
+
+
+def test_event_slightly_ahead_of_the_wall_clock_waits_without_holding_other_partitions():
+    log = Log([NOW + 50, NOW], [NOW - 1], settings=WINDOWED).fetch_all()
+    assert log.take() == [NOW - 1]
+    assert log.take(clock=CLOCK + 49) == []
+    assert log.take(clock=CLOCK + 50) == [NOW + 50, NOW]
 
 
 def test_event_beyond_the_skew_is_rejected_and_delays_nothing():
-    log = Log([CLOCK + 1001, CLOCK - 2], [CLOCK - 1], rules=RULES).fetch_all()
-    assert log.take_times() == [CLOCK - 2, CLOCK - 1]
+    log = Log([NOW + 1001, NOW - 2], [NOW - 1], settings=WINDOWED).fetch_all()
+    assert log.take() == [NOW - 2, NOW - 1]
     assert "--max-skew" in log.taken.rejections[0].error
 
 
-@pytest.mark.parametrize(
-    ("times", "rejected"),
-    [
-        pytest.param([1000, 1500, *[1001] * WITNESSES], [1], id="the stream carries on from before the leap"),
-        pytest.param([1000, 1500, *[1001] * WITNESSES, 1400, *[1002] * WITNESSES], [1, 10], id="twice"),
-        pytest.param([1000, 2 * YEAR, 1001], [1], id="a vast leap needs one witness"),
-        pytest.param([1000, 1500, 1001, 1501], [], id="a late event after a real leap"),
-        pytest.param([1000, 1500, 1001], [], id="too few witnesses"),
-        pytest.param([1000, 1500], [], id="the last event of a log"),
-        pytest.param([1000, 1099, *[990] * WITNESSES], [], id="less than a window"),
-        pytest.param([1000, 1500, *[1] * WITNESSES], [], id="a backfill is no witness"),
-        pytest.param([1500, *[1000] * WITNESSES], [], id="the first event"),
-    ],
-)
-def test_lone_leap_in_time_is_rejected(times, rejected):
-    log = Log(times, rules=RULES).fetch_all()
-    taken = log.take() + log.take(clock=CLOCK + RULES.slide)
-    assert [offset for _, offset in log.rejected] == rejected
-    assert len(taken) == len(times) - len(rejected)
-
-
-def test_leap_waits_for_witnesses_that_are_still_to_be_fetched():
-    log = Log([1000, 1500, *[1001] * WITNESSES], rules=RULES).fetch(0, 3)
-    assert log.take_times() + log.take_times(clock=CLOCK + YEAR) == [1000]
-    assert log.fetch(0).take_times() == [1001] * WITNESSES
+def test_lone_event_far_ahead_does_not_keep_its_partition_behind_the_others():
+    log = Log([0, 9000, 40, 80, 120, 160], [20, 60, 100, 140, 180], settings=WINDOWED).fetch_all()
+    assert (log.take(), log.aside) == (list(range(0, 200, 20)), [9000])

@@ -99,3 +99,20 @@ def test_nothing_goes_back_after_a_crash_an_emptied_redis_and_an_older_checkpoin
     shutil.rmtree(on_kafka.checkpoint_folder)
     on_kafka.run_until_read(13, "--slide", "1ms")
     assert {result.events.read for result in on_kafka.history()} == {13}
+
+
+def test_changed_fields_are_refused_with_ways_forward_that_work(on_kafka):
+    site = on_kafka
+    site.send([{"by": "eve", "to": reader} for reader in ("fay", "gus")])
+    assert site.run_until_read(2, "--fields", "source=bye,target=to")[0].edges == 0
+    worker = site.start("--fields", "target=to, source=by")
+    assert worker.wait(60) == 2
+    for words in ("read with --fields source=bye,target=to", "move the graph's checkpoints away", "--accept-gap"):
+        assert words in site.view("status").detail
+    shutil.move(site.checkpoint_folder, site.checkpoint_folder.with_name("moved away"))
+    result, _ = site.run_until_read(2, "--fields", "target=to, source=by")
+    assert (result.seeds[0], result.edges) == ("eve", 2)
+
+    assert site.run_until_read(2, "--fields", "source=from,target=to", "--accept-gap")[0].edges == 2
+    site.send([{"from": "eve", "to": "hal"}])
+    assert site.run_until_read(3, "--fields", "target=to,source=from")[0].edges == 3

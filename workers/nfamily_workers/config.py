@@ -19,7 +19,8 @@ class WorkerConfig:
     """One graph's worker.
 
     `lease` is how long a silent worker stays the active one. Under a window, an event up to `max_skew` ahead of the
-    wall clock waits, and one beyond that is rejected. `accept_gap` goes on although records are gone from the log.
+    wall clock waits, and one beyond that is rejected. `accept_gap` goes on although records are gone from the log,
+    or were read with other `fields`.
     """
 
     settings: Settings
@@ -49,6 +50,12 @@ class WorkerConfig:
     def kafka_topic(self) -> str | None:
         """None where the log is the Redis Stream."""
         return (self.topic or default_topic(self.graph)) if self.connections.kafka else None
+
+    @property
+    def decoding(self) -> dict[str, str]:
+        """The options in use that decide which events a record gives, each in one spelling."""
+        fields = ",".join(f"{field}={name}" for field, name in sorted(parse_fields(self.fields).items()))
+        return {option: value for option, value in {"--fields": fields}.items() if value}
 
     @property
     def checkpoint_folder(self) -> Path:

@@ -1,8 +1,10 @@
 """A graph in memory, together with its place in the log."""
 
 from contextlib import suppress
+from dataclasses import replace
 
 from nfamily.results import Result
+from nfamily.times import to_datetime
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import Positions
@@ -15,17 +17,22 @@ from nfamily_workers.reading.progress import Bookmark, Step
 
 
 class Replica:
-    """The tracker holds exactly the records before `bookmark`. What asks the log may raise as `Feed` does."""
+    """Each record before `bookmark` is in the tracker, or set aside. What asks the log may raise as `Feed` does."""
 
-    def __init__(self, tracker: Tracker, feed: Feed, checkpointer: Checkpointer, monitor: Monitor) -> None:
+    def __init__(
+        self, tracker: Tracker, feed: Feed, checkpointer: Checkpointer, monitor: Monitor, decoding: dict[str, str]
+    ) -> None:
         self.tracker = tracker
         self.is_staged = False  # there is something to commit
         self.window_moved_to: int | None = None  # by --clock wall
+        self._has_left_records = False
         self._feed = feed
+        self._decoding = decoding
         self._checkpointer = checkpointer
         self._monitor = monitor
         self._gaps_saved = 0
-        monitor.result = tracker.result
+        self._set_aside = len(feed.timekeeper.aside)
+        monitor.result, monitor.set_aside = self._result(), self._set_aside
 
     @property
     def bookmark(self) -> Bookmark:
@@ -48,6 +55,30 @@ class Replica:
     def unfetched(self) -> int:
         return self._feed.unfetched
 
+    @property
+    def is_held_back(self) -> bool:
+        """Whether the last step had to leave records that were fetched."""
+        return self._has_left_records and self._feed.held > 0
+
+    @property
+    def waits_for_clock(self) -> str | None:
+        """Words for the status, if a partition does."""
+        if not (partitions := self._feed.fast_partitions):
+            return None
+        return (
+            f"partition {', '.join(map(str, partitions))} waits for the wall clock to reach the time of its next "
+            "event; a producer's clock may be fast"
+        )
+
+    @property
+    def sets_aside(self) -> str | None:
+        """Words for the status, if events are set aside."""
+        if not len(times := self._feed.timekeeper.aside["time"]):
+            return None
+        events = "1 event is" if len(times) == 1 else f"{len(times):,} events are"
+        earliest = f"{to_datetime(int(times.min())):%Y-%m-%d %H:%M:%S} UTC"
+        return f"{events} far ahead of the stream, and set aside until the window gets near {earliest}"
+
     def check_log(self, published: Bookmark | None = None) -> bool:
         """See `Feed.check`."""
         return self._feed.check(published)
@@ -58,6 +89,7 @@ class Replica:
     def take_step(self) -> tuple[Step, list[Rejection]] | None:
         """Stage all that is fetched and can be put in order. None if there is no such record."""
         taken, step = self._feed.take()
+        self._has_left_records = self._feed.held > 0
         if step.number <= step.start:
             return None
         step.window_moved_to = self.window_moved_to
@@ -65,7 +97,7 @@ class Replica:
         return step, taken.rejections
 
     def repeat_step(self, step: Step, timeout: float) -> bool:
-        """Stage more of another worker's step. False if only waiting can help: an event is ahead of this clock."""
+        """Stage more of another worker's step. False if only waiting can help: the step has a new partition."""
         feed = self._feed
         before = feed.positions
         if not feed.has_fetched(step.positions):
@@ -80,7 +112,8 @@ class Replica:
             self.tracker.stage(taken.events)
         if taken.rejections:
             self.tracker.count_rejected(len(taken.rejections))
-        records = len(taken.events) + len(taken.rejections)
+        before, self._set_aside = self._set_aside, len(self._feed.timekeeper.aside)
+        records = len(taken.events) + len(taken.rejections) + self._set_aside - before
         self._monitor.records_taken += records
         self.is_staged |= records > 0
 
@@ -91,9 +124,10 @@ class Replica:
 
     def commit(self) -> Result:
         if self.is_staged:
-            self._monitor.committed(self.tracker.commit())
-            self.is_staged = False
-        return self.tracker.result
+            self.tracker.commit()
+            self._monitor.committed(self._result())
+            self._monitor.set_aside, self.is_staged = self._set_aside, False
+        return self._result()
 
     def checkpoint(self, version: int, *, stopping: bool = False) -> None:
         """Write a checkpoint if one is due. Only for a state that is published: a successor may take another order."""
@@ -106,8 +140,14 @@ class Replica:
             with suppress(UnavailableError):  # Kafka's records do not say whether their topic was re-created.
                 self._feed.check()
         self.commit()
-        self._checkpointer.write(Checkpoint(self.bookmark, version, self.tracker.snapshot()))
+        time = self._feed.timekeeper.stored
+        self._checkpointer.write(Checkpoint(self.bookmark, version, self.tracker.snapshot(), time, self._decoding))
 
     def acknowledge(self) -> None:
         """Tell the log what has been read, and what no checkpoint needs any more."""
         self._feed.acknowledge(self._checkpointer.folder.oldest())
+
+    def _result(self) -> Result:
+        """The tracker's, with the events that are set aside counted as read."""
+        result = self.tracker.result
+        return replace(result, events=replace(result.events, read=result.events.read + self._set_aside))

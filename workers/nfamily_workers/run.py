@@ -69,12 +69,15 @@ class _Run:
     def work_from_checkpoint(self) -> None:
         """Returns when asked to stop, or when the graph in memory has to be loaded again."""
         lease, monitor, stop = self._lease, self._monitor, self._stop
-        tracker, bookmark, version = recover(self._config, self._folder)
+        tracker, bookmark, version, timekeeper, is_outdated = recover(self._config, self._folder)
+        if is_outdated:
+            self._checkpointer.force()
         self._versions.saw(version)
         bookmark = bookmark or persist(self._first_bookmark, lease, monitor, stop)
         if bookmark is None:
             return
-        replica = Replica(tracker, Feed(self._config, self._reader, bookmark), self._checkpointer, monitor)
+        feed = Feed(self._config, self._reader, bookmark, timekeeper)
+        replica = Replica(tracker, feed, self._checkpointer, monitor, self._config.decoding)
         publisher = Publisher(self._store, self._reader, self._versions, monitor.worker)
         worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
         try:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from nfamily.batches import EventBatch
 from nfamily.events import parse_event
 from nfamily.questions.answering import answer
 from nfamily.settings import Settings
 from nfamily.tracker import Tracker
+from nfamily_workers.reading.interleaving import interleave
 
 _BATCHES = (
     [{"source": source, "target": target, "p": 0.4} for source, target in ("ab", "ac", "bd", "ce", "ef")],
@@ -21,6 +24,7 @@ def warm_up(settings: Settings) -> Iterator[object]:
     for events in _BATCHES:
         yield tracker.apply(EventBatch.from_events(parse_event(event | {"time": 0}) for event in events))
     yield tracker.snapshot()
+    yield interleave([np.zeros(1, np.int64)], [False], {})
     for question in ('{"seeds": ["a"], "cascades": 100}', '{"node": "a"}'):
         yield answer(question, tracker.freeze(), settings.model, 0)
     if settings.window_ms is not None:

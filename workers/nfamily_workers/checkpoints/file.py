@@ -8,7 +8,8 @@
     arrays                  raw and little-endian, in the header's order
     checksum                XXH3-128 of all the above
 
-Every format keeps the first two parts and the last, so that a newer file is told from a damaged one.
+Every format keeps the first two parts and the last, so that a newer file is told from a damaged one. Format 2
+adds the stream's time and the decoding options to the header; a reader of format 1 would lose the events set aside.
 """
 
 import math
@@ -25,8 +26,9 @@ from xxhash import xxh3_128
 from nfamily.errors import InputError
 from nfamily.snapshots import Snapshot
 from nfamily_workers.reading.progress import Bookmark
+from nfamily_workers.reading.timekeeping import StreamTime
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"nfamily checkpoint\n"
 _PREAMBLE = struct.Struct(f"<{len(_MAGIC)}sII")
 _CHECKSUM_SIZE = 16
@@ -40,6 +42,8 @@ class Checkpoint(NamedTuple):
     bookmark: Bookmark
     version: int  # the highest that the graph's results had reached
     snapshot: Snapshot
+    time: StreamTime = StreamTime()
+    decoding: dict[str, str] | None = None  # as in `WorkerConfig`; format 1 does not say
 
 
 class _Header(BaseModel):
@@ -48,6 +52,8 @@ class _Header(BaseModel):
     snapshot: dict[str, Any]
     ids_size: int
     arrays: dict[str, tuple[str, list[int]]]  # type and shape
+    time: StreamTime = StreamTime()
+    decoding: dict[str, str] | None = None
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
@@ -62,6 +68,8 @@ def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
             snapshot=snapshot.header,
             ids_size=len(ids),
             arrays={name: (array.dtype.str, list(array.shape)) for name, array in arrays.items()},
+            time=checkpoint.time,
+            decoding=checkpoint.decoding,
         )
     )
     checksum = xxh3_128()
@@ -82,7 +90,8 @@ def read_checkpoint(path: Path) -> Checkpoint:
             name: np.fromfile(file, np.dtype(kind), math.prod(shape)).reshape(shape)
             for name, (kind, shape) in header.arrays.items()
         }
-    return Checkpoint(header.bookmark, header.version, Snapshot(header=header.snapshot, ids=ids, arrays=arrays))
+    snapshot = Snapshot(header=header.snapshot, ids=ids, arrays=arrays)
+    return Checkpoint(header.bookmark, header.version, snapshot, header.time, header.decoding)
 
 
 def read_bookmark(path: Path) -> Bookmark | None:
@@ -107,7 +116,7 @@ def _verify(file: BinaryIO, size: int) -> None:
 
 def _read_header(file: BinaryIO, path: Path) -> _Header:
     _, file_format, length = _PREAMBLE.unpack(file.read(_PREAMBLE.size))
-    if file_format != FORMAT:
+    if not 1 <= file_format <= FORMAT:
         raise InputError(
             f"{path} has checkpoint format {file_format}, but this nfamily reads up to {FORMAT}; "
             "upgrade it, or restore a checkpoint from before the upgrade"

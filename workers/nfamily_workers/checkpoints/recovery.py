@@ -1,6 +1,7 @@
 """Where a worker starts: at its newest sound checkpoint, or else at the log's beginning."""
 
 import logging
+import shlex
 from typing import NamedTuple
 
 from nfamily.errors import InputError
@@ -9,6 +10,7 @@ from nfamily.transport.log import Extent
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.reading.progress import Bookmark
+from nfamily_workers.reading.timekeeping import Timekeeper
 
 logger = logging.getLogger(__name__)
 
@@ -17,20 +19,26 @@ class Recovered(NamedTuple):
     tracker: Tracker
     bookmark: Bookmark | None
     version: int
+    timekeeper: Timekeeper
+    is_outdated: bool = False  # it was written under other options, so a new one is due
 
 
 def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
     """Raises `InputError` if the checkpoint cannot serve these settings. Deletes nothing."""
     checkpoint = folder.load()
     if checkpoint is None:
-        return Recovered(Tracker(config.settings), None, -1)
+        return Recovered(Tracker(config.settings), None, -1, Timekeeper(config.settings))
+    is_outdated = checkpoint.decoding not in (None, config.decoding)
     try:
+        if is_outdated:
+            _accept_other_decoding(config, checkpoint.decoding or {})
         tracker = Tracker.restore(checkpoint.snapshot, config.settings)
     except InputError as error:
         raise InputError(f"{error}. Its checkpoints are in {folder.path}, and nothing was deleted") from None
     result = tracker.result
     logger.info("Restored %d nodes and %d edges from a checkpoint in %s", result.nodes, result.edges, folder.path)
-    return Recovered(tracker, checkpoint.bookmark, checkpoint.version)
+    timekeeper = Timekeeper(config.settings, checkpoint.snapshot.header["newest"], checkpoint.time)
+    return Recovered(tracker, checkpoint.bookmark, checkpoint.version, timekeeper, is_outdated)
 
 
 def first_bookmark(extent: Extent, published: Bookmark | None, *, needs_whole_log: bool) -> Bookmark:
@@ -44,3 +52,22 @@ def first_bookmark(extent: Extent, published: Bookmark | None, *, needs_whole_lo
         if any(origin.values()):
             logger.warning("The log's oldest records are gone; the graph begins at offsets %s", origin)
     return Bookmark(log=extent.identity, origin=origin, positions=origin)
+
+
+def _accept_other_decoding(config: WorkerConfig, stored: dict[str, str]) -> None:
+    def spelled(options: dict[str, str]) -> str:
+        changed = sorted(
+            option for option in stored | config.decoding if stored.get(option) != config.decoding.get(option)
+        )
+        return " and ".join(
+            f"with {option} {shlex.quote(options[option])}" if option in options else f"without {option}"
+            for option in changed
+        )
+
+    change = f"the stored graph was read {spelled(stored)}, but this worker runs {spelled(config.decoding)}"
+    if not config.accept_gap:
+        raise InputError(
+            f"{change}. To read the log again, move the graph's checkpoints away. To keep the graph and read only "
+            "later records the new way, start once with --accept-gap. Or go back to the earlier options"
+        )
+    logger.warning("%s; the graph is kept, as --accept-gap allows", change)

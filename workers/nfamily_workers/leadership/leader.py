@@ -5,8 +5,9 @@ from time import monotonic
 from nfamily.times import now
 from nfamily.transport.log import Positions
 from nfamily_workers.leadership.answerer import Answerer
+from nfamily_workers.leadership.freshness import Freshness
 from nfamily_workers.leadership.lease import Lease
-from nfamily_workers.leadership.pace import FAR_BEHIND, Pace
+from nfamily_workers.leadership.pace import Pace
 from nfamily_workers.leadership.publisher import Publisher
 from nfamily_workers.leadership.versions import BLOCK
 from nfamily_workers.monitoring.monitor import Monitor
@@ -25,7 +26,7 @@ class Leader:
         self._replica = replica
         self._publisher = publisher
         self._lease = lease
-        self._monitor = monitor
+        self._freshness = Freshness(replica, monitor)
         self._answerer = answerer
         self._token = token
         self._pace = Pace(replica.tracker.settings)
@@ -40,11 +41,16 @@ class Leader:
     def is_gathering(self) -> bool:
         return self._pace.is_gathering
 
+    @property
+    def _has_all(self) -> bool:
+        """Whether a step now would reach the log's end."""
+        return not self._replica.unfetched and not self._replica.is_held_back
+
     def turn(self) -> None:
         if self._publisher.sealed_version is not None:
             self._publish()
             return
-        replica, monitor, versions = self._replica, self._monitor, self._publisher.versions
+        replica, versions = self._replica, self._publisher.versions
         replica.fetch(self._patience())
         started = monotonic()
         if replica.held or self._slide_has_passed():
@@ -58,9 +64,7 @@ class Leader:
         if not self._has_news():
             self._answerer.offer(replica.tracker, versions.last)
             replica.checkpoint(versions.last)
-        if not replica.unfetched and not self._owes_result:
-            monitor.caught_up_at = started
-        monitor.enter("catching_up" if replica.unfetched > FAR_BEHIND or self._owes_result else "live")
+        self._freshness.report(started, owes_result=self._owes_result)
 
     def do_chores(self) -> None:
         # Redis may have lost the last results and kept the lease, as a promoted replica does.
@@ -72,7 +76,7 @@ class Leader:
     def flush(self) -> None:
         """Publish what has been staged."""
         replica = self._replica
-        if self._has_news() and (not replica.unfetched or reaches(replica.bookmark.positions, self._floor)):
+        if self._has_news() and (self._has_all or reaches(replica.bookmark.positions, self._floor)):
             self._publish()
 
     def retire(self) -> None:
@@ -84,7 +88,8 @@ class Leader:
     def _take_over(self) -> Positions:
         """Go on from the last leader. Returns the positions to pass before publishing, so that no result steps back."""
         replica, journal, versions = self._replica, self._publisher.journal, self._publisher.versions
-        replica.check_log()
+        if not replica.check_log(journal.progress):
+            journal.disown()
         versions.skip_reserved()
         self._publisher.unseal()
         if journal.progress is not None:
@@ -97,8 +102,7 @@ class Leader:
         return replica.log_ends
 
     def _patience(self) -> float:
-        unfetched = self._replica.unfetched
-        return 0 if self._owes_result and not unfetched else self._pace.patience(monotonic(), unfetched)
+        return 0 if self._owes_result and self._has_all else self._pace.patience(monotonic(), self._replica.unfetched)
 
     def _has_news(self) -> bool:
         return self._owes_result or self._replica.is_staged or self._publisher.has_steps
@@ -120,7 +124,7 @@ class Leader:
         replica = self._replica
         if self._publisher.sealed_version is None:
             self._publisher.seal(replica.commit(), replica.bookmark, replica.window_moved_to)
-        if self._publisher.send(self._token, caught_up=not replica.unfetched):
+        if self._publisher.send(self._token, caught_up=self._has_all):
             self._owes_result, self._floor = False, {}
         else:
             self._lease.renew()  # It learns of the loss, which deposes this leader.

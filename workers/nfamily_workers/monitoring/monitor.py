@@ -29,6 +29,7 @@ class Monitor:
         self.is_active = False
         self.result: Result | None = None
         self.lag: int | None = None
+        self.set_aside = 0  # of the events that `result` has read
         self.records_taken = 0
         self.seed_changes = 0
         self.started_at = time.monotonic()
@@ -71,6 +72,7 @@ class Monitor:
             worker=self.worker,
             topic=self._topic,
             lag=self.lag,
+            set_aside=self.set_aside,
             events_per_second=self._events_per_second(),
             seed_changes=self.seed_changes,
             memory_bytes=resident_memory(),

@@ -1,39 +1,45 @@
 """A graph's events from its log: fetched, decoded, merged, and never with a silent gap."""
 
 import logging
+import math
 from collections.abc import Mapping
+from time import monotonic
 
+from nfamily.records.decoding import Rows
 from nfamily.records.fields import parse_fields
 from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError
-from nfamily.transport.log import Extent, LogReader, Positions
+from nfamily.transport.log import Extent, Landmarks, LogReader, Positions
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.reading.merge import Merge, Taken
+from nfamily_workers.reading.merge import Merge, Post, Taken
 from nfamily_workers.reading.progress import Bookmark, Step, reaches
 from nfamily_workers.reading.rows import to_rows
-from nfamily_workers.reading.timekeeping import WITNESSES, TimeRules
+from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
 logger = logging.getLogger(__name__)
 
 _ROWS_HELD = 120_000
+# How long a post waits for records that were in the log before it, but do not show.
+_POST_SECONDS = 1.0
+# Clocks differ a little everywhere, and a wait shorter than this many milliseconds is not worth a word.
+_NOTABLE_SKEW = 1000
+_END_OF_1970 = 365 * 86_400_000
 
 
 class Feed:
-    """Reads on from `bookmark`. Any method but `take` may raise `UnavailableError` or `LogGapError`."""
+    """Reads on from `bookmark`. Any method but `take` and `retake` may raise `UnavailableError` or `LogGapError`."""
 
-    def __init__(self, config: WorkerConfig, reader: LogReader, bookmark: Bookmark) -> None:
+    def __init__(self, config: WorkerConfig, reader: LogReader, bookmark: Bookmark, timekeeper: Timekeeper) -> None:
         self._config = config
         self._reader = reader
         self._fields = parse_fields(config.fields)
-        settings, self._rules = config.settings, None
-        if settings.window_ms is not None:
-            max_skew = config.max_skew // MILLISECOND
-            self._rules = TimeRules(settings.window_ms, settings.slide_ms, max_skew, settings.clock == "wall")
+        self.timekeeper = timekeeper
         self.log = bookmark.log
         self._origin = bookmark.origin
-        self._merge = Merge(bookmark.positions, bookmark.newest, self._rules)
-        self._is_placed = False  # whether the reader stands where the merge's rows end
+        self._restart(bookmark.positions, bookmark.landmarks)
         self._was_at_end = False
+        self._checked_at = -math.inf
+        self._has_warned_of_1970 = False
         self.ends: Positions = dict(bookmark.positions)
         self.gaps_passed = 0
         self.name, self.is_kafka = reader.name, config.kafka_topic is not None
@@ -46,7 +52,12 @@ class Feed:
 
     @property
     def bookmark(self) -> Bookmark:
-        return Bookmark(log=self.log, origin=self._origin, positions=self.positions, newest=self._merge.newest)
+        return Bookmark(log=self.log, origin=self._origin, positions=self.positions, landmarks=self._merge.landmarks)
+
+    @property
+    def fast_partitions(self) -> list[int]:
+        """Those that the last `take` left waiting for the wall clock, for long enough to tell."""
+        return [partition for partition, time in self._merge.waits_until.items() if time > now() + _NOTABLE_SKEW]
 
     @property
     def held(self) -> int:
@@ -63,59 +74,61 @@ class Feed:
     def check(self, published: Bookmark | None = None) -> bool:
         """Ask the server whether the log still holds all that is needed, and notice new partitions.
 
-        Returns False if the log ends before `published`, and that gap is accepted.
+        Returns False if the log has lost records that `published` holds, and that gap is accepted.
         """
+        started = monotonic()
         try:
             extent = self._reader.extent(create=self._config.accept_gap)
+            is_same_log = extent.identity == self.log
+            lost = self._reader.find_lost(self._merge.fetched_landmarks) if is_same_log else {}
         except UnavailableError:
             self._is_placed = False
             raise
-        if extent.identity != self.log:
+        if not is_same_log:
             self._start_new_log(extent)
-        elif gaps := self._gaps(extent, self._merge.fetched):
+        elif gaps := self._gaps(extent, lost):
             self._accept(f"{self.name} has lost records: {'; '.join(gaps)}")
-            self._restart(
-                {p: min(max(self.positions.get(p, 0), at), extent.ends[p]) for p, at in extent.starts.items()}
-            )
+            self._go_on_within(extent.starts, extent.ends | lost)
         elif extent.starts.keys() != self.ends.keys():
             logger.info("%s now has %d partitions", self.name, len(extent.starts))
-            self._restart(extent.starts | self.positions)
-        self.ends = extent.ends
+            self._restart(extent.starts | self.positions, self._merge.landmarks)
+        self.ends, self._checked_at = extent.ends, started
         self._was_at_end = not self.unfetched
-        if published and published.log == self.log and not reaches(extent.ends, published.positions):
-            self._accept(f"{self.name} ends before the last published result: {published.positions}")
-            return False
-        return True
+        return published is None or published.log != self.log or self._check_published(published)
 
     def fill(self, timeout: float) -> None:
         """Fetch and decode more records; blocks up to `timeout` seconds if there are none."""
         if not self._is_placed:
             self.check()
-            self._reader.seek(self._merge.fetched)
+            self._reader.seek(self._merge.fetched, self._merge.fetched_landmarks)
         self._is_placed = False
-        share = max(_ROWS_HELD // len(self.ends), 10 * WITNESSES)
+        share = max(_ROWS_HELD // len(self.ends), MOST_AHEAD + 1)  # A whole run has to fit, wherever it lies.
         try:
             fetched = self._reader.read(timeout, [p for p, size in self._merge.sizes.items() if size >= share])
         except LogGapError as error:
             gaps_passed = self.gaps_passed
-            self.check()  # It can name the gap, unless the log was cut short and has grown again.
+            self.check()  # It can name the gap, unless only transaction markers are lost.
             if self.gaps_passed == gaps_passed:
                 self._accept(str(error))
+                self._restart(self.positions, {})
             return
         for records in fetched:
-            self._merge.add(records.partition, to_rows(records, self._fields))
+            rows = to_rows(records, self._fields)
+            self._warn_of_1970(records.partition, rows)
+            self._merge.add(records.partition, rows)
+            self._merge.posts |= {offset: Post(ends, monotonic()) for offset, ends in records.after.items()}
         self._merge.fetched, self.ends = self._reader.positions(), self._reader.ends()
         self._is_placed, self._was_at_end = True, not self.unfetched
 
     def take(self) -> tuple[Taken, Step]:
-        """All that can be put in order now, and the step that repeats this."""
+        """All that can be decided now, and the step that repeats this."""
         start, clock = sum(self.positions.values()), now()
-        taken = self._merge.take(self.ends, clock)
-        return taken, Step(log=self.log, start=start, positions=self.positions, clock=clock, outliers=taken.outliers)
+        taken = self._merge.take(self.ends, clock, posts_due=self._checked_at - _POST_SECONDS)
+        return taken, Step(log=self.log, start=start, positions=self.positions, clock=clock)
 
     def retake(self, step: Step) -> Taken:
         """As much of another worker's step as is fetched."""
-        return self._merge.take(step.positions, step.clock, step.outliers)
+        return self._merge.retake(step.positions, step.clock)
 
     def acknowledge(self, checkpointed: Bookmark | None) -> None:
         """Tell the log what has been taken, and that nothing before `checkpointed` is needed any more."""
@@ -126,15 +139,36 @@ class Feed:
             self._reader.trim(checkpointed.log, checkpointed.positions)
             self._trimmed = checkpointed
 
-    def _gaps(self, extent: Extent, positions: Positions) -> list[str]:
+    def _gaps(self, extent: Extent, lost: Positions) -> list[str]:
         gaps = []
         for partition, start in extent.starts.items():
-            position, end = positions.get(partition, 0), extent.ends[partition]
-            if position < start:
+            position, end = self._merge.fetched.get(partition, 0), extent.ends[partition]
+            if partition in lost:
+                offsets = f"offsets {lost[partition]} to {position - 1} of partition {partition}"
+                gaps.append(f"{offsets} were read, but the server no longer has those records, as after a failover")
+            elif position < start:
                 gaps.append(f"offsets {position} to {start - 1} of partition {partition} were dropped unread")
             elif position > end:
                 gaps.append(f"partition {partition} ends at offset {end}, but the graph has read up to {position}")
         return gaps
+
+    def _check_published(self, published: Bookmark) -> bool:
+        own = self._merge.fetched_landmarks
+        unchecked = {partition: one for partition, one in published.landmarks.items() if one != own.get(partition)}
+        if lost := self._reader.find_lost(unchecked):
+            places = ", ".join(f"offset {offset} of partition {partition}" for partition, offset in lost.items())
+            self._accept(f"{self.name} has lost records that the last published result holds, from {places} on")
+        elif not reaches(self.ends, published.positions):
+            self._accept(f"{self.name} ends before the last published result: {published.positions}")
+        else:
+            return True
+        return False
+
+    def _go_on_within(self, starts: Positions, limits: Positions) -> None:
+        """Going back to where records were lost reads those that have taken their offsets."""
+        before = self.positions
+        positions = {p: max(min(before.get(p, 0), limits[p]), start) for p, start in starts.items()}
+        self._restart(positions, {p: one for p, one in self._merge.landmarks.items() if positions[p] == before[p]})
 
     def _start_new_log(self, extent: Extent) -> None:
         read = ", ".join(f"offset {offset} of partition {partition}" for partition, offset in self.positions.items())
@@ -146,7 +180,7 @@ class Feed:
         else:
             self._accept(gap)
         self.log, self._origin = extent.identity, extent.starts
-        self._restart(extent.starts)
+        self._restart(extent.starts, {})
 
     def _accept(self, gap: str) -> None:
         if not self._config.accept_gap:
@@ -157,6 +191,17 @@ class Feed:
         logger.warning("%s; going on, as --accept-gap allows", gap)
         self.gaps_passed += 1
 
-    def _restart(self, positions: Positions) -> None:
-        self._merge = Merge(positions, self._merge.newest, self._rules)
-        self._is_placed = False
+    def _restart(self, positions: Positions, landmarks: Landmarks) -> None:
+        max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
+        self._merge = Merge(positions, landmarks, self.timekeeper, max_skew)
+        self._is_placed = False  # whether the reader stands where the merge's rows end
+
+    def _warn_of_1970(self, partition: int, rows: Rows) -> None:
+        if not self._has_warned_of_1970 and len(offsets := rows["offset"][rows["timestamp"] < _END_OF_1970]):
+            self._has_warned_of_1970 = True
+            logger.warning(
+                "The record at offset %d of partition %d is stamped in 1970; its producer may give Kafka seconds for "
+                "milliseconds. Retention can delete such records at once, and events with no time are misdated",
+                offsets[0],
+                partition,
+            )

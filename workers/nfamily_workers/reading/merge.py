@@ -1,22 +1,21 @@
-"""Merging partitions by time.
+"""From the fetched rows of all partitions to the events that count now, in their order."""
 
-The next event is always the earliest among the partitions' next ones, the lowest partition first on a tie. That rule
-has no memory, so the order up to a given horizon is the same however the records were fetched or split into takes.
-"""
-
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.batches import NO_TIME, EventBatch
-from nfamily.records.decoding import REJECTED, Rows, to_batch
-from nfamily.transport.log import Positions
-from nfamily_workers.reading.rows import ROW
-from nfamily_workers.reading.timekeeping import TimeRules
+from nfamily.records.decoding import REJECTED, Rows
+from nfamily.times import format_duration
+from nfamily.transport.log import Landmark, Landmarks, Positions
+from nfamily_workers.reading.interleaving import NEVER, interleave
+from nfamily_workers.reading.rows import joined
+from nfamily_workers.reading.timekeeping import Timekeeper
 
-Place = tuple[int, int]  # partition, offset
+# How long, in milliseconds, the stream has to show where it goes on after an event far ahead.
+JUMP_PATIENCE = 2000
 
 
 class Rejection(NamedTuple):
@@ -29,105 +28,148 @@ class Rejection(NamedTuple):
 class Taken(NamedTuple):
     events: EventBatch
     rejections: list[Rejection]
-    outliers: list[Place]
+
+
+class Post(NamedTuple):
+    """The first record of an append to partition 0, and the ends of the other partitions that it has to follow."""
+
+    after: Positions
+    fetched_at: float
 
 
 class _Offer(NamedTuple):
     """The rows that a partition could give now."""
 
     rows: Rows
-    errors: dict[int, str]  # by row
-    outliers: list[int]
-    keys: NDArray[np.int64]  # the newest time up to each row: sorting by it keeps the partition's own order
+    is_event: NDArray[np.bool_]
+    keys: NDArray[np.int64]  # the times by which they are merged
     lags: bool  # more of its rows are on their way, and may be earlier than those of the others
 
 
 class Merge:
-    """Holds the rows that are fetched but not yet taken. `rules` is None without a window."""
+    """Holds the rows that are fetched but not yet taken. `max_skew` is None where times are not checked."""
 
-    def __init__(self, positions: Mapping[int, int], newest: Mapping[int, int], rules: TimeRules | None) -> None:
-        self.positions: Positions = dict(positions)  # of the first row not taken
+    def __init__(
+        self, positions: Mapping[int, int], landmarks: Landmarks, timekeeper: Timekeeper, max_skew: int | None
+    ) -> None:
+        self.positions: Positions = dict(sorted(positions.items()))  # of the first row not taken
         self.fetched: Positions = dict(positions)
-        self.newest = dict(newest)  # each partition's newest time taken
+        self.landmarks, self.fetched_landmarks = dict(landmarks), dict(landmarks)  # the last rows before those
         self.sizes = dict.fromkeys(positions, 0)
-        self._rules = rules
+        self.posts: dict[int, Post] = {}  # by offset
+        self.waits_until: dict[int, int] = {}  # by partition: the latest time that the wall clock has yet to reach
+        self._timekeeper = timekeeper
+        self._max_skew = max_skew
         self._chunks: dict[int, list[Rows]] = {partition: [] for partition in positions}
-        self._quiet_since: dict[int, int] = {}
+        self._run: tuple[tuple[int, int], int] | None = None  # the partition and offset at which it began, and when
 
     def add(self, partition: int, rows: Rows) -> None:
         """The caller moves `fetched` on."""
         self._chunks[partition].append(rows)
         self.sizes[partition] += len(rows)
-        self._quiet_since.pop(partition, None)
+        self.fetched_landmarks[partition] = _landmark(rows[-1])
 
-    def take(self, horizon: Mapping[int, int], clock: int, outliers: Collection[Place] | None = None) -> Taken:
-        """As many of the rows before `horizon` as can be put in order. `clock` is the wall clock.
+    def take(self, ends: Mapping[int, int], clock: int, posts_due: float) -> Taken:
+        """As many of the rows before `ends` as can be decided. `clock` is the wall clock.
 
-        A partition that is not fetched up to the horizon holds the others back. With `outliers`, an earlier verdict
-        is repeated instead of judging leaps anew.
+        A partition that is not fetched up to its end holds the others back. A post that was fetched before `posts_due`
+        no longer waits for records beyond the ends: an open transaction hides them, or they are lost.
         """
-        horizon = {partition: max(at, horizon.get(partition, 0)) for partition, at in sorted(self.positions.items())}
-        offers = {partition: self._offer(partition, end, clock, outliers) for partition, end in horizon.items()}
-        bounds = [(offer.keys.max(initial=NO_TIME), partition) for partition, offer in offers.items() if offer.lags]
-        bound = min(bounds, default=None)
 
-        rows, keys, rejections, found = [], [], [], []
-        for partition, offer in offers.items():
-            count = len(offer.rows)
-            if bound is not None:
-                count = int(np.searchsorted(offer.keys, bound[0], "right" if partition <= bound[1] else "left"))
-            offsets, records = offer.rows["offset"], offer.rows["record"]
-            refused = sorted(row for row in offer.errors if row < count)
-            rejections += [Rejection(partition, int(offsets[row]), offer.errors[row], records[row]) for row in refused]
-            found += [(partition, int(offsets[row])) for row in offer.outliers if row < count]
-            if count and (newest := int(offer.keys[count - 1])) > self.newest.get(partition, NO_TIME):
-                self.newest[partition] = newest
-            rows.append(offer.rows[:count])
-            keys.append(offer.keys[:count].copy())
-            keys[-1][refused] = NO_TIME  # They sort first, and are cut off below.
-            self._drop(partition, count, horizon[partition])
-        order = np.argsort(np.concatenate(keys), kind="stable")[len(rejections) :]
-        return Taken(to_batch(_joined(rows), order), rejections, found)
+        def has_waited(start: tuple[int, int]) -> bool:
+            if self._run is None or self._run[0] != start:
+                self._run = start, clock
+            return clock - self._run[1] >= JUMP_PATIENCE
 
-    def _offer(self, partition: int, end: int, clock: int, known: Collection[Place] | None) -> _Offer:
-        rows = _joined(self._chunks[partition])
-        self._chunks[partition] = [rows]
-        lags = self.fetched[partition] < end
-        count = int(np.searchsorted(rows["offset"], end))
-        times = np.where(rows["op"] == REJECTED, NO_TIME, rows["time"])
-        errors = {row: rows["error"][row] for row in np.flatnonzero(times[:count] == NO_TIME).tolist()}
-        outliers: list[int] = []
-        if self._rules is not None:
-            too_far = np.flatnonzero(times > clock + self._rules.max_skew)
-            times[too_far] = NO_TIME
-            if known is None:
-                outliers, undecided = self._judge(self._rules, partition, times, clock, lags)
-                count = min(count, undecided)
-            else:
-                offsets = [offset for owner, offset in known if owner == partition]
-                outliers = np.flatnonzero(np.isin(rows["offset"], offsets)).tolist() if offsets else []
-            times[outliers] = NO_TIME
-            errors |= dict.fromkeys(too_far.tolist(), self._rules.too_far_ahead())
-            errors |= dict.fromkeys(outliers, self._rules.outlier())
-            if len(early := np.flatnonzero(times[:count] > clock)):
-                count, lags = int(early[0]), False  # It waits, and is later than all that the others may give.
-        return _Offer(rows[:count], errors, outliers, np.maximum.accumulate(times[:count]), lags)
+        return self._take(ends, clock, clock, posts_due, has_waited)
 
-    def _judge(
-        self, rules: TimeRules, partition: int, times: NDArray[np.int64], clock: int, lags: bool
-    ) -> tuple[list[int], int]:
-        """The rows that are outliers, and how many rows are decided."""
-        waited = 0 if lags else clock - self._quiet_since.setdefault(partition, clock)
-        events = np.flatnonzero(times != NO_TIME)
-        outliers, undecided = rules.find_leaps(times[events], self.newest.get(partition), waited)
-        return events[outliers].tolist(), len(times) if undecided is None else int(events[undecided])
+    def retake(self, positions: Mapping[int, int], clock: int) -> Taken:
+        """What is fetched of a step that ended at `positions`. All its rows were decided, so none waits for a clock."""
+        return self._take(positions, clock, NEVER, np.inf, lambda _: True)
+
+    def _take(
+        self,
+        ends: Mapping[int, int],
+        clock: int,
+        latest_time: int,
+        posts_due: float,
+        has_waited: Callable[[tuple[int, int]], bool],
+    ) -> Taken:
+        ends = {partition: max(position, ends.get(partition, 0)) for partition, position in self.positions.items()}
+        self.waits_until = {}
+        offers = {partition: self._offer(partition, end, clock, latest_time) for partition, end in ends.items()}
+        chunks, are_events, keys, lags = map(list, zip(*offers.values(), strict=True))
+        rows, is_event = joined(chunks), np.concatenate(are_events)
+        partitions = np.repeat(list(offers), list(map(len, chunks)))
+
+        def place(row: int) -> tuple[int, int]:
+            return int(partitions[row]), int(rows["offset"][row])
+
+        order = interleave(keys, lags, self._needs_of_posts(offers, ends, posts_due))
+        events, decided = self._timekeeper.admit(
+            rows, order, is_event, may_jump=lambda row: not any(lags) and has_waited(place(row))
+        )
+        taken = order[:decided]
+        refused = np.sort(taken[~is_event[taken]]).tolist()
+        rejections = [Rejection(*place(row), self._cause(rows[row]), rows["record"][row]) for row in refused]
+        counts = np.bincount(partitions[taken], minlength=max(ends) + 1)
+        for partition, end in ends.items():
+            self._drop(partition, int(counts[partition]), end)
+        self.posts = {offset: post for offset, post in self.posts.items() if offset >= self.positions[0]}
+        return Taken(events, rejections)
+
+    def _offer(self, partition: int, end: int, clock: int, latest_time: int) -> _Offer:
+        held = joined(self._chunks[partition])
+        self._chunks[partition] = [held]
+        rows, lags = held[: np.searchsorted(held["offset"], end)], self.fetched[partition] < end
+        is_event = rows["op"] != REJECTED
+        if self._max_skew is not None:
+            is_event &= rows["time"] <= clock + self._max_skew
+        keys, count = np.where(is_event, rows["time"], NO_TIME), len(rows)
+        if self._max_skew is not None and len(early := np.flatnonzero(keys > latest_time)):
+            count, lags = int(early[0]), False  # It waits, and is later than all that the others may give.
+            self.waits_until[partition] = int(keys.max())
+        if (window := self._timekeeper.window) is not None:
+            # A lone event far ahead goes with the next one, or it would keep its whole partition behind the others.
+            spikes = np.flatnonzero(is_event[:-1] & is_event[1:] & (np.diff(rows["time"]) <= -window))
+            if partition == 0 and self.posts:
+                spikes = spikes[~np.isin(rows["offset"][spikes + 1], list(self.posts))]
+            keys[spikes] = keys[spikes + 1]
+            count = max(count - lags, 0)  # So the last row's place is known only once the next is fetched.
+        return _Offer(rows[:count], is_event[:count], keys[:count], lags)
+
+    def _needs_of_posts(self, offers: dict[int, _Offer], ends: Positions, posts_due: float) -> dict[int, list[int]]:
+        """By row of partition 0, how many rows of each partition have to come before it."""
+        offsets = offers[0].rows["offset"]
+        posts = {offset: post for offset, post in self.posts.items() if len(offsets) and offset <= offsets[-1]}
+        if not posts:
+            return {}
+        is_due = np.array([post.fetched_at <= posts_due for post in posts.values()])
+        needs = np.zeros((len(posts), len(ends)), np.int64)
+        for column, (partition, end) in enumerate(ends.items()):
+            if partition:
+                goals = np.array([min(post.after.get(partition, 0), NEVER) for post in posts.values()])
+                goals[is_due] = np.minimum(goals[is_due], end)
+                held = np.searchsorted(self._chunks[partition][0]["offset"].copy(), goals)
+                needs[:, column] = np.where(goals <= self.fetched[partition], held, NEVER)
+        # Partitions that were added since the last look at the topic.
+        needs[~is_due & [not post.after.keys() <= ends.keys() for post in posts.values()], 0] = NEVER
+        return dict(zip(np.searchsorted(offsets, list(posts)).tolist(), needs.tolist(), strict=True))
+
+    def _cause(self, row: np.void) -> str:
+        if row["op"] == REJECTED:
+            return str(row["error"])
+        return f"its time is more than {format_duration(self._max_skew or 0)} (--max-skew) ahead of the wall clock"
 
     def _drop(self, partition: int, count: int, end: int) -> None:
-        rest = self._chunks[partition][0][count:]
+        held = self._chunks[partition][0]
+        if count:
+            self.landmarks[partition] = _landmark(held[count - 1])
+        rest = held[count:]
         self._chunks[partition] = [rest] if len(rest) else []
         self.sizes[partition] = len(rest)
         self.positions[partition] = min(int(rest["offset"][0]) if len(rest) else self.fetched[partition], end)
 
 
-def _joined(chunks: list[Rows]) -> Rows:
-    return chunks[0] if len(chunks) == 1 else np.concatenate([np.empty(0, ROW), *chunks], dtype=ROW, casting="no")
+def _landmark(row: np.void) -> Landmark:
+    return Landmark(int(row["offset"]), int(row["epoch"]))

@@ -1,10 +1,10 @@
-"""How far into the log a graph has come, and by which steps. These documents are stored, so fields only get added."""
+"""How far into the log a graph has come, and by which steps. These documents are stored, so old ones must open."""
 
 from collections.abc import Mapping
 
 from pydantic import BaseModel
 
-from nfamily.transport.log import Positions
+from nfamily.transport.log import Landmarks, Positions
 
 
 class Bookmark(BaseModel):
@@ -13,7 +13,7 @@ class Bookmark(BaseModel):
     log: str  # its identity
     origin: Positions  # where the graph began
     positions: Positions
-    newest: dict[int, int] = {}  # each partition's newest event time
+    landmarks: Landmarks = {}  # the last records before the positions
 
     def reaches(self, other: "Bookmark") -> bool:
         return self.log == other.log and reaches(self.positions, other.positions)
@@ -34,7 +34,6 @@ class Step(BaseModel):
     positions: Positions
     clock: int
     window_moved_to: int | None = None  # by the wall clock, before this step
-    outliers: list[tuple[int, int]] | None = None
 
     @property
     def number(self) -> int:

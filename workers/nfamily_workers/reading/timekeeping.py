@@ -1,67 +1,210 @@
-"""Which events may move a window: none beyond the wall clock, and no lone one far ahead of its stream."""
+"""A stream's time under a window: what time an event has that brings none, and when one far ahead counts.
 
-from dataclasses import dataclass
-from typing import NamedTuple
+An event a whole window or more ahead of the newest is *far ahead*. It begins a *run*, which is undecided until the
+stream shows where it goes on. If that is at the old time, the run's far events are set aside until the window gets
+near them. If the run grows long or the stream falls silent, the window jumps to its last far event.
+"""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel
 
-from nfamily.times import format_duration
+from nfamily.batches import NO_TIME, EventBatch
+from nfamily.events import REMOVE_EDGE, REMOVE_NODE
+from nfamily.records.decoding import Rows, to_batch
+from nfamily.settings import Settings
+from nfamily_workers.reading.rows import ROW, joined
 
-# A leap of a whole window is wrong if this many events after it all carry on from before it.
-WITNESSES = 8
-# A leap of a year and of ten windows is so unlikely that one witness is enough, and worth waiting longer for.
-_VAST = 365 * 86_400_000
-_LONGEST_PATIENCE = 1000
-
-
-class Leaps(NamedTuple):
-    """Places in a partition's events: those that are outliers, and the first that it is too early to judge."""
-
-    outliers: list[int]
-    undecided: int | None
+# So many events in a run, or set aside, are no mistake any more: they are the stream.
+MOST_AHEAD = 1000
+_ANY_TIME = 2**62
+_STORED = [name for name in ROW.names or () if name != "record"]
 
 
-@dataclass(frozen=True, slots=True)
-class TimeRules:
-    """All in milliseconds. Under `follows_wall_clock` the window is never behind, so no event can leap."""
+class StreamTime(BaseModel):
+    """What a checkpoint keeps of a `Timekeeper`. The tracker's snapshot has the newest time."""
 
-    window: int
-    slide: int
-    max_skew: int
-    follows_wall_clock: bool = False
+    lead: int = 0
+    set_aside: list[dict[str, Any]] = []  # rows, by column
 
-    def too_far_ahead(self) -> str:
-        return f"its time is more than {format_duration(self.max_skew)} (--max-skew) ahead of the wall clock"
 
-    def outlier(self) -> str:
-        return "its time is more than a window ahead of the events before and after it, so it would empty the window"
+class Admitted(NamedTuple):
+    """The events that count now, and how many of the rows are decided. The others have to be offered again."""
 
-    def find_leaps(self, times: NDArray[np.int64], newest: int | None, waited: int) -> Leaps:
-        """Judge one partition's next events. `newest` is its newest time so far.
+    events: EventBatch
+    decided: int
 
-        A leap that lacks witnesses is believed once the partition has `waited` long enough for more.
-        """
-        outliers: list[int] = []
-        if self.follows_wall_clock or not len(times):
-            return Leaps(outliers, None)
-        rises = np.diff(times, prepend=times[0] if newest is None else newest) >= self.window
-        falls = np.append(np.diff(times) <= -self.window, True)
-        judged = 0
-        for place in np.flatnonzero(rises & falls).tolist():
-            newest = int(times[judged:place].max(initial=times[0] if newest is None else newest))
-            judged = place
-            leap = int(times[place]) - newest
-            vast = leap >= max(_VAST, 10 * self.window)
-            needed, patience = (1, self.max_skew) if vast else (WITNESSES, min(self.slide, _LONGEST_PATIENCE))
-            witnesses = times[place + 1 : place + 1 + needed]
-            # Witnesses speak against the leap if they count without it, and would be late with it.
-            carry_on = not len(witnesses) or newest - self.window < witnesses.max() <= times[place] - self.window
-            if leap < self.window or not carry_on:
-                continue
-            if len(witnesses) == needed:
-                outliers.append(place)
-                judged = place + 1
-            elif waited < patience:
-                return Leaps(outliers, place)
-        return Leaps(outliers, None)
+
+class Timekeeper:
+    """Its verdicts depend on the order of the rows and on the jumps that it was allowed, never on their batching."""
+
+    def __init__(self, settings: Settings, newest: int | None = None, stored: StreamTime | None = None) -> None:
+        stored = stored or StreamTime()
+        # The wall clock keeps a window at the present, so no event is far ahead of it.
+        self.window = settings.window_ms if settings.clock == "event" else None
+        self.is_undirected = settings.undirected
+        self.newest = NO_TIME if newest is None else newest
+        self.lead = stored.lead if self.window else 0  # of the stream's clock over the log's; never above 0
+        self.aside = np.zeros(len(stored.set_aside), ROW)
+        for row, columns in zip(self.aside, stored.set_aside, strict=True):
+            for name in columns.keys() & _STORED:
+                row[name] = columns[name]
+
+    @property
+    def stored(self) -> StreamTime:
+        rows = [dict(zip(_STORED, row, strict=True)) for row in self.aside[_STORED].tolist()]
+        return StreamTime(lead=self.lead, set_aside=rows)
+
+    @property
+    def reach(self) -> int:
+        """The first time that is far ahead."""
+        return _ANY_TIME if self.window is None or self.newest == NO_TIME else self.newest + self.window
+
+    def admit(
+        self, rows: Rows, order: NDArray[np.intp], is_event: NDArray[np.bool_], may_jump: Callable[[int], bool]
+    ) -> Admitted:
+        """Judge the rows at `order`. If they end in a run, `may_jump` is asked, with the row that began it."""
+        events = order[is_event[order]]
+        if not len(events) or self._take_all(rows, events):
+            return Admitted(to_batch(rows, events), len(order))
+        known = len(self.aside)
+        judge = _Judge(self, joined([self.aside, rows]), [True] * known + is_event.tolist())
+        for row in (order + known).tolist():
+            judge.offer(row)
+        if judge.run and may_jump(judge.run[0] - known):
+            judge.jump()
+        return Admitted(judge.finish(), len(order) - len(judge.run))
+
+    def _take_all(self, rows: Rows, events: NDArray[np.intp]) -> bool:
+        """A shortcut for the usual case, in which each event counts at once and at the time in its row."""
+        if self.window is None:
+            return not len(self.aside)
+        times, is_dated = rows["time"][events], rows["is_dated"][events]
+        if not is_dated.all() and (self.lead or is_dated.any() or len(self.aside)):
+            return False
+        newest = np.maximum.accumulate(np.append(times[0] if self.newest == NO_TIME else self.newest, times))
+        if (np.diff(newest) >= self.window).any() or (self.aside["time"] < newest[-1] + self.window).any():
+            return False
+        if len(latest := events[times == newest[-1]]):
+            self.set_clock(int(newest[-1]), int(rows["timestamp"][latest[-1]]))
+        return True
+
+    def set_clock(self, time: int, timestamp: int) -> None:
+        self.newest, self.lead = time, min(time - timestamp, 0) if self.window else 0
+
+
+class _Judge:
+    """The rules, one row at a time. `rows` begins with those that the keeper has set aside."""
+
+    def __init__(self, keeper: Timekeeper, rows: Rows, is_event: list[bool]) -> None:
+        self.run: list[int] = []
+        self._keeper, self._rows, self._is_event = keeper, rows, is_event
+        self._window, self._reach = keeper.window or _ANY_TIME, keeper.reach
+        self._times: list[int] = rows["time"].tolist()
+        self._timestamps: list[int] = rows["timestamp"].tolist()
+        self._is_dated: list[bool] = rows["is_dated"].tolist()
+        self._counted: list[int] = []
+        # A heap of time, place in the log's order, and row.
+        self._aside = sorted((self._times[row], row, row) for row in range(len(keeper.aside)))
+        self._next_place = len(self._aside)
+        self._release()
+
+    def offer(self, row: int) -> None:
+        if not self._is_event[row]:
+            if self.run:
+                self.run.append(row)
+        elif self._date(row) >= self._reach or (self.run and not self._carries_on(row)):
+            self.run.append(row)
+        else:
+            run, self.run = self.run, []
+            for earlier in run:
+                self._decide(earlier)
+            self._decide(row)
+        if len(self.run) >= MOST_AHEAD:
+            self.jump()
+
+    def jump(self) -> None:
+        """Decide the run: the stream has moved on."""
+        while run := self.run:
+            times = (self._date(row) for row in reversed(run) if self._is_event[row])
+            self._reach = next(time for time in times if time >= self._reach) + self._window
+            self.run = []
+            self._release()
+            for row in run:
+                self.offer(row)
+        self._reach = self._keeper.reach
+
+    def finish(self) -> EventBatch:
+        """The events that count. Those set aside go back to the keeper."""
+        times, counted = np.array(self._times, np.int64), np.array(self._counted, np.intp)
+        aside = [row for _, _, row in sorted(self._aside, key=lambda entry: entry[1])]
+        self._keeper.aside = self._rows[aside]
+        self._keeper.aside["time"] = times[aside]
+        return replace(to_batch(self._rows, counted), time=times[counted])
+
+    def _date(self, row: int) -> int:
+        if not self._is_dated[row]:
+            timestamp = self._timestamps[row]
+            time = timestamp + self._keeper.lead
+            # A record that was stamped long before the newest one is on another clock, and keeps its own.
+            self._times[row] = timestamp if time + self._window < self._keeper.newest else time
+        return self._times[row]
+
+    def _carries_on(self, row: int) -> bool:
+        """Whether an event shows that the stream is still where the window is. A late one shows nothing."""
+        if self._is_dated[self.run[0]] and not self._is_dated[row]:
+            return False
+        return self._times[row] + self._window > self._keeper.newest
+
+    def _decide(self, row: int) -> None:
+        if not self._is_event[row]:
+            return
+        if self._date(row) >= self._reach:
+            heapq.heappush(self._aside, (self._times[row], self._next_place, row))
+            self._next_place += 1
+        else:
+            if self._aside and not self._is_dated[row]:
+                self._let_removal_reach_aside(row)
+            self._count(row)
+        if self._aside:
+            self._release()
+
+    def _count(self, row: int) -> None:
+        self._counted.append(row)
+        if (time := self._times[row]) >= self._keeper.newest:
+            self._keeper.set_clock(time, self._timestamps[row])
+            self._reach = max(self._reach, time + self._window) if self._reach < _ANY_TIME else self._keeper.reach
+
+    def _release(self) -> None:
+        """Count, in the log's order, what is no longer far ahead, or finds no room."""
+        aside = self._aside
+        while True:
+            due = []
+            while aside and (aside[0][0] < self._reach or len(aside) > MOST_AHEAD):
+                due.append(heapq.heappop(aside)[1:])
+            if not due:
+                return
+            for _, row in sorted(due):
+                self._count(row)
+
+    def _let_removal_reach_aside(self, removal: int) -> None:
+        """A removal with no time comes after all before it. So what it names counts first, and cannot return."""
+        op, source, target = (self._rows[name][removal] for name in ("op", "source", "target"))
+        if op not in (REMOVE_EDGE, REMOVE_NODE):
+            return
+        sources, targets = self._rows["source"], self._rows["target"]
+        edges = {(source, target), (target, source)} if self._keeper.is_undirected else {(source, target)}
+
+        def is_named(row: int) -> bool:
+            ends = sources[row], targets[row]
+            return source in ends if op == REMOVE_NODE else ends in edges
+
+        for _, row in sorted(entry[1:] for entry in self._aside if is_named(entry[2])):
+            self._times[row] = self._times[removal]
+            self._counted.append(row)
+        self._aside[:] = sorted(entry for entry in self._aside if not is_named(entry[2]))
