@@ -1,6 +1,7 @@
 """The names of a graph's Redis keys and Kafka topics. Stored data depends on them, so they never change."""
 
 GRAPHS = "nfamily:graphs"  # set: every graph that a worker has served
+PROBE = "nfamily:probe"  # string, expires: written to see whether Redis syncs it to disk
 
 
 class Keys:
@@ -9,7 +10,7 @@ class Keys:
     def __init__(self, graph: str) -> None:
         prefix = f"nfamily:{{{graph}}}:"
         self.result = prefix + "result"  # string: the result document
-        self.state = prefix + "state"  # hash: version, progress, status, alive_at, caught_up_at
+        self.state = prefix + "state"  # hash: version, progress, status, alive_at, caught_up_at, seed_changes
         self.history = prefix + "history"  # sorted set: result documents by version
         self.updates = prefix + "updates"  # channel: the version of each new result
         self.lease = prefix + "lease"  # string, expires: the token of the active worker
