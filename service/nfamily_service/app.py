@@ -13,6 +13,7 @@ from nfamily_service.config import ApiConfig
 from nfamily_service.errors import answer_failures
 from nfamily_service.metrics import MetricsMiddleware
 from nfamily_service.pages import add_dashboard
+from nfamily_service.prefix import PrefixMiddleware
 from nfamily_service.routes import events, influencers, operations, questions, results
 from nfamily_service.service import Service
 
@@ -50,6 +51,8 @@ def create_app(config: ApiConfig) -> FastAPI:
     answer_failures(app)
     app.add_middleware(AccessMiddleware, config=config)
     app.add_middleware(MetricsMiddleware, metrics=service.metrics)
+    if config.root_path:
+        app.add_middleware(PrefixMiddleware, prefix=config.root_path)
     _describe_tokens(app)
     return app
 

@@ -3,12 +3,15 @@
 import re
 from dataclasses import dataclass, field
 from ipaddress import ip_address
+from pathlib import Path
 
-from nfamily.errors import InputError
+from nfamily.errors import InputError, quoted
 from nfamily.settings import Settings
 from nfamily.transport.connections import Connections
 
 _TOKEN = re.compile(r"[!-~]+")
+_PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
+_OWN_PATHS = ("v1", "dashboard", "docs", "schemas", "metrics", "healthz", "readyz", "openapi.json")
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,7 +19,9 @@ class ApiConfig:
     """`graph` is the one that a request means if it names none, and `topic` that graph's Kafka topic.
 
     `host` is the address that the server binds. `allowed_hosts` are names by which it is also reached, as behind a
-    proxy. Raises `InputError` for a configuration that would leave writes open to the network by accident.
+    proxy, and `root_path` is that proxy's prefix. `log_folder` is where the embedded server keeps the event log.
+
+    Raises `InputError` for a configuration that would leave writes open to the network by accident.
     """
 
     connections: Connections
@@ -27,12 +32,18 @@ class ApiConfig:
     write_token: str | None = field(default=None, repr=False)
     allow_open_writes: bool = False
     allowed_hosts: tuple[str, ...] = ()
+    root_path: str = ""
+    log_folder: Path | None = None
 
     def __post_init__(self) -> None:
         Settings(graph=self.graph)  # Checks the name.
         for flag, token in (("--read-token", self.read_token), ("--write-token", self.write_token)):
             if token is not None and not _TOKEN.fullmatch(token):
                 raise InputError(f"{flag} must be one or more ASCII characters, with no space")
+        if not _PREFIX.fullmatch(self.root_path):
+            raise InputError(f"--root-path is {quoted(self.root_path)}, but must be a plain path such as /nfamily")
+        if (first := self.root_path[1:].partition("/")[0]) in _OWN_PATHS:
+            raise InputError(f"--root-path may not begin with /{first}, which is one of the API's own paths")
         if not (self.loopback or self.write_token or self.allow_open_writes):
             raise InputError(
                 f"with --host {self.host}, anyone who reaches this machine could change the graph; "

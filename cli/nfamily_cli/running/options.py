@@ -106,6 +106,10 @@ class ApiOptions:
         str | None,
         _api("--allowed-hosts", "Host names by which a proxy reaches the API, with commas between.", metavar="NAMES"),
     ] = None
+    root_path: Annotated[
+        str | None,
+        _api("--root-path", "The path under which a proxy serves the API, such as `/nfamily`.", metavar="PATH"),
+    ] = None
     max_backlog: Annotated[
         int | None,
         _api(
@@ -134,4 +138,5 @@ class ApiOptions:
             write_token=self.write_token,
             allow_open_writes=self.allow_open_writes,
             allowed_hosts=tuple((self.allowed_hosts or "").replace(",", " ").split()),
+            root_path=f"/{(self.root_path or '').strip('/')}".rstrip("/"),
         )
