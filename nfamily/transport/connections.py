@@ -129,9 +129,16 @@ class RedisConnection:
         except redis.ReadOnlyError:
             self.role.note(is_replica=True)
             raise ReplicaError(self) from None
+        except redis.exceptions.OutOfMemoryError:
+            raise UnavailableError(
+                f"Redis at {self} is full: it has reached its maxmemory, which is its limit; "
+                "raise that, or wait for a worker to trim the log"
+            ) from None
         except (redis.RedisError, OSError) as error:
             # A pipeline's error quotes the whole command before the cause.
             cause = str(error).rpartition("caused error: ")[2]
+            if "No space left" in cause or "quota exceeded" in cause:
+                raise UnavailableError(f"disk full: Redis at {self} takes no writes until its disk has room") from None
             raise UnavailableError(f"Redis at {self} is not available: {cause}") from None
 
 

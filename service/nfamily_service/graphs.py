@@ -13,6 +13,7 @@ from nfamily.transport.documents import GraphStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.config import ApiConfig
+from nfamily_service.disk import require_room
 
 _NAMES_SHOWN = 10
 # How long a post relies on a worker's last status, and how long it waits for a newer one.
@@ -44,6 +45,8 @@ class Graphs:
 
     async def append(self, graph: str, records: Sequence[bytes]) -> None:
         """Returns once the records are durable."""
+        if self._config.log_folder:
+            require_room(self._config.log_folder, sum(map(len, records)))
         topic = await self._topic(graph)
         await asyncio.get_running_loop().run_in_executor(self._appends, self._writer.append, graph, records, topic)
 

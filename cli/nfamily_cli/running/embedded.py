@@ -1,8 +1,10 @@
 """The embedded Valkey: durable, and reachable only through a socket in a folder of this user's."""
 
+import logging
 import os
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from nfamily_cli.output import CommandError
+from nfamily_cli.running.folder import cannot_keep_data, is_disk_full
 
 _SOCKET = "valkey.sock"
 _LONGEST_SOCKET_PATH = 100  # The systems allow 103 to 107 bytes.
@@ -21,12 +24,14 @@ _CONFIG = {
     "unixsocket": _SOCKET,  # Relative, so that the folder's path may be of any length.
     "unixsocketperm": "600",
     "appendonly": "yes",
-    "appendfsync": "always",  # A 202 promises that the event is on disk.
     "save": "",
     "loglevel": "warning",
 }
 # Valkey cannot watch its parent, so a shell beside it does: standard input closes when `up` ends in any way.
 _WITH_WATCHER = 'exec 3<&0; (read -r _ <&3; kill 0) & exec "$@"'
+_LOOK_FOR_ROOM_SECONDS = 1
+
+logger = logging.getLogger(__name__)
 
 
 def _binary() -> Path:
@@ -54,19 +59,34 @@ def _socket_url(folder: Path) -> Iterator[str]:
 
 
 class EmbeddedValkey:
-    """The server whose data is in `folder`, whether it runs or not."""
+    """The server whose data is in `folder`, whether it runs or not.
+
+    It syncs each write, so that a post need not wait long for its 202. But in that mode Valkey exits when its disk is
+    full. So on a full disk it runs with `appendfsync everysec`, in which it refuses writes and goes on with reads. The
+    API answers 202 only after a sync in either mode.
+    """
 
     def __init__(self, folder: Path, url: str) -> None:
         self.url = url
         self._folder = folder
         self._log = folder / "valkey.log"
         self._client = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+        self._is_full = False
+        self._looked_at = 0.0
 
     def start(self, folder_lock: int) -> "subprocess.Popen[bytes]":
-        self._folder.mkdir(mode=0o700, exist_ok=True)
-        self._folder.chmod(0o700)
-        arguments = [part for name, value in _CONFIG.items() for part in (f"--{name}", value)]
-        with self._log.open("wb") as log:
+        try:
+            self._folder.mkdir(mode=0o700, exist_ok=True)
+            self._folder.chmod(0o700)
+            log = self._log.open("wb")
+        except OSError as error:
+            raise cannot_keep_data(self._folder, error) from None
+        self._is_full = is_disk_full(self._folder)
+        if self._is_full:
+            logger.error("disk full: %s has no room; reads go on, and posts are refused until it has", self._folder)
+        config = _CONFIG | {"appendfsync": "everysec" if self._is_full else "always"}
+        arguments = [part for name, value in config.items() for part in (f"--{name}", value)]
+        with log:
             return subprocess.Popen(
                 ["/bin/sh", "-c", _WITH_WATCHER, "sh", _binary(), *arguments],
                 stdin=subprocess.PIPE,
@@ -78,10 +98,25 @@ class EmbeddedValkey:
                 start_new_session=True,  # Ctrl-C must not reach it before the worker has finished with it.
             )
 
+    def tend(self, folder_lock: int, process: "subprocess.Popen[bytes]") -> "subprocess.Popen[bytes]":
+        """See the server through a full disk. Returns its process, which is a new one if that ended the last."""
+        if process.returncode == 1 and not self._is_full and self._ended_on_a_full_disk():
+            assert process.stdin
+            process.stdin.close()
+            return self.start(folder_lock)
+        if self._is_full and time.monotonic() > self._looked_at + _LOOK_FOR_ROOM_SECONDS:
+            self._looked_at = time.monotonic()
+            with suppress(RedisError):
+                if not is_disk_full(self._folder):
+                    self._client.config_set("appendfsync", "always")
+                    self._is_full = False
+                    logger.info("The disk has room again")
+        return process
+
     def answers(self) -> bool:
         """False while it starts or loads its data."""
         try:
-            return bool(self._client.ping())
+            return self._client.dbsize() is not None  # PING would fail on a full disk.
         except RedisError:
             return False
 
@@ -92,6 +127,10 @@ class EmbeddedValkey:
     def last_words(self) -> str:
         lines = [line for line in self._log.read_text(errors="replace").splitlines() if "overcommit" not in line]
         return f"; {self._log} ends with: {' '.join(lines[-2:])}" if lines else ""
+
+    def _ended_on_a_full_disk(self) -> bool:
+        """There may be room again by now, or the log may have had none for the cause."""
+        return is_disk_full(self._folder) or b"recover from AOF write error" in self._log.read_bytes()
 
 
 @contextmanager

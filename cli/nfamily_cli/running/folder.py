@@ -1,19 +1,38 @@
 """The data folder of `up`: one `up` at a time, and never while a part of the last one still runs."""
 
+import errno
 import fcntl
 import logging
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
 from nfamily_cli.output import CommandError
 
 _LEFTOVER_SECONDS = 60
+_FULL = (errno.ENOSPC, errno.EDQUOT)
+_ROOM_BYTES = 2**19
 
 logger = logging.getLogger(__name__)
+
+
+def cannot_keep_data(folder: Path, error: OSError) -> CommandError:
+    cause = "disk full" if error.errno in _FULL else error.strerror
+    return CommandError(f"cannot keep data in {folder}: {cause}; choose another --data-dir")
+
+
+def is_disk_full(folder: Path) -> bool:
+    """It tries a write, because a quota does not show in a disk's free space."""
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            file.write(os.urandom(_ROOM_BYTES))
+    except OSError as error:
+        return error.errno in _FULL
+    return False
 
 
 def _try_lock(file: IO[str]) -> bool:
@@ -33,9 +52,10 @@ def claim_folder(folder: Path, end_leftovers: Callable[[], None]) -> Iterator[in
     """
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (folder / "parts.lock").touch()
         owner = (folder / "up.lock").open("a+")
     except OSError as error:
-        raise CommandError(f"cannot keep data in {folder}: {error.strerror}; choose another --data-dir") from None
+        raise cannot_keep_data(folder, error) from None
     with owner, (folder / "parts.lock").open("a") as parts:
         if not _try_lock(owner):
             owner.seek(0)
@@ -44,7 +64,8 @@ def claim_folder(folder: Path, end_leftovers: Callable[[], None]) -> Iterator[in
                 "stop it, or choose another --data-dir"
             )
         owner.truncate(0)
-        print(os.getpid(), end="", file=owner, flush=True)
+        with suppress(OSError):  # The id is only for the message above, and the disk may be full.
+            os.write(owner.fileno(), b"%d" % os.getpid())
         if not _try_lock(parts):
             logger.info("Waiting for the processes of the last run to end")
             deadline = time.monotonic() + _LEFTOVER_SECONDS

@@ -27,11 +27,21 @@ class _StopRequestedError(Exception):
     pass
 
 
-@dataclass(frozen=True, slots=True)
+Tend = Callable[["subprocess.Popen[bytes]"], "subprocess.Popen[bytes]"]
+
+
+@dataclass(slots=True)
 class _Part:
     name: str
     process: "subprocess.Popen[bytes]"
     last_words: Callable[[], str]
+    tend: Tend | None
+
+    def has_ended(self) -> bool:
+        self.process.poll()
+        if self.tend:
+            self.process = self.tend(self.process)
+        return self.process.returncode is not None
 
     def failure(self) -> Exception:
         code = self.process.returncode
@@ -61,10 +71,19 @@ class Supervisor:
             self._stop(part)
         return kind is _StopRequestedError
 
-    def adopt(self, name: str, process: "subprocess.Popen[bytes]", last_words: Callable[[], str] = str) -> None:
-        """Supervise a process that ends when its standard input closes."""
+    def adopt(
+        self,
+        name: str,
+        process: "subprocess.Popen[bytes]",
+        last_words: Callable[[], str] = str,
+        tend: Tend | None = None,
+    ) -> None:
+        """Supervise a process that ends when its standard input closes.
+
+        `tend` is called with the process again and again, and returns it, or one that takes its place.
+        """
         logger.debug("Started the %s process, %d", name, process.pid)
-        self._parts.append(_Part(name, process, last_words))
+        self._parts.append(_Part(name, process, last_words, tend))
 
     def start(self, name: str, job: Callable[[], None], descriptors: Sequence[int] = ()) -> None:
         """Run `job`, which must be picklable, in a new Python process."""
@@ -87,7 +106,7 @@ class Supervisor:
         """Block until `condition` holds. Raises if a part ends or a signal comes first."""
         while not condition():
             time.sleep(pause)
-            ended = [part for part in self._parts if part.process.poll() is not None]
+            ended = [part for part in self._parts if part.has_ended()]
             if self._signals:
                 raise _StopRequestedError
             if ended:

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import httpx
@@ -43,6 +43,8 @@ class Service:
             redis = self.redis or valkey.url
             worker = self.worker.config(redis, self.kafka, self.settings, self.topic, self.fields)
             api = self.api.config(redis, self.kafka, self.settings.graph, self.topic)
+            if not (self.redis or api.connections.kafka):
+                api = replace(api, log_folder=folder)
 
             folder_lock = stack.enter_context(claim_folder(folder, end_leftovers=valkey.shut_down))
             listener = stack.enter_context(listen(self.api.host, self.api.port))
@@ -50,7 +52,7 @@ class Service:
             parts = stack.enter_context(Supervisor(self.logs, folder_lock))
             logger.info("Keeping data in %s", folder)
             if not self.redis:
-                parts.adopt("valkey", valkey.start(folder_lock), valkey.last_words)
+                parts.adopt("valkey", valkey.start(folder_lock), valkey.last_words, partial(valkey.tend, folder_lock))
                 parts.wait_until(valkey.answers)
             parts.start("worker", partial(work, worker))
             parts.start("api", partial(serve_api, api, listener.fileno()), [listener.fileno()])
