@@ -3,6 +3,7 @@
 import socket
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import httpx
@@ -68,9 +69,10 @@ class Publisher:
         self.store.acquire("token", 600)
         self.store.heartbeat("token", 600, WorkerStatus(**status), caught_up_ago)
 
-    def publish(self, version, gains=None, computed_at=None, **options):
+    def publish(self, version, gains=None, computed_at=None, fields=None, **options):
+        """`fields` replace those of the result."""
         gains = {"ana": 3, "bo": 2, "cy": 1} if gains is None else gains
-        result = make_result(version, gains, self.graph, computed_at)
+        result = replace(make_result(version, gains, self.graph, computed_at), **(fields or {}))
         self.store.acquire("token", 600)
         assert self.store.publish("token", result, **options)
         return result

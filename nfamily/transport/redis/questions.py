@@ -9,12 +9,12 @@ from pydantic import BaseModel
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import Keys
-from nfamily.transport.redis.scripts import NOW
+from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
 
 MAX_WAITING_QUESTIONS = 16
 _KEPT_SECONDS = 120
 
-_ASK = f"""{NOW}
+_ASK = f"""{EVEN_WHEN_FULL}{NOW}
 local lease, questions, question, timeout_ms = KEYS[1], KEYS[2], ARGV[1], ARGV[2]
 if redis.call('EXISTS', lease) == 0 then return 'nobody' end
 local oldest = redis.call('LINDEX', questions, 0)
@@ -23,6 +23,11 @@ if redis.call('LLEN', questions) >= {MAX_WAITING_QUESTIONS} then return 'busy' e
 redis.call('RPUSH', questions, string.format('%d ', now + timeout_ms) .. question)
 redis.call('EXPIRE', questions, {_KEPT_SECONDS})
 return 'asked'
+"""
+
+_REPLY = f"""{EVEN_WHEN_FULL}
+redis.call('RPUSH', KEYS[1], ARGV[1])
+redis.call('EXPIRE', KEYS[1], {_KEPT_SECONDS})
 """
 
 
@@ -80,9 +85,8 @@ class QuestionInbox:
         return (Question.model_validate_json(question), left) if left > 0 else None
 
     def reply(self, question: Question, reply: Reply) -> None:
-        key = self._keys.answer + question.id
         with self._server.translating_errors():
-            self._client.pipeline().rpush(key, reply.model_dump_json()).expire(key, _KEPT_SECONDS).execute()
+            self._client.eval(_REPLY, 1, self._keys.answer + question.id, reply.model_dump_json())
 
     def close(self) -> None:
         self._client.close()

@@ -1,4 +1,7 @@
-"""The result store as a worker writes it. Every write is safe to repeat, and only the lease's holder can publish."""
+"""The result store as a worker writes it. Every write is safe to repeat, and only the lease's holder can publish.
+
+All of it works on a full Redis, because only a worker that gets the lease and publishes can trim the log.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -6,14 +9,15 @@ from typing import Any, NamedTuple
 from nfamily.results import Result
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
+from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import GRAPHS, Keys
-from nfamily.transport.redis.scripts import NOW
+from nfamily.transport.redis.history import HISTORY_LENGTH, Entry, least_missed
+from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
 
-HISTORY_LENGTH = 1000
 DEAD_LETTERS_KEPT = 10_000
 STEPS_KEPT = 50_000
 
-_HEARTBEAT = f"""{NOW}
+_HEARTBEAT = f"""{EVEN_WHEN_FULL}{NOW}
 local lease, state, standbys, graphs = unpack(KEYS)
 local graph, worker, token, lease_ms, status, caught_up_ago = unpack(ARGV)
 local holder = redis.call('GET', lease)
@@ -31,7 +35,7 @@ if caught_up_ago ~= '' then redis.call('HSET', state, 'caught_up_at', now - caug
 return 1
 """
 
-_ACQUIRE = """
+_ACQUIRE = f"""{EVEN_WHEN_FULL}
 local lease, token, lease_ms = KEYS[1], ARGV[1], ARGV[2]
 if (redis.call('GET', lease) or token) ~= token then return 0 end
 redis.call('SET', lease, token, 'PX', lease_ms)
@@ -43,26 +47,35 @@ redis.call('ZREM', KEYS[2], ARGV[1])
 if redis.call('GET', KEYS[1]) == ARGV[2] then redis.call('DEL', KEYS[1]) end
 """
 
-_PUBLISH = f"""{NOW}
+# A script, because a full Redis 7.0 refuses even a transaction that only reads.
+_PUBLISHED = "return {redis.call('HMGET', KEYS[1], 'version', 'progress'), redis.call('EXISTS', KEYS[2])}"
+
+_PUBLISH = f"""{EVEN_WHEN_FULL}{NOW}
 local lease, state, result, history, steps, dead_letters, graphs = unpack(KEYS)
-local graph, token, updates, version, document, progress, caught_up, step_count = unpack(ARGV, 1, 8)
-if redis.call('GET', lease) ~= token then return 0 end
-if tonumber(redis.call('HGET', state, 'version') or -1) >= tonumber(version) then return 1 end
+local known_length, known_newest, dropped = unpack(ARGV, 1, 3)
+local graph, token, updates, version, document, progress, caught_up, entered, step_count = unpack(ARGV, 4, 12)
+if redis.call('GET', lease) ~= token then return 'deposed' end
+if tonumber(redis.call('HGET', state, 'version') or -1) >= tonumber(version) then return 'repeated' end
+local newest = redis.call('ZRANGE', history, -1, -1, 'WITHSCORES')[2] or -1
+if redis.call('ZCARD', history) ~= tonumber(known_length) or tonumber(newest) ~= tonumber(known_newest) then
+    return 'other history'
+end
 redis.call('SET', result, document)
 redis.call('HSET', state, 'format', 1, 'version', version, 'progress', progress)
+redis.call('HINCRBY', state, 'seed_changes', entered)
 if caught_up == '1' then redis.call('HSET', state, 'caught_up_at', now) end
 redis.call('ZADD', history, version, document)
-redis.call('ZREMRANGEBYRANK', history, 0, -{HISTORY_LENGTH + 1})
-local letters_from = 9 + 2 * step_count
-if letters_from > 9 then redis.call('ZREMRANGEBYSCORE', steps, ARGV[9], '+inf') end
-for i = 9, letters_from - 1, 2 do redis.call('ZADD', steps, ARGV[i], ARGV[i + 1]) end
+redis.call('ZREMRANGEBYSCORE', history, dropped, dropped)
+local letters_from = 13 + 2 * step_count
+if letters_from > 13 then redis.call('ZREMRANGEBYSCORE', steps, ARGV[13], '+inf') end
+for i = 13, letters_from - 1, 2 do redis.call('ZADD', steps, ARGV[i], ARGV[i + 1]) end
 redis.call('ZREMRANGEBYRANK', steps, 0, -{STEPS_KEPT + 1})
 for i = letters_from, #ARGV do
     redis.call('XADD', dead_letters, 'MAXLEN', {DEAD_LETTERS_KEPT}, '*', 'letter', ARGV[i])
 end
 redis.call('SADD', graphs, graph)
 redis.call('PUBLISH', updates, version)
-return 1
+return 'stored'
 """
 
 
@@ -89,6 +102,7 @@ class ResultStore:
         self._keys = Keys(graph)
         self._publish = self._client.register_script(_PUBLISH)
         self._heartbeat = self._client.register_script(_HEARTBEAT)
+        self._history: list[Entry] = []  # as last seen; the script checks it
 
     def acquire(self, token: str, seconds: float) -> bool:
         """Take the lease if nobody holds it."""
@@ -129,18 +143,26 @@ class ResultStore:
         keys = self._keys
         names = (keys.lease, keys.state, keys.result, keys.history, keys.steps, keys.dead_letters, GRAPHS)
         arguments: list[str | bytes | int] = [self._graph, token, keys.updates, result.version, result.to_json()]
-        arguments += [progress, int(caught_up), len(steps), *(part for step in steps for part in step)]
+        arguments += [progress, int(caught_up), len(result.update.entered)]
+        arguments += [len(steps), *(part for step in steps for part in step)]
         arguments += [letter.model_dump_json() for letter in dead_letters[-DEAD_LETTERS_KEPT:]]
         with self._server.translating_errors():
-            return bool(self._publish(names, arguments))
+            for _ in range(2):
+                known = self._history
+                history = sorted([*known, Entry.of(result.version, result.window, result.computed_at)])
+                dropped = history.pop(least_missed(history)).version if len(history) > HISTORY_LENGTH else -1
+                outcome = self._publish(names, [len(known), known[-1].version if known else -1, dropped, *arguments])
+                if outcome == b"stored":
+                    self._history = history
+                if outcome != b"other history":
+                    return bool(outcome != b"deposed")
+                self._history = [Entry.read(document) for document in self._client.zrange(keys.history, 0, -1)]
+        raise UnavailableError(f"another program is changing {keys.history} in Redis at {self._server}")
 
     def published(self) -> Published | None:
         """None if Redis knows of no result."""
         with self._server.translating_errors():
-            pipeline = self._client.pipeline()
-            (version, progress), exists = (
-                pipeline.hmget(self._keys.state, "version", "progress").exists(self._keys.result).execute()
-            )
+            (version, progress), exists = self._client.eval(_PUBLISHED, 2, self._keys.state, self._keys.result)
         return None if version is None else Published(int(version), progress if exists else b"")
 
     def steps_after(self, number: int, limit: int = 1000) -> list[bytes]:

@@ -5,9 +5,13 @@ from typing import Any, NamedTuple
 
 from nfamily.transport.connections import RedisConnection, ReplicaError
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
+from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import GRAPHS, Keys
+from nfamily.transport.redis.history import Entry
 from nfamily.transport.redis.questions import ask
 from nfamily.transport.redis.scripts import NOW
+
+_SEARCH_PAGE = 100
 
 _LATEST = f"""{NOW}
 local version, caught_up_at = unpack(redis.call('HMGET', KEYS[1], 'version', 'caught_up_at'))
@@ -49,10 +53,10 @@ class StoreView:
         version, age, document = reply.split(b" ", 2)
         return Latest(int(version), document, None if age == b"-1" else int(age) / 1000)
 
-    async def require_primary(self) -> None:
-        """Raises `ReplicaError` if the address leads to a replica."""
+    async def require_writable(self) -> None:
+        """Raises `ReplicaError` if the address leads to a replica, and `UnavailableError` if its disk fails."""
         with self._server.translating_errors():
-            await self._client.exists(GRAPHS)  # Any command makes its connection ask.
+            await self._client.ping()  # Redis refuses it while it cannot write to its disk.
         if self._server.role.is_replica:
             raise ReplicaError(self._server)
 
@@ -72,6 +76,10 @@ class StoreView:
         status = WorkerStatus.model_validate_json(document or "{}")
         if status.state not in ("stopped", "failed") and now > int(alive_until or 0):
             status.state, status.detail, status.events_per_second = "gone", None, 0
+            try:
+                await self.require_writable()
+            except UnavailableError as error:  # The worker may be alive, but unable to say so.
+                status.detail = str(error)
         return GraphStatus(
             **dict(status),
             graph=graph,
@@ -86,6 +94,21 @@ class StoreView:
         newest = "+inf" if before is None else f"({before}"
         with self._server.translating_errors():
             return list(await self._client.zrevrangebyscore(Keys(graph).history, newest, "-inf", start=0, num=limit))
+
+    async def version_at(self, graph: str, instant: int, before: int | None = None) -> int | None:
+        """The highest version in the history, below `before`, whose time is at or before `instant`."""
+        # Times can step back, as when a graph is begun again, so a binary search could miss it.
+        while documents := await self.history(graph, _SEARCH_PAGE, before):
+            for entry in map(Entry.read, documents):
+                if entry.time <= instant:
+                    return entry.version
+            before = entry.version
+        return None
+
+    async def seed_changes(self, graph: str) -> int:
+        """Seeds that have entered the ranking, whichever worker published them."""
+        with self._server.translating_errors():
+            return int(await self._client.hget(Keys(graph).state, "seed_changes") or 0)
 
     async def dead_letters(self, graph: str, limit: int) -> list[DeadLetter]:
         """The latest rejected records, newest first."""

@@ -52,7 +52,7 @@ async def readiness(service: Shared, graph: GraphName = None) -> Probe:
     An API whose Redis is a read-only replica is not ready. One whose Redis is down is, since it serves its copy.
     """
     try:
-        await asyncio.wait_for(service.view.require_primary(), _PROBE_SECONDS)
+        await asyncio.wait_for(service.view.require_writable(), _PROBE_SECONDS)
     except ReplicaError:
         raise
     except (UnavailableError, TimeoutError):

@@ -1,5 +1,6 @@
 """Results over time: those to come, and those past."""
 
+import re
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
 from typing import Annotated
@@ -8,12 +9,19 @@ from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
+from nfamily.errors import InputError
 from nfamily.results import Result
+from nfamily.times import parse_instant
 from nfamily_service.errors import documented
 from nfamily_service.limits import MAX_HISTORY_PAGE
 from nfamily_service.service import Graph, Shared
 
 router = APIRouter(tags=["Results"])
+
+_AT = (
+    "Begin with the newest result at or before this time: ISO 8601, Unix seconds or Unix milliseconds. "
+    "A result's time is the end of its window or, without one, when it was computed."
+)
 
 
 class History(BaseModel):
@@ -53,9 +61,21 @@ async def history(
     graph: Graph,
     limit: Annotated[int, Query(ge=1, le=MAX_HISTORY_PAGE)] = 100,
     before: Annotated[int | None, Query(ge=0, le=2**53, description="Only versions below this one.")] = None,
+    at: Annotated[str | None, Query(description=_AT)] = None,
 ) -> Response:
-    """The latest results, newest first."""
+    """Past results, newest first. The latest 500 are all there, and older ones thin out with age."""
+    if at is not None:
+        version = await service.view.version_at(graph, _instant(at), before)
+        before = 0 if version is None else version + 1
     documents = await service.view.history(graph, limit + 1, before)
     following = b"%d" % Result.from_json(documents[limit - 1]).version if len(documents) > limit else b"null"
     page = b'{"results":[%s],"next":%s}' % (b",".join(documents[:limit]), following)
     return Response(page, media_type="application/json")
+
+
+def _instant(at: str) -> int:
+    try:
+        # A query string turns the bare plus of a time zone into a space.
+        return parse_instant(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$", r"\1+\2", at))
+    except InputError as error:
+        raise InputError(f"at: {error}") from None
