@@ -16,12 +16,41 @@ groups:
         annotations:
           summary: The API at {{ $labels.instance }} cannot reach Redis.
 
+      - alert: NfamilyRedisReadOnly
+        expr: nfamily_redis_writable == 0 and nfamily_redis_up == 1
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: The API at {{ $labels.instance }} reaches a Redis that is a replica, or cannot write to its disk.
+
+      - alert: NfamilyWorkerDown
+        expr: up{job="nfamily-worker"} == 0
+        for: 1m
+        labels: { severity: ticket }
+        annotations:
+          summary: The worker at {{ $labels.instance }} does not answer.
+
       - alert: NfamilyWorkerGone
         expr: max by (graph) (nfamily_graph_worker_up) == 0
         for: 1m
         labels: { severity: page }
         annotations:
           summary: Graph {{ $labels.graph }} has no worker. /v1/graphs gives the cause if it left one.
+
+      - alert: NfamilyWorkerWaiting
+        expr: max by (graph) (nfamily_graph_waiting or nfamily_worker_waiting) == 1
+        for: 1m
+        labels: { severity: page }
+        annotations:
+          summary: A worker of graph {{ $labels.graph }} waits for Kafka or Redis. Its log gives the cause.
+
+      # Such a graph has no freshness, so the next rule cannot see it.
+      - alert: NfamilyNeverCaughtUp
+        expr: max by (graph) (nfamily_graph_worker_up) == 1 unless on (graph) nfamily_graph_freshness_seconds
+        for: 10m
+        labels: { severity: page }
+        annotations:
+          summary: The worker of graph {{ $labels.graph }} has not yet caught up with its log.
 
       - alert: NfamilyResultStale
         expr: min by (graph) (nfamily_graph_freshness_seconds) > 60
@@ -35,7 +64,7 @@ groups:
         for: 5m
         labels: { severity: page }
         annotations:
-          summary: Posted events do not reach the log, because it is down or its backlog is full.
+          summary: Posted events do not reach the log, because it is down, or its backlog, memory or disk is full.
 
       - alert: NfamilyEventsDropped
         expr: |
@@ -45,6 +74,13 @@ groups:
         labels: { severity: ticket }
         annotations:
           summary: Graph {{ $labels.graph }} drops {{ $value | humanizePercentage }} of its events as rejected or late.
+
+      - alert: NfamilyResultInDoubt
+        expr: max by (graph, code) (nfamily_graph_notice) == 1
+        for: 30m
+        labels: { severity: ticket }
+        annotations:
+          summary: The result of graph {{ $labels.graph }} is {{ $labels.code }}. Its notice says what to do.
 
       - alert: NfamilyCheckpointsFailing
         expr: increase(nfamily_worker_checkpoint_failures_total[10m]) > 1

@@ -9,6 +9,7 @@ from nfamily.transport.redis.view import StoreView
 from nfamily_service.bodies import Bodies
 from nfamily_service.config import ApiConfig
 from nfamily_service.copies import Copies
+from nfamily_service.graph_metrics import GraphMetrics
 from nfamily_service.graphs import Graphs
 from nfamily_service.metrics import Metrics
 from nfamily_service.streams import Streams
@@ -26,6 +27,7 @@ class Service:
         self.graphs = Graphs(config, self.view)
         self.bodies = Bodies()
         self.metrics = Metrics(lambda: self.streams.clients)
+        self.graph_metrics = GraphMetrics(config.graph, self.view, self.graphs, self.copies)
 
     async def close(self) -> None:
         for part in (self.copies, self.graphs, self._subscriptions, self.view):

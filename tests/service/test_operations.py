@@ -4,7 +4,9 @@ import sys
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from nfamily.results import EventCounts
+from nfamily.results import EventCounts, Notice, Update
+from nfamily_workers.monitoring.metrics import WorkerCollector
+from nfamily_workers.monitoring.monitor import Monitor
 from tests.service.parts import EVENT, Publisher, error_of
 
 
@@ -82,3 +84,39 @@ def test_docs_and_dashboard_load_nothing_from_elsewhere(api):
 def test_api_loads_no_engine():
     check = "import sys, nfamily_service.app; print({'numba', 'nfamily.tracker'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_counters_are_absent_until_known_and_never_fall_while_a_worker_starts(api, worker):
+    def counters():
+        found = samples(api)
+        names = [("nfamily_graph_events_total", "default", "applied"), ("nfamily_graph_seed_changes_total", "default")]
+        return [found.get(name) for name in names]
+
+    worker.report(state="starting")
+    assert counters() == [None, None]
+    worker.publish(1, fields={"events": EventCounts(read=500), "update": Update(1, 2, 0, ("ana", "bo"), (), 0)})
+    for state, read, seed_changes in [("live", 500, 2), ("starting", 0, 0), ("catching_up", 300, 1), ("live", 500, 1)]:
+        worker.report(state=state, events=EventCounts(read=read), seed_changes=seed_changes)
+        assert counters() == [500, 2]
+
+
+def test_graph_that_redis_has_lost_shows_as_having_no_worker(api, valkey):
+    def workers():
+        return {name[1]: value for name, value in samples(api).items() if name[0] == "nfamily_graph_worker_up"}
+
+    assert workers() == {"default": 0}
+    back, _, retired = (Publisher(valkey, graph) for graph in ("back", "lost", "retired"))
+    retired.report(state="stopped")
+    assert workers() == {"back": 1, "lost": 1, "retired": 0}
+    valkey.client().flushall()
+    back.report(state="live")
+    assert workers() == {"back": 1, "lost": 0}
+
+
+def test_api_and_worker_export_each_notice_by_its_code(api, worker):
+    monitor = Monitor("default", None)
+    monitor.result = worker.publish(1, fields={"notices": (Notice("saturated", "One seed reaches most nodes."),)})
+    of_api = {name[1]: value for name, value in samples(api).items() if name[0] == "nfamily_graph_notice"}
+    (family,) = [family for family in WorkerCollector(monitor).collect() if family.name == "nfamily_worker_notice"]
+    of_worker = {sample.labels["code"]: sample.value for sample in family.samples}
+    assert of_api == of_worker == {"saturated": 1, "undersampled": 0, "mostly_late": 0}

@@ -10,6 +10,7 @@ from nfamily.transport.connections import ReplicaError
 from nfamily.transport.documents import GraphStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import documented
+from nfamily_service.graph_metrics import Scrape
 from nfamily_service.graphs import no_result
 from nfamily_service.service import GraphName, Shared
 
@@ -70,7 +71,7 @@ async def readiness(service: Shared, graph: GraphName = None) -> Probe:
 async def metrics(service: Shared) -> Response:
     """Prometheus metrics of the API and of each graph."""
     try:
-        statuses = await asyncio.wait_for(service.graphs.statuses(), _SCRAPE_SECONDS)
+        scrape = await asyncio.wait_for(service.graph_metrics.scrape(), _SCRAPE_SECONDS)
     except (UnavailableError, TimeoutError):
-        statuses = None
-    return Response(service.metrics.render(statuses), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        scrape = Scrape()
+    return Response(service.metrics.render(scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,4 +1,4 @@
-"""The worker's Prometheus metrics. The only labels are the graph and an outcome, never a node."""
+"""The worker's Prometheus metrics. The only labels are the graph, an outcome and a notice's code, never a node."""
 
 import time
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from nfamily.errors import InputError
+from nfamily.metrics import events_by_outcome, notices_by_code
 from nfamily.results import EventCounts
 from nfamily_workers.monitoring.monitor import Monitor, resident_memory
 
@@ -18,6 +19,7 @@ class WorkerCollector(Collector):
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
+        self._counts: EventCounts | None = None
 
     def collect(self) -> Iterator[Metric]:
         monitor, result = self._monitor, self._monitor.result
@@ -52,14 +54,23 @@ class WorkerCollector(Collector):
                 if value is not None:
                     metric.add_metric([monitor.graph], value)
                 yield metric
-        yield self._events(result.events if result else EventCounts())
+        notices = GaugeMetricFamily("nfamily_worker_notice", "1 while the result carries it.", labels=["graph", "code"])
+        for code, is_there in notices_by_code(result).items() if result else ():
+            notices.add_metric([monitor.graph, code], is_there)
+        yield notices
+        yield self._events()
         yield from monitor.update_seconds.collect()
 
-    def _events(self, counts: EventCounts) -> Metric:
+    def _events(self) -> Metric:
+        """Prometheus takes a counter that falls for a new one, and counts all of it again. So counts are left out
+        until the worker has repeated what was published, and stand still while it does so again."""
+        monitor, result = self._monitor, self._monitor.result
+        has_followed = monitor.is_active or monitor.caught_up_at is not None
+        if result and has_followed and (self._counts is None or result.events.read >= self._counts.read):
+            self._counts = result.events
         metric = CounterMetricFamily("nfamily_worker_events_total", "Records by outcome.", labels=["graph", "outcome"])
-        outcomes = {"ignored": counts.ignored, "late": counts.late, "rejected": counts.rejected}
-        for outcome, count in {"applied": counts.read - sum(outcomes.values()), **outcomes}.items():
-            metric.add_metric([self._monitor.graph, outcome], count)
+        for outcome, count in events_by_outcome(self._counts).items() if self._counts else ():
+            metric.add_metric([monitor.graph, outcome], count)
         return metric
 
 

@@ -1,0 +1,15 @@
+"""The parts of a result that both the worker and the API export to Prometheus, by label."""
+
+from nfamily.results import EventCounts, Result
+
+# A series that exists at 0 lets a chart or an alert see it turn to 1.
+_NOTICE_CODES = ("saturated", "undersampled", "mostly_late")
+
+
+def events_by_outcome(counts: EventCounts) -> dict[str, int]:
+    unapplied = {"ignored": counts.ignored, "late": counts.late, "rejected": counts.rejected}
+    return {"applied": counts.read - sum(unapplied.values()), **unapplied}
+
+
+def notices_by_code(result: Result) -> dict[str, int]:
+    return dict.fromkeys(_NOTICE_CODES, 0) | {notice.code: 1 for notice in result.notices}
