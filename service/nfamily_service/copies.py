@@ -65,7 +65,8 @@ class Copy:
         first = result.influencers[:k]
         # Rounding removes the noise of the sum, far below what any gain means.
         spread = round(sum(influencer.gain for influencer in first), 9)
-        return self._document(replace(result, influencers=first, spread=spread).to_json().encode())
+        # The bound is about all k seeds, and says nothing of the first few.
+        return self._document(replace(result, influencers=first, spread=spread, bound=None).to_json().encode())
 
     def _document(self, body: bytes) -> Document:
         return Document(body, f'"{self.version}-{xxh3_64_hexdigest(body)}"')

@@ -1,37 +1,14 @@
 import json
 import shlex
+from datetime import UTC, datetime, timedelta
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from nfamily.results import Influencer, Notice, Window
 from tests.service.parts import Publisher, apply, logged, star
 from tools.processes import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
-PATIENCE_MS = 120_000
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser(chromium_path):
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium_path, args=QUIET)
-
-
-@pytest.fixture
-def page(browser):
-    """A tab. `.errors` collects its console's errors; a script's error or a dialog fails the test."""
-    crashes = []
-    with browser.new_context(viewport={"width": 1400, "height": 900}, reduced_motion="reduce") as context:
-        context.set_default_timeout(PATIENCE_MS)
-        page = context.new_page()
-        page.errors = []
-        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
-        page.on("pageerror", lambda error: crashes.append(error))
-        page.on("dialog", lambda dialog: (crashes.append(dialog.message), dialog.dismiss()))
-        yield page
-    assert crashes == []
 
 
 def ranking(page):
@@ -80,6 +57,38 @@ def test_moves_are_shown_and_focus_stays_with_its_node(page, api, worker):
     expect(page.get_by_role("button", name="cy")).to_be_focused()
     expect(page.locator("#worth-caption")).to_contain_text("80% of it comes from 1 seed")
     expect(page.locator("#ranks-chart .name")).to_have_text(["di", "ana", "bo", "cy"])
+
+
+def test_charts_show_a_replayed_week_by_event_time_with_a_row_for_each_leader(page, api, worker):
+    worker.publish(0, {})
+    for version in range(1, 673):  # More than one page of history.
+        end = datetime(2012, 7, 1, tzinfo=UTC) + version * timedelta(minutes=15)
+        passing = {f"{version}-{rank}": 1 for rank in range(9)}
+        leader = "early" if version < 300 else "late"
+        worker.publish(version, {leader: 5} | passing, fields={"window": Window(end - timedelta(hours=1), end)})
+    page.goto(str(api.base_url))
+    expect(page.locator("#spread-caption")).to_contain_text("1 Jul 2012, 00:15:00 to 8 Jul 2012, 00:00:00")
+    expect(page.locator("#ranks-chart")).to_contain_text("2 Jul3 Jul4 Jul")
+    expect(page.locator("#ranks-chart .band")).to_have_count(15)
+    expect(page.locator("#ranks-chart .former").first).to_have_text("early")
+
+    page.get_by_label("Time span").select_option("Last day")
+    expect(page.locator("#spread-caption")).to_contain_text("7 Jul 2012, 00:00:00 to 8 Jul 2012")
+    expect(page.locator("#ranks-chart")).to_contain_text("12:00")
+    expect(page.locator("#ranks-chart")).not_to_contain_text("early")
+
+
+def test_notices_errors_and_the_bound_show_as_text_while_the_result_has_them(page, api, worker):
+    doubts = {"notices": (Notice("mostly_late", MARKUP),), "bound": 0.789, "influencers": (Influencer(1, "a", 9, 0.5),)}
+    worker.publish(1, fields=doubts)
+    page.goto(str(api.base_url))
+    expect(page.locator("#doubts li")).to_have_text([f"Mostly late: {MARKUP}"])
+    expect(page.locator("#ranking .error")).to_have_text(["± 0.5"])
+    expect(page.locator("#bound")).to_contain_text("at least 78% of")
+    expect(page.get_by_role("status")).to_have_text("Live")
+    worker.publish(2, {"a": 9})
+    for gone in ("#doubts", "#bound", "#ranking .error"):
+        expect(page.locator(gone)).to_be_hidden()
 
 
 def test_each_state_of_the_worker_is_put_into_words(page, api, valkey):

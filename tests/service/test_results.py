@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from nfamily.results import Notice
 from nfamily.transport.connections import Connections, RedisConnection
 from tests.service.parts import Publisher, error_of, version_served
 from tools.processes import wait_until
@@ -170,3 +171,10 @@ def test_redis_password_is_in_no_answer_and_no_log(start_valkey, start_api, capl
         assert "secret" not in response.text
     assert "Redis at" in caplog.text
     assert "secret" not in caplog.text
+
+
+def test_cut_result_keeps_its_notices_but_has_no_bound(api, worker):
+    worker.publish(1, fields={"bound": 0.8, "notices": (Notice("undersampled", "Raise --samples."),)})
+    results = [api.get("/v1/influencers", params={"k": k}).json() for k in (2, 3, 4)]
+    assert [result["bound"] for result in results] == [None, 0.8, 0.8]
+    assert results[0]["notices"] == [{"code": "undersampled", "message": "Raise --samples."}]

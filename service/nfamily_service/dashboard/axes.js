@@ -1,10 +1,12 @@
 // Scales and axes. Charts are drawn in pixels, at the size that the layout gives them.
 
 import { svg } from "./dom.js";
-import { day, timeOfDay } from "./format.js";
+import { day, dayOfYear, minuteOfDay, timeOfDay } from "./format.js";
 
-const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200].map((s) => s * 1000);
+const MINUTE = 60_000;
 const DAY = 86_400_000;
+const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200].map((s) => s * 1000);
+const LABEL_PIXELS = 64;
 
 /** The edges of the plot inside `chart`, leaving room for labels. */
 export function plotArea(chart, { left = 42, right = 8 } = {}) {
@@ -34,13 +36,22 @@ export const leftAxis = (area, y, ticks, label) =>
 export const bottomAxis = (area, x, ticks, label) =>
   ticks.map((tick) => svg("text", { x: x(tick), y: area.bottom + 15, "text-anchor": "middle" }, label(tick)));
 
-/** The scale and the labels for the times of `points`. The newest is at the right edge. */
+/** The scale, ticks and labels for the times of `points`, in the reader's time zone. The newest is at the right edge. */
 export function timeAxis(area, points) {
   const to = points.at(-1).time;
   const from = Math.min(points[0].time, to - 1000);
   const x = scale(from, to, area.left, area.right);
-  const least = ((to - from) * 85) / Math.max(area.right - area.left, 1);
+  const needsYears = to - from > 300 * DAY;
+  const least = ((to - from) * LABEL_PIXELS * (needsYears ? 1.4 : 1)) / Math.max(area.right - area.left, 1);
   const step = TIME_STEPS.find((size) => size >= least) ?? Math.ceil(least / DAY) * DAY;
-  const ticks = multiples(step, from, to).filter((tick) => x(tick) < area.right - 12);
-  return { x, labels: bottomAxis(area, x, ticks, step < DAY ? timeOfDay : day) };
+  const zone = (time) => new Date(time).getTimezoneOffset() * MINUTE;
+  const ticks = multiples(step, from - zone(from), to - zone(to))
+    .map((local) => local + zone(local + zone(local)))
+    .filter((tick) => x(tick) < area.right - 12);
+  const label = (tick) => {
+    if (step < MINUTE) return timeOfDay(tick);
+    if ((tick - zone(tick)) % DAY && step < DAY) return minuteOfDay(tick);
+    return needsYears ? day(tick) : dayOfYear(tick);
+  };
+  return { x, ticks, labels: bottomAxis(area, x, ticks, label) };
 }

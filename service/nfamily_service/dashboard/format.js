@@ -12,6 +12,9 @@ export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? "
 
 export const timeOfDay = (time) => new Date(time).toLocaleTimeString("en-GB");
 export const day = (time) => new Date(time).toLocaleDateString("en-GB", { dateStyle: "medium" });
+export const minuteOfDay = (time) => new Date(time).toLocaleTimeString("en-GB", { timeStyle: "short" });
+export const dayOfYear = (time) => new Date(time).toLocaleDateString("en-GB", { day: "numeric", month: "short" });
+export const moment = (time) => (day(time) === day(Date.now()) ? timeOfDay(time) : `${day(time)}, ${timeOfDay(time)}`);
 
 const UNITS = [["d", 86400], ["h", 3600], ["min", 60], ["s", 1], ["ms", 1e-3], ["µs", 1e-6]];
 

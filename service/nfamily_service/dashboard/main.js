@@ -33,6 +33,7 @@ function draw() {
   drawPending = false;
   // An address that names no graph shows one that exists.
   if (!namedGraph() && !watch.status && watch.graphs?.length) return open(watch.graphs[0].graph);
+  watch.spanMs = Number(byId("span").value);
   drawPicker();
   drawNotices(watch);
   drawSettings(watch);
@@ -59,6 +60,7 @@ byId("token-needed").addEventListener("submit", (event) => {
   event.target.reset();
   open();
 });
+byId("span").addEventListener("change", redraw);
 addEventListener("popstate", () => open());
 new ResizeObserver(redraw).observe(byId("panels"));
 onPick((node) => watch.pick(node));

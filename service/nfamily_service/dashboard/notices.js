@@ -1,7 +1,7 @@
 // The state of things in plain words: the badge in the header, and the notices above the panels.
 
 import { hasToken } from "./api.js";
-import { byId, setText } from "./dom.js";
+import { byId, html, setText } from "./dom.js";
 import { duration, plural } from "./format.js";
 
 // A worker is always a moment behind a busy stream; only a longer time is news.
@@ -31,6 +31,18 @@ export function drawNotices(watch) {
   setText(byId("curl"), curlLine(watch.graph));
   byId("figures").hidden = locked || !result?.events.read;
   byId("panels").hidden = locked || !result?.nodes;
+  drawDoubts(locked ? [] : (result?.notices ?? []));
+}
+
+/** The result's own notices. They are advice on the settings, not an outage, so the badge stays as it is. */
+function drawDoubts(notices) {
+  const list = byId("doubts");
+  const items = notices.map(({ code, message }) => {
+    const title = code.replaceAll("_", " ").replace(/^./, (letter) => letter.toUpperCase());
+    return html("li", {}, html("b", {}, `${title}: `), message);
+  });
+  if (list.textContent !== items.map((item) => item.textContent).join("")) list.replaceChildren(...items);
+  list.hidden = !items.length;
 }
 
 function condition({ locked, failure, graphs, status, graph, result }) {

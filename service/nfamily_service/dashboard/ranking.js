@@ -1,7 +1,7 @@
 // The ranking. Each node keeps its row, so that focus stays with it and a move can be seen.
 
 import { byId, html, setAttribute, setText } from "./dom.js";
-import { amount, timeOfDay } from "./format.js";
+import { amount, moment } from "./format.js";
 
 const list = byId("ranking");
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
@@ -27,16 +27,17 @@ export function onPick(pick) {
   });
 }
 
-export function drawRanking({ result: { influencers }, timeline: { baseline }, series, chosen }) {
+export function drawRanking({ result: { influencers, bound, window }, timeline: { baseline }, series, chosen }) {
   const ranksBefore = new Map(baseline.seeds.map((node, place) => [node, place + 1]));
   const largest = Math.max(...influencers.map(({ gain }) => gain)) || 1;
   rows = new Map(influencers.map(({ node }) => [node, rows.get(node) ?? emptyRow(node)]));
-  for (const { rank, node, gain } of influencers) {
+  for (const { rank, node, gain, error } of influencers) {
     const button = rows.get(node).firstChild;
-    const [rankCell, , moveCell, bar, gainCell] = button.children;
+    const [rankCell, , moveCell, bar, gainCell, errorCell] = button.children;
     const [kind, sign] = move(ranksBefore.get(node), rank);
     setText(rankCell, String(rank));
     setText(gainCell, amount(gain));
+    setText(errorCell, error ? `± ${amount(error)}` : "");
     setText(moveCell, sign);
     moveCell.className = `move ${kind}`;
     bar.style.width = `${(100 * gain) / largest}%`;
@@ -46,7 +47,15 @@ export function drawRanking({ result: { influencers }, timeline: { baseline }, s
   }
   reorder([...rows.values()]);
 
-  setText(byId("ranking-caption"), `Nodes that each adds to those above it. Moves since ${timeOfDay(baseline.time)}.`);
+  const hasErrors = influencers.some(({ error }) => error);
+  list.classList.toggle("with-errors", hasErrors);
+  const gains = `Nodes that each adds to those above it${hasErrors ? ", ± one standard error" : ""}.`;
+  // Within one slide the window's end stands still, and says nothing of how long ago that was.
+  const since = window && baseline.time < Date.parse(window.end) ? baseline.time : baseline.computedAt;
+  setText(byId("ranking-caption"), `${gains} Moves since ${moment(since)}.`);
+  // Rounded down, since it is a promise.
+  const promise = `With 99% confidence, these seeds reach at least ${Math.floor(100 * bound + 1e-9)}% of what the best ones would.`;
+  setText(byId("bound"), bound ? promise : "");
   const left = baseline.seeds.filter((node) => !rows.has(node));
   byId("left").replaceChildren(left.length ? "Left:" : "", ...left.map((node) => html("bdi", {}, node)));
 }
@@ -59,7 +68,7 @@ function move(before, now) {
 
 function emptyRow(node) {
   const cell = (name) => html("span", { class: name });
-  const cells = [cell("rank"), html("bdi", { class: "node" }, node), cell("move"), cell("bar"), cell("gain")];
+  const cells = [cell("rank"), html("bdi", { class: "node" }, node), ...["move", "bar", "gain", "error"].map(cell)];
   return html("li", {}, html("button", { type: "button", value: node, title: node }, ...cells));
 }
 

@@ -1,60 +1,81 @@
-// Who held each of the first ranks, over time.
+// Ranks over time, a row for each node: the higher it ranked, the taller its band. Lines that cross would be a tangle.
 
-import { leftAxis, multiples, plotArea, scale, timeAxis } from "./axes.js";
+import { plotArea, timeAxis } from "./axes.js";
 import { byId, svg } from "./dom.js";
 import { shortened } from "./format.js";
 import { SERIES } from "./palette.js";
 
-// Ranks that swap more often than once in this many pixels would blur into a band.
-const STEP_PIXELS = 16;
+const FORMER_ROWS = 5;
+const ROW_PIXELS = 20;
+const BAND_PIXELS = 16;
+// Ranks that swap more often than once in this many pixels would blur.
+const STEP_PIXELS = 3;
+// The current ranking has held for no time yet, but must be seen.
+const NOW_PIXELS = 6;
 
-export function drawRanks({ timeline, series, chosen }) {
+export function drawRanks({ points: all, series, chosen }) {
   const chart = byId("ranks-chart");
-  const area = plotArea(chart, { left: 24, right: 104 });
-  const { x, labels } = timeAxis(area, timeline.points);
-  const points = thinned(timeline.points, x);
-  const depth = Math.min(SERIES, Math.max(...points.map(({ seeds }) => seeds.length)));
-  const below = depth + 0.6;
-  const y = scale(1, below, area.top, area.bottom);
-  const leaders = points.at(-1).seeds.slice(0, depth);
-  const others = new Set(points.flatMap(({ seeds }) => seeds.slice(0, depth)));
-  for (const node of leaders) others.delete(node);
+  const isNarrow = chart.getBoundingClientRect().width < 500;
+  const area = plotArea(chart, { left: isNarrow ? 92 : 132, right: NOW_PIXELS });
+  const { left, right } = area;
+  const { x } = timeAxis(area, all);
+  const points = thinned(all, x);
+  const steps = points.map(({ time, seeds }, place) => ({
+    seeds,
+    from: x(time),
+    to: points[place + 1] ? x(points[place + 1].time) : right + NOW_PIXELS,
+  }));
+  const leaders = steps.at(-1).seeds.slice(0, SERIES);
+  const former = formerLeaders(steps, leaders);
+  const heading = former.length ? 1 : 0;
+  const bottom = (leaders.length + heading + former.length) * ROW_PIXELS + 2;
+  chart.style.flexBasis = `${bottom + 22}px`;
 
-  const lines = [...others, ...leaders.toReversed()].map((node) => {
-    const ranks = points.map(({ seeds }) => seeds.slice(0, depth).indexOf(node) + 1 || Infinity);
-    const rank = ranks.at(-1);
-    const end = rank === Infinity ? [] : [
-      svg("circle", { class: "dot", cx: area.right, cy: y(rank), r: 4.5 }),
-      svg("text", { class: "name", x: area.right + 10, y: y(rank) }, shortened(node, 14)),
-    ];
-    const steps = ranks.map((held, place) => ({
-      x: x(points[place].time),
-      y: y(Math.min(held, below)),
-      shown: held <= depth,
-    }));
-    const attributes = { "data-series": series.get(node), class: node === chosen ? "chosen" : undefined };
-    return svg("g", attributes, svg("title", {}, node), svg("path", { class: "line", d: course(steps) }), ...end);
-  });
-  chart.replaceChildren(...leftAxis(area, y, multiples(1, 1, depth), String), ...labels, ...lines);
+  const row = (node, place, kind) => {
+    const floor = (place + 1) * ROW_PIXELS;
+    const y = floor - BAND_PIXELS / 2;
+    return svg(
+      "g",
+      { "data-series": series.get(node), class: node === chosen ? "chosen" : undefined },
+      svg("title", {}, node),
+      svg("text", { x: 14, y, "text-anchor": "end" }, kind === "name" ? String(place + 1) : ""),
+      svg("text", { class: kind, x: 22, y }, shortened(node, isNarrow ? 9 : 15)),
+      svg("line", { class: "grid", x1: left, x2: right + NOW_PIXELS, y1: floor, y2: floor }),
+      svg("path", { class: "band", d: band(node, steps, floor) }),
+    );
+  };
+  const { ticks, labels } = timeAxis({ ...area, bottom }, all);
+  chart.replaceChildren(
+    ...ticks.map((tick) => svg("line", { class: "grid", x1: x(tick), x2: x(tick), y1: 2, y2: bottom + 4 })),
+    ...labels,
+    ...(heading ? [svg("text", { class: "heading", x: 0, y: (leaders.length + 0.7) * ROW_PIXELS }, "Led earlier")] : []),
+    ...former.map((node, place) => row(node, leaders.length + 1 + place, "former")),
+    ...leaders.map((node, place) => row(node, place, "name")).reverse(),
+  );
+}
+
+/** Of the nodes that have left the top ten, those that ranked highest for longest, in order of their arrival. */
+function formerLeaders(steps, leaders) {
+  const scores = new Map();
+  for (const { seeds, from, to } of steps) {
+    seeds.slice(0, SERIES).forEach((node, place) => scores.set(node, (scores.get(node) ?? 0) + (to - from) / (place + 1)));
+  }
+  const others = [...scores.keys()].filter((node) => !leaders.includes(node));
+  const best = others.toSorted((a, b) => scores.get(b) - scores.get(a)).slice(0, FORMER_ROWS);
+  return others.filter((node) => best.includes(node));
 }
 
 /** The last point of each stretch of time. The stretches are fixed, so the past does not flicker. */
 function thinned(points, x) {
   const stretchMs = 2 ** Math.ceil(Math.log2(STEP_PIXELS / Math.max(x(1) - x(0), 1e-12)));
   const stretch = (point) => point && Math.floor(point.time / stretchMs);
-  const crowdsTheEnd = (point) => point !== points.at(-1) && points.at(-1).time - point.time < stretchMs / 2;
-  const closes = (point, place) => stretch(point) !== stretch(points[place + 1]) && !crowdsTheEnd(point);
-  return points.filter((point, place) => place === 0 || closes(point, place));
+  return points.filter((point, place) => place === 0 || stretch(point) !== stretch(points[place + 1]));
 }
 
-/** A rank holds until just before the next point, and then bends to the new one. */
-function course(steps) {
-  return steps.slice(1).map((to, place) => {
-    const from = steps[place];
-    const bend = Math.max(from.x, to.x - 2 * STEP_PIXELS);
-    const middle = (bend + to.x) / 2;
-    if (!from.shown && !to.shown) return "";
-    const start = from.shown ? `M${from.x},${from.y}H${bend}` : `M${bend},${from.y}`;
-    return `${start}C${middle},${from.y} ${middle},${to.y} ${to.x},${to.y}`;
-  }).join("");
+function band(node, steps, floor) {
+  const tops = steps.map(({ seeds, to }) => {
+    const place = seeds.slice(0, SERIES).indexOf(node);
+    return `V${place < 0 ? floor : floor - BAND_PIXELS * (1 - place / (SERIES + 1))}H${to}`;
+  });
+  return `M${steps[0].from},${floor}${tops.join("")}V${floor}Z`;
 }

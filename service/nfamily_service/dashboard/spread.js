@@ -2,7 +2,7 @@
 
 import { bottomAxis, leftAxis, multiples, plotArea, roundStep, scale, timeAxis } from "./axes.js";
 import { byId, setText, svg } from "./dom.js";
-import { amount, compact, percent, plural, timeOfDay } from "./format.js";
+import { amount, compact, moment, percent, plural } from "./format.js";
 
 const MOST = 0.8;
 const SLOPE_PIXELS = 12;
@@ -22,14 +22,16 @@ export function onPoint(redraw) {
   }
 }
 
-export function drawSpreadOverTime({ timeline }) {
+export function drawSpreadOverTime({ points: results, result }) {
   const chart = byId("spread-chart");
+  const span = `${moment(results[0].time)} to ${moment(results.at(-1).time)}`;
+  setText(byId("spread-caption"), `${span}, by ${result.window ? "the window’s end" : "when it was computed"}.`);
   const area = plotArea(chart);
-  const { x, labels } = timeAxis(area, timeline.points);
-  const points = timeline.points.map(({ time, spread }) => ({
+  const { x, labels } = timeAxis(area, results);
+  const points = results.map(({ time, spread }) => ({
     x: x(time),
     spread,
-    label: () => `${amount(spread)} at ${timeOfDay(time)}`,
+    label: () => `${amount(spread)} at ${moment(time)}`,
   }));
   // A result holds until the next, so a long gap is level and not a slope.
   const held = points.flatMap((point, place) => {

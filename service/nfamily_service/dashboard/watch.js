@@ -8,7 +8,7 @@ const STATUS_MS = 1000;
 const RETRY_MS = 1500;
 const REACH_MS = 5000;
 const REACHED = 40;
-const HISTORY = 500;
+const HISTORY_PAGE = 500;
 
 export class Watch {
   result = null;
@@ -17,6 +17,7 @@ export class Watch {
   graphs = null;
   failure = null;
   reach = null;
+  spanMs = Infinity;
   #picked = null;
   #stopping = new AbortController();
   #asked = { node: null, version: null, at: 0, pending: false };
@@ -36,6 +37,11 @@ export class Watch {
   get chosen() {
     const influencers = this.result?.influencers ?? [];
     return (influencers.find(({ node }) => node === this.#picked) ?? influencers[0])?.node;
+  }
+
+  /** What the charts over time show. */
+  get points() {
+    return this.timeline.within(this.spanMs);
   }
 
   get workerAlive() {
@@ -76,14 +82,24 @@ export class Watch {
     const hiding = new AbortController();
     const signal = AbortSignal.any([this.#stopping.signal, hiding.signal]);
     document.onvisibilitychange = () => hiding.abort();
-    const past = await get("history", { graph: this.graph, limit: HISTORY }, signal);
-    for (const result of past.results.reverse()) this.timeline.add(result);
+    for (const result of await this.#missed(signal)) this.timeline.add(result);
     for await (const result of results(this.graph, signal)) {
       this.result = result;
       this.timeline.add(result);
       this.series = assignSeries(result.influencers, this.series);
       this.#changed();
     }
+  }
+
+  /** The results since the one in hand, oldest first; at first, the whole history. */
+  async #missed(signal) {
+    const [missed, query] = [[], { graph: this.graph, limit: HISTORY_PAGE }];
+    do {
+      const page = await get("history", query, signal);
+      missed.push(...page.results);
+      query.before = page.next;
+    } while (query.before > (this.result?.version ?? 0));
+    return missed.reverse();
   }
 
   /** A question costs the worker a copy of the graph, so the same one is repeated only now and then. */

@@ -33,7 +33,9 @@ router = APIRouter(tags=["Results"], route_class=_PlainRoute)
 
 class _Query(BaseModel):
     graph: GraphName = None
-    k: int | None = Field(None, ge=1, le=MAX_K, description="Keep the first k influencers; `spread` is then theirs.")
+    k: int | None = Field(
+        None, ge=1, le=MAX_K, description="Keep the first k influencers; `spread` is then theirs, and `bound` null."
+    )
 
 
 _HEADERS: dict[str, Any] = {
