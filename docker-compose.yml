@@ -58,6 +58,7 @@ services:
     environment:
       <<: *servers
       NFAMILY_K: ${NFAMILY_K:-}
+      NFAMILY_WEIGHTS: ${NFAMILY_WEIGHTS:-auto}
       NFAMILY_WINDOW: ${NFAMILY_WINDOW:-}
       NFAMILY_METRICS_HOST: 0.0.0.0
       NFAMILY_METRICS_PORT: "9464"
