@@ -14,7 +14,7 @@ demo: .venv/.installed  ## start everything on the embedded server and feed it a
 test: setup  ## the tests; pass pytest options as ARGS="-k window"
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
-test-slow: setup  ## the long forms that `make test` leaves out
+test-slow: setup  ## the long forms that `make test` leaves out; it ends by naming any that it had to skip, and why
 	$(BIN)/pytest -m slow $(ARGS)
 
 lint: setup  ## style, types and the layering of imports
