@@ -125,6 +125,12 @@ def test_time_is_found_under_a_longer_name(read, name, value, is_the_time):
     assert event.time == (datetime(2026, 3, 14, 18, 30, tzinfo=UTC) if is_the_time else None)
 
 
+def test_column_of_old_and_new_account_ids_is_no_time(read):
+    accounts = (358_000_000, 1_465_000_000, 799_000_000_000_000_000)
+    events = read("".join(f"a,b,{account},2026-03-14 18:30\n" for account in accounts))
+    assert {event.time.year for event in events} == {2026}
+
+
 def test_time_that_was_only_guessed_never_stops_the_read(read, caplog):
     assert [event.time for event in read("source,target,sent_on\na,b,01/02/2026\n")] == [None]
     assert "--dates day-first" in caplog.text

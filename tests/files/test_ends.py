@@ -31,6 +31,7 @@ def contacts(count, first_id=1):
         ("source,screen_name,in_reply_to_screen_name", "Some App,{a},{b}"),
         ("source,poster,to_user", "App {n},{a},{b}"),
         ("post_id,author,parent_author,body", "p{n},{a},{b},hello"),
+        ("post_id,author,in_reply_to,text", "p{n},{a},{b},greetings from me to you"),
         ("forum,who,whom,year", "chess,{a},{b},200{n}"),
         (":END_ID(Person),since,:START_ID(Person)", "{b},201{n},{a}"),
         ("trip_id,bike,to_station,from_station", "{n},b{n},{b},{a}"),
@@ -108,6 +109,7 @@ def test_users_and_items_that_are_numbered_alike_are_warned_of(read, caplog):
             "tweet_id,user,retweeted_user,in_reply_to_user\n91,ida,jon,\n92,jon,,ida\n93,kim,ida,\n",
             "--fields source=user,target=retweeted_user or --fields source=user,target=in_reply_to_user",
         ),
+        ("symbol,price\nAAA,1.5\nAAA,2.25\n", "only one column holds ids"),
         ("1700000000 50 61\n1700000020 50 62\n", "--fields source=1,target=2 or --fields source=2,target=3"),
     ],
 )
@@ -139,6 +141,11 @@ def test_each_recipient_of_a_mail_makes_an_edge(read, ida, jon, both):
 )
 def test_each_id_of_a_list_makes_an_edge(read, both, one):
     assert edges(read(f"source,target\nida,{both}\njon,{one}\n")) == [("ida", "jon"), ("ida", "kim"), ("jon", "kim")]
+
+
+@pytest.mark.parametrize("mark", "; ")
+def test_mentions_are_a_list_by_their_name(read, mark):
+    assert edges(read(f"user,mentions\nida,jon{mark}kim\nlea,\n")) == [("ida", "jon"), ("ida", "kim")]
 
 
 @pytest.mark.parametrize("name", ["Paris, France", "Ida <ida@x.test>", "[deleted]"])

@@ -68,6 +68,11 @@ def test_gexf_edge_occurs_at_each_of_its_times(read, attributes, inside, days):
     assert [event.time.day for event in events] == days
 
 
+def test_gexf_slice_gives_its_time_to_every_edge(read):
+    content = gexf('<edge source="0" target="1"/>').replace("<graph ", '<graph mode="slice" timestamp="2026-03-04" ')
+    assert [event.time.day for event in read(content)] == [4]
+
+
 def test_gexf_edge_without_a_start_is_there_from_the_first(read):
     content = gexf(
         '<edge source="0" target="1" start="2007.0"/><edge source="0" target="1" start="2009.0"/>'
@@ -136,6 +141,7 @@ def test_pajek_labels_that_repeat_are_kept_beside_the_numbers(read):
     ("content", "expected"),
     [
         ("*Vertices 4 2\n1 a\n2 b\n3 x\n4 y\n*Matrix\n1 0\n0 2\n", "a>x x>a b>y y>b"),
+        ("*Vertices 3 2\n*Matrix\n1 7\n0 7\n", "1>3 3>1"),
         ("*Vertices 3 1\n*Edgeslist\n1 2 -3\n", "1>2 2>1 1>3 3>1"),
         ("Who asks whom, 2 by 2\nin 1999\n\n*vertices 2\n*arcs\n1 2\n", "1>2"),
     ],
@@ -156,6 +162,7 @@ def test_pajek_has_two_modes_lists_and_titles(read, content, expected):
         ("who,w,x,y,z\na,1,0,0,0\nb,0,1,0,1\nc,0,0,1,0\n", "matrix", "a>w b>x b>z c>y"),
         ("1 2 3\n2 4\n3 4 1\n4 2\n", "adjlist", "1>2 1>3 2>4 3>4 3>1 4>2"),
         ("# by hand\na b c d\nb c\nc\nd a c\ne\n", "adjlist", "a>b a>c a>d b>c d>a d>c e"),
+        ("a;b\nb;c;d\ne\nf;g;h;i\n", "adjlist", "a>b b>c b>d f>g f>h f>i e"),
         ("a: b, c\nb: c\n", "adjlist", "a>b a>c b>c"),
     ],
 )
@@ -166,7 +173,7 @@ def test_matrix_or_adjacency_list_is_named_and_read_with_the_option(read, conten
 
 
 @pytest.mark.parametrize(
-    "content", ["0 1\n1 0\n", "0 1 5\n1 2 5\n2 0 1\n", "1 2 3\n2 3 1\n3 1 2\n", "0 1 1 5\n0 2 1 6\n0 3 1 7\n0 4 1 8\n"]
+    "content", ["0 1\n1 0\n", "0 1 1\n1 0 1\n0 1 1\n", "0 1 5\n1 2 5\n2 0 1\n", "1 2 3\n2 3 1\n3 1 2\n", "0 1 1 5\n0 2 1 6\n0 3 1 7\n0 4 1 8\n"]
 )
 def test_small_square_list_of_edges_is_no_matrix(read, content):
     assert edges(read(content)) == [tuple(line.split()[:2]) for line in content.splitlines()]

@@ -11,7 +11,7 @@ from nfamily.events import OP_CODES
 from nfamily.files.columns.ends import EndFinder
 from nfamily.files.columns.evidence import may_hold_ids
 from nfamily.files.columns.names import FIELD_NAMES, WEIGHT, are_two_kinds, names_a_time, plain
-from nfamily.files.columns.samples import Column, is_date, is_moment, is_number, label, listing
+from nfamily.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
 
 log = logging.getLogger("nfamily")
 
@@ -82,7 +82,7 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str)
             f"{name} has no column for the {'target' if 'source' in chosen else 'source'} of an edge; "
             f"{listing(columns)}. Name the two ends with --fields source=…,target=…"
         )
-    take("time", lambda column: column.name is None and column.mostly(is_moment))
+    take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
     if headless and "time" in chosen:
         take("clock", lambda column: column.mostly(_CLOCK.fullmatch))
     if not fields.keys() >= set(ENDS) and take("p", _holds_probabilities):
@@ -109,7 +109,7 @@ def _choose_ends(choice: Choice, fields: dict[str, str], name: str, *, headless:
 
 def _may_be_the_time(column: Column) -> bool:
     # Under such a name, nanoseconds are not mistaken for the ids of tweets.
-    return names_a_time(column.name) and column.mostly(lambda value: is_moment(value, units=(1, 1e3, 1e6, 1e9)))
+    return names_a_time(column.name) and holds_moments(column, finer=(1e6, 1e9))
 
 
 def _holds_probabilities(column: Column) -> bool:

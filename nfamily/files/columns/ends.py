@@ -59,6 +59,8 @@ class EndFinder:
             pairs = {pair: weight for pair, weight in pairs.items() if self._outweighs(pair, sound)}
         if best := self._best(pairs):
             return self._oriented(best)
+        if len(self._plausible) == 2 and any(map(evidence.is_a_quantity, columns)):
+            raise self._doubt(f"only one column holds ids; {listing(self._columns)}", [])
         if len(self._plausible) > 2:
             presumed = self._by_elimination(presumed)
             shown = " and ".join(label(self._columns, place) for place in presumed)
@@ -94,7 +96,9 @@ class EndFinder:
             few_loops = evidence.loops(second, third) * 20 < len(second.values)
             if (rising or close) and evidence.overlap(second, third) >= 0.2 and few_loops:
                 return True
-            if rising and close and min(third.numbers, default=100) >= 10 and len(third.distinct) > 1:
+            lengths = {len(value) for value in second.distinct | third.distinct}
+            alike = not third.is_numeric or (len(lengths) == 1 and lengths != {1})
+            if rising and close and alike and len(third.distinct) > 1:
                 raise self._doubt("its first column may hold times or ids", [(0, 1), (1, 2)])
             return False
         if not rising or len(first.distinct) < 5 or not second.is_numeric:
@@ -165,15 +169,14 @@ class EndFinder:
             keyed = any(evidence.is_record_key(self._columns[place]) for place in pair)
             return self._have_known_names(pair), not keyed, pairs[pair]
 
-        def shape(pair: Pair) -> tuple[int, ...]:
-            first, second = (self._columns[place] for place in pair)
-            return len(first.values), len(second.values), len(first.distinct), len(first.distinct | second.distinct)
+        def filled(pair: Pair) -> tuple[int, ...]:
+            return tuple(sorted(len(self._columns[place].values) for place in pair))
 
         if not pairs:
             return None
         top = max(map(rank, pairs))
         best, *others = (pair for pair in pairs if rank(pair) == top)
-        if any(shape(pair) != shape(best) or set(pair) & set(best) for pair in others):
+        if any(filled(pair) != filled(best) or set(pair) & set(best) for pair in others):
             raise self._doubt("several pairs of columns could be", [best, *others])
         return best
 

@@ -78,6 +78,13 @@ def looks_like_ids(column: Column) -> bool:
     return not flags and not column.mostly(lambda value: value.startswith("{"))
 
 
+def is_a_quantity(column: Column) -> bool:
+    """Like a price. A year or a rank may still be a node of a bipartite graph, and an id may have a dot."""
+    return names.names_a_measure(column.name) and sum(number % 1 > 0 for number in column.numbers) * 2 > len(
+        column.values
+    )
+
+
 def is_prose(column: Column) -> bool:
     return names.PROSE.fullmatch(names.plain(column.name)) is not None and not column.is_numeric
 

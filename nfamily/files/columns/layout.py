@@ -134,7 +134,9 @@ def _separator(text: str, wanted: set[str]) -> str:
     """The one that splits a line into known names; else the rarest one that splits most lines."""
     lines = [line for line in text.split("\n") if line.strip() and not re.match(_SPACED_COMMENT, line.lstrip())][:200]
     for separator in _SEPARATORS:
-        if any(names_the_ends(row.cells, wanted) for row in split_rows("\n".join(lines[:_TITLE_ROWS]), separator)):
+        # The words "from" and "to" in the text of a post make no header.
+        top = (line for line in lines[:_TITLE_ROWS] if separator != BLANKS or not re.search("[,;|]", line))
+        if any(names_the_ends(row.cells, wanted) for row in split_rows("\n".join(top), separator)):
             return separator
     lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
     # Two numbers with a space between, or two words before a decimal comma or a dictionary, begin no other table.

@@ -7,6 +7,7 @@ import polars as pl
 
 from nfamily.errors import quoted
 from nfamily.files.columns.choice import ENDS, Choice
+from nfamily.files.columns.names import plain
 from nfamily.files.columns.samples import Column
 
 log = logging.getLogger("nfamily")
@@ -51,9 +52,16 @@ def _holds_printed_lists(column: Column) -> bool:
 
 
 def _separator(column: Column, other: Column) -> str | None:
-    """The mark between the ids of a list. "Li, Bo" is one name, unless Li and Bo are ids too."""
-    for mark in ";|,":
+    """The mark between the ids of a list. "Li, Bo" is one name, unless Li and Bo are ids too.
+
+    Under a name such as `mentions`, no such proof is needed.
+    """
+    name = plain(column.name)
+    of_handles = re.search("mentions|hashtags", name) is not None
+    for mark in ";|, " if of_handles else ";|,":
         lists = {value for value in column.distinct if mark in value}
+        if lists and (of_handles or (mark != "," and name.endswith(("recipients", "authors", "tags")))):
+            return mark
         items = [item.strip() for value in lists for item in value.split(mark) if item.strip()]
         known = sum(item in column.distinct or item in other.distinct for item in items)
         if known * 2 > len(items) > len(lists) and lists.isdisjoint(other.distinct) and not column.is_numeric:

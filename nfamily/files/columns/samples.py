@@ -62,9 +62,19 @@ def is_date(value: str) -> bool:
     return _DATE.match(value) is not None
 
 
-def is_moment(value: str, *, units: tuple[float, ...] = (1, 1e3, 1e6)) -> bool:
-    """A date, or a number that as a Unix time in one of `units` a second falls between 1973 and 2100."""
-    return any(1e8 <= to_number(value) / unit < 4.1e9 for unit in units) if is_number(value) else is_date(value)
+def is_moment(value: str) -> bool:
+    """A date, or a number that as Unix seconds or milliseconds falls between 1973 and 2100."""
+    return any(1e8 <= to_number(value) / unit < 4.1e9 for unit in (1, 1e3)) if is_number(value) else is_date(value)
+
+
+def holds_moments(column: Column, finer: Sequence[float]) -> bool:
+    """Whether it holds dates or Unix times, also in the `finer` units. Large ids spread over many more digits."""
+
+    def fits(value: str) -> bool:
+        return is_moment(value) or (is_number(value) and any(1e9 <= to_number(value) / unit < 2.2e9 for unit in finer))
+
+    too_large = sum(is_number(value) and to_number(value) > 1e9 and not fits(value) for value in column.values)
+    return column.mostly(fits) and too_large * 20 <= len(column.values)
 
 
 def label(columns: Sequence[Column], place: int) -> str:

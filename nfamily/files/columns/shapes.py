@@ -41,16 +41,16 @@ def _is_matrix(table: list[list[str]]) -> bool:
     width, ends = len(entries[0]), [entry for row in entries for entry in row[:2]]
     if width < 3:
         return False
-    if {entry for row in entries for entry in row} == {0, 1}:
-        return width > 3 or (len(entries) == 3 and not labelled)
+    binary = {entry for row in entries for entry in row} == {0, 1}
+    if binary and width > 3:
+        return True
     # As ids, these would be fractions, or mostly the one node 0.
     no_ids = any(entry % 1 for entry in ends) or ends.count(0) * 2 > len(ends) + 1
     if len(entries) != width:
         return width > _WIDE and no_ids
     hollow = not any(row[place] for place, row in enumerate(entries))
-    return (hollow and (width > 3 or entries == [list(row) for row in zip(*entries, strict=True)])) or (
-        no_ids and (hollow or width > 4)
-    )
+    symmetric = entries == [list(row) for row in zip(*entries, strict=True)]
+    return (hollow and (width > 3 or binary or symmetric or no_ids)) or (no_ids and width > 4)
 
 
 def _is_metis(table: list[list[str]], lines: int) -> bool:
@@ -69,7 +69,8 @@ def _is_adjacency_list(table: list[list[str]]) -> bool:
     further = Column(None, [cell for cells in table for cell in cells[2:]])
     ids = {cell for cells in table for cell in cells[:2]}
     if len(widths) > 2:
-        return further.mostly(ids.__contains__)
+        outgrows_the_first = len(widths) > 3 and 1 < len(table[0]) < max(widths) and not further.is_numeric
+        return further.mostly(ids.__contains__) or outgrows_the_first
     # With so few widths, the further cells might be weights that happen to be ids too.
     never_twice = all(len(set(cells)) == len(cells) for cells in table)
     uneven = len(widths) == 2 and len(table) > 3 and len(further.distinct) > 1

@@ -21,6 +21,7 @@ def read_gexf(data: bytes, name: str, options: ReadOptions) -> Collector:
     titles = {each.get("id"): each.get("title") or each.get("id") for each in declared}
     defaults = {titles[each.get("id")]: text for each in declared if (text := each.findtext("default", "").strip())}
     network = Network({required(node, "id", name): node.get("label") for node in graph.iter("node")}, [], defaults)
+    of_the_slice = _own_starts(graph) if graph.get("mode") == "slice" else []
     for edge in graph.iter("edge"):
         source, target = required(edge, "source", name), required(edge, "target", name)
         undirected = edge.get("type", graph.get("defaultedgetype", "undirected")).lower() != "directed"
@@ -28,7 +29,7 @@ def read_gexf(data: bytes, name: str, options: ReadOptions) -> Collector:
         for value in edge.iter("attvalue"):
             key = value.get("for", value.get("id"))
             attributes[titles.get(key) or key or ""] = value.get("value") or None
-        occurrences = [attributes | {"start": start} for start in _starts(edge)] or [attributes]
+        occurrences = [attributes | {"start": start} for start in _starts(edge) or of_the_slice] or [attributes]
         network.edges += (Edge(source, target, undirected, each) for each in occurrences)
     # An edge without a start was always there, and in front it takes the earliest time.
     network.edges.sort(key=lambda edge: "start" in edge.attributes)

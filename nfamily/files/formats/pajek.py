@@ -36,6 +36,8 @@ def read_pajek(data: bytes, name: str, options: ReadOptions) -> Collector:
         elif section in _LINKS:
             # A two-mode matrix says who belongs to what, which has no direction.
             undirected = section.startswith("*edges") or (section == "*matrix" and first_mode > 0)
+            if section == "*matrix" and first_mode:
+                rows = _without_spare_columns(rows, vertices - first_mode, name)
             for place, row in enumerate(rows, 1):
                 for source, target, weight in _links(section, place, row.cells, first_mode):
                     source, target = _vertex(source, row, vertices, name), _vertex(target, row, vertices, name)
@@ -61,6 +63,14 @@ def _sections(text: str) -> list[tuple[Row, list[Row]]]:
         elif sections:
             sections[-1][1].append(row)
     return sections
+
+
+def _without_spare_columns(rows: list[Row], width: int, name: str) -> list[Row]:
+    if longer := next((row for row in rows if len(row.cells) > width), None):
+        log.warning(
+            "%s line %d: the second mode has %d vertices; further entries are not used", name, longer.line, width
+        )
+    return [row._replace(cells=row.cells[:width]) for row in rows]
 
 
 def _links(section: str, place: int, cells: list[str], first_mode: int) -> Iterator[tuple[str, str, str | None]]:
