@@ -173,7 +173,14 @@ def test_matrix_or_adjacency_list_is_named_and_read_with_the_option(read, conten
 
 
 @pytest.mark.parametrize(
-    "content", ["0 1\n1 0\n", "0 1 1\n1 0 1\n0 1 1\n", "0 1 5\n1 2 5\n2 0 1\n", "1 2 3\n2 3 1\n3 1 2\n", "0 1 1 5\n0 2 1 6\n0 3 1 7\n0 4 1 8\n"]
+    "content",
+    [
+        "0 1\n1 0\n",
+        "0 1 1\n1 0 1\n0 1 1\n",
+        "0 1 5\n1 2 5\n2 0 1\n",
+        "1 2 3\n2 3 1\n3 1 2\n",
+        "0 1 1 5\n0 2 1 6\n0 3 1 7\n0 4 1 8\n",
+    ],
 )
 def test_small_square_list_of_edges_is_no_matrix(read, content):
     assert edges(read(content)) == [tuple(line.split()[:2]) for line in content.splitlines()]
