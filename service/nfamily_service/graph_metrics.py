@@ -19,6 +19,7 @@ _GAUGES: dict[str, tuple[str, Callable[[GraphStatus], float | None]]] = {
     "standbys": ("Workers ready to take over.", lambda graph: graph.standbys),
     "freshness_seconds": ("Since the worker was last alive and caught up.", lambda graph: graph.age_seconds),
     "lag_events": ("Records in the log that are not applied yet.", lambda graph: graph.lag),
+    "set_aside_events": ("Events far ahead of the window, which do not count yet.", lambda graph: graph.set_aside),
     "nodes": ("Nodes in the graph.", lambda graph: graph.nodes),
     "edges": ("Edges in the graph.", lambda graph: graph.edges),
     "update_seconds": ("The engine's time for the last batch.", lambda graph: graph.update_seconds),

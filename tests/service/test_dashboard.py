@@ -97,6 +97,7 @@ def test_each_state_of_the_worker_is_put_into_words(page, api, valkey):
     worker = Publisher(valkey)
     worker.publish(1)
     for status, words in [
+        ({"state": "live", "detail": "2 are set aside", "caught_up_ago": 0}, "2 are set aside"),
         ({"state": "catching_up", "lag": 1234, "caught_up_ago": 600}, "behind by 1,234 events"),
         ({"state": "waiting", "detail": "Kafka is down"}, "waiting for a server: Kafka is down"),
         ({"state": "stopped"}, "stopped. The result is stale: it was current 10 min ago"),

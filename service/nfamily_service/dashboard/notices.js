@@ -15,7 +15,8 @@ const TROUBLE = {
 
 export function drawNotices(watch) {
   const { label, tone, warning, stale } = condition(watch);
-  byId("state").dataset.tone = byId("warning").dataset.tone = tone;
+  byId("state").dataset.tone = tone;
+  byId("warning").dataset.tone = tone === "good" ? "quiet" : tone;
   setText(byId("state"), label);
   setText(byId("warning"), warning ?? "");
   byId("warning").hidden = !warning;
@@ -66,8 +67,9 @@ function condition({ locked, failure, graphs, status, graph, result }) {
   if (!result) return { label: "Starting", tone: "quiet", warning: "The worker is starting and has no result yet." };
   if ((status.age_seconds ?? Infinity) > BEHIND_SECONDS) {
     const lag = status.lag ? ` by ${plural(status.lag, "event")}` : "";
-    return { label: "Worker behind", tone: "warn", warning: `The worker is behind${lag}.${age}` };
+    return { label: "Worker behind", tone: "warn", warning: `The worker is behind${lag}${cause}.${age}` };
   }
+  if (status.detail) return { label: "Live", tone: "good", warning: `Some events do not count yet${cause}.` };
   return { label: "Live", tone: "good" };
 }
 
