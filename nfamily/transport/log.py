@@ -79,7 +79,7 @@ class LogReader(Protocol):
     def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
         """For each partition that has lost its landmark in a failover, the first offset that it lost.
 
-        A landmark that was trimmed away in good order is not lost.
+        Call `extent` first. A landmark that was trimmed away in good order is not lost.
         """
 
     def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:

@@ -92,7 +92,7 @@ def test_position_outside_the_log_is_a_gap(writer, reader, graph_name):
 
 def test_appended_records_are_marked_and_none_is_lost_without_a_failover(writer, reader, graph_name):
     writer.append(graph_name, numbered(3))
-    reader.seek({0: 0})
+    reader.seek(reader.extent().starts)
     (records,) = wait_until(lambda: reader.read(0.1))
     assert (all(records.posted), len(records.posted), records.after) == (True, len(records.values), {})
     landmarks = {0: Landmark(0, records.epochs[0])}

@@ -1,8 +1,11 @@
 """Time under a window, with real workers."""
 
+import re
 import time
 
 from nfamily import Tracker
+from tests.support.requirements import require_program
+from tests.system.api import Api, run
 from tests.worker.deployment import T0, edge, outcome
 
 OPTIONS = ("--window", "1h", "--samples", 8)
@@ -55,6 +58,16 @@ def test_wild_and_timeless_events_leave_history_alone_through_a_checkpoint_and_a
     site.send([later := edge("wild", "c", wild["time"] + 1)])
     assert site.wait_for_read(second, 7).influencers == replayed([wild, later]).influencers
     site.wait_for_status(lambda status: (status.set_aside, status.detail) == (0, None))
+
+
+def test_curl_line_of_the_demo_adds_to_a_historical_window(start_nfamily, tmp_path):
+    require_program("curl")
+    file = tmp_path / "history.csv"
+    file.write_text("source,target,time\n" + "".join(f"eve,fan{number},{T0 + number}\n" for number in range(20)))
+    api = Api(start_nfamily("demo", file, "--window", "1h", "--rate", 5, "--port", 0))
+    run("sh", "-c", re.search(r"in: +(curl .*)", api.process.log)[1], env={"no_proxy": "*"})
+    result = api.result_after(21)
+    assert (result["edges"], result["events"]["late"]) == (21, 0)
 
 
 def test_partition_that_waits_for_a_fast_clock_is_neither_live_nor_fresh(on_stream):

@@ -12,13 +12,13 @@ from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
-from nfamily.transport.errors import LogGapError
+from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.kafka.clients import connect, translating_errors
 from nfamily.transport.kafka.marks import MARK, decode_order
-from nfamily.transport.kafka.topics import describe_topic, find_truncations, is_compacted, list_offsets
+from nfamily.transport.kafka.topics import Topic, describe_topic, find_truncations, is_compacted, list_offsets
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
-from nfamily.transport.log import Extent, Landmark, Landmarks, Positions, Records
+from nfamily.transport.log import NO_EPOCH, Extent, Landmark, Landmarks, Positions, Records
 
 logger = logging.getLogger(__name__)
 
@@ -48,20 +48,14 @@ class KafkaReader:
         self._consumer: Any = None
         self._dead_letters = KafkaWriter(server, writes_events=False)
         self._identity = ""
+        self._epochs: dict[int, int] = {}  # the latest in any record that was fetched
         self._landmarks: Landmarks = {}
         self._positions: Positions = {}
         self._ends: Positions = {}
 
     def extent(self, *, create: bool = True) -> Extent:
         with self._administering() as admin:
-            topic = describe_topic(admin, self._topic, create=create)
-            if topic.identity != self._identity and is_compacted(admin, self._topic):
-                logger.warning(
-                    "Topic %s is compacted: Kafka deletes all but the last record of each key, so a worker that reads "
-                    "it later misses events. Set its cleanup.policy to delete",
-                    self._topic,
-                )
-            self._identity = topic.identity
+            topic = self._describe(admin, create=create)
             starts = list_offsets(admin, self._topic, topic.leaders, OffsetSpec.EARLIEST)
             self._ends = list_offsets(admin, self._topic, topic.leaders, OffsetSpec.LATEST)
         return Extent(topic.identity, starts, dict(self._ends))
@@ -70,7 +64,7 @@ class KafkaReader:
         if not landmarks:
             return {}
         with self._administering() as admin:
-            return find_truncations(admin, describe_topic(admin, self._topic, create=False), landmarks)
+            return find_truncations(admin, self._describe(admin), landmarks)
 
     def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
         if not self._identity:
@@ -126,6 +120,22 @@ class KafkaReader:
         self._close_admin()
         self._dead_letters.close()
 
+    def _describe(self, admin: KafkaAdminClient, *, create: bool = False) -> Topic:
+        topic = describe_topic(admin, self._topic, create=create)
+        if topic.identity != self._identity:
+            self._identity, self._epochs = topic.identity, {}
+            if is_compacted(admin, self._topic):
+                logger.warning(
+                    "Topic %s is compacted: Kafka deletes all but the last record of each key, so a worker that reads "
+                    "it later misses events. Set its cleanup.policy to delete",
+                    self._topic,
+                )
+        # A broker that has just woken names a deposed leader, whose word on offsets and epochs would mislead.
+        if any(NO_EPOCH < leader.epoch < self._epochs.get(number, 0) for number, leader in topic.leaders.items()):
+            self._close_admin()
+            raise UnavailableError(f"a broker at {self._server.servers} has yet to learn the leaders of {self.name}")
+        return topic
+
     def _notice_lag(self, partitions: Iterable[TopicPartition]) -> None:
         """Step over transaction markers, and learn the ends anew if a partition holds more than was known."""
         has_grown = False
@@ -140,6 +150,7 @@ class KafkaReader:
 
     def _check_continuity(self, latest: Landmarks) -> None:
         """Records of a new leader follow those read before only if that leader has them too."""
+        self._epochs |= {partition: landmark.epoch for partition, landmark in latest.items()}
         doubted = {p: old for p, old in self._landmarks.items() if p in latest and latest[p].epoch != old.epoch}
         if lost := self.find_lost(doubted):
             raise LogGapError(f"{self.name} has lost records that were read, from these offsets on: {lost}")

@@ -17,7 +17,7 @@ from nfamily.transport.kafka.topics import describe_topic, list_offsets
 from nfamily.transport.keys import default_topic
 
 _DELIVERY_SECONDS = 10
-_LOOK_UP_SECONDS = 5
+_LOOK_UP_SECONDS = 8  # Enough to ask again after a request has timed out.
 _RETRY_SECONDS = 0.1
 
 

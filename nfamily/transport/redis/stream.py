@@ -150,10 +150,12 @@ class StreamReader:
             return {}
         with self._server.translating_errors():
             keys = self._keys
-            _, start, end, epoch = self._client.eval(_LOOK, 2, keys.log, keys.events, landmark.offset + 1, 1)
-            if landmark.offset < int(end or 0) and not _differs(epoch, landmark):
+            identity, start, end, epoch = self._client.eval(_LOOK, 2, keys.log, keys.events, landmark.offset + 1, 1)
+            if identity != self._last_identity.encode():
+                raise UnavailableError(f"{self.name} has just been replaced")
+            if landmark.offset < int(end) and not _differs(epoch, landmark):
                 return {}
-            return {0: min(self._end_of_epoch(landmark) or int(start or 0), landmark.offset)}
+            return {0: min(self._end_of_epoch(landmark) or int(start), landmark.offset)}
 
     def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
         self._identity = self._last_identity or self.extent().identity
