@@ -7,9 +7,9 @@ from nfamily.graph.changes import collect_changes, settle
 from nfamily.models.method import Infection
 from nfamily.models.simulation.method import SimulationMethod
 from nfamily.models.sketches.by_depth import SketchSelection
-from nfamily.models.sketches.greedy import read_ranking
 from nfamily.models.sketches.method import SketchMethod
 from nfamily.models.sketches.refresh import refresh_sketches
+from nfamily.models.sketches.selection.greedy import read_ranking
 
 
 class Dia(SketchMethod):
@@ -20,7 +20,7 @@ class Dia(SketchMethod):
         selection.drop(self.seeds)
         collect_changes(graph, self._changes)
         settle(graph, self._changes)
-        if not refresh_sketches(self._ranking, self._changes, self._bench, self._threads, self._most_entries):
+        if not refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, self._most_entries):
             return NONE, 0, 0
         fill(selection, min(self._settings.k, graph.node_count))
         return read_ranking(self._ranking, self._seeds, self._covered), graph.node_count, len(self.seeds)

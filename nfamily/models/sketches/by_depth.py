@@ -8,10 +8,18 @@ from nfamily.family.queue import beats
 from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
-from nfamily.models.sketches.greedy import best_row, evict, pass_rank, promote, read_ranking, set_floor, start_gains
 from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.ranking import GAIN, NODE, Ranking, field
 from nfamily.models.sketches.refresh import refresh_sketches
+from nfamily.models.sketches.selection.greedy import (
+    best_row,
+    evict,
+    pass_rank,
+    promote,
+    read_ranking,
+    set_floor,
+    start_gains,
+)
+from nfamily.models.sketches.selection.ranking import GAIN, NODE, Ranking, field
 from nfamily.settings import Settings
 
 

@@ -12,12 +12,12 @@ from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes, settle
 from nfamily.models.method import Infection
 from nfamily.models.sketches import levels
-from nfamily.models.sketches.building import build_sketches
-from nfamily.models.sketches.greedy import read_ranking, repair_seeds, set_floor
-from nfamily.models.sketches.index import Sketches, coverage
-from nfamily.models.sketches.mending import Scratch
-from nfamily.models.sketches.ranking import Ranking, fit_rows
 from nfamily.models.sketches.refresh import refresh_sketches
+from nfamily.models.sketches.selection.greedy import read_ranking, repair_seeds, set_floor
+from nfamily.models.sketches.selection.ranking import Ranking, fit_rows
+from nfamily.models.sketches.upkeep.building import build_sketches
+from nfamily.models.sketches.upkeep.index import Sketches, holder_count
+from nfamily.models.sketches.upkeep.mending import Scratch
 from nfamily.settings import Settings
 from nfamily.threads import usable_cores
 
@@ -146,7 +146,7 @@ def _choose_seeds(ranking: Ranking) -> None:
     reset(ranking.region, graph.node_slots)
     most = 0
     for node in range(graph.node_slots):
-        most = max(most, coverage(ranking.sketches, node))
+        most = max(most, holder_count(ranking.sketches, node))
     set_floor(ranking, most // 8)
     ranking.in_doubt = True
     repair_seeds(ranking)

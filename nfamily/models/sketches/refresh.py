@@ -2,40 +2,41 @@
 
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import add, contents, reset
-from nfamily.compiled.lists import resize
 from nfamily.graph.changes import Changes
-from nfamily.models.sketches.costs import rebuild_cost, refresh_cost
-from nfamily.models.sketches.flips import find_flips
-from nfamily.models.sketches.greedy import evict, review_region
-from nfamily.models.sketches.index import (
+from nfamily.models.sketches.selection.greedy import evict, review_region
+from nfamily.models.sketches.selection.ranking import (
+    Ranking,
+    dismiss,
+    fit_rows,
+    follow_drawn,
+    follow_dropped,
+    follow_mended,
+    slot_of,
+)
+from nfamily.models.sketches.upkeep.costs import rebuild_cost, refresh_cost
+from nfamily.models.sketches.upkeep.flips import find_flips
+from nfamily.models.sketches.upkeep.index import (
     UNCOVERED,
     close_sketches,
-    coverage,
+    empty_sketch,
     fit_nodes,
-    index_entry,
-    members_of,
+    holder_count,
+    index_sketch,
     open_sketches,
     own_sketches,
     prefetch_members,
-    unindex_entry,
 )
-from nfamily.models.sketches.mending import Scratch, mend
-from nfamily.models.sketches.ranking import Ranking, dismiss, first_slot, fit_rows, slot_of, tally
-from nfamily.models.sketches.sampling import sample
+from nfamily.models.sketches.upkeep.mending import Scratch, mend
+from nfamily.models.sketches.upkeep.sampling import sample
 
 
 @kernel
 def _drop_sketches(ranking: Ranking, node: int) -> None:
-    sketches = ranking.sketches
-    first, end = own_sketches(sketches, node)
+    first, end = own_sketches(ranking.sketches, node)
     for sketch in range(first, end):
-        owner = sketches.table[sketch].owner
-        tally(ranking, node, owner, -1)
-        for member in members_of(sketches, sketch):
-            unindex_entry(sketches, sketch, member)
-            tally(ranking, member, owner, -1)
-        resize(sketches.members, sketch, 0)
-    close_sketches(sketches, node)
+        follow_dropped(ranking, sketch)
+        empty_sketch(ranking.sketches, sketch)
+    close_sketches(ranking.sketches, node)
 
 
 @kernel
@@ -45,11 +46,8 @@ def _draw_sketches(ranking: Ranking, node: int, scratch: Scratch) -> None:
     first, end = own_sketches(sketches, node)
     for sketch in range(first, end):
         sample(sketches, sketch, scratch.found, scratch.sources)
-        owner = first_slot(ranking, UNCOVERED, members_of(sketches, sketch))
-        sketches.table[sketch].owner = owner
-        for member in members_of(sketches, sketch):
-            index_entry(sketches, sketch, member)
-            tally(ranking, member, owner, +1)
+        index_sketch(sketches, sketch)
+        follow_drawn(ranking, sketch)
     add(ranking.region, node)
 
 
@@ -74,7 +72,7 @@ def refresh_sketches(ranking: Ranking, changes: Changes, scratch: Scratch, threa
     fit_rows(ranking)
     reset(ranking.region, graph.node_slots)
 
-    most_coverage = coverage(sketches, ranking.seed_in[ranking.slot_at[0]]) if ranking.size else 0
+    most_coverage = holder_count(sketches, ranking.seed_in[ranking.slot_at[0]]) if ranking.size else 0
     if refresh_cost(sketches, changes, most_coverage) > rebuild_cost(sketches, threads):
         return False
     # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
@@ -86,7 +84,8 @@ def refresh_sketches(ranking: Ranking, changes: Changes, scratch: Scratch, threa
     flipped = contents(scratch.flips.sketches)
     for place, sketch in enumerate(flipped):
         prefetch_members(sketches, flipped, place)
-        mend(ranking, sketch, scratch)
+        mend(sketches, sketch, scratch)
+        follow_mended(ranking, sketch, contents(scratch.lost), contents(scratch.gained))
         if sketches.entries > most_entries:
             return False
     for node in contents(changes.vanished):

@@ -8,8 +8,7 @@ from nfamily.compiled import NONE, Ints, kernel
 from nfamily.compiled.collections import add, members
 from nfamily.compiled.lists import items
 from nfamily.graph.adjacency import precedes
-from nfamily.models.sketches.index import UNCOVERED, coverage, holder, prefetch_members
-from nfamily.models.sketches.ranking import (
+from nfamily.models.sketches.selection.ranking import (
     COVERAGE,
     GAIN,
     NODE,
@@ -23,6 +22,7 @@ from nfamily.models.sketches.ranking import (
     hand_over,
     slot_of,
 )
+from nfamily.models.sketches.upkeep.index import UNCOVERED, holder, holder_count, prefetch_members
 
 
 @kernel
@@ -44,7 +44,7 @@ def evict(ranking: Ranking, seed: int) -> None:
     was_last = ranking.rank_of[slot] == ranking.size
     _move_slot(ranking, slot, ranking.size)
     field(ranking, SLOT)[ranking.row_of[seed]] = UNCOVERED
-    for index in range(coverage(sketches, seed)):
+    for index in range(holder_count(sketches, seed)):
         sketch = holder(sketches, seed, index)
         if sketches.table[sketch].owner != slot:
             continue
@@ -100,7 +100,7 @@ def set_floor(ranking: Ranking, floor: int) -> None:
 @kernel
 def _review(ranking: Ranking, node: int) -> None:
     """Admit or dismiss a node. The gap between the two bars keeps one from coming and going with every batch."""
-    held = coverage(ranking.sketches, node)
+    held = holder_count(ranking.sketches, node)
     if ranking.row_of[node] == NONE:
         if held >= ranking.floor and ranking.sketches.graph.nodes[node].present:
             admit(ranking, node)

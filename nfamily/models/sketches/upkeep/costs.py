@@ -7,8 +7,8 @@ from nfamily.compiled import kernel
 from nfamily.compiled.lists import size_of
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import CERTAIN
-from nfamily.models.sketches.hubs import band_tosses, plain_tosses
-from nfamily.models.sketches.index import Sketches, coverage, holder
+from nfamily.models.sketches.upkeep.hubs import band_tosses, plain_tosses
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count
 
 _REBUILD_OVERHEAD = 20_000
 _SERIAL_SHARE = 0.15
@@ -25,7 +25,7 @@ _CHOICE_MADE_AGAIN = 0.3  # of a flip
 def count_build_tosses(sketches: Sketches) -> None:
     tosses = 0.0
     for node in range(sketches.graph.node_slots):
-        tosses += plain_tosses(size_of(sketches.graph.incoming, node), coverage(sketches, node))
+        tosses += plain_tosses(size_of(sketches.graph.incoming, node), holder_count(sketches, node))
     sketches.build_tosses = tosses
 
 
@@ -39,7 +39,7 @@ def rebuild_cost(sketches: Sketches, threads: int) -> float:
 def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: float) -> float:
     """A coin flips as often as its p has moved, and one sketch that holds the target stands for all."""
     target, rows = changes.targets.values[group], rows_of(changes, group)
-    held = coverage(sketches, target)
+    held = holder_count(sketches, target)
     if held == 0:
         return 0.0
     before, after, moved = changes.before[rows], changes.after[rows], 0

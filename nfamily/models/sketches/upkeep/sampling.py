@@ -8,7 +8,7 @@ from nfamily.compiled.lanes import LANES, below, lane, load, pop_lane, shift_rig
 from nfamily.compiled.lists import column, resize
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, precedes
 from nfamily.graph.coins import CERTAIN, fraction, live_lanes, mix, toss
-from nfamily.models.sketches.index import Sketches, members_of
+from nfamily.models.sketches.upkeep.index import Sketches, members_of
 
 
 @kernel
@@ -84,7 +84,7 @@ def store(sketches: Sketches, sketch: int, found: NodeSet, start: int) -> None:
 
 @kernel
 def sample(sketches: Sketches, sketch: int, found: NodeSet, scratch: Stack) -> None:
-    """Draw a sketch from scratch into `found`, and store it."""
+    """Draw a sketch from scratch into `found`, and store it. It is not indexed yet."""
     record = sketches.table[sketch]
     reset(found, sketches.graph.node_slots)
     add(found, record.target)

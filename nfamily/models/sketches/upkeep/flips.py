@@ -5,8 +5,8 @@ from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import toss
-from nfamily.models.sketches.hubs import Hub, band_tosses, index_hub, plain_tosses, rows_in_band
-from nfamily.models.sketches.index import Sketches, coverage, holder
+from nfamily.models.sketches.upkeep.hubs import Hub, band_tosses, index_hub, plain_tosses, rows_in_band
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count
 
 
 @struct
@@ -51,7 +51,7 @@ def _toss_rows(sketches: Sketches, changes: Changes, rows: slice, sketch: int, t
 def _find_flips_at_hub(sketches: Sketches, changes: Changes, rows: slice, target: int, flips: Flips) -> None:
     hub, keys = flips.hub, changes.coin_key[rows]
     index_hub(hub, keys, changes.before[rows], changes.after[rows])
-    for index in range(coverage(sketches, target)):
+    for index in range(holder_count(sketches, target)):
         sketch = holder(sketches, target, index)
         for row in rows_in_band(hub, keys, sketches.table[sketch].key, flips.scratch):
             _note(flips, sketches, sketch, changes.source[rows][row], target, hub.after > hub.before)
@@ -62,7 +62,7 @@ def _find_flips_at_hub(sketches: Sketches, changes: Changes, rows: slice, target
 @kernel
 def _find_flips_into(sketches: Sketches, changes: Changes, group: int, flips: Flips) -> None:
     target, rows = changes.targets.values[group], rows_of(changes, group)
-    held, before = coverage(sketches, target), changes.before[rows]
+    held, before = holder_count(sketches, target), changes.before[rows]
     if sketches.linear_threshold:  # A choice depends on all edges into the node, so it is simply made again.
         for index in range(held):
             _note(flips, sketches, holder(sketches, target, index), NONE, target, False)

@@ -11,7 +11,17 @@ import numpy as np
 from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lanes import find
-from nfamily.compiled.lists import Lists, add_row, items, make_lists, prefetch_head, prefetch_rows, remove_row, size_of
+from nfamily.compiled.lists import (
+    Lists,
+    add_row,
+    items,
+    make_lists,
+    prefetch_head,
+    prefetch_rows,
+    remove_row,
+    resize,
+    size_of,
+)
 from nfamily.compiled.memory import prefetch_item
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.coins import fraction, mix
@@ -55,15 +65,15 @@ def fit_nodes(sketches: Sketches) -> None:
 
 
 @kernel
-def coverage(sketches: Sketches, node: int) -> int:
-    """How many sketches hold `node`. Divided by the level, that estimates its spread."""
+def holder_count(sketches: Sketches, node: int) -> int:
+    """How many sketches hold `node`, its own among them."""
     count: int = sketches.own[node].count
     return count + size_of(sketches.holders, node)
 
 
 @kernel
 def holder(sketches: Sketches, node: int, index: int) -> int:
-    """One of the sketches that hold `node`, for an index below its coverage."""
+    """One of the sketches that hold `node`, for an index below its `holder_count`."""
     own = sketches.own[node]
     sketch: int = own.first + index if index < own.count else items(sketches.holders, node)[index - own.count]
     return sketch
@@ -140,3 +150,16 @@ def prefetch_members(sketches: Sketches, upcoming: Ints, place: int) -> None:
 def members_of(sketches: Sketches, sketch: int) -> Ints:
     """A sketch's nodes, without its target."""
     return items(sketches.members, sketch)
+
+
+@kernel
+def index_sketch(sketches: Sketches, sketch: int) -> None:
+    for node in members_of(sketches, sketch):
+        index_entry(sketches, sketch, node)
+
+
+@kernel
+def empty_sketch(sketches: Sketches, sketch: int) -> None:
+    for node in members_of(sketches, sketch):
+        unindex_entry(sketches, sketch, node)
+    resize(sketches.members, sketch, 0)

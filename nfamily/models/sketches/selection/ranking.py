@@ -11,7 +11,7 @@ import numpy as np
 from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, add
 from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row
-from nfamily.models.sketches.index import UNCOVERED, Sketches, coverage, holder, members_of
+from nfamily.models.sketches.upkeep.index import UNCOVERED, Sketches, holder, holder_count, members_of
 
 # Columns of the contenders' table. One for each slot follows, UNCOVERED first.
 NODE, SLOT, COVERAGE, GAIN, _FIRST_SLOT = range(5)
@@ -81,11 +81,11 @@ def admit(ranking: Ranking, node: int) -> None:
     for which in range(ranking.contenders.width):
         field(ranking, which)[row] = 0
     field(ranking, NODE)[row] = node
-    field(ranking, COVERAGE)[row] = coverage(sketches, node)
+    field(ranking, COVERAGE)[row] = holder_count(sketches, node)
     if ranking.size == 0:
-        counts(ranking, UNCOVERED)[row] = coverage(sketches, node)
+        counts(ranking, UNCOVERED)[row] = holder_count(sketches, node)
     else:
-        for index in range(coverage(sketches, node)):
+        for index in range(holder_count(sketches, node)):
             counts(ranking, sketches.table[holder(sketches, node, index)].owner)[row] += 1
     ranking.row_of[node] = row
     ranking.in_doubt = True
@@ -135,3 +135,35 @@ def find_owner(ranking: Ranking, sketch: int) -> None:
     slot = first_slot(ranking, slot_of(ranking, record.target), members_of(ranking.sketches, sketch))
     if slot != record.owner:
         hand_over(ranking, sketch, slot)
+
+
+@kernel
+def follow_mended(ranking: Ranking, sketch: int, lost: Ints, gained: Ints) -> None:
+    owner, lost_owner = ranking.sketches.table[sketch].owner, False
+    for node in lost:
+        tally(ranking, node, owner, -1)
+        lost_owner |= slot_of(ranking, node) == owner
+    for node in gained:
+        tally(ranking, node, owner, +1)
+    if lost_owner:
+        find_owner(ranking, sketch)
+    elif (slot := first_slot(ranking, owner, gained)) != owner:
+        hand_over(ranking, sketch, slot)
+
+
+@kernel
+def follow_drawn(ranking: Ranking, sketch: int) -> None:
+    """Count a sketch of a new node, which is no contender yet."""
+    members = members_of(ranking.sketches, sketch)
+    owner = ranking.sketches.table[sketch].owner = first_slot(ranking, UNCOVERED, members)
+    for node in members:
+        tally(ranking, node, owner, +1)
+
+
+@kernel
+def follow_dropped(ranking: Ranking, sketch: int) -> None:
+    """Stop counting a sketch that is about to be emptied."""
+    record = ranking.sketches.table[sketch]
+    tally(ranking, record.target, record.owner, -1)
+    for node in members_of(ranking.sketches, sketch):
+        tally(ranking, node, record.owner, -1)

@@ -11,9 +11,9 @@ from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, prefetch_rows
 from nfamily.compiled.memory import take_ticket
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph
-from nfamily.models.sketches.costs import count_build_tosses
-from nfamily.models.sketches.index import Sketches, fit_nodes, members_of, open_sketches
-from nfamily.models.sketches.sampling import live_sources
+from nfamily.models.sketches.upkeep.costs import count_build_tosses
+from nfamily.models.sketches.upkeep.index import Sketches, fit_nodes, members_of, open_sketches
+from nfamily.models.sketches.upkeep.sampling import live_sources
 from nfamily.threads import in_parallel
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.

@@ -5,14 +5,13 @@ again, with all that a newly live edge brings. This is delete-and-rederive (Gupt
 """
 
 from nfamily.compiled import NONE, Struct, kernel, struct
-from nfamily.compiled.collections import NodeSet, Stack, add, has, members, position, reset
+from nfamily.compiled.collections import NodeSet, Stack, add, has, members, position, push, reset
 from nfamily.compiled.lists import column, size_of
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_out_of
 from nfamily.graph.coins import live_lanes
-from nfamily.models.sketches.flips import Flips
-from nfamily.models.sketches.index import Sketches, index_entry, members_of, unindex_entry
-from nfamily.models.sketches.ranking import Ranking, find_owner, first_slot, hand_over, slot_of, tally
-from nfamily.models.sketches.sampling import chosen_source, live_sources, search, store
+from nfamily.models.sketches.upkeep.flips import Flips
+from nfamily.models.sketches.upkeep.index import Sketches, index_entry, members_of, unindex_entry
+from nfamily.models.sketches.upkeep.sampling import chosen_source, live_sources, search, store
 
 # Searching one member again costs about as much as looking along this many outgoing edges.
 _EDGES_PER_SEARCH = 24
@@ -24,6 +23,8 @@ class Scratch(Struct):
     found: NodeSet
     doubted: NodeSet
     sources: Stack
+    lost: Stack  # the nodes that left the sketch last mended
+    gained: Stack
 
 
 @kernel
@@ -100,33 +101,24 @@ def _doubt_path(graph: Graph, world: int, flip: int, scratch: Scratch) -> None:
 
 
 @kernel
-def _account(ranking: Ranking, sketch: int, scratch: Scratch, kept: int) -> None:
-    """Store the mended sketch, and carry the difference to the index and the ranking."""
-    sketches, found, doubted = ranking.sketches, scratch.found, scratch.doubted
-    owner, lost_owner = sketches.table[sketch].owner, False
+def _store_mended(sketches: Sketches, sketch: int, scratch: Scratch, kept: int) -> None:
+    found, doubted = scratch.found, scratch.doubted
+    scratch.lost.size = scratch.gained.size = 0
     for node in members(doubted):
         if not has(found, node):
             unindex_entry(sketches, sketch, node)
-            tally(ranking, node, owner, -1)
-            lost_owner |= slot_of(ranking, node) == owner
+            push(scratch.lost, node)
     for node in members(found)[kept:]:
         if not has(doubted, node):
             index_entry(sketches, sketch, node)
-            tally(ranking, node, owner, +1)
+            push(scratch.gained, node)
     store(sketches, sketch, found, 1 if doubted.size else kept)
-
-    slot = first_slot(ranking, owner, members(found)[kept:])
-    if lost_owner:
-        find_owner(ranking, sketch)
-    elif slot != owner:
-        hand_over(ranking, sketch, slot)
 
 
 @kernel
-def mend(ranking: Ranking, sketch: int, scratch: Scratch) -> None:
-    """Bring one sketch up to date with its flips."""
-    sketches, graph = ranking.sketches, ranking.sketches.graph
-    record = sketches.table[sketch]
+def mend(sketches: Sketches, sketch: int, scratch: Scratch) -> None:
+    """Bring one sketch up to date with its flips. The difference is left in `scratch.lost` and `scratch.gained`."""
+    graph, record = sketches.graph, sketches.table[sketch]
     world, flip, record.first_flip = record.key, record.first_flip, NONE
     reset(scratch.doubted, graph.node_slots)
     _load(sketches, sketch, scratch)
@@ -139,4 +131,4 @@ def mend(ranking: Ranking, sketch: int, scratch: Scratch) -> None:
     kept = scratch.found.size
     start = kept - 1 if sketches.linear_threshold else _regrow_cascade(graph, world, flip, scratch)
     search(sketches, world, scratch.found, start, scratch.sources)
-    _account(ranking, sketch, scratch, kept)
+    _store_mended(sketches, sketch, scratch, kept)

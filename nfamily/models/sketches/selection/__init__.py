@@ -1,0 +1,1 @@
+"""The choice of seeds on given sketches, and how sure that choice is. Nothing here changes what a sketch holds."""

@@ -1,0 +1,1 @@
+"""The sketches themselves: drawing them, and keeping them equal to new ones. Nothing here knows of seeds."""
