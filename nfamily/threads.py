@@ -21,7 +21,9 @@ def in_parallel(work: Callable[[int], object], parts: int) -> None:
     others = [_pool(os.getpid()).submit(work, part) for part in range(1, parts)]
     try:
         work(0)
-    finally:
         wait(others)
+    except BaseException:  # Ctrl-C too must not leave a kernel at work on the graph.
+        wait(others)
+        raise
     for other in others:
         other.result()

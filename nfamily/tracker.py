@@ -1,31 +1,32 @@
 """The Python API, and the path that every command takes: events in, results out."""
 
-import logging
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator
+from datetime import datetime
 from time import perf_counter
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from nfamily import times
 from nfamily.batches import EventBatch
-from nfamily.errors import InputError, quoted
-from nfamily.events import Event, parse_event
+from nfamily.errors import InputError
+from nfamily.events import Event
+from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
 from nfamily.graph.export import freeze
 from nfamily.graph.frozen import FrozenGraph
+from nfamily.inputs import Events, Ids, checked_count, checked_events, checked_ids, checked_instant
 from nfamily.methods import method_for
 from nfamily.models.method import Infection
+from nfamily.notices import Lateness, NoticeLog
 from nfamily.questions.schemas import DEFAULT_CASCADES, Spread
-from nfamily.results import Influencer, Result, SettingsInUse, Update
+from nfamily.reporting import Reporter
+from nfamily.results import Result
 from nfamily.settings import Settings
 from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.windows.pacing import stage_by_count, stage_by_slide
 from nfamily.windows.staging import Staging
 
-logger = logging.getLogger("nfamily")
-
-Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, Any]]
+__all__ = ["Events", "Tracker"]
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
@@ -37,7 +38,7 @@ class Tracker:
 
     >>> tracker = Tracker(k=1)
     >>> tracker.apply([{"source": "ana", "target": "bo"}, {"source": "ana", "target": "cy"}]).influencers
-    (Influencer(rank=1, node='ana', gain=3.0, error=None, label=None),)
+    (Influencer(rank=1, node='ana', gain=3.0, error=0.0, label=None),)
     >>> tracker.apply({"source": "di", "target": "ana"}).seeds
     ['di']
     """
@@ -47,17 +48,21 @@ class Tracker:
         if settings is not None and options:
             raise TypeError("give a Settings or its fields by name, not both")
         self.settings = settings or Settings(**options)
+        self.notice_log: NoticeLog | None = NoticeLog()  # None for a tracker whose seeds nobody sees
         self._staging = Staging(self.settings, times.now)
-        self._graph, self._changes = self._staging.graph, Changes()
-        self._method = method_for(self._graph, self._changes, self.settings)
-        self._seeds: list[int] = []
-        self._gains: list[float] = []
-        self._influencers: tuple[Influencer, ...] = ()
-        self._in_use: SettingsInUse | None = None
-        self._warn_of_overload = self.settings.model == "lt"
+        self._changes = Changes()
+        self._method = method_for(self._staging.graph, self._changes, self.settings)
+        self._reporter = Reporter(self.settings, self._staging)
         self._staging_seconds = 0.0
-        self._version = -1
-        self.result = self.rebuild()
+        # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
+        self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
+        self.result = self._from_scratch(None)
+
+    @property
+    def _graph(self) -> Graph:
+        """For the modules that read a tracker."""
+        self._make_whole()
+        return self._staging.graph
 
     def apply(self, events: Events) -> Result:
         """Take `events` as one batch, and return the new result. If one is wrong, raises `InputError` and takes none.
@@ -74,8 +79,10 @@ class Tracker:
         """
         if (batch is not None and batch < 1) or initial < 0:
             raise InputError(f"batch is {batch} and initial is {initial}, but they must be at least 1 and 0")
-        checked = _checked(events)
+        checked = checked_events(events)
         recorded = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
+        self._make_whole()
+        self._reporter.label(recorded.labels)
         if initial:
             yield self.apply(recorded[:initial])
             recorded = recorded[initial:]
@@ -84,26 +91,28 @@ class Tracker:
         steps = (
             stage_by_slide(staging, recorded) if by_slide else stage_by_count(staging, recorded, batch or _REPLAY_BATCH)
         )
-        started = perf_counter()
-        for _ in steps:
-            self._staging_seconds += perf_counter() - started
+        while self._stage(next, steps, False) is None:
             yield self.commit()
-            started = perf_counter()
+            self._make_whole()
+            if self._staging is not staging:
+                raise RuntimeError("this tracker was interrupted in the middle of a replay, which cannot go on")
 
     def stage(self, events: Events) -> None:
         """Take events, and leave the seeds until `commit`."""
-        checked = _checked(events)
-        started = perf_counter()
-        if isinstance(checked, EventBatch):
-            self._staging.stage_batch(checked)
+        checked = checked_events(events)
+        if self._unfinished:
+            self._make_whole()
+        if isinstance(checked, list):
+            self._stage(self._stage_each, checked)
         else:
-            for event in checked:
-                self._staging.stage_one(event)
-        self._staging_seconds += perf_counter() - started
+            self._reporter.label(checked.labels)
+            self._stage(self._staging.stage_batch, checked)
 
-    def advance(self, instant: int) -> None:
+    def advance(self, instant: int | datetime) -> None:
         """Stage the expiries that an event at `instant`, in Unix milliseconds, would cause."""
-        self._staging.advance(instant)
+        milliseconds = checked_instant(instant)
+        self._make_whole()
+        self._stage(self._staging.advance, milliseconds)
 
     def count_rejected(self, records: int) -> None:
         """Count records that were no event."""
@@ -112,16 +121,26 @@ class Tracker:
 
     def commit(self) -> Result:
         """Repair the seeds for the net effect of all that was staged."""
-        touched = self._graph.touched_edges
-        if touched > _BULK_EDGES and 2 * touched > self._graph.edge_count:
-            return self._from_scratch(self._method.samples if touched <= self._graph.edge_count else None)
-        started = perf_counter()
-        return self._publish(self._method.update(), started)
+        graph = self._graph
+        if graph.touched_edges > _BULK_EDGES and 2 * graph.touched_edges > graph.edge_count:
+            result = self._from_scratch(self._level_to_keep())
+        else:
+            result = self._choose_seeds(self._method.update)
+        if result.notices and self.notice_log:
+            self.notice_log.note(result.notices)
+        return result
 
     def rebuild(self) -> Result:
-        """Like `commit`, but choose the seeds from scratch."""
-        grown = self._graph.touched_edges > self._graph.edge_count
-        return self._from_scratch(None if grown else self._method.samples)
+        """Like `commit`, but choose the seeds from scratch. It also accepts what an interrupted batch left."""
+        if self._unfinished == "staging":
+            self._unfinished = "seeds"
+        if self._unfinished:
+            self._make_whole()
+        else:
+            self._from_scratch(self._level_to_keep())
+        if self.notice_log:
+            self.notice_log.note(self.result.notices)
+        return self.result
 
     def edges(self) -> Iterator[tuple[str, str, float]]:
         """The edges of the latest result's graph: source, target and the p in use."""
@@ -131,12 +150,14 @@ class Tracker:
             for target, p in zip(graph.targets[rows].tolist(), graph.p[rows].tolist(), strict=True):
                 yield source, graph.ids[target], p
 
-    def spread(self, seeds: Iterable[str], cascades: int = DEFAULT_CASCADES, random_seed: int | None = None) -> Spread:
-        """Score any seeds on the latest result's graph with fresh cascades, with a 95% interval."""
+    def spread(self, seeds: Ids, cascades: int = DEFAULT_CASCADES, random_seed: int | None = None) -> Spread:
+        """Score one seed or many on the latest result's graph with fresh cascades, with a 95% interval."""
         from nfamily.questions.spread import estimate_spread  # SciPy is slow to import.
 
+        ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
+        random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)
         return estimate_spread(
-            self.freeze(), seeds, self.settings.model, cascades=cascades, seconds=math.inf, random_seed=random_seed
+            self.freeze(), ids, self.settings.model, cascades=cascades, seconds=math.inf, random_seed=random_seed
         )
 
     def freeze(self) -> FrozenGraph:
@@ -147,104 +168,95 @@ class Tracker:
         """What `restore` needs. Commits first if something is staged."""
         if self._graph.touched_nodes.size:
             self.commit()
-        return take_snapshot(self._staging, self.settings, self._version, self._method.samples)
+        return self._snapshot(self._method.samples)
 
     @classmethod
     def restore(cls, snapshot: Snapshot, settings: Settings) -> Self:
         """Go on from a snapshot, at the next version. Raises `InputError` for settings that it cannot serve."""
         tracker, header = cls(settings), snapshot.header
         stage_snapshot(tracker._staging, settings, snapshot)
-        tracker._version = header["version"]
+        reporter = tracker._reporter
+        reporter.version, counts = header["version"], tracker._staging.counts()
+        reporter.lateness = Lateness(*header.get("lateness", (counts.read, counts.late)))
+        reporter.label(header.get("labels", {}))
         tracker._from_scratch(header["samples"] if header["sampled_for"] == sampling_of(settings) else None)
         return tracker
 
-    def _from_scratch(self, samples: float | None) -> Result:
-        started = perf_counter()
-        settle(self._graph, self._changes)
-        self._method.rebuild(samples)
-        return self._publish(Infection(self._graph.node_count, len(self._seeds)), started)
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[Snapshot, Settings]]:
+        """A copy, or a pickle, is restored at the same version."""
+        snapshot = self.snapshot()
+        snapshot.header["version"] -= 1
+        return type(self).restore, (snapshot, self.settings)
 
-    def _publish(self, infection: Infection, started: float) -> Result:
-        graph, staging = self._graph, self._staging
-        entered, left = self._follow_seeds()
-        if self._changes.unused.size:
-            staging.ids.release(self._changes.unused.to_list())
-        if self._warn_of_overload and graph.overloaded_nodes:
-            self._warn_of_overload = False
-            logger.warning("Some nodes' incoming weights sum above 1. Linear threshold scales those down to 1.")
-        seconds, self._staging_seconds = self._staging_seconds + perf_counter() - started, 0.0
-        self._version += 1
-        self.result = Result(
-            self.settings.graph,
-            self._version,
-            datetime.now(UTC),
-            staging.bounds(),
-            graph.node_count,
-            graph.edge_count,
-            float(sum(self._gains)),
-            self._influencers,
-            self._settings_in_use(),
-            Update(self._changes.count, *infection, entered, left, seconds),
-            staging.counts(),
-        )
+    def _snapshot(self, samples: float | None) -> Snapshot:
+        reporter = self._reporter
+        snapshot = take_snapshot(self._staging, self.settings, reporter.version, samples)
+        snapshot.header.update(labels=dict(reporter.labels), lateness=list(reporter.lateness.state))
+        return snapshot
+
+    def _stage(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        started, self._unfinished = perf_counter(), "staging"
+        try:
+            outcome = work(*arguments)
+        except InputError:  # It comes before the first event is taken.
+            self._unfinished = None
+            raise
+        except MemoryError:
+            self._unfinished = "damaged"
+            raise
+        self._staging_seconds += perf_counter() - started
+        self._unfinished = None
+        return outcome
+
+    def _stage_each(self, events: list[Event]) -> None:
+        for event in events:
+            self._staging.stage_one(event)
+
+    def _level_to_keep(self) -> float | None:
+        """None if more is staged than the graph had, so that its level says little."""
+        graph = self._staging.graph
+        return None if graph.touched_edges > graph.edge_count else self._method.samples
+
+    def _from_scratch(self, samples: float | None) -> Result:
+        def rebuild() -> Infection:
+            seeds_before = len(self._method.seeds)
+            settle(self._staging.graph, self._changes)
+            self._method.rebuild(samples)
+            return Infection(self._staging.graph.node_count, seeds_before)
+
+        return self._choose_seeds(rebuild)
+
+    def _choose_seeds(self, settle_and_choose: Callable[[], Infection]) -> Result:
+        started, self._unfinished = perf_counter(), "seeds"
+        try:
+            infection = settle_and_choose()
+        except MemoryError:
+            if self._staging.graph.touched_nodes.size:  # It may have come in the middle of settling.
+                self._unfinished = "damaged"
+            raise
+        changes, seconds = self._changes, self._staging_seconds + perf_counter() - started
+        self.result = self._reporter.report(self._method, changes.count, infection, seconds)
+        if changes.unused.size:  # Only now, as the result names the seeds that left.
+            self._staging.ids.release(changes.unused.to_list())
+        self._staging_seconds, self._unfinished = 0.0, None
         return self.result
 
-    def _follow_seeds(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        """Bring the influencers up to date, reusing those that stand as they did. Returns who entered and who left."""
-        seeds, gains, names = self._method.seeds, self._method.gains, self._staging.ids.names
-        old_seeds, old_gains, old = self._seeds, self._gains, self._influencers
-        if seeds == old_seeds and gains == old_gains:
-            return (), ()
-        self._seeds, self._gains = seeds, gains
-        self._influencers = tuple(
-            [
-                old[rank]
-                if rank < len(old) and gain == old_gains[rank] and seeds[rank] == old_seeds[rank]
-                else Influencer(rank + 1, names[seeds[rank]], gain)
-                for rank, gain in enumerate(gains)
-            ]
-        )
-        if seeds == old_seeds:
-            return (), ()
-        before, after = set(old_seeds), set(seeds)
-        entered = tuple(names[seed] for seed in seeds if seed not in before)
-        return entered, tuple(names[seed] for seed in old_seeds if seed not in after)
-
-    def _settings_in_use(self) -> SettingsInUse:
-        samples, settings = self._method.samples, self.settings
-        if self._in_use is None or self._in_use.samples != samples:
-            shown = int(samples) if samples is not None and samples == int(samples) else samples
-            self._in_use = SettingsInUse(
-                settings.k, settings.model, settings.method, settings.depth, shown, settings.random_seed
+    def _make_whole(self) -> None:
+        """After an exception, only the graph can be trusted. All else is made anew from it, and swapped in at once."""
+        if self._unfinished is None:
+            return
+        if self._unfinished == "damaged":
+            raise RuntimeError("this tracker was interrupted when memory ran out, and cannot go on; make a new one")
+        if self._unfinished == "staging":
+            raise RuntimeError(
+                f"this tracker was interrupted while it took a batch, and has read {self._staging.counts().read:,} "
+                "events in all; call rebuild() to go on with those, or make a new one"
             )
-        return self._in_use
-
-
-def _checked(events: Any) -> EventBatch | list[Event]:
-    if type(events) is Event:
-        return [events]
-    if type(events) is list:
-        return _each_checked(events)
-    if isinstance(events, EventBatch):
-        return events
-    if isinstance(events, Mapping | str | bytes):
-        return [parse_event(events)]
-    if any(kind.__module__.startswith(("networkx", "pandas", "polars")) for kind in type(events).__mro__):
-        from nfamily.files.objects import to_batch  # Polars is slow to import.
-
-        return to_batch(events)
-    if not isinstance(events, Iterable):
-        raise InputError(
-            f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
-        )
-    return _each_checked(events)
-
-
-def _each_checked(events: Iterable[Any]) -> list[Event]:
-    checked = []
-    for index, event in enumerate(events):
-        try:
-            checked.append(event if type(event) is Event else parse_event(event))
-        except InputError as error:
-            raise InputError(f"event {index}: {error}") from None
-    return checked
+        settle(self._staging.graph, Changes())
+        self._method = method_for(self._staging.graph, self._changes, self.settings)  # Frees the old sketches.
+        before, whole = self.result.seeds, self.restore(self._snapshot(None), self.settings)
+        update, after = whole.result.update, whole.result.seeds
+        update.entered = tuple(seed for seed in after if seed not in before)
+        update.left, update.infected_seeds = tuple(seed for seed in before if seed not in after), len(before)
+        whole.notice_log = self.notice_log
+        self.__dict__ = whole.__dict__

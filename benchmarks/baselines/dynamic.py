@@ -7,23 +7,23 @@ from nfamily.graph.changes import collect_changes, settle
 from nfamily.models.method import Infection
 from nfamily.models.simulation.method import SimulationMethod
 from nfamily.models.sketches.by_depth import SketchSelection
-from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.refresh import refresh_sketches
-from nfamily.models.sketches.selection.greedy import read_ranking
+from nfamily.models.sketches.method import NO_READING, Repair, SketchMethod, read_standings
+from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
 
 
 class Dia(SketchMethod):
     """Updates the sketches, and chooses all seeds again."""
 
-    def _repair(self) -> tuple[int, int, int]:
+    def _repair(self, budget: int) -> Repair:
         graph, selection = self._graph, SketchSelection(self._ranking)
         selection.drop(self.seeds)
         collect_changes(graph, self._changes)
         settle(graph, self._changes)
-        if not refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, self._most_entries):
-            return NONE, 0, 0
+        outcome = refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, budget)
+        if outcome != FOLLOWED:
+            return outcome, 0, 0, NO_READING
         fill(selection, min(self._settings.k, graph.node_count))
-        return read_ranking(self._ranking, self._seeds, self._covered), graph.node_count, len(self.seeds)
+        return outcome, graph.node_count, len(self.seeds), read_standings(self._ranking, self._standings, True, False)
 
 
 class UbiPlus(SimulationMethod):

@@ -44,4 +44,5 @@ class GreedyFromScratch(FromScratch, SimulationMethod):
             seeds.append(int(others[gains.argmax()]))
             activations.append(int(gains.max()))
             others = np.delete(others, gains.argmax())
-        self._read(seeds, activations)
+        self.seeds, self.gains = seeds, [count / self.samples for count in activations]
+        self.errors = [None] * len(seeds)

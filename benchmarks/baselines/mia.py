@@ -14,11 +14,13 @@ from nfamily.settings import Settings
 
 
 class MiaCelf(FromScratch):
-    samples = None
+    samples = bound = None
+    doubt = 0.0
     lazy = True
 
     def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
         self._graph, self._changes, self._settings = graph, changes, settings
+        self.seeds: list[int] = []
 
     def rebuild(self, samples: float | None = None) -> None:
         graph, settings = self._graph, self._settings
@@ -26,6 +28,10 @@ class MiaCelf(FromScratch):
         gains, ranks = np.zeros((2, graph.node_slots), np.int64)
         _choose(Forest(graph, settings.theta), queue, self.lazy, seeds, gains, ranks)
         self.seeds, self.gains = seeds.tolist(), (queue.priority[seeds] / STEPS_PER_NODE).tolist()
+        self.errors = [0.0] * len(seeds)
+
+    def count_reaching(self, spread: float) -> int:
+        return 0  # A baseline gives no notices.
 
 
 class MiaGreedy(MiaCelf):

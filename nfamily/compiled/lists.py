@@ -6,11 +6,12 @@ from typing import Annotated
 import numpy as np
 
 from nfamily.compiled.kernels import kernel
-from nfamily.compiled.memory import free, grown, ints_at, prefetch_item, reallocate
+from nfamily.compiled.memory import add_atomically, free, grown, ints_at, prefetch_item, reallocate
 from nfamily.compiled.structs import Ints, Longs, Records, Struct, struct
 
 HEAD = np.dtype([("address", np.int64), ("size", np.int32), ("capacity", np.int32)])
 SMALLEST_BLOCK = 6  # integers; the heap hands out no less
+_BLOCK_OVERHEAD = 16  # bytes that the heap adds to each
 RUN = 64  # lists that `carve` fills at once
 _LONGEST_CARVED = 64  # Slab space is not reused, so a long list would waste too much of it when it moves.
 
@@ -26,13 +27,14 @@ class Lists(Struct):
     heads: Annotated[Records, HEAD]
     slabs: Longs  # addresses, by run
     width: int
+    heap_bytes: Longs  # one number: what the blocks and slabs take
 
     def __init__(self, width: int = 1) -> None:
-        super().__init__(width=width)
+        super().__init__(width=width, heap_bytes=[0])
         clear_lists(self)  # Loads the kernel now: a finaliser must not compile.
 
     def __del__(self, exiting: object = sys.is_finalizing) -> None:
-        if not exiting():  # type: ignore[operator]
+        if self._address and not exiting():  # type: ignore[operator]
             clear_lists(self)
             super().__del__()
 
@@ -63,11 +65,17 @@ def items(lists: Lists, index: int) -> Ints:
 
 
 @kernel
-def _move(lists: Lists, index: int, capacity: int, rows: int) -> None:
-    """Move the first `rows` rows of a list into a block of `capacity` rows."""
+def _block_bytes(values: int) -> int:
+    return 4 * values + _BLOCK_OVERHEAD if values else 0
+
+
+@kernel
+def _move(lists: Lists, index: int, capacity: int, rows: int, width: int) -> None:
+    """Move the first `rows` rows of a list into a block of `capacity` rows and `width` columns."""
     head = lists.heads[index]
-    address = reallocate(0, 4 * lists.width * capacity) if capacity else 0
-    for which in range(lists.width):
+    address = reallocate(0, 4 * width * capacity) if capacity else 0
+    add_atomically(lists.heap_bytes, _block_bytes(width * capacity) - _block_bytes(lists.width * head.capacity))
+    for which in range(min(width, lists.width)):
         old, new = column(lists, index, which), ints_at(address + 4 * which * capacity, rows)
         for row in range(rows):
             new[row] = old[row]
@@ -83,10 +91,18 @@ def resize(lists: Lists, index: int, size: int) -> None:
     if size > max(head.capacity, head.size):
         # Long lists hold most of the memory, so they get the least room to spare.
         spare = min(head.size, 16) + head.size // 8
-        _move(lists, index, max(size + spare, SMALLEST_BLOCK // lists.width), head.size)
+        _move(lists, index, max(size + spare, SMALLEST_BLOCK // lists.width), head.size, lists.width)
     elif size == 0 < head.capacity or size < head.capacity // 4:
-        _move(lists, index, 2 * size, min(size, head.size))
+        _move(lists, index, 2 * size, min(size, head.size), lists.width)
     head.size = size
+
+
+@kernel
+def set_width(lists: Lists, width: int) -> None:
+    """Cut or extend the columns of every list. New ones hold anything."""
+    for index in range(len(lists.heads)):
+        _move(lists, index, size_of(lists, index), size_of(lists, index), width)
+    lists.width = width
 
 
 @kernel
@@ -123,6 +139,7 @@ def carve(lists: Lists, run: int, sizes: Ints) -> None:
     for size in sizes:
         total += size if size <= _LONGEST_CARVED else 0
     address = lists.slabs[run] = reallocate(0, 4 * total) if total else 0
+    add_atomically(lists.heap_bytes, _block_bytes(total))
     for place, size in enumerate(sizes):
         if size <= _LONGEST_CARVED:
             head = lists.heads[run * RUN + place]

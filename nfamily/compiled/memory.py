@@ -72,14 +72,14 @@ def prefetch_item(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def take_ticket(typing: Any, counter: Any) -> Any:
-    """Add 1 to `counter[0]` and return what it was. No two threads get the same number."""
+def add_atomically(typing: Any, counter: Any, amount: Any) -> Any:
+    """Add to `counter[0]`, from any thread, and return what it was."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = context.make_array(counter)(context, builder, args[0]).data
-        return builder.atomic_rmw("add", first, first.type.pointee(1), "monotonic")
+        return builder.atomic_rmw("add", first, args[1], "monotonic")
 
-    return counter.dtype(counter), emit
+    return counter.dtype(counter, counter.dtype), emit
 
 
 def _call_c(builder: Any, name: str, returns: Any, args: list[Any]) -> Any:

@@ -58,7 +58,7 @@ class Struct:
     _free: ClassVar[Any] = _libc.free  # Module globals may be gone when the last structure is.
 
     _memory: Any
-    _address: int
+    _address = 0  # until it has its memory: Ctrl-C may come before that, and the finaliser still runs
 
     def __new__(cls, *args: Any, **fields: Any) -> Self:
         instance = super().__new__(cls)
@@ -72,8 +72,13 @@ class Struct:
         for name, value in fields.items():
             setattr(self, name, value)
 
+    def view(self, name: str) -> memoryview:
+        """An array of numbers in place. Only for one that never grows, and only while this structure lives."""
+        values, address = getattr(self, name), getattr(self._memory, name).address
+        return memoryview((ctypes.c_char * values.nbytes).from_address(address)).cast("B").cast(values.dtype.char)
+
     def __del__(self) -> None:
-        for name in self._arrays:
+        for name in self._arrays if self._address else ():
             self._free(getattr(self._memory, name).address)
 
 

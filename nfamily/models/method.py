@@ -19,9 +19,23 @@ class Method(Protocol):
     gains: list[float]
     """Each seed's marginal gain in expected nodes. A new list whenever it changes."""
 
+    errors: list[float | None]
+    """Each gain's standard error, or None where it is not known. A new list whenever it changes."""
+
+    @property
+    def bound(self) -> float | None:
+        """With 99% confidence, the share of the best spread that the seeds reach; None for a method that has none."""
+
+    @property
+    def doubt(self) -> float:
+        """The share of the spread by which sampling may have put it off."""
+
     @property
     def samples(self) -> float | None:
         """The number in use, or None for a model that draws none."""
+
+    def count_reaching(self, spread: float) -> int:
+        """About how many nodes reach `spread` alone. Only asked for a large share of the first seed's gain."""
 
     def rebuild(self, samples: float | None = None) -> None:
         """Choose the seeds of the settled graph from scratch. `auto` starts from `samples`, if that is given."""

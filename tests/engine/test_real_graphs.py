@@ -36,6 +36,15 @@ def test_seeds_reach_99_percent_of_the_best_known_spread(name):
     result = tracker.apply(dataset(name))
     assert (result.nodes, result.edges, len(result.seeds)) == (nodes, edges, k)
     check_quality(tracker, best_known)
+    assert result.bound >= 0.63
+    assert result.notices == ()
+
+
+def test_a_thousand_seeds_with_close_gains_have_a_true_spread():
+    tracker = Tracker(k=1000, weights="trivalency")
+    result = tracker.apply(dataset("digg"))
+    assert result.notices == ()
+    assert result.spread == pytest.approx(score(tracker.freeze(), result.seeds).spread, rel=0.03)
 
 
 def test_higgs_replays_whole_through_a_one_hour_window():

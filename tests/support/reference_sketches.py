@@ -36,16 +36,19 @@ def sketches(graph, level):
             sketch = {target}
             while new := {source for source, reached in live if reached in sketch} - sketch:
                 sketch |= new
-            yield sketch
+            yield sketch if j < int(level) else sketch - {target}
 
 
 def greedy(graph, level):
     """The seeds, each with its gain."""
     uncovered, candidates, chosen = list(sketches(graph, level)), set(graph.nodes), []
+    unreached = len(candidates) * float(level)
     while candidates and len(chosen) < graph.settings.k:
         gains = {node: sum(node in sketch for sketch in uncovered) for node in candidates}
         seed = min(candidates, key=lambda node: (-gains[node], key(node)))
-        chosen.append((seed, gains[seed] / level))
+        count = min(gains[seed] + level % 1, unreached)
+        unreached -= count
+        chosen.append((seed, count / level))
         candidates.remove(seed)
         uncovered = [sketch for sketch in uncovered if seed not in sketch]
     return chosen

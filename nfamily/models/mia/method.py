@@ -8,6 +8,7 @@ from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes
 from nfamily.models.method import Infection
+from nfamily.models.mia.forest import ONE_NODE
 from nfamily.models.mia.greedy import best_addition, evict, promote, read_seeds, repair_seeds, sort_seeds
 from nfamily.models.mia.ledger import STEPS_PER_NODE, Ledger
 from nfamily.models.mia.refresh import plant_forest, refresh_forest
@@ -17,11 +18,13 @@ from nfamily.settings import Settings
 class MiaMethod:
     """The seeds and their order are Greedy's on the settled graph."""
 
-    samples = None
+    samples = bound = None
+    doubt = 0.0
 
     def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
         self.seeds: list[int] = []
         self.gains: list[float] = []
+        self.errors: list[float | None] = []
         self._graph, self._changes, self._settings = graph, changes, settings
         self._seeds, self._steps = np.zeros(settings.k, np.int32), np.zeros(settings.k, np.int64)
         self._ledger = Ledger(graph, settings.theta, settings.k)
@@ -37,10 +40,14 @@ class MiaMethod:
         self._read()
         return infection
 
+    def count_reaching(self, spread: float) -> int:
+        return _count_reaching(self._ledger, int(spread * ONE_NODE))
+
     def _read(self) -> None:
         size = read_seeds(self._ledger, self._seeds, self._steps)
         self.seeds = self._seeds.tolist()[:size]
         self.gains = [steps / STEPS_PER_NODE for steps in self._steps.tolist()[:size]]
+        self.errors = [0.0] * size
 
 
 class MiaMethodByDepth(MiaMethod):
@@ -83,6 +90,14 @@ def _update(ledger: Ledger, changes: Changes, seeds: Ints) -> tuple[int, int]:
     refresh_forest(ledger, changes)
     repair_seeds(ledger)
     return ledger.region.size, _count_within(ledger.region, seeds_before)
+
+
+@kernel
+def _count_reaching(ledger: Ledger, spread: int) -> int:
+    count = 0
+    for row in range(ledger.rows):
+        count += ledger.spread[ledger.contenders[row].node] >= spread
+    return count
 
 
 @kernel

@@ -23,6 +23,7 @@ from nfamily.models.simulation.worlds import BLOCK
 
 _EARLY_STAGES = (1, 8, 32)  # in blocks
 _KEPT_AT_ONCE = 4
+_MOST_COUNTED = 200
 
 
 class Celf:
@@ -106,6 +107,13 @@ class Celf:
             raise_to_ceilings(self._bounds)
             self._outdate_bounds()
         return self._seeds, self._gains
+
+    def count_reaching(self, spread: float) -> int:
+        """The nodes that reach so many in the first block, of those whose ceiling allows it."""
+        ceilings = self._bounds.ceiling[: self._graph.node_slots]
+        able = self._graph.nodes["present"][: len(ceilings)] & (ceilings >= spread * self._simulations)
+        nodes = np.flatnonzero(able).astype(np.int32)[:_MOST_COUNTED]
+        return int((self.simulator.spreads(nodes) >= spread * min(BLOCK, self._simulations)).sum())
 
     def _take_kept_leaders(self, above: int) -> Ints:
         """They need no early stage, and a few of them cost little more than one."""

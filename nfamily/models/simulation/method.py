@@ -1,15 +1,16 @@
 """F-CELF under independent cascade and linear threshold."""
 
 import logging
+import math
 
 from nfamily.family.seed_update import SeedUpdate, fill
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
+from nfamily.memory import memory_limit, spare_bytes
 from nfamily.models.method import Infection
 from nfamily.models.simulation.celf import Celf
 from nfamily.models.simulation.simulator import Simulator, cover_width
 from nfamily.models.simulation.worlds import BLOCK, Worlds
-from nfamily.models.sketches.levels import Levels
 from nfamily.settings import Settings
 from nfamily.threads import usable_cores
 
@@ -22,13 +23,16 @@ _MOST_BYTES_KEPT = 1 << 30
 class SimulationMethod:
     """The gains are exact for the simulated worlds, which depend on the ids and the random seed alone."""
 
+    bound = None
+
     def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
         self.seeds: list[int] = []
         self.gains: list[float] = []
+        self.errors: list[float | None] = []
+        self.doubt = 0.0
         self._graph, self._changes, self._settings = graph, changes, settings
         self.samples = self._wanted = DEFAULT_SIMULATIONS if settings.samples == "auto" else int(settings.samples)
-        # With the number named, the budget is `--max-memory` alone, and not that of `auto` sketches.
-        self._levels = Levels(settings.model_copy(update={"samples": self._wanted}))
+        self._memory = memory_limit(settings.max_memory)
         self._seed_update = SeedUpdate(graph, changes, settings)
         self._celf = self._new_celf()
 
@@ -58,6 +62,9 @@ class SimulationMethod:
         self._read(seeds, activations)
         return infection
 
+    def count_reaching(self, spread: float) -> int:
+        return self._celf.count_reaching(spread)
+
     def _new_celf(self) -> Celf:
         settings = self._settings
         worlds = Worlds(self._graph, settings.model == "lt", self.samples)
@@ -67,10 +74,18 @@ class SimulationMethod:
 
     def _read(self, seeds: list[int], activations: list[int]) -> None:
         self.seeds, self.gains = seeds, [count / self.samples for count in activations]
+        # Blocks are independent, so their means vary as much as the mean of all would, times their number.
+        means = self._celf.simulator.gains_by_block(seeds)[: self.samples // BLOCK] / BLOCK
+        if len(means) < 2:
+            self.errors, self.doubt = [None] * len(seeds), 0.0 if len(seeds) == self._graph.node_count else math.inf
+            return
+        scale = math.sqrt(BLOCK / self.samples)
+        self.errors = (means.std(axis=0, ddof=1) * scale).tolist()
+        self.doubt = 2 * float(means.sum(axis=1).std(ddof=1)) * scale / max(sum(self.gains), 1)
 
     def _spare(self, simulations: int) -> float:
         """The bytes of `--max-memory` that are left beside the graph and the cover."""
-        budget = self._levels.budget(self._graph.node_count, self._graph.edge_count)
+        budget = spare_bytes(self._memory, self._graph.node_count, self._graph.edge_count)
         return budget - cover_width(self._graph.node_slots) * simulations / 8
 
     def _room(self) -> float:

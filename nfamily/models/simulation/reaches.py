@@ -62,10 +62,8 @@ def close_shelf(reaches: Reaches, node: int) -> None:
 
 @kernel
 def bytes_kept(reaches: Reaches) -> int:
-    rows = 0
-    for index in range(len(reaches.lists.heads)):
-        rows += reaches.lists.heads[index].capacity
-    return 4 * reaches.lists.width * rows
+    used: int = reaches.lists.heap_bytes[0]
+    return used
 
 
 @kernel
@@ -168,3 +166,15 @@ def measure_gains(
                 _gain(reaches, cascade, seeds[absorbed[block]], block, cover[block], True)
                 absorbed[block] += 1
             gains[index] += _gain(reaches, cascade, questions[index, 1], block, cover[block], False)
+
+
+@kernel
+def measure_blocks(
+    reaches: Reaches, cascade: Cascade, seeds: Ints, cover: Longs, gains: Longs, part: int, parts: int
+) -> None:
+    """Make `cover` that of `seeds`, and note what each one adds in each block."""
+    fit_cascade(cascade, reaches.worlds)
+    for block in range(part, len(cover), parts):
+        cover[block, :] = 0
+        for rank in range(len(seeds)):
+            gains[block, rank] = _gain(reaches, cascade, seeds[rank], block, cover[block], True)

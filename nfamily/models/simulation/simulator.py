@@ -13,6 +13,7 @@ from nfamily.models.simulation.reaches import (
     close_shelf,
     fill_shelf,
     fit_shelves,
+    measure_blocks,
     measure_gains,
     measure_spreads,
     mend_reaches,
@@ -80,6 +81,13 @@ class Simulator:
         self._clear_cover()
         self._seeds = list(seeds)
         return self._answer(np.array(questions, np.int32).reshape(-1, 2), self.worlds.blocks)
+
+    def gains_by_block(self, seeds: list[int]) -> Longs:
+        """For each block and seed, what the seed adds there to those before it."""
+        self._seeds, self._absorbed[:] = list(seeds), len(seeds)
+        nodes, gains = np.array(seeds, np.int32), np.zeros((self.worlds.blocks, len(seeds)), np.int64)
+        self._share(lambda cascade, *part: measure_blocks(self._reaches, cascade, nodes, self._cover, gains, *part))
+        return gains
 
     def keep(self, node: int) -> None:
         """Keep a node's reach, if there is room."""

@@ -1,21 +1,20 @@
 """F-RRS at `--depth N` and `all`: the same sketches and table, with the seeds left to Algorithm 2."""
 
-import numpy as np
-
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet
 from nfamily.family.queue import beats
 from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
-from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.refresh import refresh_sketches
+from nfamily.models.sketches.levels import Measurement
+from nfamily.models.sketches.method import NO_READING, Reading, Repair, SketchMethod, read_standings
+from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
 from nfamily.models.sketches.selection.greedy import (
     best_row,
     evict,
+    just_under,
     pass_rank,
     promote,
-    read_ranking,
     set_floor,
     start_gains,
 )
@@ -28,13 +27,19 @@ class SketchMethodByDepth(SketchMethod):
         super().__init__(graph, changes, settings)
         self._seed_update = SeedUpdate(graph, changes, settings)
 
-    def _repair(self) -> tuple[int, int, int]:
+    def _repair(self, budget: int) -> Repair:
         self._seed_update.prepare(self.seeds)
         settle(self._graph, self._changes)
-        if not refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, self._most_entries):
-            return NONE, 0, 0
+        outcome = refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, budget)
+        if outcome != FOLLOWED:
+            return outcome, 0, 0, NO_READING
         *_, infection = self._seed_update.repair(SketchSelection(self._ranking))
-        return read_ranking(self._ranking, self._seeds, self._covered), *infection
+        return outcome, *infection, read_standings(self._ranking, self._standings, True, False)
+
+    def _read(self, reading: Reading, budget: int) -> Measurement:
+        measured = super()._read(reading, budget)
+        self.bound = None  # also after a rebuild, so that the field does not come and go
+        return measured
 
 
 class SketchSelection:
@@ -58,9 +63,8 @@ class SketchSelection:
 
     def sort(self) -> tuple[list[int], list[int]]:
         _sort(self._ranking)
-        seeds, covered = np.empty((2, self._ranking.size), np.int32)
-        read_ranking(self._ranking, seeds, covered)
-        return seeds.tolist(), covered.tolist()
+        slots = self._ranking.slot_at[: self._ranking.size]
+        return self._ranking.seed_in[slots].tolist(), self._ranking.owned[slots].tolist()
 
 
 @kernel
@@ -74,7 +78,7 @@ def _best(ranking: Ranking, above: int) -> int:
         if max(gain, above + 1) >= ranking.floor:  # No node under the floor could be the answer.
             node: int = field(ranking, NODE)[row] if gain > above else NONE
             return node
-        set_floor(ranking, max(gain, above, ranking.floor // 2) * 7 // 8)
+        set_floor(ranking, just_under(max(gain, above, ranking.floor // 2)))
 
 
 @kernel
@@ -92,4 +96,4 @@ def _sort(ranking: Ranking) -> None:
             promote(ranking, winner, rank)
         pass_rank(ranking, rank)
     if gain > 2 * ranking.floor:
-        set_floor(ranking, gain * 7 // 8)
+        set_floor(ranking, just_under(gain))

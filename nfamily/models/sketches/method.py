@@ -2,21 +2,24 @@
 
 import logging
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.compiled import NONE, Ints, kernel
-from nfamily.compiled.collections import has, reset
+from nfamily.compiled import Ints, kernel
+from nfamily.compiled.collections import contents, has, reset
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes, settle
+from nfamily.memory import memory_limit, return_freed_memory, spare_bytes
 from nfamily.models.method import Infection
-from nfamily.models.sketches import levels
-from nfamily.models.sketches.refresh import refresh_sketches
-from nfamily.models.sketches.selection.greedy import read_ranking, repair_seeds, set_floor
-from nfamily.models.sketches.selection.ranking import Ranking, fit_rows
+from nfamily.models.sketches.levels import LOWEST_LEVEL, LevelPolicy, Measurement
+from nfamily.models.sketches.refresh import FOLLOWED, OVERGROWN, refresh_sketches
+from nfamily.models.sketches.selection.coverage import coverage
+from nfamily.models.sketches.selection.greedy import repair_seeds, set_floor
+from nfamily.models.sketches.selection.prior import reweigh
+from nfamily.models.sketches.selection.ranking import Ranking, fit_rows, widen_if_it_fits
+from nfamily.models.sketches.selection.standings import Standings, assess, bound, count_reaching, write_gains
 from nfamily.models.sketches.upkeep.building import build_sketches
-from nfamily.models.sketches.upkeep.index import Sketches, holder_count
+from nfamily.models.sketches.upkeep.index import Sketches, sketch_bytes
 from nfamily.models.sketches.upkeep.mending import Scratch
 from nfamily.settings import Settings
 from nfamily.threads import usable_cores
@@ -24,13 +27,13 @@ from nfamily.threads import usable_cores
 logger = logging.getLogger("nfamily")
 
 _MOST_THREADS = 8  # Each one has a count for every node.
+_TABLE_SHARE = 1 / 16  # of the memory, for the contenders' table; twice that while it moves
+_LARGE = 32 * 2**20
 
-
-class _Ceiling(NamedTuple):
-    """The level that was left after a higher one did not fit. It holds until the graph is a fifth smaller."""
-
-    level: float
-    graph_size: int
+# Whether the standings changed; the sketches' bytes, those covered, the bias and the noise; and the bound.
+Reading = tuple[bool, int, float, float, float, float]
+# What `refresh_sketches` said; the size of the region, and the old seeds in it; and if it was FOLLOWED, the reading.
+Repair = tuple[int, int, int, Reading]
 
 
 class SketchMethod:
@@ -39,131 +42,143 @@ class SketchMethod:
     def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
         self.seeds: list[int] = []
         self.gains: list[float] = []
+        self.errors: list[float | None] = []
         self.samples = 0.0
+        self.bound: float | None = None
+        self.doubt = 0.0
         self._graph, self._changes, self._settings = graph, changes, settings
         self._threads = settings.threads or min(usable_cores(), _MOST_THREADS)
-        self._levels = levels.Levels(settings)
-        self._scratch = Scratch()
-        self._seeds, self._covered = self._standings = np.zeros((2, settings.k), np.int32)
-        self._read_before = b"", 0, 0.0
-        self._total_covered = 0
-        self._ceiling = _Ceiling(math.inf, 0)
+        self._policy = LevelPolicy(None if settings.samples == "auto" else settings.samples)
+        self._memory = memory_limit(settings.max_memory)
         self._warned_of = 0.0
-        self._ranking = Ranking(Sketches(graph=graph), settings.k)
+        self._measured = Measurement(0, 0, 0, 0, 0)
+        self._start_empty()
 
     def rebuild(self, samples: float | None = None) -> None:
-        level = min(self._levels.first(self._graph.node_count, samples), self._highest_level())
-        fewest = levels.FEWEST_COVERED if samples else levels.AIM_COVERED
-        while True:
-            if not self._build(level):
-                level = levels.rung_at_most(0.7 * level)
-                self._ceiling = _Ceiling(level, self._graph_size())
-                continue
-            wanted = self._levels.wanted(level, self._total_covered, fewest)
-            better = self._affordable(wanted)
-            if better == level:
-                break
-            if better < level and better < wanted:
-                self._ceiling = _Ceiling(better, self._graph_size())
-            level, fewest = better, levels.AIM_COVERED if better > level else 0
-        wanted = self._levels.wanted(level, self._total_covered)
-        if level < wanted and level != self._warned_of:
+        graph = self._graph
+        level = self._policy.search(self._build, samples or None, graph.node_count, graph.edge_count).level
+        wanted = self._policy.wanted(self._measured)
+        if self._policy.is_held_back(self._measured) and level != self._warned_of:
             self._warned_of = level
             logger.warning(
                 "To stay within memory, the sample level is %g and not %g; seeds are noisier.", level, wanted
             )
 
     def update(self) -> Infection:
-        graph, level, nodes_before = self._graph, self.samples, self._graph.node_count
-        covered, region, infected_seeds = self._repair()
-        if covered == NONE:
-            # The sketches are drawn anew in any case, so the level may follow the graph at no cost.
-            grown_far = graph.node_count > 2 * nodes_before
-            return self._start_again(None if grown_far else self._levels.aimed(level, self._total_covered))
-        self._read(covered)
-        wanted = self._levels.wanted(level, covered)
-        # The kernel watches the entries, so only more nodes or a tighter budget can make this level too much.
-        is_calm = wanted == level and self._settings.max_memory is None and graph.node_count <= nodes_before
-        better = level if is_calm else self._affordable(wanted)
-        return Infection(region, infected_seeds) if better == level else self._start_again(better)
-
-    def _repair(self) -> tuple[int, int, int]:
-        """The step that other depths replace. Returns as `_update` does."""
-        return _update(
-            self._ranking, self._changes, self._scratch, self._threads, self._most_entries, self._seeds, self._covered
-        )
-
-    def _start_again(self, level: float | None) -> Infection:
-        seeds_before = len(self.seeds)
+        nodes, seeds = self._graph.node_count, len(self.seeds)
+        budget = self._budget(nodes)
+        outcome, region, infected_seeds, reading = self._repair(budget)
+        if outcome == FOLLOWED:
+            level = self._policy.after_batch(self._read(reading, budget), self._changes.count)
+            if level == self.samples:
+                return Infection(region, infected_seeds)
+        elif outcome == OVERGROWN or self._graph.node_count > 2 * nodes:  # What was measured says nothing of it.
+            level = self._policy.pilot(self._graph.node_count)
+        else:
+            level = self._policy.best(self._measured)
         self.rebuild(level)
-        return Infection(self._graph.node_count, seeds_before)
+        return Infection(self._graph.node_count, seeds)
 
-    def _build(self, level: float) -> bool:
-        """False if the sketches at this level do not fit."""
+    def count_reaching(self, spread: float) -> int:
+        return count_reaching(self._ranking, spread)
+
+    def _repair(self, budget: int) -> Repair:
+        """The step that other depths replace."""
+        return _update(self._ranking, self._changes, self._scratch, self._standings, self._threads, budget)
+
+    def _budget(self, nodes: int) -> int:
+        """Bytes for the sketches."""
+        spare = spare_bytes(self._memory, nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
+        return int(spare) if spare < self._policy.most_bytes else self._policy.most_bytes
+
+    def _start_empty(self) -> None:
+        self._ranking, self._scratch = Ranking(Sketches(graph=self._graph), self._settings.k), Scratch()
+        self._standings = Standings(self._settings.k)
+
+    def _build(self, level: float) -> Measurement | None:
+        """None if the sketches at this level do not fit."""
         graph, settings = self._graph, self._settings
-        self._ranking = Ranking(Sketches(graph=graph), settings.k)  # Frees the old sketches before the new are made.
-        room = self._levels.budget(graph.node_count, graph.edge_count)
-        room -= levels.BYTES_PER_SKETCH * level * graph.node_count
-        self._most_entries = int(min(room / levels.BYTES_PER_ENTRY, 2**62))
-        if level <= levels.LOWEST_LEVEL:
-            self._most_entries = 2**62
-        elif room < 0:
-            return False
-        sketches = build_sketches(graph, settings.model == "lt", level, self._threads, self._most_entries)
+        was_large = sketch_bytes(self._ranking.sketches) > _LARGE
+        self._start_empty()  # Frees the old sketches before the new are made.
+        if was_large:
+            return_freed_memory()
+        budget = self._budget(graph.node_count)
+        most_bytes = budget if level > LOWEST_LEVEL else 2**62
+        sketches = build_sketches(graph, settings.model == "lt", level, self._threads, most_bytes)
         if sketches is None:
-            return False
-        self._ranking, self.samples = Ranking(sketches, settings.k), level
-        _choose_seeds(self._ranking)
-        self._read(read_ranking(self._ranking, self._seeds, self._covered))
-        return True
+            return_freed_memory()
+            return None
+        self._ranking, self.samples = Ranking(sketches, settings.k, budget * _TABLE_SHARE), level
+        _choose_seeds(self._ranking, self._standings, _first_floor(sketches, settings.k))
+        self.seeds, self.gains, self.errors = [], [], []
+        return self._read(read_standings(self._ranking, self._standings, True, True), budget)
 
-    def _read(self, total_covered: int) -> None:
-        size, level = self._ranking.size, self.samples
-        standings = self._standings.tobytes()
-        if (standings, size, level) != self._read_before:
-            self._read_before = standings, size, level
-            self.seeds = self._seeds.tolist()[:size]
-            self.gains = (self._covered / level).tolist()[:size]
-        self._total_covered = total_covered
+    def _read(self, reading: Reading, budget: int) -> Measurement:
+        changed, used, covered, bias, noise, self.bound = reading
+        size = self._ranking.size
+        if changed or size != len(self.seeds):
+            self.seeds, self.gains, self.errors = self._standings.to_lists(size)
+        self.doubt = bias + noise
+        self._measured = Measurement(self.samples, used / budget, covered, bias, noise)
+        return self._measured
 
-    def _graph_size(self) -> int:
-        return self._graph.node_count + self._graph.edge_count
 
-    def _highest_level(self) -> float:
-        return self._ceiling.level if 5 * self._graph_size() >= 4 * self._ceiling.graph_size else math.inf
-
-    def _affordable(self, wanted: float) -> float:
-        graph, sketches = self._graph, self._ranking.sketches
-        wanted = min(wanted, self._highest_level())
-        used = levels.BYTES_PER_SKETCH * self.samples * graph.node_count + levels.BYTES_PER_ENTRY * sketches.entries
-        return levels.affordable(wanted, self.samples, used, self._levels.budget(graph.node_count, graph.edge_count))
+def _first_floor(sketches: Sketches, k: int) -> int:
+    """The last seed gains at most the k-th largest coverage, and as a rule not much less."""
+    coverages = np.zeros(max(sketches.graph.node_slots, k), np.int32)
+    _list_coverages(sketches, coverages)
+    coverages.partition(-k)
+    return int(coverages[-k]) * 3 // 4
 
 
 @kernel
-def _choose_seeds(ranking: Ranking) -> None:
-    graph = ranking.sketches.graph
+def _list_coverages(sketches: Sketches, coverages: Ints) -> None:
+    for node in range(sketches.graph.node_slots):
+        coverages[node] = coverage(sketches, node)
+
+
+@kernel
+def _choose_seeds(ranking: Ranking, standings: Standings, floor: int) -> None:
+    for node in range(ranking.sketches.graph.node_slots):
+        reweigh(standings.prior, ranking.sketches.graph, node)
     fit_rows(ranking)
-    reset(ranking.region, graph.node_slots)
-    most = 0
-    for node in range(graph.node_slots):
-        most = max(most, holder_count(ranking.sketches, node))
-    set_floor(ranking, most // 8)
+    reset(ranking.region, ranking.sketches.graph.node_slots)
+    set_floor(ranking, floor)
     ranking.in_doubt = True
     repair_seeds(ranking)
 
 
 @kernel
+def read_standings(ranking: Ranking, standings: Standings, table_changed: bool, is_greedy: bool) -> Reading:
+    """The bound rests on Greedy's order; without that it is 0."""
+    widen_if_it_fits(ranking)
+    if table_changed:
+        assess(ranking, standings)
+    changed, used = write_gains(ranking, standings), sketch_bytes(ranking.sketches)
+    covered = standings.covered + ranking.size * (ranking.sketches.level % 1)
+    bias, noise = (standings.luck / covered, 2 * math.sqrt(standings.variance) / covered) if covered else (0.0, 0.0)
+    return changed, used, covered, bias, noise, bound(ranking, standings) if is_greedy else 0.0
+
+
+NO_READING: Reading = (False, 0, 0.0, 0.0, 0.0, 0.0)
+
+
+@kernel
 def _update(
-    ranking: Ranking, changes: Changes, scratch: Scratch, threads: int, most_entries: int, seeds: Ints, covered: Ints
-) -> tuple[int, int, int]:
-    """A whole batch. Returns the sketches covered (NONE calls for a rebuild), the region, and its old seeds."""
-    graph, seeds_before = ranking.sketches.graph, seeds[: ranking.size]
+    ranking: Ranking, changes: Changes, scratch: Scratch, standings: Standings, threads: int, budget: int
+) -> Repair:
+    """A whole batch."""
+    graph, seeds_before = ranking.sketches.graph, standings.seeds[: ranking.size]
+    for node in contents(graph.touched_nodes):
+        reweigh(standings.prior, graph, node)
     collect_changes(graph, changes)
     settle(graph, changes)
-    if not refresh_sketches(ranking, changes, scratch, threads, most_entries):
-        return NONE, 0, 0
+    outcome = refresh_sketches(ranking, changes, scratch, threads, budget)
+    if outcome != FOLLOWED:
+        return outcome, 0, 0, NO_READING
+    table_changed = ranking.in_doubt
     repair_seeds(ranking)
     infected_seeds = 0
     for seed in seeds_before:
         infected_seeds += has(ranking.region, seed)
-    return read_ranking(ranking, seeds, covered), ranking.region.size, infected_seeds
+    return outcome, ranking.region.size, infected_seeds, read_standings(ranking, standings, table_changed, True)

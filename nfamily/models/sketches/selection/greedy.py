@@ -8,6 +8,7 @@ from nfamily.compiled import NONE, Ints, kernel
 from nfamily.compiled.collections import add, members
 from nfamily.compiled.lists import items
 from nfamily.graph.adjacency import precedes
+from nfamily.models.sketches.selection.coverage import coverage, covered_by
 from nfamily.models.sketches.selection.ranking import (
     COVERAGE,
     GAIN,
@@ -20,9 +21,11 @@ from nfamily.models.sketches.selection.ranking import (
     field,
     find_owner,
     hand_over,
+    is_narrow,
     slot_of,
+    subtract_owned,
 )
-from nfamily.models.sketches.upkeep.index import UNCOVERED, holder, holder_count, prefetch_members
+from nfamily.models.sketches.upkeep.index import UNCOVERED, prefetch_members
 
 
 @kernel
@@ -44,8 +47,8 @@ def evict(ranking: Ranking, seed: int) -> None:
     was_last = ranking.rank_of[slot] == ranking.size
     _move_slot(ranking, slot, ranking.size)
     field(ranking, SLOT)[ranking.row_of[seed]] = UNCOVERED
-    for index in range(holder_count(sketches, seed)):
-        sketch = holder(sketches, seed, index)
+    for index in range(coverage(sketches, seed)):
+        sketch = covered_by(sketches, seed, index)
         if sketches.table[sketch].owner != slot:
             continue
         if was_last:
@@ -74,19 +77,27 @@ def promote(ranking: Ranking, node: int, rank: int) -> None:
     due = counts(ranking, UNCOVERED)[row]
     for later in ranking.slot_at[rank + 1 : ranking.size]:
         due += counts(ranking, later)[row]
-    index = 0
-    while due:
+    if is_narrow(ranking):
+        due = coverage(sketches, node)
+    for index in range(coverage(sketches, node)):
+        if not due:
+            break
         prefetch_members(sketches, items(sketches.holders, node), index)
-        sketch = holder(sketches, node, index)
+        sketch = covered_by(sketches, node, index)
         if ranking.rank_of[sketches.table[sketch].owner] > rank:
             hand_over(ranking, sketch, slot)
             due -= 1
-        index += 1
 
 
 @kernel
-def _just_under(gain: int) -> int:
+def just_under(gain: int) -> int:
     return gain - gain // 8
+
+
+@kernel
+def margin(gain: int) -> int:
+    """Every node within this much of the last seed's gain is a contender."""
+    return gain // 16
 
 
 @kernel
@@ -100,11 +111,11 @@ def set_floor(ranking: Ranking, floor: int) -> None:
 @kernel
 def _review(ranking: Ranking, node: int) -> None:
     """Admit or dismiss a node. The gap between the two bars keeps one from coming and going with every batch."""
-    held = holder_count(ranking.sketches, node)
+    held = coverage(ranking.sketches, node)
     if ranking.row_of[node] == NONE:
         if held >= ranking.floor and ranking.sketches.graph.nodes[node].present:
             admit(ranking, node)
-    elif held < _just_under(ranking.floor) and slot_of(ranking, node) == UNCOVERED:
+    elif held < just_under(ranking.floor) and slot_of(ranking, node) == UNCOVERED:
         dismiss(ranking, node)
 
 
@@ -151,10 +162,8 @@ def start_gains(ranking: Ranking) -> None:
 def pass_rank(ranking: Ranking, rank: int) -> None:
     """Turn GAIN from the gains at `rank` into those at the next. A seed's is negative from then on."""
     slot = ranking.slot_at[rank]
-    gains, taken = field(ranking, GAIN), counts(ranking, slot)
-    for row in range(len(gains)):
-        gains[row] -= taken[row]
-    gains[ranking.row_of[ranking.seed_in[slot]]] = -1
+    subtract_owned(ranking, slot)
+    field(ranking, GAIN)[ranking.row_of[ranking.seed_in[slot]]] = -1
 
 
 @kernel
@@ -167,7 +176,7 @@ def _check_ranks(ranking: Ranking) -> bool:
         winner = incumbent if incumbent != NONE and _stands_alone(gains, incumbent) else best_row(ranking)
         gain = -1 if winner == NONE else gains[winner]
         if gain < ranking.floor:
-            set_floor(ranking, _just_under(max(gain, ranking.floor // 2)))
+            set_floor(ranking, just_under(max(gain, ranking.floor // 2)))
             return False
         if winner != incumbent:
             if incumbent != NONE:
@@ -176,8 +185,8 @@ def _check_ranks(ranking: Ranking) -> bool:
         pass_rank(ranking, rank)
     if ranking.size < ranking.k:
         gain = 0  # Any new node will be a seed.
-    if not ranking.floor <= gain <= ranking.floor + ranking.floor // 2:
-        set_floor(ranking, _just_under(gain))
+    if not ranking.floor + margin(gain) <= gain <= ranking.floor + ranking.floor // 2:
+        set_floor(ranking, just_under(gain))
     return True
 
 
@@ -185,15 +194,3 @@ def _check_ranks(ranking: Ranking) -> bool:
 def repair_seeds(ranking: Ranking) -> None:
     while ranking.in_doubt:
         ranking.in_doubt = not _check_ranks(ranking)
-
-
-@kernel
-def read_ranking(ranking: Ranking, seeds: Ints, covered: Ints) -> int:
-    """Write out each rank's seed and the number of sketches that it owns. Returns the sum of those."""
-    total = 0
-    for rank in range(ranking.size):
-        slot = ranking.slot_at[rank]
-        seeds[rank] = ranking.seed_in[slot]
-        covered[rank] = counts(ranking, slot)[ranking.row_of[seeds[rank]]]
-        total += covered[rank]
-    return total

@@ -4,21 +4,25 @@ One search is a chain of cache misses, each waiting for the last. So a run of sk
 the nodes that come up next are known early enough to be fetched ahead.
 """
 
+import math
+
 import numpy as np
 
 from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
-from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.collections import NodeSet, Stack, contents, push
 from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, prefetch_rows
-from nfamily.compiled.memory import take_ticket
+from nfamily.compiled.memory import add_atomically
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph
 from nfamily.models.sketches.upkeep.costs import count_build_tosses
-from nfamily.models.sketches.upkeep.index import Sketches, fit_nodes, members_of, open_sketches
-from nfamily.models.sketches.upkeep.sampling import live_sources
+from nfamily.models.sketches.upkeep.index import BYTES_PER_SKETCH, Sketches, fit_nodes, members_of, open_sketches
+from nfamily.models.sketches.upkeep.sampling import live_sources, sample
 from nfamily.threads import in_parallel
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
 _RUNS_A_TURN = 8  # Threads take work as they become free, so a busy core holds up nobody.
 _LOOK_AHEAD = 6
+_LARGEST_WAVE = 1 << 18  # nodes; the sketches of a larger run are searched one by one, in less memory
+_BYTES_PER_ENTRY = 9  # four in its sketch, four in the index, and the heap's own
 
 
 @struct
@@ -30,15 +34,21 @@ class Wave(Struct):
     seen: Longs  # by node: a bit for each place
     sizes: Ints  # by place
     scratch: Stack
+    found: NodeSet
+    is_too_large: bool  # as the last run was, so the next is likely to be
     runs: Stack  # all that this thread has taken
 
 
 def build_sketches(
-    graph: Graph, linear_threshold: bool, level: float, threads: int, most_entries: int
+    graph: Graph, linear_threshold: bool, level: float, threads: int, most_bytes: int
 ) -> Sketches | None:
-    """The sketches of the settled graph, or None if they would hold more than `most_entries`."""
-    sketches = Sketches(graph=graph, linear_threshold=linear_threshold, level=level)
-    node_runs = _open_all(sketches)
+    """The sketches of the settled graph, or None if they would take more than `most_bytes`."""
+    records = graph.node_count * (math.ceil(level) if level >= 1 else level)
+    most_entries = int(most_bytes - BYTES_PER_SKETCH * records) // _BYTES_PER_ENTRY
+    if most_entries < 0:
+        return None
+    sketches = Sketches(graph=graph, linear_threshold=linear_threshold, level=level, block=math.ceil(level))
+    node_runs = _open_all(sketches, int(records))
     parts = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
     held = np.zeros((parts, node_runs * RUN), np.int32)
     waves, entries, turns = [Wave() for _ in range(parts)], np.zeros(parts, np.int64), np.zeros(1, np.int64)
@@ -53,10 +63,9 @@ def build_sketches(
 
 
 @kernel
-def _open_all(sketches: Sketches) -> int:
+def _open_all(sketches: Sketches, expected: int) -> int:
     """Returns the number of runs of nodes."""
     graph = sketches.graph
-    expected = int(graph.node_count * (np.ceil(sketches.level) if sketches.level >= 1 else sketches.level))
     sketches.table = grown(sketches.table, expected, NONE)
     make_runs(sketches.members, expected)
     node_runs = make_runs(sketches.holders, graph.node_slots)
@@ -77,15 +86,15 @@ def _reach(wave: Wave, node: int, place: int) -> None:
 
 
 @kernel
-def _search_run(sketches: Sketches, run: int, wave: Wave, most_entries: int) -> int:
-    """Returns the number of targets. Gives up past `most_entries`."""
+def _search_run(sketches: Sketches, run: int, wave: Wave) -> int:
+    """Returns the number of targets. Gives up past `_LARGEST_WAVE`."""
     incoming, records = sketches.graph.incoming, sketches.table[run * RUN : min((run + 1) * RUN, sketches.table_size)]
     wave.nodes.size = wave.places.size = 0
     for place in range(len(records)):
         if records[place].target != NONE:
             _reach(wave, records[place].target, place)
     targets, done = wave.nodes.size, 0
-    while done < wave.nodes.size <= targets + most_entries:
+    while done < wave.nodes.size <= _LARGEST_WAVE:
         if done + _LOOK_AHEAD < wave.nodes.size:
             for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
                 prefetch_rows(incoming, wave.nodes.values[done + _LOOK_AHEAD], which)
@@ -94,6 +103,8 @@ def _search_run(sketches: Sketches, run: int, wave: Wave, most_entries: int) -> 
             prefetch_head(incoming, source)
             _reach(wave, source, place)
         done += 1
+    for node in contents(wave.nodes):
+        wave.seen[node] = 0
     return targets
 
 
@@ -110,8 +121,25 @@ def _store_run(sketches: Sketches, run: int, wave: Wave, targets: int, held: Int
         members_of(sketches, run * RUN + place)[sizes[place]] = node
         sizes[place] += 1
         held[node] += 1
-    for node in contents(wave.nodes):
-        wave.seen[node] = 0
+
+
+@kernel
+def _sample_run(sketches: Sketches, run: int, wave: Wave, held: Ints, most_entries: int) -> int:
+    """Returns the entries of its sketches. Gives up past `most_entries`."""
+    if not wave.is_too_large:
+        targets = _search_run(sketches, run, wave)
+        if wave.nodes.size <= _LARGEST_WAVE:
+            _store_run(sketches, run, wave, targets, held)
+            return wave.nodes.size - targets
+    entries = 0
+    for sketch in range(run * RUN, min((run + 1) * RUN, sketches.table_size)):
+        if sketches.table[sketch].target != NONE and entries <= most_entries:
+            sample(sketches, sketch, wave.found, wave.scratch)
+            entries += wave.found.size - 1
+            for node in members_of(sketches, sketch):
+                held[node] += 1
+    wave.is_too_large = entries > _LARGEST_WAVE
+    return entries
 
 
 @kernel
@@ -122,17 +150,15 @@ def _sample_part(
     wave.sizes, wave.seen = grown(wave.sizes, RUN, 0), grown(wave.seen, sketches.graph.node_slots, 0)
     runs, own_entries = (sketches.table_size + RUN - 1) // RUN, 0
     while True:
-        first = take_ticket(turns) * _RUNS_A_TURN
+        first = add_atomically(turns, 1) * _RUNS_A_TURN
         if first >= runs:
             return
         room = most_entries - (entries.sum() - own_entries)
         for run in range(first, min(first + _RUNS_A_TURN, runs)):
-            targets = _search_run(sketches, run, wave, room - own_entries)
-            own_entries += wave.nodes.size - targets
+            own_entries += _sample_run(sketches, run, wave, held, room - own_entries)
             if own_entries > room:
                 entries[part] = own_entries
                 return
-            _store_run(sketches, run, wave, targets, held)
             push(wave.runs, run)
         entries[part] = own_entries
 

@@ -4,11 +4,12 @@ The unit is what a rebuild spends on one node of one sketch. `python -m benchmar
 """
 
 from nfamily.compiled import kernel
+from nfamily.compiled.collections import contents
 from nfamily.compiled.lists import size_of
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import CERTAIN
 from nfamily.models.sketches.upkeep.hubs import band_tosses, plain_tosses
-from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, own_sketches
 
 _REBUILD_OVERHEAD = 20_000
 _SERIAL_SHARE = 0.15
@@ -60,8 +61,11 @@ def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: 
 def refresh_cost(sketches: Sketches, changes: Changes, most_coverage: int) -> float:
     scan = _SCANNED_HOLDER * most_coverage
     entries_per_node = sketches.level * (1 + sketches.entries / max(sketches.count, 1))
-    cost = _MOVED_ENTRY * entries_per_node * (changes.appeared.size + changes.vanished.size)
-    cost += scan * sketches.level * changes.vanished.size
+    cost = _MOVED_ENTRY * entries_per_node * changes.appeared.size
+    for node in contents(changes.vanished):
+        first, end = own_sketches(sketches, node)
+        size = size_of(sketches.members, first) if end > first else 0
+        cost += (end - first) * (scan + _MOVED_ENTRY * (1 + size))
     for group in range(changes.targets.size):
         cost += _cost_of_edges_into(sketches, changes, group, scan)
     return cost

@@ -12,6 +12,7 @@ from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import (
+    HEAD,
     Lists,
     add_row,
     items,
@@ -37,6 +38,9 @@ SKETCH = np.dtype(
     ]
 )
 
+# Its record and the head of its list, with the quarter by which those arrays grow at a time.
+BYTES_PER_SKETCH = (SKETCH.itemsize + HEAD.itemsize) * 5 // 4
+
 # The sketches whose target a node is: `count` records from `first`.
 OWN = np.dtype([("first", np.int32), ("count", np.int32)])
 
@@ -46,6 +50,7 @@ class Sketches(Struct):
     graph: Graph
     linear_threshold: bool  # else independent cascade
     level: float  # sketches a node; a fraction is the share of nodes that get one more
+    block: int  # records for each node that has a sketch: the level, rounded up
     table: Annotated[Records, SKETCH]
     table_size: int
     free_blocks: Stack
@@ -55,6 +60,13 @@ class Sketches(Struct):
     count: int
     entries: int  # the summed size of `members`
     build_tosses: float  # of sixteen coins each, when all were last drawn
+
+
+@kernel
+def sketch_bytes(sketches: Sketches) -> int:
+    """All that grows with the level, as it lies on the heap."""
+    in_lists: int = sketches.members.heap_bytes[0] + sketches.holders.heap_bytes[0]
+    return BYTES_PER_SKETCH * sketches.table_size + in_lists
 
 
 @kernel
@@ -91,7 +103,7 @@ def _take_block(sketches: Sketches) -> int:
     if sketches.free_blocks.size:
         return pop(sketches.free_blocks)
     first = sketches.table_size
-    sketches.table_size += int(np.ceil(sketches.level))
+    sketches.table_size += sketches.block
     sketches.table = grown(sketches.table, sketches.table_size, NONE)
     make_lists(sketches.members, sketches.table_size)
     return first

@@ -1,0 +1,68 @@
+"""What a Python program may hand to a tracker, checked before any of it is taken."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from numbers import Integral, Real
+from typing import Any
+
+from nfamily.batches import EventBatch
+from nfamily.errors import InputError, quoted
+from nfamily.events import Event, parse_event
+from nfamily.times import EARLIEST, LATEST, to_instant
+
+Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, Any]]
+Ids = str | int | Iterable[str | int]
+
+
+def checked_events(events: Any) -> EventBatch | list[Event]:
+    if type(events) is Event:
+        return [events]
+    if type(events) is list:
+        return _each_checked(events)
+    if isinstance(events, EventBatch):
+        return events
+    if isinstance(events, Mapping | str | bytes):
+        return [parse_event(events)]
+    if any(kind.__module__.startswith(("networkx", "pandas", "polars")) for kind in type(events).__mro__):
+        from nfamily.files.objects import to_batch  # Polars is slow to import.
+
+        return to_batch(events)
+    if not isinstance(events, Iterable):
+        raise InputError(
+            f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
+        )
+    return _each_checked(events)
+
+
+def _each_checked(events: Iterable[Any]) -> list[Event]:
+    checked = []
+    for index, event in enumerate(events):
+        try:
+            checked.append(event if type(event) is Event else parse_event(event))
+        except InputError as error:
+            raise InputError(f"event {index}: {error}") from None
+    return checked
+
+
+def checked_ids(ids: Ids, name: str) -> list[str]:
+    """One id or many, as text."""
+    listed = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
+    for node in listed:
+        if not isinstance(node, str | Integral) or isinstance(node, bool):
+            raise InputError(f"{name} holds {quoted(node)}, but an id must be a string or an integer")
+    return list(map(str, listed))
+
+
+def checked_count(count: object, name: str, least: int) -> int:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"{name} is {quoted(count)}, but must be a whole number from {least}")
+    return int(count)
+
+
+def checked_instant(instant: object) -> int:
+    milliseconds = to_instant(instant) if isinstance(instant, datetime) else instant
+    if not isinstance(milliseconds, Real) or not EARLIEST <= float(milliseconds) <= LATEST:
+        raise InputError(
+            f"the time is {quoted(instant)}, but must be a datetime or Unix milliseconds within the years 1000 to 9000"
+        )
+    return int(float(milliseconds) // 1)

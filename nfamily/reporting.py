@@ -1,0 +1,103 @@
+"""From a method's seeds to the result document. It runs after every update, so it reuses all that stayed as it was."""
+
+import logging
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from nfamily.models.method import Infection, Method
+from nfamily.notices import MOST_DOUBT, MOSTLY_LATE, Lateness, is_saturated, saturated, undersampled
+from nfamily.results import EventCounts, Influencer, Notice, Result, SettingsInUse, Update
+from nfamily.settings import Settings
+from nfamily.windows.staging import Staging
+
+logger = logging.getLogger("nfamily")
+
+
+class Reporter:
+    """Makes the results of one staged graph, numbered from `version` + 1."""
+
+    def __init__(self, settings: Settings, staging: Staging, version: int = -1) -> None:
+        self.version = version
+        self.labels: dict[str, str] = {}
+        self.lateness = Lateness()
+        self._settings, self._staging = settings, staging
+        self._seeds: list[int] = []
+        self._gains: list[float] = []
+        self._errors: list[float | None] = []
+        self._influencers: tuple[Influencer, ...] = ()
+        self._in_use: SettingsInUse | None = None
+        self._is_windowed = settings.window is not None
+        self._warn_of_overload = settings.model == "lt"
+
+    def label(self, labels: Mapping[str, str]) -> None:
+        if labels:
+            self.labels.update(labels)
+            self._influencers = ()
+
+    def report(self, method: Method, changes: int, infection: Infection, seconds: float) -> Result:
+        staging, graph = self._staging, self._staging.graph
+        entered, left = self._follow_seeds(method)
+        if self._warn_of_overload and graph.overloaded_nodes:
+            self._warn_of_overload = False
+            logger.warning("Some nodes' incoming weights sum above 1. Linear threshold scales those down to 1.")
+        nodes, counts, spread = graph.node_count, staging.counts(), sum(self._gains, 0.0)
+        self.version += 1
+        return Result(
+            self._settings.graph,
+            self.version,
+            datetime.now(UTC),
+            staging.bounds(),
+            nodes,
+            graph.edge_count,
+            spread if spread < nodes else float(nodes),  # Rounding could carry the sum past it.
+            self._influencers,
+            self._settings_in_use(method.samples),
+            Update(changes, *infection, entered, left, seconds),
+            counts,
+            method.bound,
+            self._notices(method, nodes, counts),
+        )
+
+    def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Bring the influencers up to date. Returns who entered and who left."""
+        seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._staging.ids.names
+        old_seeds, old_gains, old_errors, old = self._seeds, self._gains, self._errors, self._influencers
+        if old and gains == old_gains and seeds == old_seeds and errors == old_errors:
+            return (), ()
+        self._seeds, self._gains, self._errors = seeds, gains, errors
+        influencers, label_of = list(old[: len(seeds)]), self.labels.get
+        kept = len(influencers)
+        for rank, gain in enumerate(gains):
+            if (
+                rank >= kept
+                or gain != old_gains[rank]
+                or errors[rank] != old_errors[rank]
+                or seeds[rank] != old_seeds[rank]
+            ):
+                name = names[seeds[rank]]
+                influencers[rank : rank + 1] = (Influencer(rank + 1, name, gain, errors[rank], label_of(name)),)
+        self._influencers = tuple(influencers)
+        if seeds == old_seeds:
+            return (), ()
+        before, after = set(old_seeds), set(seeds)
+        entered = tuple(names[seed] for seed in seeds if seed not in before)
+        return entered, tuple(names[seed] for seed in old_seeds if seed not in after)
+
+    def _settings_in_use(self, samples: float | None) -> SettingsInUse:
+        settings = self._settings
+        if self._in_use is None or self._in_use.samples != samples:
+            shown = int(samples) if samples is not None and samples == int(samples) else samples
+            self._in_use = SettingsInUse(
+                settings.k, settings.model, settings.method, settings.depth, shown, settings.random_seed
+            )
+        return self._in_use
+
+    def _notices(self, method: Method, nodes: int, counts: EventCounts) -> tuple[Notice, ...]:
+        found: tuple[Notice, ...] = ()
+        if is_saturated(method, nodes):
+            found += (saturated(self._gains[0], nodes, self._settings),)
+        if method.doubt > MOST_DOUBT:
+            found += (undersampled(method.doubt, method.samples),)
+        if self._is_windowed and self.lateness.is_high(counts.read, counts.late):
+            found += (MOSTLY_LATE,)
+        return found
