@@ -36,6 +36,7 @@ class Changes(Struct):
     rows: int
     appeared: Stack
     vanished: Stack
+    is_collected: bool  # and not yet settled
     # Filled by `settle`:
     count: int  # edges that came, went or changed their own p, and nodes that came or went without an edge
     unused: Stack  # node numbers that are free again
@@ -109,6 +110,7 @@ def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 def collect_changes(graph: Graph, changes: Changes) -> None:
     if graph.weight_rule == AUTO:
         update_strengths(graph)
+    changes.is_collected = True
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
     push(changes.bounds, 0)
     for node in contents(graph.touched_nodes):
@@ -163,8 +165,9 @@ def _settle_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 @kernel
 def settle(graph: Graph, changes: Changes) -> None:
     """Make the staged graph the settled one. A model that starts from scratch need not collect the changes first."""
-    if graph.weight_rule == AUTO:
+    if graph.weight_rule == AUTO and not changes.is_collected:
         update_strengths(graph)
+    changes.is_collected = False
     changes.count = changes.unused.size = 0
     for node in contents(graph.touched_nodes):
         _settle_edges_into(graph, changes, node)

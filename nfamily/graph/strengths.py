@@ -66,7 +66,7 @@ def _follow_strength(graph: Graph, node: int) -> None:
 
 @kernel
 def update_strengths(graph: Graph) -> None:
-    """Follow the staged updates, and touch each edge whose p depends on them. A second call changes nothing."""
+    """Follow the staged updates, and touch each edge whose p depends on them."""
     fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
     touched = graph.touched_nodes  # It grows meanwhile, but only by nodes with nothing to follow in the same pass.
     if graph.activity.has_periods:

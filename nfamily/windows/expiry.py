@@ -44,9 +44,9 @@ def time_of(window: SlidingWindow, place: int) -> int:
 
 @kernel
 def _stage_at(window: SlidingWindow, time: int) -> int:
-    """The stage of an occurrence at `time`; the number of stages if it has expired."""
+    """The stage of an occurrence at `time`, which the window holds."""
     stage = 0
-    while stage < len(window.stages) and window.end - time >= window.stages[stage].end:
+    while window.end - time >= window.stages[stage].end:
         stage += 1
     return stage
 
@@ -79,16 +79,23 @@ def remember(window: SlidingWindow, graph: Graph, edge: int, time: int) -> None:
 
 
 @kernel
-def _drop_first(window: SlidingWindow) -> None:
-    window.size -= 1
-    heap, hole, child = window.heap, 0, 1
-    while child < window.size:
-        child += int(child + 1 < window.size and heap[child + 1].due < heap[child].due)
-        if heap[child].due >= heap[window.size].due:
+def _replace_first(window: SlidingWindow, due: int, edge: int, generation: int, stage: int) -> None:
+    heap, size, hole, child = window.heap, window.size, 0, 1
+    while child < size:
+        child += int(child + 1 < size and heap[child + 1].due < heap[child].due)
+        if heap[child].due >= due:
             break
         heap[hole] = heap[child]
         hole, child = child, 2 * child + 1
-    heap[hole] = heap[window.size]
+    record = heap[hole]
+    record.due, record.edge, record.generation, record.stage = due, edge, generation, stage
+
+
+@kernel
+def _drop_first(window: SlidingWindow) -> None:
+    window.size -= 1
+    last = window.heap[window.size]
+    _replace_first(window, last.due, last.edge, last.generation, last.stage)
 
 
 @kernel
@@ -109,15 +116,17 @@ def next_expiry(window: SlidingWindow, graph: Graph) -> int:
 @kernel
 def _age_first(window: SlidingWindow, graph: Graph) -> None:
     """Move the first occurrence that is due to the stage of its age, or out of the graph."""
-    edge, stage, time = window.heap[0].edge, window.heap[0].stage, time_of(window, 0)
-    _drop_first(window)
+    edge, old, time = window.heap[0].edge, window.heap[0].stage, time_of(window, 0)
     if graph.activity.decays:
-        _count(window, graph, edge, stage, -1)
+        _count(window, graph, edge, old, -1)
     if time < window.end - window.length:
+        _drop_first(window)
         set_occurrences(graph, edge, graph.edges[edge].occurrences - 1)
         return
-    remember(window, graph, edge, time)
-    if window.stages[_stage_at(window, time)].weight != window.stages[stage].weight:
+    new = _stage_at(window, time)
+    _replace_first(window, time + window.stages[new].end, edge, window.heap[0].generation, new)
+    _count(window, graph, edge, new, +1)
+    if window.stages[new].weight != window.stages[old].weight:
         touch_edge(graph, edge)
 
 
