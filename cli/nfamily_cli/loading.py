@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 log = logging.getLogger("nfamily")
 
 
-def load(file: str, reading: FileOptions) -> "Contents":
+def load(file: str, reading: FileOptions, *, reverse: bool | None = None) -> "Contents":
+    """`reverse` says how the edges will be read, where that is known; the columns' names may speak against it."""
     from nfamily.files.reader import read_file
 
     with progress("Reading", show=file != "-"):
-        contents = read_file(file, reading)
+        contents = read_file(file, reading, reverse=reverse)
     if reading.until is None:
         return contents
     return contents._replace(events=_before(contents.events, parse_time(reading.until, "--until"), file))
@@ -62,16 +63,22 @@ def _garbage_collection_paused() -> Iterator[None]:
         gc.enable()
 
 
-@_garbage_collection_paused()
-def load_for_tracker(file: str, reading: FileOptions, settings: Settings) -> tuple["Tracker", "EventBatch"]:
-    """The file's events, and a new tracker that has counted the rows that were none."""
-    events, rejected = load(file, reading)
+def load_for_settings(file: str, reading: FileOptions, settings: Settings) -> "Contents":
+    """For a command that runs the engine itself."""
+    contents = load(file, reading, reverse=None if settings.undirected else settings.reverse)
     if settings.window:
-        _require_times(events, "--window", file)
+        _require_times(contents.events, "--window", file)
     if settings.reverse and not settings.undirected:
         log.info("--reverse: influence runs from each row's target to its source")
     if settings.clock == "wall":
         log.warning("--clock wall is for live streams; a file goes by its own times")
+    return contents
+
+
+@_garbage_collection_paused()
+def load_for_tracker(file: str, reading: FileOptions, settings: Settings) -> tuple["Tracker", "EventBatch"]:
+    """The file's events, and a new tracker that has counted the rows that were none."""
+    events, rejected = load_for_settings(file, reading, settings)
 
     from nfamily.tracker import Tracker
 

@@ -45,7 +45,8 @@ def demo(
 
     settings = Settings(**(given if file else {"window": "1m", "weights": "auto"} | given))
     with logging_as("demo", logs):
-        events = load(file, reading).events if file else None
+        reverse = None if settings.undirected else settings.reverse
+        events = load(file, reading, reverse=reverse).events if file else None
         feed = Feed(events, rate, settings.random_seed, settings.graph, api.write_token)
         if url:
             # Otherwise it is our own worker that applies these two.
