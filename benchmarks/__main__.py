@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import batches, commands, pipeline, scale, updates
+from benchmarks import backtests, batches, commands, pipeline, scale, updates
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -14,6 +14,8 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "supercritical": updates.supercritical,
     "batches": batches.batch_sizes,
     "threads": batches.threads,
+    "backtests": backtests.backtests,
+    "weights": backtests.replay_costs,
     "sizes": scale.graph_sizes,
     "endless": scale.endless_ids,
     "hubs": scale.hubs,

@@ -27,6 +27,8 @@ DATASETS = {
     "higgs": Dataset("higgs-activity_time.txt.gz", reverse=True),
     "collegemsg": Dataset("CollegeMsg.txt.gz", reverse=False),
     "nethept": Dataset("NetHEPT.txt", reverse=False),
+    "retweet-trees": Dataset("twitter15-16-retweets.csv.gz", reverse=False),
+    "bitcoin-alpha": Dataset("soc-sign-bitcoinalpha.csv", reverse=True),
 }
 
 

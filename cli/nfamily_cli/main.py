@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from nfamily.errors import InputError
+from nfamily_cli.commands.backtest import backtest
 from nfamily_cli.commands.demo import demo
 from nfamily_cli.commands.replay import replay
 from nfamily_cli.commands.send import send
@@ -40,6 +41,7 @@ COMMANDS: list[Callable[..., None]] = [
     replay,
     solve,
     spread,
+    backtest,
 ]
 for command in COMMANDS:
     app.command()(expand_groups(command))

@@ -1,0 +1,48 @@
+"""The backtest as a Python function."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from datetime import datetime, timedelta
+from os import PathLike
+from typing import Any
+
+from nfamily.backtest.cascades import read_cascades
+from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
+from nfamily.backtest.report import Backtest
+from nfamily.backtest.walk import run_backtest
+from nfamily.batches import EventBatch
+from nfamily.files.options import ReadOptions
+from nfamily.files.reader import read_file
+from nfamily.inputs import Events, checked_events
+from nfamily.settings import Settings
+from nfamily.times import parse_duration, parse_instant
+
+
+def backtest(
+    log: str | PathLike[str] | Events,
+    *,
+    window: str | timedelta,
+    horizon: str | timedelta,
+    cuts: int = DEFAULT_CUTS,
+    at: Iterable[str | float | datetime] = (),
+    tune: bool = False,
+    **options: Any,
+) -> Backtest:
+    """At each cut, choose seeds from the `window` before it, and count whom they reach in the `horizon` after it.
+
+    `log` is a file's path, or whatever `Tracker.apply` takes; every event needs a time. `at` names the cuts; otherwise
+    there are so many `cuts`. `options` are those of `Tracker` and, for a file, of `read_events`. Raises `InputError`.
+
+    >>> log = [{"source": "ana", "target": f"fan{second}", "time": second} for second in range(100)]
+    >>> backtest(log, window="20s", horizon="10s", k=1, weights="auto")["nfamily"].direct
+    10.0
+    """
+    times = [at] if isinstance(at, str | int | float | datetime) else at
+    schedule = Schedule(parse_duration(horizon, "horizon"), cuts, tuple(map(parse_instant, times)))
+    if not isinstance(log, str | PathLike):
+        settings, checked = Settings(window=window, **options), checked_events(log)
+        events = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
+        return run_backtest(events[events.time.argsort(kind="stable")], None, settings, schedule, tune=tune)
+    reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
+    settings, events = Settings(window=window, **options), read_file(log, reading).events
+    return run_backtest(events, read_cascades(log, reading, events), settings, schedule, tune=tune)

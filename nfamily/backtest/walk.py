@@ -1,0 +1,125 @@
+"""Walks forward through a log. Whatever chooses seeds is handed a snapshot of the past, and so cannot look ahead."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+
+from nfamily.backtest import rivals
+from nfamily.backtest.cuts import Schedule, split_for_tuning
+from nfamily.backtest.future import Future, Reach
+from nfamily.backtest.report import Backtest, Score, Tuning
+from nfamily.backtest.tuning import candidates, merits, options_of
+from nfamily.batches import EventBatch
+from nfamily.compiled import Ints
+from nfamily.errors import InputError
+from nfamily.results import Notice, Result
+from nfamily.settings import Settings
+from nfamily.snapshots import Snapshot
+from nfamily.times import MILLISECOND, format_duration, to_datetime
+from nfamily.tracker import Tracker
+
+log = logging.getLogger("nfamily")
+
+_RIVALS = {"degree": rivals.degree, "decayed_degree": rivals.decayed_degree, "pagerank": rivals.pagerank}
+# For the tracker that only keeps the window.
+_LEAST_WORK = {
+    "k": 1,
+    "model": "ic",
+    "method": "rrs",
+    "depth": "exact",
+    "samples": 1e-6,
+    "weights": "uniform:0",
+    "half_life": None,
+}
+
+Chooser = Callable[[Snapshot, Settings], Result]
+Step = tuple[Snapshot, Future]
+
+
+def run_backtest(
+    events: EventBatch,
+    cascades: Ints | None,
+    settings: Settings,
+    schedule: Schedule,
+    *,
+    tune: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Backtest:
+    """`events` are in time order, and `cascades` has an item for each. `progress` is told the share that is done."""
+    if settings.window_ms is None:
+        raise InputError("a backtest needs --window, such as --window 7d: the past from which to choose the seeds")
+    # With the shortest slide, the window ends exactly at the cut.
+    given = settings.model_copy(update={"slide": MILLISECOND, "clock": "event"})
+    cuts = schedule.cuts(events.time)
+    earlier, cuts = split_for_tuning(cuts, schedule.horizon) if tune else ([], cuts)
+    grid, runs = candidates(given), 0
+    total = len(earlier) * len(grid) + len(cuts) * (1 + tune)
+
+    def choose(past: Snapshot, settings: Settings) -> Result:
+        nonlocal runs
+        result, runs = Tracker.restore(past, settings).result, runs + 1
+        progress(runs / total)
+        return result
+
+    def steps(cuts: list[int]) -> Iterator[Step]:
+        return _walk(events, cascades, given, cuts, schedule.horizon)
+
+    ours, tuning = {"nfamily": given}, None
+    if tune:
+        tried = _try_all(steps(earlier), grid, given.k, choose)
+        tuning = Tuning(max(tried, key=tried.__getitem__), list(map(to_datetime, earlier)), tried)
+        ours = {"nfamily": grid[tuning.options], "untuned": grid[options_of(given)]}
+    used = ours["nfamily"]
+    return Backtest(
+        methods=_compare(steps(cuts), ours, given.k, choose),
+        cuts=list(map(to_datetime, cuts)),
+        k=given.k,
+        window=format_duration(settings.window_ms),
+        horizon=format_duration(schedule.horizon),
+        weights=used.weights,
+        half_life=format_duration(used.half_life_ms) if used.half_life_ms else None,
+        tuning=tuning,
+    )
+
+
+def _walk(
+    events: EventBatch, cascades: Ints | None, settings: Settings, cuts: list[int], horizon: int
+) -> Iterator[Step]:
+    keeper, read = Tracker(settings.model_copy(update=_LEAST_WORK)), 0
+    keeper.notice_log = None
+    for cut in cuts:
+        start, end = events.time.searchsorted([cut, cut + horizon])
+        keeper.stage(events[read:start])
+        keeper.advance(cut - 1)
+        read, ahead = start, events[start:end].oriented(reverse=settings.reverse, undirected=settings.undirected)
+        yield keeper.snapshot(), Future(ahead, None if cascades is None else cascades[start:end])
+
+
+def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: Chooser) -> dict[str, float]:
+    reach, degree = defaultdict(list), []
+    for past, future in steps:
+        degree.append(future.reach(rivals.highest(rivals.degree(past), past.ids, k)))
+        for options, settings in grid.items():
+            reach[options].append(future.reach(choose(past, settings).seeds))
+    return merits(reach, degree)
+
+
+def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: Chooser) -> list[Score]:
+    seeds: dict[str, list[list[str]]] = defaultdict(list)
+    reach: dict[str, list[Reach]] = defaultdict(list)
+    notices: list[Notice] = []
+    for past, future in steps:
+        results = {name: choose(past, settings) for name, settings in ours.items()}
+        notices += results["nfamily"].notices
+        for name, result in results.items():
+            seeds[name].append(result.seeds)
+        for name, score in _RIVALS.items():
+            seeds[name].append(rivals.highest(score(past), past.ids, k))
+        seeds["never_updated"].append(seeds["nfamily"][0])
+        seeds["hindsight"].append(future.best_seeds(past.ids, k))
+        for name, chosen in seeds.items():
+            reach[name].append(future.reach(chosen[-1]))
+    for code, count in Counter(notice.code for notice in notices).items():
+        first = next(notice for notice in notices if notice.code == code)
+        log.warning("%s, at %d of %d cuts. At the first: %s", code, count, len(seeds["nfamily"]), first.message)
+    return [Score.of(name, seeds[name], reach[name], reach["degree"]) for name in seeds]
