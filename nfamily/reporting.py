@@ -1,7 +1,7 @@
 """From a method's seeds to the result document. It runs after every update, so it reuses all that stayed as it was."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 
 from nfamily.models.method import Infection, Method
@@ -22,8 +22,6 @@ class Reporter:
         self.lateness = Lateness()
         self._settings, self._staging = settings, staging
         self._seeds: list[int] = []
-        self._gains: list[float] = []
-        self._errors: list[float | None] = []
         self._influencers: tuple[Influencer, ...] = ()
         self._in_use: SettingsInUse | None = None
         self._is_windowed = settings.window is not None
@@ -40,7 +38,7 @@ class Reporter:
         if self._warn_of_overload and graph.overloaded_nodes:
             self._warn_of_overload = False
             logger.warning("Some nodes' incoming weights sum above 1. Linear threshold scales those down to 1.")
-        nodes, counts, spread = graph.node_count, staging.counts(), sum(self._gains, 0.0)
+        nodes, counts, spread = graph.node_count, staging.counts(), sum(method.gains, 0.0)
         self.version += 1
         return Result(
             self._settings.graph,
@@ -60,28 +58,29 @@ class Reporter:
 
     def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Bring the influencers up to date. Returns who entered and who left."""
-        seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._staging.ids.names
-        old_seeds, old_gains, old_errors, old = self._seeds, self._gains, self._errors, self._influencers
-        if old and gains == old_gains and seeds == old_seeds and errors == old_errors:
+        seeds, old_seeds, names = method.seeds, self._seeds, self._staging.ids.names
+        reordered = seeds != old_seeds
+        if reordered or len(seeds) != len(self._influencers):
+            self._influencers = self._revised(method, range(len(seeds)))
+        elif method.changed:
+            self._influencers = self._revised(method, method.changed)
+        if not reordered:
             return (), ()
-        self._seeds, self._gains, self._errors = seeds, gains, errors
-        influencers, label_of = list(old[: len(seeds)]), self.labels.get
-        kept = len(influencers)
-        for rank, gain in enumerate(gains):
-            if (
-                rank >= kept
-                or gain != old_gains[rank]
-                or errors[rank] != old_errors[rank]
-                or seeds[rank] != old_seeds[rank]
-            ):
-                name = names[seeds[rank]]
-                influencers[rank : rank + 1] = (Influencer(rank + 1, name, gain, errors[rank], label_of(name)),)
-        self._influencers = tuple(influencers)
-        if seeds == old_seeds:
-            return (), ()
+        self._seeds = list(seeds)
         before, after = set(old_seeds), set(seeds)
         entered = tuple(names[seed] for seed in seeds if seed not in before)
         return entered, tuple(names[seed] for seed in old_seeds if seed not in after)
+
+    def _revised(self, method: Method, ranks: Iterable[int]) -> tuple[Influencer, ...]:
+        seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._staging.ids.names
+        influencers = list(self._influencers[: len(seeds)])
+        for rank in ranks:
+            name, gain, error = names[seeds[rank]], gains[rank], errors[rank]
+            if rank == len(influencers):
+                influencers.append(Influencer(rank + 1, name, gain, error, self.labels.get(name)))
+            elif (old := influencers[rank]).gain != gain or old.error != error or old.node != name:
+                influencers[rank] = Influencer(rank + 1, name, gain, error, self.labels.get(name))
+        return tuple(influencers)
 
     def _settings_in_use(self, samples: float | None) -> SettingsInUse:
         settings = self._settings
@@ -95,7 +94,7 @@ class Reporter:
     def _notices(self, method: Method, nodes: int, counts: EventCounts) -> tuple[Notice, ...]:
         found: tuple[Notice, ...] = ()
         if is_saturated(method, nodes):
-            found += (saturated(self._gains[0], nodes, self._settings),)
+            found += (saturated(method.gains[0], nodes, self._settings),)
         if method.doubt > MOST_DOUBT:
             found += (undersampled(method.doubt, method.samples),)
         if self._is_windowed and self.lateness.is_high(counts.read, counts.late):

@@ -26,8 +26,6 @@ from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapsh
 from nfamily.windows.pacing import stage_by_count, stage_by_slide
 from nfamily.windows.staging import Staging
 
-__all__ = ["Events", "Tracker"]
-
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
 _REPLAY_BATCH = 1000

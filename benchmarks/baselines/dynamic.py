@@ -2,13 +2,14 @@
 
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet, add, reset
-from nfamily.family.seed_update import fill
 from nfamily.graph.changes import collect_changes, settle
+from nfamily.models.infection.seed_update import fill
 from nfamily.models.method import Infection
 from nfamily.models.simulation.method import SimulationMethod
 from nfamily.models.sketches.by_depth import SketchSelection
-from nfamily.models.sketches.method import NO_READING, Repair, SketchMethod, read_standings
+from nfamily.models.sketches.method import SketchMethod
 from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
+from nfamily.models.sketches.steps import NO_READING, Repair, read_standings
 
 
 class Dia(SketchMethod):
@@ -19,11 +20,11 @@ class Dia(SketchMethod):
         selection.drop(self.seeds)
         collect_changes(graph, self._changes)
         settle(graph, self._changes)
-        outcome = refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, budget)
+        outcome = refresh_sketches(self._ranking, self._changes, self._state.scratch, self._threads, budget)
         if outcome != FOLLOWED:
             return outcome, 0, 0, NO_READING
         fill(selection, min(self._settings.k, graph.node_count))
-        return outcome, graph.node_count, len(self.seeds), read_standings(self._ranking, self._standings, True, False)
+        return outcome, graph.node_count, len(self.seeds), read_standings(self._state, True, False)
 
 
 class UbiPlus(SimulationMethod):

@@ -5,9 +5,9 @@ import numpy as np
 from benchmarks.baselines.from_scratch import FromScratch
 from nfamily.compiled import Ints, Longs, kernel
 from nfamily.compiled.lanes import find
-from nfamily.family.queue import Queue, dequeue, enqueue, fit_queue, top
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes
+from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, top
 from nfamily.models.mia.forest import Forest, find_shares, fit_forest, grow_tree, tree, trees_holding
 from nfamily.models.mia.ledger import STEPS_PER_NODE, in_steps
 from nfamily.settings import Settings
@@ -21,6 +21,10 @@ class MiaCelf(FromScratch):
     def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
         self._graph, self._changes, self._settings = graph, changes, settings
         self.seeds: list[int] = []
+
+    @property
+    def changed(self) -> range:
+        return range(len(self.seeds))
 
     def rebuild(self, samples: float | None = None) -> None:
         graph, settings = self._graph, self._settings

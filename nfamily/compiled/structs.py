@@ -72,7 +72,7 @@ class Struct:
         for name, value in fields.items():
             setattr(self, name, value)
 
-    def view(self, name: str) -> memoryview:
+    def view(self, name: str) -> "memoryview[Any]":
         """An array of numbers in place. Only for one that never grows, and only while this structure lives."""
         values, address = getattr(self, name), getattr(self._memory, name).address
         return memoryview((ctypes.c_char * values.nbytes).from_address(address)).cast("B").cast(values.dtype.char)

@@ -8,12 +8,19 @@ import numpy as np
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.errors import InputError, quoted
-from nfamily.family.paths import Search, find_arborescence
-from nfamily.family.regions import Regions, find_two_family, infect_new_graph, infect_old_graph, widen_to_family
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes, settle
+from nfamily.inputs import Events
+from nfamily.models.infection.paths import Search, find_arborescence
+from nfamily.models.infection.regions import (
+    Regions,
+    find_two_family,
+    infect_new_graph,
+    infect_old_graph,
+    widen_to_family,
+)
 from nfamily.settings import Settings
-from nfamily.tracker import Events, Tracker
+from nfamily.tracker import Tracker
 
 # For a copy of a tracker whose seeds nobody reads.
 _LEAST_WORK = {"k": 1, "model": "ic", "method": "rrs", "depth": "exact", "samples": 1e-6}

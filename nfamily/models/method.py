@@ -1,5 +1,6 @@
 """What the tracker asks of a method of keeping seeds."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 
@@ -14,13 +15,17 @@ class Method(Protocol):
     """Keeps the seeds of one `Graph` current. It is made with that graph, its `Changes`, and the settings."""
 
     seeds: list[int]
-    """Node numbers in greedy order: k of them, or all nodes if there are fewer. A new list whenever it changes."""
+    """Node numbers in greedy order: k of them, or all nodes if there are fewer."""
 
     gains: list[float]
-    """Each seed's marginal gain in expected nodes. A new list whenever it changes."""
+    """Each seed's marginal gain in expected nodes."""
 
     errors: list[float | None]
-    """Each gain's standard error, or None where it is not known. A new list whenever it changes."""
+    """Each gain's standard error, or None where it is not known."""
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The ranks at which those three may differ from before the last call, in rising order."""
 
     @property
     def bound(self) -> float | None:

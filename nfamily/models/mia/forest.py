@@ -7,8 +7,8 @@ same in any order, and a tree can be taken out of it without a trace.
 from nfamily.compiled import NONE, Floats, Ints, Longs, Struct, grown, kernel, struct
 from nfamily.compiled.collections import members, position
 from nfamily.compiled.lists import Lists, column, make_lists, resize, size_of
-from nfamily.family.paths import SLACK, Search, find_arborescence
 from nfamily.graph.adjacency import Graph, probability
+from nfamily.models.infection.paths import SLACK, Search, find_arborescence
 
 ONE_NODE = 1 << 38
 _MEMBER, _PARENT, _EDGE = range(3)

@@ -2,7 +2,7 @@
 
 from nfamily.compiled import NONE, Ints, Longs, kernel
 from nfamily.compiled.collections import add
-from nfamily.family.queue import beats, top
+from nfamily.models.infection.queue import beats, top
 from nfamily.models.mia.forest import next_rank, trees_holding
 from nfamily.models.mia.ledger import Ledger, admit, book_losses, dismiss, in_steps, losses_of
 

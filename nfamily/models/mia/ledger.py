@@ -10,8 +10,8 @@ import numpy as np
 
 from nfamily.compiled import NONE, Ints, Longs, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, add, reset
-from nfamily.family.queue import Queue, dequeue, enqueue, fit_queue
 from nfamily.graph.adjacency import Graph
+from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue
 from nfamily.models.mia.forest import ONE_NODE, Forest, find_shares, fit_forest, next_rank, tree, trees_holding
 
 # Gains are compared in coarser steps than shares are summed in, so that 1/3 + 1/3 + 1/3 ties with 1.

@@ -4,9 +4,9 @@ import numpy as np
 
 from nfamily.compiled import Ints, kernel
 from nfamily.compiled.collections import NodeSet, has
-from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes
+from nfamily.models.infection.seed_update import SeedUpdate
 from nfamily.models.method import Infection
 from nfamily.models.mia.forest import ONE_NODE
 from nfamily.models.mia.greedy import best_addition, evict, promote, read_seeds, repair_seeds, sort_seeds
@@ -28,6 +28,10 @@ class MiaMethod:
         self._graph, self._changes, self._settings = graph, changes, settings
         self._seeds, self._steps = np.zeros(settings.k, np.int32), np.zeros(settings.k, np.int64)
         self._ledger = Ledger(graph, settings.theta, settings.k)
+
+    @property
+    def changed(self) -> range:
+        return range(len(self.seeds))
 
     def rebuild(self, samples: float | None = None) -> None:
         self._ledger = Ledger(self._graph, self._settings.theta, self._settings.k)

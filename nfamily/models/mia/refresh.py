@@ -2,9 +2,9 @@
 
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import add, contents, members
-from nfamily.family.paths import begin, finish, offer
 from nfamily.graph.changes import Changes, settle
 from nfamily.graph.coins import CERTAIN
+from nfamily.models.infection.paths import begin, finish, offer
 from nfamily.models.mia.forest import grow_tree
 from nfamily.models.mia.greedy import evict
 from nfamily.models.mia.ledger import Ledger, book_tree, dismiss, open_batch, requeue

@@ -7,8 +7,8 @@ import math
 
 from nfamily.compiled import Ints, Longs, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, members
-from nfamily.family.queue import Queue, dequeue, enqueue, fit_queue, is_queued, top
 from nfamily.graph.adjacency import Graph
+from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, is_queued, top
 
 
 @struct

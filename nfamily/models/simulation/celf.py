@@ -4,9 +4,9 @@ import numpy as np
 
 from nfamily.compiled import NONE, Ints, kernel
 from nfamily.compiled.collections import NodeSet, add, reset
-from nfamily.family.queue import dequeue
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes
+from nfamily.models.infection.queue import dequeue
 from nfamily.models.simulation.bounds import (
     Bounds,
     fit_bounds,

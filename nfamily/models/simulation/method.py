@@ -3,10 +3,10 @@
 import logging
 import math
 
-from nfamily.family.seed_update import SeedUpdate, fill
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
 from nfamily.memory import memory_limit, spare_bytes
+from nfamily.models.infection.seed_update import SeedUpdate, fill
 from nfamily.models.method import Infection
 from nfamily.models.simulation.celf import Celf
 from nfamily.models.simulation.simulator import Simulator, cover_width
@@ -35,6 +35,10 @@ class SimulationMethod:
         self._memory = memory_limit(settings.max_memory)
         self._seed_update = SeedUpdate(graph, changes, settings)
         self._celf = self._new_celf()
+
+    @property
+    def changed(self) -> range:
+        return range(len(self.seeds))
 
     def rebuild(self, samples: float | None = None) -> None:
         before, self.samples = self.samples, self._affordable(self._wanted)

@@ -12,10 +12,10 @@ from nfamily.compiled import Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import contents
 from nfamily.compiled.lanes import LANES, Lanes, below, load
 from nfamily.compiled.lists import column
-from nfamily.family.queue import Queue, dequeue, enqueue, fit_queue, top
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_into
 from nfamily.graph.changes import Changes
 from nfamily.graph.coins import CERTAIN, mix, toss
+from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, top
 
 BLOCK = 64
 

@@ -2,12 +2,12 @@
 
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet
-from nfamily.family.queue import beats
-from nfamily.family.seed_update import SeedUpdate
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
+from nfamily.models.infection.queue import beats
+from nfamily.models.infection.seed_update import SeedUpdate
 from nfamily.models.sketches.levels import Measurement
-from nfamily.models.sketches.method import NO_READING, Reading, Repair, SketchMethod, read_standings
+from nfamily.models.sketches.method import SketchMethod
 from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
 from nfamily.models.sketches.selection.greedy import (
     best_row,
@@ -19,6 +19,7 @@ from nfamily.models.sketches.selection.greedy import (
     start_gains,
 )
 from nfamily.models.sketches.selection.ranking import GAIN, NODE, Ranking, field
+from nfamily.models.sketches.steps import NO_READING, Reading, Repair, read_standings
 from nfamily.settings import Settings
 
 
@@ -30,11 +31,11 @@ class SketchMethodByDepth(SketchMethod):
     def _repair(self, budget: int) -> Repair:
         self._seed_update.prepare(self.seeds)
         settle(self._graph, self._changes)
-        outcome = refresh_sketches(self._ranking, self._changes, self._scratch, self._threads, budget)
+        outcome = refresh_sketches(self._ranking, self._changes, self._state.scratch, self._threads, budget)
         if outcome != FOLLOWED:
             return outcome, 0, 0, NO_READING
         *_, infection = self._seed_update.repair(SketchSelection(self._ranking))
-        return outcome, *infection, read_standings(self._ranking, self._standings, True, False)
+        return outcome, *infection, read_standings(self._state, True, False)
 
     def _read(self, reading: Reading, budget: int) -> Measurement:
         measured = super()._read(reading, budget)

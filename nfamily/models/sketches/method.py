@@ -1,26 +1,19 @@
 """F-RRS at `--depth exact`."""
 
 import logging
-import math
+from collections.abc import Sequence
 
-import numpy as np
-
-from nfamily.compiled import Ints, kernel
-from nfamily.compiled.collections import contents, has, reset
 from nfamily.graph.adjacency import Graph
-from nfamily.graph.changes import Changes, collect_changes, settle
+from nfamily.graph.changes import Changes
 from nfamily.memory import memory_limit, return_freed_memory, spare_bytes
 from nfamily.models.method import Infection
 from nfamily.models.sketches.levels import LOWEST_LEVEL, LevelPolicy, Measurement
-from nfamily.models.sketches.refresh import FOLLOWED, OVERGROWN, refresh_sketches
-from nfamily.models.sketches.selection.coverage import coverage
-from nfamily.models.sketches.selection.greedy import repair_seeds, set_floor
-from nfamily.models.sketches.selection.prior import reweigh
-from nfamily.models.sketches.selection.ranking import Ranking, fit_rows, widen_if_it_fits
-from nfamily.models.sketches.selection.standings import Standings, assess, bound, count_reaching, write_gains
+from nfamily.models.sketches.refresh import FOLLOWED, OVERGROWN
+from nfamily.models.sketches.selection.ranking import Ranking
+from nfamily.models.sketches.selection.standings import Standings, count_reaching
+from nfamily.models.sketches.steps import Build, Reading, Repair, choose_seeds, follow_batch
 from nfamily.models.sketches.upkeep.building import build_sketches
 from nfamily.models.sketches.upkeep.index import Sketches, sketch_bytes
-from nfamily.models.sketches.upkeep.mending import Scratch
 from nfamily.settings import Settings
 from nfamily.threads import usable_cores
 
@@ -30,11 +23,6 @@ _MOST_THREADS = 8  # Each one has a count for every node.
 _TABLE_SHARE = 1 / 16  # of the memory, for the contenders' table; twice that while it moves
 _LARGE = 32 * 2**20
 
-# Whether the standings changed; the sketches' bytes, those covered, the bias and the noise; and the bound.
-Reading = tuple[bool, int, float, float, float, float]
-# What `refresh_sketches` said; the size of the region, and the old seeds in it; and if it was FOLLOWED, the reading.
-Repair = tuple[int, int, int, Reading]
-
 
 class SketchMethod:
     """The seeds are Greedy's on the sketches, and the sketches those of a from-scratch run at the same level."""
@@ -43,6 +31,7 @@ class SketchMethod:
         self.seeds: list[int] = []
         self.gains: list[float] = []
         self.errors: list[float | None] = []
+        self.changed: Sequence[int] = ()
         self.samples = 0.0
         self.bound: float | None = None
         self.doubt = 0.0
@@ -52,7 +41,7 @@ class SketchMethod:
         self._memory = memory_limit(settings.max_memory)
         self._warned_of = 0.0
         self._measured = Measurement(0, 0, 0, 0, 0)
-        self._start_empty()
+        self._start_on(Sketches(graph=graph))
 
     def rebuild(self, samples: float | None = None) -> None:
         graph = self._graph
@@ -84,101 +73,46 @@ class SketchMethod:
 
     def _repair(self, budget: int) -> Repair:
         """The step that other depths replace."""
-        return _update(self._ranking, self._changes, self._scratch, self._standings, self._threads, budget)
+        return follow_batch(self._state, budget)
 
     def _budget(self, nodes: int) -> int:
         """Bytes for the sketches."""
         spare = spare_bytes(self._memory, nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
         return int(spare) if spare < self._policy.most_bytes else self._policy.most_bytes
 
-    def _start_empty(self) -> None:
-        self._ranking, self._scratch = Ranking(Sketches(graph=self._graph), self._settings.k), Scratch()
-        self._standings = Standings(self._settings.k)
+    def _start_on(self, sketches: Sketches, table_bytes: float = 0) -> None:
+        standings, self._ranking = Standings(self._settings.k), Ranking(sketches, self._settings.k, table_bytes)
+        self._state = Build(ranking=self._ranking, standings=standings, changes=self._changes, threads=self._threads)
+        self._views = [standings.view(name) for name in ("seeds", "gains", "errors", "changed")]
+        self.seeds, self.gains, self.errors = [], [], []
 
     def _build(self, level: float) -> Measurement | None:
         """None if the sketches at this level do not fit."""
-        graph, settings = self._graph, self._settings
+        graph = self._graph
         was_large = sketch_bytes(self._ranking.sketches) > _LARGE
-        self._start_empty()  # Frees the old sketches before the new are made.
+        self._start_on(Sketches(graph=graph))  # Frees the old sketches before the new are made.
         if was_large:
             return_freed_memory()
         budget = self._budget(graph.node_count)
         most_bytes = budget if level > LOWEST_LEVEL else 2**62
-        sketches = build_sketches(graph, settings.model == "lt", level, self._threads, most_bytes)
+        sketches = build_sketches(graph, self._settings.model == "lt", level, self._threads, most_bytes)
         if sketches is None:
             return_freed_memory()
             return None
-        self._ranking, self.samples = Ranking(sketches, settings.k, budget * _TABLE_SHARE), level
-        _choose_seeds(self._ranking, self._standings, _first_floor(sketches, settings.k))
-        self.seeds, self.gains, self.errors = [], [], []
-        return self._read(read_standings(self._ranking, self._standings, True, True), budget)
+        self._start_on(sketches, budget * _TABLE_SHARE)
+        self.samples = level
+        return self._read(choose_seeds(self._state), budget)
 
     def _read(self, reading: Reading, budget: int) -> Measurement:
-        changed, used, covered, bias, noise, self.bound = reading
-        size = self._ranking.size
-        if changed or size != len(self.seeds):
-            self.seeds, self.gains, self.errors = self._standings.to_lists(size)
+        size, changes, used, covered, bias, noise, self.bound = reading
+        seeds, gains, errors, changed = self._views
+        if size == len(self.seeds):
+            self.changed = changed[:changes].tolist()
+            for rank in self.changed:
+                self.seeds[rank], self.gains[rank], self.errors[rank] = seeds[rank], gains[rank], errors[rank]
+        else:
+            self.changed = range(size)
+            self.seeds, self.gains, self.errors = list(seeds[:size]), list(gains[:size]), list(errors[:size])
         self.doubt = bias + noise
         self._measured = Measurement(self.samples, used / budget, covered, bias, noise)
         return self._measured
-
-
-def _first_floor(sketches: Sketches, k: int) -> int:
-    """The last seed gains at most the k-th largest coverage, and as a rule not much less."""
-    coverages = np.zeros(max(sketches.graph.node_slots, k), np.int32)
-    _list_coverages(sketches, coverages)
-    coverages.partition(-k)
-    return int(coverages[-k]) * 3 // 4
-
-
-@kernel
-def _list_coverages(sketches: Sketches, coverages: Ints) -> None:
-    for node in range(sketches.graph.node_slots):
-        coverages[node] = coverage(sketches, node)
-
-
-@kernel
-def _choose_seeds(ranking: Ranking, standings: Standings, floor: int) -> None:
-    for node in range(ranking.sketches.graph.node_slots):
-        reweigh(standings.prior, ranking.sketches.graph, node)
-    fit_rows(ranking)
-    reset(ranking.region, ranking.sketches.graph.node_slots)
-    set_floor(ranking, floor)
-    ranking.in_doubt = True
-    repair_seeds(ranking)
-
-
-@kernel
-def read_standings(ranking: Ranking, standings: Standings, table_changed: bool, is_greedy: bool) -> Reading:
-    """The bound rests on Greedy's order; without that it is 0."""
-    widen_if_it_fits(ranking)
-    if table_changed:
-        assess(ranking, standings)
-    changed, used = write_gains(ranking, standings), sketch_bytes(ranking.sketches)
-    covered = standings.covered + ranking.size * (ranking.sketches.level % 1)
-    bias, noise = (standings.luck / covered, 2 * math.sqrt(standings.variance) / covered) if covered else (0.0, 0.0)
-    return changed, used, covered, bias, noise, bound(ranking, standings) if is_greedy else 0.0
-
-
-NO_READING: Reading = (False, 0, 0.0, 0.0, 0.0, 0.0)
-
-
-@kernel
-def _update(
-    ranking: Ranking, changes: Changes, scratch: Scratch, standings: Standings, threads: int, budget: int
-) -> Repair:
-    """A whole batch."""
-    graph, seeds_before = ranking.sketches.graph, standings.seeds[: ranking.size]
-    for node in contents(graph.touched_nodes):
-        reweigh(standings.prior, graph, node)
-    collect_changes(graph, changes)
-    settle(graph, changes)
-    outcome = refresh_sketches(ranking, changes, scratch, threads, budget)
-    if outcome != FOLLOWED:
-        return outcome, 0, 0, NO_READING
-    table_changed = ranking.in_doubt
-    repair_seeds(ranking)
-    infected_seeds = 0
-    for seed in seeds_before:
-        infected_seeds += has(ranking.region, seed)
-    return outcome, ranking.region.size, infected_seeds, read_standings(ranking, standings, table_changed, True)

@@ -4,7 +4,6 @@ All of them follow from the sketches and the seeds, and none from the floor, whi
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -25,6 +24,7 @@ class Standings(Struct):
     seeds: Ints  # by rank
     gains: Floats
     errors: Floats
+    changed: Ints  # first come the ranks that `write_gains` last changed
     covered: int
     variance: float  # of `covered`
     luck: float  # the part of `covered` that comes from having chosen the seeds on these very sketches
@@ -32,12 +32,7 @@ class Standings(Struct):
     prior: Prior
 
     def __init__(self, k: int) -> None:
-        super().__init__(seeds=np.full(k, NONE), gains=np.zeros(k), errors=np.zeros(k))
-        self._views = [self.view(name) for name in ("seeds", "gains", "errors")]
-
-    def to_lists(self, size: int) -> list[list[Any]]:
-        """The first seeds, gains and errors."""
-        return [view[:size].tolist() for view in self._views]
+        super().__init__(seeds=np.full(k, NONE), gains=np.zeros(k), errors=np.zeros(k), changed=np.zeros(k))
 
 
 @kernel
@@ -114,17 +109,19 @@ def assess(ranking: Ranking, standings: Standings) -> None:
 
 
 @kernel
-def write_gains(ranking: Ranking, standings: Standings) -> bool:
-    """Fill the seeds, gains and errors. Returns whether any has changed."""
-    level, changed = ranking.sketches.level, False
-    unreached = ranking.sketches.graph.node_count * level
+def write_gains(ranking: Ranking, standings: Standings) -> int:
+    """Fill the seeds, gains and errors. Returns how many ranks have changed."""
+    level, changed = ranking.sketches.level, 0
+    own_fraction, unreached = level - int(level), ranking.sketches.graph.node_count * level
     for rank in range(ranking.size):
-        count = min(_owned(ranking, rank) + level % 1, unreached)
+        count = min(_owned(ranking, rank) + own_fraction, unreached)
         unreached -= count
         seed, gain = ranking.seed_in[ranking.slot_at[rank]], count / level
         error = math.sqrt(_variance(ranking, rank)) / level
-        changed |= (seed, gain, error) != (standings.seeds[rank], standings.gains[rank], standings.errors[rank])
-        standings.seeds[rank], standings.gains[rank], standings.errors[rank] = seed, gain, error
+        if seed != standings.seeds[rank] or gain != standings.gains[rank] or error != standings.errors[rank]:
+            standings.seeds[rank], standings.gains[rank], standings.errors[rank] = seed, gain, error
+            standings.changed[changed] = rank
+            changed += 1
     return changed
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet, has
-from nfamily.family.regions import Regions, find_two_family, infect_new_graph, infect_old_graph
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes
+from nfamily.models.infection.regions import Regions, find_two_family, infect_new_graph, infect_old_graph
 from nfamily.models.method import Infection
 from nfamily.settings import Settings
 

@@ -5,10 +5,10 @@ Every definition is a union over nodes, so the updates of one kind share their s
 
 from nfamily.compiled import Ints, Struct, kernel, struct
 from nfamily.compiled.collections import NodeSet, Stack, add, contents, has, members, push, reset
-from nfamily.family.paths import Search, find_union
 from nfamily.graph.adjacency import Graph, probability
 from nfamily.graph.changes import Changes
 from nfamily.graph.weights import staged_probability
+from nfamily.models.infection.paths import Search, find_union
 
 TO_TERMINATION = 2**62
 

@@ -13,9 +13,9 @@ from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, add, has, members, reset
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.compiled.lists import column
-from nfamily.family.queue import Queue, dequeue, enqueue, fit_queue, is_queued, top
 from nfamily.graph.adjacency import NEIGHBOUR, THRESHOLD, Graph, edges_into, edges_out_of, precedes, probability
 from nfamily.graph.coins import threshold_of
+from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, is_queued, top
 
 # A node's best path: its probability, its length, and its first step towards the root.
 PATH = np.dtype([("probability", np.float64), ("hops", np.int32), ("parent", np.int32), ("edge", np.int32)], align=True)
