@@ -6,9 +6,10 @@ from nfamily.results import EventCounts, Result
 _NOTICE_CODES = ("saturated", "undersampled", "mostly_late")
 
 
-def events_by_outcome(counts: EventCounts) -> dict[str, int]:
+def events_by_outcome(counts: EventCounts, set_aside: int) -> dict[str, int]:
+    """Events that are set aside have been read, but have no outcome yet."""
     unapplied = {"ignored": counts.ignored, "late": counts.late, "rejected": counts.rejected}
-    return {"applied": counts.read - sum(unapplied.values()), **unapplied}
+    return {"applied": counts.read - set_aside - sum(unapplied.values()), **unapplied}
 
 
 def notices_by_code(result: Result) -> dict[str, int]:

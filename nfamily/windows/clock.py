@@ -22,7 +22,10 @@ class StreamClock:
     lead: int = 0  # how far it is ahead of the wall clock
 
     def read(self) -> int:
-        return self.wall() + self.lead
+        """The time for an event now. An older time that is given later does not set the clock back."""
+        time = self.wall() + self.lead
+        self.newest = max(self.newest, time)
+        return time
 
     def observe(self, time: int) -> None:
         if time > self.newest and self.follows_stream:
@@ -30,7 +33,10 @@ class StreamClock:
 
     def fill(self, times: NDArray[np.int64]) -> NDArray[np.int64]:
         """The times of a batch, with each missing one as `read` would give it at that row."""
-        newest = np.maximum.accumulate(times)
-        readings = np.where((newest > self.newest) & self.follows_stream, newest, self.read())
+        newest, is_missing = np.maximum.accumulate(times), times == NO_TIME
+        if is_missing.any():
+            self.observe(int(newest[is_missing.argmax()]))
+            reading = self.read()
+            times = np.where(is_missing, np.maximum(newest, reading) if self.follows_stream else reading, times)
         self.observe(int(newest[-1]))
-        return np.where(times == NO_TIME, readings, times)
+        return times

@@ -63,7 +63,7 @@ class Staging:
         for start in range(0, len(batch), _PIECE):
             rows = slice(start, start + _PIECE)
             source, target, time = numbers[batch.source[rows]], numbers[batch.target[rows]], batch.time[rows]
-            time = self.clock.fill(time) if self._windowed else for_kernels(time)
+            time = for_kernels(self.clock.fill(time) if self._windowed else time)
             op, p, undirected = for_kernels(batch.op[rows]), for_kernels(batch.p[rows]), batch.undirected[rows]
             stage_events(self.intake, op, source, target, p, time, for_kernels(undirected))
 

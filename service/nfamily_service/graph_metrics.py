@@ -58,7 +58,7 @@ class Scrape:
             # Without a result the counts are not known yet, and a 0 would make Prometheus count all history again.
             if result := self.results.get(status.graph):
                 changes.add_metric([status.graph], status.seed_changes)
-                for outcome, count in events_by_outcome(status.events).items():
+                for outcome, count in events_by_outcome(status.events, status.set_aside).items():
                     events.add_metric([status.graph, outcome], count)
                 for code, is_there in notices_by_code(result).items():
                     notices.add_metric([status.graph, code], is_there)

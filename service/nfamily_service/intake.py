@@ -1,11 +1,11 @@
 """From the body of a post to records for the log. A bad event costs no other."""
 
 from pydantic import BaseModel, Field
-from pydantic_core import from_json
 from starlette.exceptions import HTTPException
 
 from nfamily.errors import InputError, quoted
 from nfamily.events import parse_event
+from nfamily.json_text import parse_json
 from nfamily.transport.log import encode_event
 from nfamily_service.limits import MAX_EVENTS, MAX_NESTING
 
@@ -53,9 +53,9 @@ def _split(body: bytes, lines: bool) -> list[object]:
 
 def _parse(text: bytes) -> object:
     try:
-        return from_json(text)
-    except ValueError as error:
-        cause = str(error)
+        return parse_json(text)
+    except InputError as error:
+        cause = str(error).removeprefix("Invalid JSON: ")
     if cause.startswith("recursion limit"):
         raise InputError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
     hint = "; put each event on its own line (curl keeps lines with --data-binary)" if "trailing char" in cause else ""

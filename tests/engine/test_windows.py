@@ -87,6 +87,14 @@ def test_an_event_with_no_time_takes_its_streams_clock(as_columns, monkeypatch):
     assert apply({"source": "g", "target": "h"}) == (40, "ab ef gh")
 
 
+@pytest.mark.parametrize("batch", [1, 3])
+def test_an_old_time_does_not_set_the_clock_back_for_events_with_none(batch):
+    *_, result = Tracker(**WINDOW).replay(
+        [{"source": "x", "target": "y"}, *events("ab@5"), {"source": "x", "target": "z"}], batch
+    )
+    assert (result.edges, result.events.late) == (2, 1)
+
+
 def test_replay_under_a_window_needs_times():
     with pytest.raises(InputError, match="needs a time for every event"):
         list(Tracker(**WINDOW).replay([{"source": "a", "target": "b"}]))

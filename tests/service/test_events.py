@@ -188,3 +188,9 @@ def test_published_schema_agrees_with_the_decoder(api):
 
     check()
     assert verdicts == {True, False}
+
+
+def test_half_an_emoji_in_an_unused_field_spoils_no_post(api):
+    body = rb'[{"source": "a", "target": "b", "text": "cut \ud83d"}, {"source": "\ud83d", "target": "b"}]'
+    receipt = api.post("/v1/events", content=body).json()
+    assert (receipt["accepted"], [rejection["index"] for rejection in receipt["rejected"]]) == (1, [1])

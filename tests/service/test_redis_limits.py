@@ -24,7 +24,7 @@ def valkey(request, tmp_path):
         yield server
 
 
-def test_worker_takes_over_a_full_redis_and_reads_its_backlog(valkey, api, start_worker):
+def test_worker_takes_over_a_full_redis_and_makes_room(valkey, api, start_worker):
     client = valkey.client()
     client.config_set("maxmemory-policy", "noeviction")
     client.config_set("maxmemory", client.info("memory")["used_memory"] + 2**21)
@@ -38,6 +38,7 @@ def test_worker_takes_over_a_full_redis_and_reads_its_backlog(valkey, api, start
     worker.wait_until(
         lambda: api.get("/v1/influencers").json()["events"]["read"] == accepted, "the backlog", timeout=60
     )
+    worker.wait_until(lambda: api.post("/v1/events", json=EVENT).is_success, "room for a post", timeout=60)
 
 
 def test_redis_that_others_filled_refuses_only_events(valkey, api, start_worker):

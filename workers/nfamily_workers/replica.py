@@ -134,7 +134,7 @@ class Replica:
         if self._gaps_saved != self._feed.gaps_passed:
             self._gaps_saved = self._feed.gaps_passed
             self._checkpointer.force()
-        if not self._checkpointer.is_due(self.bookmark, stopping=stopping):
+        if not self._checkpointer.is_due(self.bookmark, stopping=stopping, is_trimmed=not self._feed.is_kafka):
             return
         if self._feed.is_kafka and self._monitor.state != "waiting":
             with suppress(UnavailableError):  # Kafka's records do not say whether their topic was re-created.

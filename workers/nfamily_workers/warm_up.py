@@ -20,7 +20,9 @@ _BATCHES = (
 
 def warm_up(settings: Settings) -> Iterator[object]:
     """Put a throwaway graph through all that a worker does. Yields after each part, so that the caller can stop."""
-    yield (tracker := Tracker(settings.model_copy(update={"max_memory": None})))
+    tracker = Tracker(settings.model_copy(update={"max_memory": None}))
+    tracker.notice_log = None
+    yield tracker
     for events in _BATCHES:
         yield tracker.apply(EventBatch.from_events(parse_event(event | {"time": 0}) for event in events))
     yield tracker.snapshot()

@@ -55,7 +55,12 @@ class WorkerOptions:
     max_skew: Annotated[
         str, _worker("--max-skew", "Reject an event whose time is further ahead of the clock.", metavar="DURATION")
     ] = "30s"
-    accept_gap: Annotated[bool, _worker("--accept-gap", "Go on although unread events are gone from the log.")] = False
+    accept_gap: Annotated[
+        bool,
+        _worker(
+            "--accept-gap", "Keep the graph and go on, although events are gone from the log or `--fields` has changed."
+        ),
+    ] = False
     metrics_port: Annotated[
         int | None,
         _worker("--metrics-port", "Serve the worker's own Prometheus metrics.", metavar="PORT", min=1, max=65535),

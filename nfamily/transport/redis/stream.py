@@ -120,6 +120,7 @@ class StreamWriter:
                 f"and --max-backlog is {self._max_backlog:,}"
             )
         if synced and not synced[0][0]:
+            self._waits_for_fsync = None  # Its configuration may have changed, so ask it again.
             raise UnavailableError(f"Redis at {self._server} did not write the events to its disk in time")
 
     def close(self) -> None:

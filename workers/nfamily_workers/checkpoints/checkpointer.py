@@ -29,7 +29,8 @@ class Checkpointer:
         """Make one due now, whatever the folder holds."""
         self._is_forced, self._due_at = True, 0
 
-    def is_due(self, bookmark: Bookmark, *, stopping: bool = False) -> bool:
+    def is_due(self, bookmark: Bookmark, *, stopping: bool = False, is_trimmed: bool = False) -> bool:
+        """A log that `is_trimmed` behind the older checkpoint needs a second one even when idle: it may be full."""
         if self._writing is not None:
             if not (stopping or self._writing.done()):
                 return False
@@ -39,6 +40,9 @@ class Checkpointer:
         self._due_at = time.monotonic() + self._interval
         newest = self.folder.newest()
         is_saved = newest.reaches(bookmark) if newest else bookmark.positions == bookmark.origin
+        if is_trimmed and newest and not stopping:
+            oldest = self.folder.oldest()
+            is_saved = oldest is not None and oldest.reaches(bookmark)
         if self._is_forced or not is_saved:
             return True
         self._monitor.checkpointed_at = time.time()  # A restart would have nothing to read again.

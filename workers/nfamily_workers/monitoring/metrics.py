@@ -69,7 +69,7 @@ class WorkerCollector(Collector):
         if result and has_followed and (self._counts is None or result.events.read >= self._counts.read):
             self._counts = result.events
         metric = CounterMetricFamily("nfamily_worker_events_total", "Records by outcome.", labels=["graph", "outcome"])
-        for outcome, count in events_by_outcome(self._counts).items() if self._counts else ():
+        for outcome, count in events_by_outcome(self._counts, self._monitor.set_aside).items() if self._counts else ():
             metric.add_metric([monitor.graph, outcome], count)
         return metric
 
