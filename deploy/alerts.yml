@@ -69,7 +69,7 @@ groups:
       - alert: NfamilyEventsDropped
         expr: |
           sum by (graph) (rate(nfamily_graph_events_total{outcome=~"rejected|late"}[5m]))
-            / sum by (graph) (rate(nfamily_graph_events_total[5m])) > 0.05
+            / sum by (graph) (rate(nfamily_graph_events_total{outcome!~"filtered|duplicates"}[5m])) > 0.05
         for: 10m
         labels: { severity: ticket }
         annotations:

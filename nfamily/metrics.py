@@ -1,5 +1,7 @@
 """The parts of a result that both the worker and the API export to Prometheus, by label."""
 
+from dataclasses import asdict
+
 from nfamily.results import EventCounts, Result
 
 # A series that exists at 0 lets a chart or an alert see it turn to 1.
@@ -8,8 +10,9 @@ _NOTICE_CODES = ("saturated", "undersampled", "mostly_late")
 
 def events_by_outcome(counts: EventCounts, set_aside: int) -> dict[str, int]:
     """Events that are set aside have been read, but have no outcome yet."""
-    unapplied = {"ignored": counts.ignored, "late": counts.late, "rejected": counts.rejected}
-    return {"applied": counts.read - set_aside - sum(unapplied.values()), **unapplied}
+    unapplied = asdict(counts)
+    read = unapplied.pop("read")
+    return {"applied": read - set_aside - sum(unapplied.values()), **unapplied}
 
 
 def notices_by_code(result: Result) -> dict[str, int]:

@@ -20,6 +20,7 @@ class Reporter:
         self.version = version
         self.labels: dict[str, str] = {}
         self.lateness = Lateness()
+        self.filtered = self.duplicates = 0
         self._settings, self._staging = settings, staging
         self._seeds: list[int] = []
         self._influencers: tuple[Influencer, ...] = ()
@@ -39,6 +40,9 @@ class Reporter:
             self._warn_of_overload = False
             logger.warning("Some nodes' incoming weights sum above 1. Linear threshold scales those down to 1.")
         nodes, counts, spread = graph.node_count, staging.counts(), sum(method.gains, 0.0)
+        notices = self._notices(method, nodes, counts)  # First, so that dropped records do not hide late events.
+        if dropped := self.filtered + self.duplicates:
+            counts.read, counts.filtered, counts.duplicates = counts.read + dropped, self.filtered, self.duplicates
         self.version += 1
         return Result(
             self._settings.graph,
@@ -53,7 +57,7 @@ class Reporter:
             Update(changes, *infection, entered, left, seconds),
             counts,
             method.bound,
-            self._notices(method, nodes, counts),
+            notices,
         )
 
     def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:

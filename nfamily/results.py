@@ -75,12 +75,18 @@ class Update:
 
 @dataclass(slots=True)
 class EventCounts:
-    """`read` counts every record taken from the log or file, the other three among them."""
+    """`read` counts every event taken from the log or file, and every record that gave none.
+
+    The other five are those among them that were not applied. `filtered` are the records that `--jq` or `--preset`
+    mapped to no event, and `duplicates` those that `--dedupe` dropped.
+    """
 
     read: int = 0
     ignored: int = 0
     late: int = 0
     rejected: int = 0
+    filtered: int = 0
+    duplicates: int = 0
 
 
 @dataclass(slots=True)

@@ -4,7 +4,7 @@ Weights, sketches and seeds are functions of the graph and the settings, so they
 these names and meanings, so they can be added to but never changed.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
     started = window.end != NOT_STARTED
     header = {
         "version": version,
-        "events": asdict(staging.counts()),
+        "events": {name: getattr(staging.intake, name) for name in ("read", "ignored", "late", "rejected")},
         "reverse": settings.reverse,
         "undirected": settings.undirected,
         "window": settings.window_ms,

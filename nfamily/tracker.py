@@ -117,6 +117,11 @@ class Tracker:
         self._staging.intake.read += records
         self._staging.intake.rejected += records
 
+    def count_dropped(self, *, filtered: int = 0, duplicates: int = 0) -> None:
+        """Count records that were left out on purpose: mapped to no event, or seen before."""
+        self._reporter.filtered += filtered
+        self._reporter.duplicates += duplicates
+
     def commit(self) -> Result:
         """Repair the seeds for the net effect of all that was staged."""
         graph = self._graph
@@ -176,6 +181,7 @@ class Tracker:
         reporter = tracker._reporter
         reporter.version, counts = header["version"], tracker._staging.counts()
         reporter.lateness = Lateness(*header.get("lateness", (counts.read, counts.late)))
+        reporter.filtered, reporter.duplicates = header.get("filtered", 0), header.get("duplicates", 0)
         reporter.label(header.get("labels", {}))
         tracker._from_scratch(header["samples"] if header["sampled_for"] == sampling_of(settings) else None)
         return tracker
@@ -190,6 +196,7 @@ class Tracker:
         reporter = self._reporter
         snapshot = take_snapshot(self._staging, self.settings, reporter.version, samples)
         snapshot.header.update(labels=dict(reporter.labels), lateness=list(reporter.lateness.state))
+        snapshot.header.update(filtered=reporter.filtered, duplicates=reporter.duplicates)
         return snapshot
 
     def _stage(self, work: Callable[..., Any], *arguments: Any) -> Any:

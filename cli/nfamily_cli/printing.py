@@ -5,6 +5,7 @@ import io
 import re
 import sys
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Annotated, Literal
 
 from nfamily.errors import InputError
@@ -85,7 +86,7 @@ def _ranking(result: Result) -> str:
         spread += seed.gain
         lines.append(f"{seed.rank:>4}  {seed.gain:>11,.1f}  {spread:>11,.1f}  {printable(seed.node)}")
     counts = result.events
-    others = {"ignored": counts.ignored, "late": counts.late, "rejected": counts.rejected}
+    others = {kind: count for kind, count in asdict(counts).items() if kind != "read"}
     lines += [
         "",
         f"These reach about {result.spread:,.1f} of {result.nodes:,} nodes, over {result.edges:,} edges.",

@@ -39,7 +39,7 @@ def test_solve_with_a_window_gives_the_last_window(nfamily):
 
 def test_skipped_lines_count_as_read_and_rejected(nfamily):
     run = nfamily("solve", "-", "--json", stdin='{"source": "a", "target": "b"}\n{"source": "a"}\n')
-    assert run.documents[0]["events"] == {"read": 2, "ignored": 0, "late": 0, "rejected": 1}
+    assert {kind: count for kind, count in run.documents[0]["events"].items() if count} == {"read": 2, "rejected": 1}
     assert "warning: standard input line 2: add_edge needs a source and a target" in run.err
 
 

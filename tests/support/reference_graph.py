@@ -41,7 +41,7 @@ class ReferenceGraph:
         self.given = {}
         self.declared = set()
         self.end = -math.inf
-        self.counts = Counter(read=0, ignored=0, late=0, rejected=0)
+        self.counts = Counter(read=0, ignored=0, late=0, rejected=0, filtered=0, duplicates=0)
 
     @property
     def nodes(self):
