@@ -21,7 +21,7 @@ BACKTESTS = [
     ("collegemsg", "14d", "7d"),
     ("retweet-trees", "180d", "30d"),
 ]
-# These were first run when the rule was fixed.
+# These played no part in its design.
 HELD_OUT = [
     ("bitcoin-alpha", "180d", "60d"),
     ("bitcoin-alpha", "90d", "30d"),

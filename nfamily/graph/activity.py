@@ -10,7 +10,7 @@ import numpy as np
 from nfamily.compiled import Ints, Records, Struct, grown, kernel, struct
 
 FRESH = 1 << 30  # The weight of an occurrence that has not decayed.
-PERIODS = 8  # `auto` cuts the window into so many equal parts.
+PERIODS = 4  # `auto` cuts the window into so many equal parts.
 
 EDGE_ACTIVITY = np.dtype(
     [

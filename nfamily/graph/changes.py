@@ -94,6 +94,19 @@ def _add_rows(graph: Graph, changes: Changes, node: int, first: int, count: int)
 
 
 @kernel
+def _add_row(graph: Graph, changes: Changes, edge: int, after: int) -> None:
+    """`_add_rows` for one edge, which is several times as quick unless the columns have to grow."""
+    record, row = graph.edges[edge], changes.rows
+    if row == len(changes.after):
+        _add_rows(graph, changes, record.target, record.in_row, 1)[0] = after
+        return
+    changes.edge[row], changes.source[row], changes.after[row] = edge, record.source, after
+    changes.coin_key[row] = column(graph.incoming, record.target, COIN_KEY)[record.in_row]
+    changes.before[row] = column(graph.incoming, record.target, THRESHOLD)[record.in_row]
+    changes.rows += 1
+
+
+@kernel
 def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
     if _reweighs(graph, node):
         _write_staged_thresholds(graph, node, _add_rows(graph, changes, node, 0, size_of(graph.incoming, node)))
@@ -102,7 +115,7 @@ def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
     while edge != NONE:
         p = staged_probability(graph, edge)
         if p != probability(graph, edge):
-            _add_rows(graph, changes, node, graph.edges[edge].in_row, 1)[0] = threshold_of(p)
+            _add_row(graph, changes, edge, threshold_of(p))
         edge = graph.edges[edge].next_touched
 
 

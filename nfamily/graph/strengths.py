@@ -12,6 +12,7 @@ from nfamily.graph.adjacency import Graph, edges_into, edges_out_of, touch_edge,
 from nfamily.graph.coins import threshold_of
 from nfamily.graph.weights import counted_occurrences
 
+_STEADINESS = tuple((active / PERIODS) ** 0.75 for active in range(PERIODS + 1))
 _SIGNIFICANT_BITS = 5
 
 
@@ -20,7 +21,7 @@ def _strength(graph: Graph, edge: int) -> int:
     """Recent edges are strong, and so are those of a source that is active time and again."""
     activity, strength = graph.activity, -math.expm1(-2 * counted_occurrences(graph, edge))
     if activity.has_periods:
-        strength *= math.sqrt(activity.nodes[graph.edges[edge].source].active_periods / PERIODS)
+        strength *= _STEADINESS[activity.nodes[graph.edges[edge].source].active_periods]
     return threshold_of(strength)
 
 

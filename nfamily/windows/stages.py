@@ -17,8 +17,8 @@ STAGE = np.dtype(
     ]
 )
 
-# Without a half-life, `auto` halves an occurrence at these fractions of the window: each time its age grows fourfold.
-_AUTO_DIVISORS = (32, 8, 2)
+# Without a half-life, `auto` halves an occurrence at these fractions of the window, and then no more.
+_AUTO_DIVISORS = (16, 4)
 
 
 def life_stages(settings: Settings) -> NDArray[np.void]:

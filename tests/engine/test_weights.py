@@ -36,19 +36,19 @@ def test_an_occurrence_counts_half_as_much_for_each_half_life_of_age(times, coun
 
 
 @pytest.mark.parametrize(
-    ("times", "half_life", "count", "eighths"),
+    ("times", "half_life", "count", "quarters"),
     [
-        ([63], None, 1, 1),
-        ([62], None, 1 / 2, 1),
-        ([56], None, 1 / 4, 1),
-        ([32], None, 1 / 8, 1),
-        ([0, 1, 40, 63], None, 1 / 8 + 1 / 8 + 1 / 4 + 1, 3),
+        ([61], None, 1, 1),
+        ([60], None, 1 / 2, 1),
+        ([48], None, 1 / 4, 1),
+        ([0], None, 1 / 4, 1),
+        ([0, 1, 40, 63], None, 1 / 4 + 1 / 4 + 1 / 4 + 1, 3),
         ([32], "16s", 1 / 4, 1),
     ],
 )
-def test_under_auto_an_edge_to_a_leaf_has_its_strength_as_p(times, half_life, count, eighths):
+def test_under_auto_an_edge_to_a_leaf_has_its_strength_as_p(times, half_life, count, quarters):
     p = at_second_64([edge("ab", time) for time in times], weights="auto", half_life=half_life)
-    assert p == {"ab": pytest.approx((1 - math.exp(-2 * count)) * math.sqrt(eighths / 8))}
+    assert p == {"ab": pytest.approx((1 - math.exp(-2 * count)) * (quarters / 4) ** 0.75)}
 
 
 def test_under_auto_a_targets_own_edges_lower_p_and_a_given_p_wins():

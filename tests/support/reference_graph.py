@@ -63,16 +63,16 @@ class ReferenceGraph:
     def _halvings(self, age):
         if self.settings.half_life:
             return min(age // self.settings.half_life_ms, 30)
-        return sum(age >= self.settings.window_ms / divisor for divisor in (32, 8, 2))
+        return sum(age >= self.settings.window_ms / divisor for divisor in (16, 4))
 
     def strengths(self):
         """Under `auto`, in units of 2 ** -30."""
-        eighths = defaultdict(set)
+        quarters = defaultdict(set)
         for (source, _), times in self.times.items():
             window = self.settings.window_ms
-            eighths[source].update([min(8 * (self.end - time) // window, 7) for time in times] if window else range(8))
+            quarters[source].update([min(4 * (self.end - time) // window, 3) for time in times] if window else range(4))
         return {
-            edge: int(-math.expm1(-2 * self.count(edge)) * math.sqrt(len(eighths[edge[0]]) / 8) * 2**30)
+            edge: int(-math.expm1(-2 * self.count(edge)) * (len(quarters[edge[0]]) / 4) ** 0.75 * 2**30)
             for edge in self.times
         }
 
