@@ -12,10 +12,13 @@ ROOT = Path(__file__).parents[2]
 STEPS = re.findall(
     r"```sh\n(.*?)```(?:\n\n```text\n(.*?)```)?", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.S
 )
+FIGURE = re.compile(r"\d+\.\d+")
 
 
-def words(text):
-    return [float(word) if re.fullmatch(r"\d+\.\d+", word) else word for word in text.split()]
+def assert_alike(printed, shown):
+    """Figures are estimates, so they may move a little, and seeds with close gains may swap."""
+    assert sorted(FIGURE.sub("", printed).split()) == sorted(FIGURE.sub("", shown).split())
+    assert list(map(float, FIGURE.findall(printed))) == pytest.approx(list(map(float, FIGURE.findall(shown))), rel=0.15)
 
 
 def test_each_command_runs_and_prints_about_what_the_page_shows(nfamily, tmp_path, monkeypatch):
@@ -32,5 +35,5 @@ def test_each_command_runs_and_prints_about_what_the_page_shows(nfamily, tmp_pat
         assert (program, run.code, "warning" in run.err.replace("warning: Compiling", "")) == ("nfamily", 0, False)
         if shown:
             printed = run.out[run.out.index(shown.splitlines()[0]) :].splitlines()[: shown.count("\n")]
-            assert words("\n".join(printed)) == pytest.approx(words(shown), rel=0.15)
+            assert_alike("\n".join(printed), shown)
     assert (tmp_path / "backtest.png").exists()
