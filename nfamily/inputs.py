@@ -5,9 +5,13 @@ from datetime import datetime
 from numbers import Integral, Real
 from typing import Any
 
+from pydantic import ValidationError
+
 from nfamily.batches import EventBatch
-from nfamily.errors import InputError, quoted
+from nfamily.errors import InputError, explain, quoted
 from nfamily.events import Event, parse_event
+from nfamily.id_lists import checked_id
+from nfamily.questions.schemas import PlanQuestion
 from nfamily.times import EARLIEST, LATEST, to_instant
 
 Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, Any]]
@@ -46,11 +50,22 @@ def _each_checked(events: Iterable[Any]) -> list[Event]:
 
 def checked_ids(ids: Ids, name: str) -> list[str]:
     """One id or many, as text."""
-    listed = list(ids) if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
-    for node in listed:
-        if not isinstance(node, str | Integral) or isinstance(node, bool):
-            raise InputError(f"{name} holds {quoted(node)}, but an id must be a string or an integer")
-    return list(map(str, listed))
+    listed = ids if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
+    return [checked_id(node, name) for node in listed]
+
+
+def checked_plan(**parts: Any) -> PlanQuestion:
+    """Takes ids and maps in the forms that Python has for them, such as sets, arrays and a pandas Series of costs."""
+    for name in ("include", "exclude", "audience", "costs"):
+        given = parts[name]
+        if isinstance(given, Mapping) or (name == "costs" and hasattr(given, "items")):
+            parts[name] = {checked_id(node, name): amount for node, amount in given.items()}
+        elif given is not None:
+            parts[name] = checked_ids(given, name)
+    try:
+        return PlanQuestion(**parts)
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
 
 
 def checked_count(count: object, name: str, least: int) -> int:

@@ -1,7 +1,7 @@
 """From a method's seeds to the result document. It runs after every update, so it reuses all that stayed as it was."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from nfamily.models.method import Infection, Method
@@ -18,7 +18,6 @@ class Reporter:
 
     def __init__(self, settings: Settings, staging: Staging, version: int = -1) -> None:
         self.version = version
-        self.labels: dict[str, str] = {}
         self.lateness = Lateness()
         self.filtered = self.duplicates = 0
         self._settings, self._staging = settings, staging
@@ -27,11 +26,6 @@ class Reporter:
         self._in_use: SettingsInUse | None = None
         self._is_windowed = settings.window is not None
         self._warn_of_overload = settings.model == "lt"
-
-    def label(self, labels: Mapping[str, str]) -> None:
-        if labels:
-            self.labels.update(labels)
-            self._influencers = ()
 
     def report(self, method: Method, changes: int, infection: Infection, seconds: float) -> Result:
         staging, graph = self._staging, self._staging.graph
@@ -63,6 +57,8 @@ class Reporter:
     def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Bring the influencers up to date. Returns who entered and who left."""
         seeds, old_seeds, names = method.seeds, self._seeds, self._staging.ids.names
+        if self._staging.profiles.has_new_labels:
+            self._staging.profiles.has_new_labels, self._influencers = False, ()
         reordered = seeds != old_seeds
         if reordered or len(seeds) != len(self._influencers):
             self._influencers = self._revised(method, range(len(seeds)))
@@ -77,13 +73,13 @@ class Reporter:
 
     def _revised(self, method: Method, ranks: Iterable[int]) -> tuple[Influencer, ...]:
         seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._staging.ids.names
-        influencers = list(self._influencers[: len(seeds)])
+        labels, influencers = self._staging.profiles.labels, list(self._influencers[: len(seeds)])
         for rank in ranks:
             name, gain, error = names[seeds[rank]], gains[rank], errors[rank]
             if rank == len(influencers):
-                influencers.append(Influencer(rank + 1, name, gain, error, self.labels.get(name)))
+                influencers.append(Influencer(rank + 1, name, gain, error, labels.get(name)))
             elif (old := influencers[rank]).gain != gain or old.error != error or old.node != name:
-                influencers[rank] = Influencer(rank + 1, name, gain, error, self.labels.get(name))
+                influencers[rank] = Influencer(rank + 1, name, gain, error, labels.get(name))
         return tuple(influencers)
 
     def _settings_in_use(self, samples: float | None) -> SettingsInUse:

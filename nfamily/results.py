@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, TypeAdapter, WithJsonSchema
 
+from nfamily.tables import ranking_table
+
 
 def _iso_8601(moment: datetime) -> str:
     return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds").replace("+00:00", "Z")
@@ -124,6 +126,10 @@ class Result:
         """The result document, as `json.loads` would give it."""
         document: dict[str, Any] = _DOCUMENT.dump_python(self, mode="json")
         return document
+
+    def _repr_html_(self) -> str:
+        reach = f"These reach about {self.spread:,.1f} of {self.nodes:,} nodes, over {self.edges:,} edges."
+        return ranking_table(self.influencers, [reach, *(notice.message for notice in self.notices)])
 
     @staticmethod
     def from_json(document: str | bytes) -> "Result":

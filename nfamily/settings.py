@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ByteSize, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from nfamily.errors import InputError, explain, quoted
+from nfamily.id_lists import checked_id, split_ids
 from nfamily.times import MILLISECOND, format_duration, parse_duration
 
 MAX_K = 1000
@@ -66,6 +68,7 @@ class Settings(BaseModel):
     undirected: bool = False
     threads: int | None = Field(None, ge=1, le=256)
     max_memory: ByteSize | None = Field(None, gt=0)
+    exclude: frozenset[str] = frozenset()
 
     def __init__(self, **options: Any) -> None:
         try:
@@ -106,6 +109,13 @@ class Settings(BaseModel):
         if not GRAPH_NAME.fullmatch(name):
             raise InputError(f"graph is {quoted(name)}, but must be up to 100 letters, digits, '.', '_' and '-'")
         return name
+
+    @field_validator("exclude", mode="before")
+    @classmethod
+    def _excluded(cls, ids: object) -> object:
+        """Text is read as the option is, with commas or `@FILE`."""
+        listed = split_ids(ids, "exclude") if isinstance(ids, str) else ids if isinstance(ids, Iterable) else [ids]
+        return frozenset(checked_id(node, "exclude") for node in listed)
 
     @field_validator("depth", mode="before")
     @classmethod

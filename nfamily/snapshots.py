@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json, to_json
 
 from nfamily.batches import NO_TIME
 from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
@@ -33,6 +34,7 @@ class Snapshot:
     given_p         by edge: NaN where no event gave one
     expiring_edge   by occurrence in the window: a position among the edges
     expiring_time   by occurrence in the window: Unix milliseconds
+    profiles        the bytes of a JSON object, with `labels` by id and the `ineligible` ids; format 1 has none
     """
 
     header: dict[str, Any]
@@ -42,8 +44,8 @@ class Snapshot:
 
 def take_snapshot(staging: Staging, settings: Settings, version: int, samples: float | None) -> Snapshot:
     """Nothing may be staged."""
-    graph, window = staging.graph, staging.window
-    nodes, offsets, edges, target = list_graph(graph)
+    graph, window, profiles = staging.graph, staging.window, staging.profiles
+    nodes, offsets, edges, target, _ = list_graph(graph, False)
     declared, occurrences, given_p = _describe(graph, nodes, edges)
     expiring_edge, expiring_time = _list_window(window, graph, edges)
     started = window.end != NOT_STARTED
@@ -67,6 +69,9 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
         "given_p": given_p,
         "expiring_edge": expiring_edge,
         "expiring_time": expiring_time,
+        "profiles": np.frombuffer(
+            to_json({"labels": profiles.labels, "ineligible": sorted(profiles.ineligible)}), np.uint8
+        ),
     }
     return Snapshot(header, [staging.ids.names[node] for node in nodes.tolist()], arrays)
 
@@ -82,6 +87,11 @@ def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> 
     header = snapshot.header
     _check_can_serve(header, settings, staging.window)
     arrays = {name: for_kernels(array) for name, array in snapshot.arrays.items()}
+    if "profiles" in arrays:
+        profiles = from_json(arrays["profiles"].tobytes())
+        staging.profiles.set_labels(profiles["labels"])
+        for name in profiles["ineligible"]:
+            staging.profiles.set_eligible(name, False)
     nodes = staging.ids.number_all(snapshot.ids)
     edges = _add_graph(
         staging.graph, nodes, *(arrays[name] for name in ("declared", "offsets", "target", "occurrences", "given_p"))

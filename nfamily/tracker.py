@@ -1,7 +1,7 @@
 """The Python API, and the path that every command takes: events in, results out."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from time import perf_counter
 from typing import Any, Literal, Self
@@ -14,15 +14,18 @@ from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
 from nfamily.graph.export import freeze
 from nfamily.graph.frozen import FrozenGraph
-from nfamily.inputs import Events, Ids, checked_count, checked_events, checked_ids, checked_instant
+from nfamily.id_lists import checked_id
+from nfamily.inputs import Events, Ids, checked_count, checked_events, checked_ids, checked_instant, checked_plan
 from nfamily.methods import method_for
 from nfamily.models.method import Infection
 from nfamily.notices import Lateness, NoticeLog
-from nfamily.questions.schemas import DEFAULT_CASCADES, Spread
+from nfamily.questions.schemas import DEFAULT_CASCADES, DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
+from nfamily.questions.subject import Subject
 from nfamily.reporting import Reporter
 from nfamily.results import Result
 from nfamily.settings import Settings
 from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
+from nfamily.threads import usable_cores
 from nfamily.windows.pacing import stage_by_count, stage_by_slide
 from nfamily.windows.staging import Staging
 
@@ -52,6 +55,7 @@ class Tracker:
         self._method = method_for(self._staging.graph, self._changes, self.settings)
         self._reporter = Reporter(self.settings, self._staging)
         self._staging_seconds = 0.0
+        self._kept_subject: Subject | None = None
         # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
         self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
         self.result = self._from_scratch(None)
@@ -80,7 +84,7 @@ class Tracker:
         checked = checked_events(events)
         recorded = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
         self._make_whole()
-        self._reporter.label(recorded.labels)
+        self._staging.profiles.set_labels(recorded.labels)
         if initial:
             yield self.apply(recorded[:initial])
             recorded = recorded[initial:]
@@ -103,7 +107,6 @@ class Tracker:
         if isinstance(checked, list):
             self._stage(self._stage_each, checked)
         else:
-            self._reporter.label(checked.labels)
             self._stage(self._staging.stage_batch, checked)
 
     def advance(self, instant: int | datetime) -> None:
@@ -159,8 +162,60 @@ class Tracker:
 
         ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
         random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)
-        return estimate_spread(
-            self.freeze(), ids, self.settings.model, cascades=cascades, seconds=math.inf, random_seed=random_seed
+        graph, model = self._subject().graph, self.settings.model
+        return estimate_spread(graph, ids, model, cascades=cascades, seconds=math.inf, random_seed=random_seed)
+
+    def plan(
+        self,
+        k: int | None = None,
+        *,
+        include: Ids | None = None,
+        exclude: Ids | None = None,
+        audience: Ids | Mapping[Any, float] | None = None,
+        costs: Mapping[Any, float] | None = None,
+        budget: float | None = None,
+    ) -> Plan:
+        """Up to `k` seeds to add to those in `include`, for `audience` alone, whose `costs` fit the `budget`.
+
+        >>> tracker = Tracker()
+        >>> _ = tracker.apply({"source": pair[0], "target": pair[1]} for pair in ("ab", "ac", "de"))
+        >>> plan = tracker.plan(1, include="a")
+        >>> plan.seeds, plan.spread
+        (['d'], 5.0)
+        """
+        from nfamily.questions.plans import make_plan
+
+        question = checked_plan(k=k, include=include, exclude=exclude, audience=audience, costs=costs, budget=budget)
+        return make_plan(self._subject(), question)
+
+    def node(self, node: str | int) -> NodeReport:
+        """What a node reaches alone, what it adds to the seeds, and which of them share its audience."""
+        from nfamily.questions.lookup import look_up
+
+        return look_up(self._subject(), checked_id(node, "node"))
+
+    def reach(self, node: str | int, limit: int = DEFAULT_REACHED) -> Reach:
+        """The nodes that a node most probably reaches, with the path to each."""
+        from nfamily.questions.reach import find_reach
+
+        name, subject = checked_id(node, "node"), self._subject()
+        reach = find_reach(subject.graph, name, subject.model, limit=checked_count(limit, "limit", 1))
+        reach.version = subject.version
+        return reach
+
+    def subject(self) -> Subject:
+        """A copy of all that questions about the latest result need, which another thread may read."""
+        graph, settings, staging = self.freeze(), self.settings, self._staging
+        return Subject(
+            graph,
+            "lt" if settings.model == "lt" else "ic",
+            settings.k,
+            self.result.seeds,
+            dict(staging.profiles.labels),
+            frozenset(staging.ids.excluded),
+            settings.random_seed,
+            settings.threads or usable_cores(),
+            self.result.version,
         )
 
     def freeze(self) -> FrozenGraph:
@@ -182,7 +237,6 @@ class Tracker:
         reporter.version, counts = header["version"], tracker._staging.counts()
         reporter.lateness = Lateness(*header.get("lateness", (counts.read, counts.late)))
         reporter.filtered, reporter.duplicates = header.get("filtered", 0), header.get("duplicates", 0)
-        reporter.label(header.get("labels", {}))
         tracker._from_scratch(header["samples"] if header["sampled_for"] == sampling_of(settings) else None)
         return tracker
 
@@ -192,10 +246,16 @@ class Tracker:
         snapshot.header["version"] -= 1
         return type(self).restore, (snapshot, self.settings)
 
+    def _subject(self) -> Subject:
+        """Kept until the next result, as one question is seldom the last."""
+        self._make_whole()
+        self._kept_subject = self._kept_subject or self.subject()
+        return self._kept_subject
+
     def _snapshot(self, samples: float | None) -> Snapshot:
         reporter = self._reporter
         snapshot = take_snapshot(self._staging, self.settings, reporter.version, samples)
-        snapshot.header.update(labels=dict(reporter.labels), lateness=list(reporter.lateness.state))
+        snapshot.header.update(lateness=list(reporter.lateness.state))
         snapshot.header.update(filtered=reporter.filtered, duplicates=reporter.duplicates)
         return snapshot
 
@@ -243,7 +303,7 @@ class Tracker:
         self.result = self._reporter.report(self._method, changes.count, infection, seconds)
         if changes.unused.size:  # Only now, as the result names the seeds that left.
             self._staging.ids.release(changes.unused.to_list())
-        self._staging_seconds, self._unfinished = 0.0, None
+        self._staging_seconds, self._kept_subject, self._unfinished = 0.0, None, None
         return self.result
 
     def _make_whole(self) -> None:

@@ -85,3 +85,14 @@ def load_for_tracker(file: str, reading: FileOptions, settings: Settings) -> tup
     tracker = Tracker(settings.model_copy(update={"clock": "event"}))
     tracker.count_rejected(rejected)
     return tracker, events
+
+
+def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "Tracker":
+    """A tracker that holds the file's final graph. Nobody sees its own seeds, so it spends the least on them."""
+    model = "lt" if settings.model == "lt" else "ic"
+    least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001}
+    tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))
+    tracker.notice_log = None
+    with progress("Building the graph"):
+        tracker.apply(events)
+    return tracker

@@ -10,6 +10,7 @@ import typer
 from nfamily.errors import InputError
 from nfamily_cli.commands.backtest import backtest
 from nfamily_cli.commands.demo import demo
+from nfamily_cli.commands.plan import plan
 from nfamily_cli.commands.replay import replay
 from nfamily_cli.commands.send import send
 from nfamily_cli.commands.serve import serve
@@ -40,6 +41,7 @@ COMMANDS: list[Callable[..., None]] = [
     send,
     replay,
     solve,
+    plan,
     spread,
     backtest,
 ]

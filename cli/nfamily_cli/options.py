@@ -102,9 +102,10 @@ _SETTINGS = [
             "`frequency[:C]` or `uniform:P`. Default: `degree`; `frequency` with a window.",
         ),
         ("--samples", "N", "Sketches a node for `rrs`, simulations for `celf`. Default: `auto`."),
-        ("--random-seed", "N", "Fixes every coin. Default: 0."),
+        ("--random-seed", "N", "Makes runs repeatable. Default: 0."),
         ("--threads", "N", "Threads that the engine may use. Default: one a core, up to 8."),
         ("--max-memory", "SIZE", "Lower the sample level rather than pass this size, such as `4GB`."),
+        ("--exclude", "IDS", "Never seeds, though influence passes through them. Ids with commas, or `@FILE`."),
     ),
     *_parameters(
         _TIME,
@@ -129,7 +130,7 @@ _READING = [
         ("--format", "NAME", f"One of {', '.join(FORMATS)}. Default: detected."),
         ("--encoding", "NAME", "The text's encoding, such as `cp1251`. Default: detected."),
         ("--header", "yes|no", "Whether a table's first row names its columns. Default: detected."),
-        ("--dates", "ORDER", "`day-first` or `month-first`, for dates such as 01/02/2026."),
+        ("--dates", "ORDER", "`day-first` or `month-first`, for dates such as 01/02/2026; `unix` for small numbers."),
         (
             "--bad-rows",
             "RULE",

@@ -2,14 +2,16 @@
 
 import csv
 import io
+import logging
 import re
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Annotated, Literal
 
-from nfamily.errors import InputError
-from nfamily.results import Result
+from nfamily.errors import InputError, quoted
+from nfamily.questions.schemas import Plan
+from nfamily.results import Influencer, Result
 from nfamily_cli.options import option
 from nfamily_cli.output import printable
 
@@ -17,9 +19,22 @@ Form = Literal["table", "json", "csv"]
 AsJson = Annotated[bool, option("--json", "Print JSON, one document a line.")]
 AsCsv = Annotated[bool, option("--csv", "Print CSV that is safe to open in a spreadsheet.")]
 
-_CSV_COLUMNS = ("rank", "node", "gain", "version", "window_start", "window_end", "nodes", "edges", "spread")
+_CSV_COLUMNS = (
+    "rank",
+    "node",
+    "gain",
+    "version",
+    "window_start",
+    "window_end",
+    "nodes",
+    "edges",
+    "spread",
+    "error",
+    "label",
+)
 # Where a cell may begin: a spreadsheet set to another separator splits inside our quotes.
 _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
+_IDS_SHOWN = 20
 _STEP = "{:>7}  {:<{}}  {:>10}  {:>11}  {:>11}  {:>9}  {}"
 
 
@@ -35,17 +50,37 @@ def choose_form(as_json: bool, as_csv: bool) -> Form:
 
 def print_results(results: Iterable[Result], form: Form, *, steps: bool = False) -> None:
     """Each result as it comes. The table ends with the last ranking, after a line for each result with `steps`."""
-    result = None
+    result, with_labels = None, False
     for count, result in enumerate(results):
         if form == "json":
             print(result.to_json())
         elif form == "csv":
-            _print_csv(result, header=count == 0)
+            with_labels |= count == 0 and any(seed.label for seed in result.influencers)
+            _print_csv(result, header=count == 0, with_labels=with_labels)
         elif steps:
             _print_step(result, header=count == 0)
         sys.stdout.flush()
     if form == "table" and result is not None:
         print("\n" * steps + _ranking(result), flush=True)
+
+
+def print_plan(plan: Plan, form: Form) -> None:
+    if form == "json":
+        print(plan.model_dump_json(exclude={"version"}))
+    elif form == "csv":
+        header = ("rank", "node", "gain", "spread", "label")
+        csv.writer(sys.stdout).writerows([header, *(_csv_row(seed, (plan.spread,)) for seed in plan.influencers)])
+    else:
+        interval = f"95% interval {plan.low:,.1f} to {plan.high:,.1f}"
+        summary = f"The plan reaches about {plan.spread:,.1f} ({interval}), and costs {plan.cost:,.10g}."
+        print(*_seed_lines(plan.influencers, "added"), "", summary, sep="\n")
+    sys.stdout.flush()
+
+
+def warn_of_unknown(ids: list[str]) -> None:
+    if ids:
+        more = f", and {len(ids) - _IDS_SHOWN:,} more, which --json lists" * (len(ids) > _IDS_SHOWN)
+        logging.getLogger("nfamily").warning("not in the graph: %s%s", ", ".join(map(quoted, ids[:_IDS_SHOWN])), more)
 
 
 def spreadsheet_text(text: str) -> str:
@@ -60,14 +95,19 @@ def _window(result: Result) -> tuple[str, str]:
     return window["start"], window["end"]
 
 
-def _print_csv(result: Result, *, header: bool) -> None:
+def _print_csv(result: Result, *, header: bool, with_labels: bool) -> None:
     # The default line end, CR LF, is what makes the writer quote both characters.
     writer = csv.writer(sys.stdout)
     if header:
-        writer.writerow(_CSV_COLUMNS)
+        writer.writerow([*_CSV_COLUMNS, *["label"] * with_labels])
     shared = (result.version, *_window(result), result.nodes, result.edges, result.spread)
+    writer.writerows(_csv_row(seed, shared)[: len(_CSV_COLUMNS) + with_labels] for seed in result.influencers)
+
+
+def _csv_row(seed: Influencer, shared: tuple[object, ...]) -> tuple[object, ...]:
     shown = printable if sys.stdout.isatty() else str
-    writer.writerows((seed.rank, spreadsheet_text(shown(seed.node)), seed.gain, *shared) for seed in result.influencers)
+    node, label = (spreadsheet_text(shown(text)) for text in (seed.node, seed.label or ""))
+    return seed.rank, node, seed.gain, *shared, label
 
 
 def _print_step(result: Result, *, header: bool) -> None:
@@ -79,12 +119,18 @@ def _print_step(result: Result, *, header: bool) -> None:
     print(_STEP.format(result.version, place, width, *sizes, printable(", ".join(result.seeds[:3]))))
 
 
-def _ranking(result: Result) -> str:
+def _seed_lines(influencers: Iterable[Influencer], total_title: str) -> list[str]:
     """The id comes last, so that no width or direction of its script can disturb the columns."""
-    lines, spread = [f"{'rank':>4}  {'gain':>11}  {'spread':>11}  node"], 0.0
-    for seed in result.influencers:
-        spread += seed.gain
-        lines.append(f"{seed.rank:>4}  {seed.gain:>11,.1f}  {spread:>11,.1f}  {printable(seed.node)}")
+    lines, total = [f"{'rank':>4}  {'gain':>11}  {total_title:>11}  node"], 0.0
+    for seed in influencers:
+        total += seed.gain
+        label = f" ({seed.label})" if seed.label else ""
+        lines.append(f"{seed.rank:>4}  {seed.gain:>11,.1f}  {total:>11,.1f}  {printable(seed.node + label)}")
+    return lines
+
+
+def _ranking(result: Result) -> str:
+    lines = _seed_lines(result.influencers, "spread")
     counts = result.events
     others = {kind: count for kind, count in asdict(counts).items() if kind != "read"}
     lines += [

@@ -28,6 +28,8 @@ NODE = np.dtype(
         ("declared", np.bool_),  # by add_node, so it exists without edges
         ("present", np.bool_),  # settled: it exists
         ("connected", np.bool_),  # settled: it has an edge
+        ("excluded", np.bool_),  # it may not be a seed
+        ("candidate", np.bool_),  # settled: it exists, and is not excluded
         ("touched", np.bool_),
         ("was_given_p", np.bool_),  # some incoming edge may have a p of its own
     ],
@@ -65,6 +67,7 @@ class Graph(Struct):
     edge_slots: int
     free_edges: Stack
     node_count: int  # settled
+    candidate_count: int  # settled
     edge_count: int  # settled
     touched_nodes: Stack
     touched_edges: int
@@ -127,7 +130,7 @@ def open_node(graph: Graph, node: int, key: int) -> None:
         make_lists(graph.incoming, node + 1)
         make_lists(graph.outgoing, node + 1)
     graph.nodes[node].key = key
-    graph.nodes[node].was_given_p = False
+    graph.nodes[node].was_given_p = graph.nodes[node].excluded = False
     touch_node(graph, node)
 
 

@@ -11,7 +11,7 @@ from nfamily.compiled.lists import column, size_of
 from nfamily.graph.adjacency import COIN_KEY, EDGE_ID, NEIGHBOUR, THRESHOLD, Graph, edges_into, probability, unlink_edge
 from nfamily.graph.coins import CERTAIN, threshold_of
 from nfamily.graph.strengths import update_strengths
-from nfamily.graph.updates import node_exists
+from nfamily.graph.updates import is_candidate, node_exists
 from nfamily.graph.weights import AUTO, DEGREE, own_probability, staged_probability
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
@@ -36,9 +36,11 @@ class Changes(Struct):
     rows: int
     appeared: Stack
     vanished: Stack
+    enlisted: Stack  # the nodes that may be seeds now, and before were absent or excluded
+    retired: Stack  # the other way round
     is_collected: bool  # and not yet settled
     # Filled by `settle`:
-    count: int  # edges that came, went or changed their own p, and nodes that came or went without an edge
+    count: int  # edges that came, went or changed their own p; nodes that did so without an edge, or in eligibility
     unused: Stack  # node numbers that are free again
 
 
@@ -125,10 +127,13 @@ def collect_changes(graph: Graph, changes: Changes) -> None:
         update_strengths(graph)
     changes.is_collected = True
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
+    changes.enlisted.size = changes.retired.size = 0
     push(changes.bounds, 0)
     for node in contents(graph.touched_nodes):
         if node_exists(graph, node) != graph.nodes[node].present:
             push(changes.vanished if graph.nodes[node].present else changes.appeared, node)
+        if is_candidate(graph, node) != graph.nodes[node].candidate:
+            push(changes.retired if graph.nodes[node].candidate else changes.enlisted, node)
         rows = changes.rows
         _collect_edges_into(graph, changes, node)
         if changes.rows > rows:
@@ -186,7 +191,11 @@ def settle(graph: Graph, changes: Changes) -> None:
         _settle_edges_into(graph, changes, node)
         record = graph.nodes[node]
         exists, connected = node_exists(graph, node), record.in_degree > 0 or record.out_degree > 0
+        candidate = is_candidate(graph, node)
         changes.count += int(exists != record.present and not connected and not record.connected)
+        changes.count += int(exists and record.present and candidate != record.candidate)
+        graph.candidate_count += int(candidate) - int(record.candidate)
+        record.candidate = candidate
         graph.node_count += int(exists) - int(record.present)
         record.present, record.connected, record.touched = exists, connected, False
         if not exists:

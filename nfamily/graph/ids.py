@@ -7,6 +7,7 @@ from xxhash import xxh3_64_intdigest
 
 from nfamily.compiled import NONE, Ints, Longs, kernel
 from nfamily.graph.adjacency import Graph, open_node
+from nfamily.graph.updates import set_excluded
 
 
 def key_of(name: str) -> int:
@@ -20,6 +21,7 @@ class IdTable:
         self._free: list[int] = []
         self.numbers: dict[str, int] = {}
         self.names: list[str] = []
+        self.excluded: set[str] = set()  # the ids that may not be seeds, with a number or without
 
     def number(self, name: str) -> int:
         """The id's node number, a new one if need be."""
@@ -28,6 +30,8 @@ class IdTable:
             key = key_of(name)
             node = self._assign(name)
             open_node(self._graph, node, key)
+            if name in self.excluded:
+                set_excluded(self._graph, node, True)
         return node
 
     def number_all(self, names: list[str]) -> Ints:
@@ -40,8 +44,15 @@ class IdTable:
             keys = np.fromiter(map(key_of, new), np.int64, len(new))
             opened = np.fromiter(map(self._assign, new), np.int32, len(new))
             _open_nodes(self._graph, opened, keys)
+            for name in self.excluded.intersection(new) if self.excluded else ():
+                set_excluded(self._graph, self.numbers[name], True)
             nodes[unknown] = opened if len(new) == len(missing) else [self.numbers[name] for name in missing]
         return nodes
+
+    def set_excluded(self, name: str, excluded: bool) -> None:
+        (self.excluded.add if excluded else self.excluded.discard)(name)
+        if name in self.numbers:
+            set_excluded(self._graph, self.numbers[name], excluded)
 
     def release(self, nodes: list[int]) -> None:
         """Forget the ids of nodes that no longer exist."""

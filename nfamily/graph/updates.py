@@ -14,6 +14,18 @@ def node_exists(graph: Graph, node: int) -> bool:
 
 
 @kernel
+def is_candidate(graph: Graph, node: int) -> bool:
+    """Whether it may be a seed of the staged graph."""
+    return node_exists(graph, node) and not graph.nodes[node].excluded
+
+
+@kernel
+def set_excluded(graph: Graph, node: int, excluded: bool) -> None:
+    touch_node(graph, node)
+    graph.nodes[node].excluded = excluded
+
+
+@kernel
 def set_occurrences(graph: Graph, edge: int, occurrences: int) -> None:
     """Every update of an edge ends here. With no occurrence left, the edge is gone and forgets its p."""
     record = graph.edges[edge]

@@ -10,18 +10,16 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.errors import InputError, quoted
 from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.probabilities import edge_probabilities
 from nfamily.questions.schemas import DEFAULT_REACHED, Reach, Reached
+from nfamily.questions.subject import UnknownNodeError
 
 
 def find_reach(graph: FrozenGraph, node: str, model: str = "ic", *, limit: int = DEFAULT_REACHED) -> Reach:
     """The `limit` nodes with the most probable paths from `node`. Raises `InputError` if it is not in the graph."""
-    try:
-        start = graph.ids.index(node)
-    except ValueError:
-        raise InputError(f"node {quoted(node)} is not in the graph") from None
+    if (start := graph.places_of([node]).get(node)) is None:
+        raise UnknownNodeError(node)
     # The node itself comes first, and one beyond the limit tells whether there are more.
     count = limit + 2
     reached = list(islice(_best_first(graph, edge_probabilities(graph, model), start, count), 1, count))

@@ -1,15 +1,21 @@
 """The questions and their answers, as they pass between the API and the worker."""
 
-from typing import Annotated, Literal
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
-from nfamily.events import NodeId
+from nfamily.errors import InputError, quoted
+from nfamily.events import MAX_ID_LENGTH, NodeId
+from nfamily.results import Influencer
+from nfamily.settings import MAX_K
+from nfamily.tables import ranking_table
 
 MAX_SEEDS = 10_000
 DEFAULT_CASCADES, MIN_CASCADES, MAX_CASCADES = 10_000, 100, 1_000_000
 DEFAULT_REACHED, MAX_REACHED = 50, 200
 SIMULATION_SECONDS = 3.0
+PRECISION = 0.01  # half the interval, as a share of the spread
 
 
 def _integer_as_text(value: object) -> object:
@@ -25,8 +31,11 @@ class SpreadQuestion(BaseModel):
     model_config = ConfigDict(json_schema_extra={"examples": [{"seeds": ["ana", "bo"]}]})
 
     seeds: list[Seed] = Field(max_length=MAX_SEEDS, fail_fast=True, description="A repeated seed counts once.")
-    cascades: int = Field(
-        DEFAULT_CASCADES, ge=MIN_CASCADES, le=MAX_CASCADES, description="To simulate, if they fit in the time."
+    cascades: int | None = Field(
+        None,
+        ge=MIN_CASCADES,
+        le=MAX_CASCADES,
+        description="To simulate, if they fit in the time. By default, enough for an interval of 1%, up to 10,000.",
     )
 
 
@@ -66,6 +75,117 @@ class Reach(BaseModel):
     version: int | None = Field(None, description="The version of the result whose graph was searched.")
 
 
+class NodeQuestion(BaseModel):
+    """Why does this node rank where it does?"""
+
+    node: NodeId
+
+
+class Overlap(BaseModel):
+    """A seed that reaches part of a node's audience too."""
+
+    node: str
+    rank: int
+    label: str | None
+    shared: float = Field(description="The expected number of nodes that both reach.")
+
+
+class NodeReport(BaseModel):
+    """What a node reaches alone, with a 95% interval from `low` to `high`, and what it adds to the seeds."""
+
+    node: str
+    label: str | None
+    eligible: bool = Field(description="Whether it may be a seed.")
+    rank: int | None = Field(description="Null if it is no seed.")
+    spread: float
+    low: float
+    high: float
+    gain: float = Field(description="What it adds to the seeds; for a seed, to all the others.")
+    overlaps: list[Overlap] = Field(description="The largest first.")
+    model: Literal["ic", "lt"]
+    version: int | None = Field(None, description="The version of the result whose graph was searched.")
+
+
+Amount = Annotated[float, Field(ge=0, le=1e15, allow_inf_nan=False)]
+
+
+class PlanQuestion(BaseModel):
+    """Which seeds should be added? Every part is optional."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"k": 3, "include": ["ana"], "exclude": ["bo"]}]})
+
+    k: int | None = Field(
+        None, ge=0, le=MAX_K, description="The most seeds to add. By default the worker's k, or all that a budget buys."
+    )
+    include: list[Seed] = Field(
+        default_factory=list, description="Seeds already. They count in `spread`, but not in k or the budget."
+    )
+    exclude: list[Seed] = Field(default_factory=list, description="Never chosen, though influence passes through.")
+    audience: list[Seed] | dict[NodeId, Amount] | None = Field(
+        None, description="Only these nodes count: 1 each, or their value. By default, all do."
+    )
+    costs: dict[NodeId, Amount] = Field(default_factory=dict, description="Prices by id. Any other node costs 1.")
+    budget: Amount | None = Field(None, description="The most that the added seeds may cost together.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, given: Any) -> Any:
+        return {name: value for name, value in given.items() if value is not None} if isinstance(given, dict) else given
+
+    @field_validator("include", "exclude", "audience", "costs", mode="before")
+    @classmethod
+    def _ids_and_amounts(cls, given: object, info: ValidationInfo) -> object:
+        """Names the first wrong item, which the errors of a union of types would bury."""
+        name = info.field_name
+        forms = {"audience": (list, dict), "costs": (dict,)}.get(name or "", (list,))
+        if not isinstance(given, forms):
+            wanted = " or ".join({list: "a list of ids", dict: "a map from id to number"}[form] for form in forms)
+            raise InputError(f"{name} is {quoted(given)}, but must be {wanted}")
+        for node in given:
+            if type(node) is not int and not (isinstance(node, str) and 0 < len(node) <= MAX_ID_LENGTH):
+                raise InputError(f"{name} holds {quoted(node)}, but an id must be an integer or 1 to 1,024 characters")
+        for node, amount in given.items() if isinstance(given, dict) else ():
+            if not isinstance(amount, Real) or isinstance(amount, bool) or amount < 0 or not amount <= 1e15:
+                raise InputError(f"{name} gives {quoted(node)} {quoted(amount)}, but takes numbers from 0 to 10^15")
+        return given
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        for node in sorted(set(self.include) & set(self.exclude)):
+            raise InputError(f"{quoted(node)} is in both include and exclude")
+        if self.audience is not None and not any(
+            self.audience.values() if isinstance(self.audience, dict) else self.audience
+        ):
+            raise InputError("audience holds nobody of any value; leave it out to count all nodes")
+        return self
+
+
+class Plan(BaseModel):
+    """The seeds to add. `spread` is what they and the included ones reach, with a 95% interval from `low` to `high`."""
+
+    influencers: list[Influencer] = Field(default_factory=list, description="In the order chosen.")
+    spread: float = 0
+    low: float = 0
+    high: float = 0
+    cost: float = Field(0, description="Of the added seeds together.")
+    unknown: list[str] = Field(description="Ids of the question that are not in the graph. They have no effect.")
+    model: Literal["ic", "lt"]
+    version: int | None = Field(None, description="The version of the result whose graph was planned on.")
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    @property
+    def seeds(self) -> list[str]:
+        """The influencers' ids."""
+        return [influencer.node for influencer in self.influencers]
+
+    def _repr_html_(self) -> str:
+        remarks = [f"The plan reaches about {self.spread:,.1f} ({self.low:,.1f} to {self.high:,.1f})."]
+        if self.unknown:
+            remarks.append(f"Not in the graph: {', '.join(self.unknown[:20])}{', …' * (len(self.unknown) > 20)}")
+        return ranking_table(self.influencers, remarks)
+
+
 class Refusal(BaseModel):
     """Why a question has no answer."""
 
@@ -73,8 +193,5 @@ class Refusal(BaseModel):
     error: str
 
 
-Question = SpreadQuestion | ReachQuestion
-Answer = Spread | Reach | Refusal
-
-QUESTION: TypeAdapter[Question] = TypeAdapter(Question)
-ANSWER: TypeAdapter[Answer] = TypeAdapter(Answer)
+Question = SpreadQuestion | ReachQuestion | NodeQuestion | PlanQuestion
+Answer = Spread | Reach | NodeReport | Plan

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
-from nfamily.events import ADD_EDGE, ADD_NODE, REMOVE_EDGE, UPDATE_EDGE
+from nfamily.events import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE_EDGE
 from nfamily.graph.adjacency import Graph, prefetch_ends, prefetch_lists
 from nfamily.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
 from nfamily.windows.expiry import SlidingWindow, advance, remember
@@ -51,8 +51,10 @@ def stage_event(intake: Intake, op: int, source: int, target: int, p: float, tim
         applied = _stage_edge_event(intake, op, source, target, p, time)
         if undirected:
             applied |= _stage_edge_event(intake, op, target, source, p, time)
-    else:
-        applied = add_node(intake.graph, source) if op == ADD_NODE else remove_node(intake.graph, source)
+    elif op == REMOVE_NODE:
+        applied = remove_node(intake.graph, source)
+    else:  # What update_node sets is kept by id, outside the graph.
+        applied = op != ADD_NODE or add_node(intake.graph, source)
     intake.ignored += int(not applied)
 
 

@@ -9,6 +9,7 @@ from nfamily.events import OP_CODES, Event
 from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.ids import IdTable
+from nfamily.graph.profiles import Profiles
 from nfamily.graph.weights import RULES
 from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings, parse_weights
@@ -34,6 +35,7 @@ class Staging:
             random_seed=settings.random_seed,
         )
         self.ids = IdTable(self.graph)
+        self.profiles = Profiles(self.ids, settings.exclude)
         self.window = SlidingWindow(
             length=settings.window_ms or 0,
             slide=settings.slide_ms,
@@ -58,6 +60,7 @@ class Staging:
 
     def stage_batch(self, batch: EventBatch) -> None:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
+        self.profiles.set_labels(batch.labels)
         numbers = self.ids.number_all(batch.ids)
         # In pieces, so that the renumbered copy of a huge batch stays small.
         for start in range(0, len(batch), _PIECE):

@@ -2,6 +2,8 @@
 
 import math
 import random
+from collections import Counter
+from functools import cache
 from itertools import product
 
 import networkx as nx
@@ -29,7 +31,7 @@ def random_edges(random_seed, nodes, edges):
     return {pair: generator.uniform(0.05, 0.95) for pair in generator.sample(pairs, edges)}
 
 
-def exact_spread(edges, seeds, model):
+def _worlds(edges, model):
     """Under `ic` each edge is live by itself; under `lt` each node keeps at most one incoming edge."""
     if model == "ic":
         choices = [[(edge, p), (None, 1 - p)] for edge, p in edges.items()]
@@ -41,8 +43,24 @@ def exact_spread(edges, seeds, model):
             choices.append(
                 [*((edge, p / total) for edge, p in incoming.items()), (None, 1 - sum(incoming.values()) / total)]
             )
-    spread = 0
     for world in product(*choices):
-        live = nx.DiGraph([*(edge for edge, _ in world if edge), *(("start", seed) for seed in seeds)])
-        spread += math.prod(p for _, p in world) * len(nx.descendants(live, "start"))
-    return spread
+        yield math.prod(p for _, p in world), nx.DiGraph([edge for edge, _ in world if edge])
+
+
+def chances_of_reaching(edges, model):
+    """A function from a tuple of seeds to each node's chance of being reached."""
+    worlds = [(p, {node: nx.descendants(live, node) for node in live}) for p, live in _worlds(edges, model)]
+
+    @cache
+    def reached(seeds):
+        chances = Counter()
+        for p, descendants in worlds:
+            for node in set(seeds).union(*(descendants.get(seed, ()) for seed in seeds)):
+                chances[node] += p
+        return chances
+
+    return reached
+
+
+def exact_spread(edges, seeds, model):
+    return sum(chances_of_reaching(edges, model)(tuple(seeds)).values())

@@ -1,28 +1,36 @@
+import json
+
 import pytest
 
 from nfamily.questions.answering import answer
-from nfamily.questions.schemas import ANSWER, Reach, Spread
+from nfamily.questions.subject import Subject
 from tests.questions.graphs import frozen
 
 
-def ask(request):
-    return ANSWER.validate_json(answer(request, frozen({("42", "b"): 1}), "ic", version=7))
+def ask(kind, request):
+    return json.loads(answer(kind, request, Subject(frozen({("42", "b"): 1}), version=7)))
 
 
 def test_spread_is_answered_with_the_version_and_integers_are_ids():
-    found = ask(b'{"seeds": [42]}')
-    assert isinstance(found, Spread)
-    assert (found.spread, found.version) == (2, 7)
+    found = ask("spread", b'{"seeds": [42]}')
+    assert (found["spread"], found["version"]) == (2, 7)
 
 
 def test_reach_is_answered_with_the_version():
-    found = ask(b'{"node": "42"}')
-    assert isinstance(found, Reach)
-    assert (found.reached[0].path, found.version) == (["42", "b"], 7)
+    found = ask("reach", b'{"node": "42"}')
+    assert (found["reached"][0]["path"], found["version"]) == (["42", "b"], 7)
 
 
 @pytest.mark.parametrize(
-    ("request_", "cause"), [(b"\xff", "invalid"), (b'{"seeds": 1}', "invalid"), (b'{"node": "x"}', "unknown_node")]
+    ("kind", "request_", "cause"),
+    [
+        ("spread", b"\xff", "invalid"),
+        ("spread", b'{"seeds": 1}', "invalid"),
+        ("reach", b'{"node": "x"}', "unknown_node"),
+        ("node", b'{"node": "x"}', "unknown_node"),
+        ("plan", b'{"include": "42"}', "invalid"),
+        ("riddle", b"{}", "invalid"),
+    ],
 )
-def test_question_without_an_answer_is_refused_with_its_cause(request_, cause):
-    assert ask(request_).cause == cause
+def test_question_without_an_answer_is_refused_with_its_cause(kind, request_, cause):
+    assert ask(kind, request_)["cause"] == cause

@@ -60,3 +60,10 @@ def test_too_few_cascades_for_an_interval_is_a_timeout():
     graph = frozen({("hub", str(leaf)): 1 for leaf in range(50_000)})
     with pytest.raises(TimeoutError, match="too few for an interval"):
         estimate_spread(graph, ["hub"], seconds=0)
+
+
+def test_with_no_number_of_cascades_it_stops_at_one_percent():
+    graph = frozen({("hub", str(fan)): 0.05 for fan in range(20_000)})
+    found = estimate_spread(graph, ["hub"], cascades=None, seconds=math.inf, random_seed=0)
+    assert 100 <= found.cascades < 1000
+    assert found.high - found.spread <= 0.01 * found.spread

@@ -61,3 +61,25 @@ def test_question_without_a_worker_is_503(api):
 def test_question_that_the_worker_leaves_unanswered_is_504(api, worker, monkeypatch):
     monkeypatch.setattr(limits, "QUESTION_SECONDS", 0.2)
     assert "did not answer within 0.2 seconds" in error_of(api.post("/v1/spread", json={"seeds": ["a"]}), 504)
+
+
+def test_plans_and_lookups_are_answered_on_the_live_graph(api, start_worker):
+    worker = start_worker("--k", 2, "--exclude", "us")
+    stars = {"us": 9, "a": 5, "b": 3, "c": 2}
+    api.post(
+        "/v1/events", json=[{"source": hub, "target": f"{hub}{fan}"} for hub in stars for fan in range(stars[hub])]
+    )
+    worker.wait_until(lambda: api.get("/v1/influencers").json().get("edges") == 19)
+    standing = api.get("/v1/influencers").json()
+    assert [seed["node"] for seed in standing["influencers"]] == ["a", "b"]
+
+    plan = api.post("/v1/plan", json={"k": 1, "include": ["a", 7], "exclude": ["b"]}).json()
+    assert ([seed["node"] for seed in plan["influencers"]], plan["spread"]) == (["c"], 9)
+    assert (plan["unknown"], plan["version"]) == (["7"], standing["version"])
+    assert api.post("/v1/plan").json()["spread"] == standing["spread"]
+    refusal = api.post("/v1/plan", json={"audience": "a0"})
+    assert (refusal.status_code, "must be a list of ids or a map" in refusal.json()["error"]) == (422, True)
+
+    report = api.get("/v1/node", params={"node": "us"}).json()
+    assert [report[field] for field in ("rank", "spread", "gain", "overlaps", "eligible")] == [None, 10, 10, [], False]
+    assert api.get("/v1/node", params={"node": "nobody"}).status_code == 404

@@ -87,7 +87,7 @@ def test_questions_are_answered_on_the_live_graph(on_stream):
     worker = on_stream.start()
 
     def ask(**question):
-        return json.loads(on_stream.view("ask", "", json.dumps(question), 120))
+        return json.loads(on_stream.view("ask", "reach" if "node" in question else "spread", json.dumps(question), 120))
 
     on_stream.send([edge("a", "b", p=1)])
     version = on_stream.wait_for_read(worker, 1).version

@@ -16,6 +16,7 @@ _BATCHES = (
     [{"source": "g", "target": "a", "p": 0.4}, {"op": "update_edge", "source": "a", "target": "b", "p": 0.1}],
     [{"op": "remove_edge", "source": "a", "target": "c"}, {"op": "remove_node", "node": "g"}],
 )
+_QUESTIONS = {"spread": '{"seeds": ["a"]}', "reach": '{"node": "a"}', "node": '{"node": "a"}', "plan": '{"k": 1}'}
 
 
 def warm_up(settings: Settings) -> Iterator[object]:
@@ -27,8 +28,8 @@ def warm_up(settings: Settings) -> Iterator[object]:
         yield tracker.apply(EventBatch.from_events(parse_event(event | {"time": 0}) for event in events))
     yield tracker.snapshot()
     yield interleave([np.zeros(1, np.int64)], [False], {})
-    for question in ('{"seeds": ["a"], "cascades": 100}', '{"node": "a"}'):
-        yield answer(question, tracker.freeze(), settings.model, 0)
+    for kind, question in _QUESTIONS.items():
+        yield answer(kind, question, tracker.subject())
     if settings.window_ms is not None:
         tracker.advance(2 * settings.window_ms)
         yield tracker.commit()

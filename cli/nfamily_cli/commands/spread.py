@@ -1,19 +1,15 @@
 """`nfamily spread`."""
 
-import csv
-import io
-import logging
 from typing import Annotated
 
-from nfamily.errors import InputError, quoted
+from nfamily.errors import InputError
+from nfamily.id_lists import split_cells
 from nfamily.questions.schemas import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES
 from nfamily.settings import Settings
-from nfamily_cli.loading import load_for_tracker
+from nfamily_cli.loading import load_for_questions
 from nfamily_cli.options import File, FileOptions, option
 from nfamily_cli.output import progress
-from nfamily_cli.printing import AsJson, choose_form
-
-log = logging.getLogger("nfamily")
+from nfamily_cli.printing import AsJson, choose_form, warn_of_unknown
 
 _SEEDS = "The ids to score, with commas or line ends between. Put one that holds a comma in double quotes."
 
@@ -36,15 +32,10 @@ def spread(
     """
     form = choose_form(as_json, False)
     wanted = _split(seeds)
-    # The tracker only has to build the graph, so its own search for seeds is made as small as it can be.
-    model = "lt" if settings.model == "lt" else "ic"
-    least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001}
-    tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))
+    tracker = load_for_questions(file, reading, settings)
     with progress("Simulating"):
-        nodes = tracker.apply(events).nodes
-        score = tracker.spread(wanted, cascades, settings.random_seed)
-    if score.unknown:
-        log.warning("not in the graph: %s", ", ".join(map(quoted, score.unknown)))
+        nodes, score = tracker.result.nodes, tracker.spread(wanted, cascades, settings.random_seed)
+    warn_of_unknown(score.unknown)
     if form == "json":
         print(score.model_dump_json(exclude={"version"}), flush=True)
     else:
@@ -56,11 +47,7 @@ def spread(
 
 
 def _split(lists: list[str]) -> list[str]:
-    try:
-        rows = csv.reader(io.StringIO("\n".join(lists), newline=None), skipinitialspace=True, strict=True)
-        seeds = [cell.strip() for row in rows for cell in row if cell.strip()]
-    except csv.Error as error:
-        raise InputError(f"--seeds cannot be read ({error}); check its quotes") from None
+    seeds = split_cells("\n".join(lists), "--seeds")
     if not seeds:
         raise InputError("--seeds names no id; give some, as in --seeds ana,bo")
     return seeds

@@ -102,6 +102,7 @@ def infect_old_graph(regions: Regions, changes: Changes, seeds: Ints) -> None:
         elif rise < 0:
             add(regions.layer, changes.source[row])
     _add_all(regions.layer, contents(changes.vanished))
+    _add_all(regions.layer, contents(changes.retired))
     _infect(regions, seeds, False)
 
 
@@ -111,6 +112,7 @@ def infect_new_graph(regions: Regions, changes: Changes, seeds: Ints) -> None:
     reset(regions.layer, regions.search.graph.node_slots)
     _add_all(regions.layer, contents(regions.additive))
     _add_all(regions.layer, contents(changes.appeared))
+    _add_all(regions.layer, contents(changes.enlisted))
     _infect(regions, seeds, True)
 
 

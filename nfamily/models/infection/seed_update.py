@@ -41,7 +41,7 @@ def fill(selection: Selection, slots: int) -> None:
 
 
 class SeedUpdate:
-    """For each batch: call `prepare`, let the model settle the changes and forget the nodes that went, and `repair`."""
+    """For each batch: call `prepare`, let the model settle the changes and forget the retired nodes, and `repair`."""
 
     def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
         self._graph, self._changes, self._k = graph, changes, settings.k
@@ -59,10 +59,10 @@ class SeedUpdate:
         regions, region = self._regions, self._regions.total
         infect_new_graph(regions, self._changes, self._old_seeds)
         infected = [seed for seed in self._old_seeds.tolist() if has(region, seed)]
-        vanished = set(self._changes.vanished.to_list())
-        selection.drop([seed for seed in infected if seed not in vanished])
+        retired = set(self._changes.retired.to_list())
+        selection.drop([seed for seed in infected if seed not in retired])
         selection.requeue(region)
-        fill(selection, min(self._k, self._graph.node_count) - (len(self._old_seeds) - len(infected)))
+        fill(selection, min(self._k, self._graph.candidate_count) - (len(self._old_seeds) - len(infected)))
         seeds, gains = selection.sort()
         for _ in range(len(seeds)):
             if selection.best(gains[-1]) == NONE:

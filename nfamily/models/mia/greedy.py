@@ -120,7 +120,7 @@ def _dismiss_the_weak(ledger: Ledger) -> None:
 def repair_seeds(ledger: Ledger) -> None:
     """Give each rank to its winner. From no seeds, this is Greedy itself."""
     _start_walk(ledger)
-    for rank in range(min(ledger.k, ledger.forest.graph.node_count)):
+    for rank in range(min(ledger.k, ledger.forest.graph.candidate_count)):
         incumbent = ledger.seeds[rank] if rank < ledger.size else NONE
         gain = -1 if incumbent == NONE else _gain_at(ledger, ledger.row_of[incumbent], rank)
         winner = _winner(ledger, rank, incumbent, gain)

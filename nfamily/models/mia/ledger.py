@@ -98,7 +98,7 @@ def book_tree(ledger: Ledger, root: int, sign: int) -> None:
 @kernel
 def requeue(ledger: Ledger, node: int) -> None:
     """Give a node that is no contender the place in the queue that is due to it."""
-    if not ledger.forest.graph.nodes[node].present:
+    if not ledger.forest.graph.nodes[node].candidate:
         dequeue(ledger.waiting, node)
     elif ledger.row_of[node] == NONE:
         enqueue(ledger.waiting, node, in_steps(ledger.spread[node]))

@@ -48,7 +48,10 @@ def plant_forest(ledger: Ledger) -> None:
 def refresh_forest(ledger: Ledger, changes: Changes) -> None:
     """Settle the collected `changes`, and put the members of each tree that regrew in the region."""
     open_batch(ledger)
-    for node in contents(changes.vanished):
+    for node in contents(changes.enlisted):
+        add(ledger.region, node)
+    for node in contents(changes.retired):
+        add(ledger.region, node)
         if ledger.forest.rank_of[node] != NONE:
             evict(ledger, node)
         if ledger.row_of[node] != NONE:

@@ -39,11 +39,11 @@ def _bound(activations: int, simulated: int, simulations: int) -> int:
 
 
 @kernel
-def present_nodes(graph: Graph, group: NodeSet, nodes: Ints) -> int:
-    """Write out the nodes of `group` that exist, and return their number."""
+def list_candidates(graph: Graph, group: NodeSet, nodes: Ints) -> int:
+    """Write out the nodes of `group` that may be seeds, and return their number."""
     count = 0
     for node in members(group):
-        if graph.nodes[node].present:
+        if graph.nodes[node].candidate:
             nodes[count] = node
             count += 1
     return count

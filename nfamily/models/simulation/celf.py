@@ -11,7 +11,7 @@ from nfamily.models.simulation.bounds import (
     Bounds,
     fit_bounds,
     leader,
-    present_nodes,
+    list_candidates,
     put_back,
     raise_to_ceilings,
     set_ceilings,
@@ -41,13 +41,13 @@ class Celf:
         self.requeue_all()
 
     def follow(self, changes: Changes) -> None:
-        """Follow the settled `changes`, and forget the nodes that went."""
+        """Follow the settled `changes`, and forget the nodes that may no longer be seeds."""
         fit_bounds(self._bounds)
         if not self.simulator.follow(changes).issuperset(self._seeds):
             self._gains = None
-        vanished = changes.vanished.to_list()
-        self.drop(vanished)
-        for node in vanished:
+        retired = changes.retired.to_list()
+        self.drop(retired)
+        for node in retired:
             dequeue(self._bounds.queue, node)
         self._outdate_bounds()
 
@@ -59,10 +59,10 @@ class Celf:
 
     def requeue(self, nodes: NodeSet) -> None:
         """Under their spreads, which bound any gain."""
-        present = np.empty(nodes.size, np.int32)
-        present = present[: present_nodes(self._graph, nodes, present)]
-        spreads = self.simulator.spreads(present)
-        set_ceilings(self._bounds, present, spreads, self._simulated(0), self._simulations)
+        candidates = np.empty(nodes.size, np.int32)
+        candidates = candidates[: list_candidates(self._graph, nodes, candidates)]
+        spreads = self.simulator.spreads(candidates)
+        set_ceilings(self._bounds, candidates, spreads, self._simulated(0), self._simulations)
         for seed in self._seeds:
             dequeue(self._bounds.queue, seed)
         self._outdate_bounds()
@@ -111,7 +111,7 @@ class Celf:
     def count_reaching(self, spread: float) -> int:
         """The nodes that reach so many in the first block, of those whose ceiling allows it."""
         ceilings = self._bounds.ceiling[: self._graph.node_slots]
-        able = self._graph.nodes["present"][: len(ceilings)] & (ceilings >= spread * self._simulations)
+        able = self._graph.nodes["candidate"][: len(ceilings)] & (ceilings >= spread * self._simulations)
         nodes = np.flatnonzero(able).astype(np.int32)[:_MOST_COUNTED]
         return int((self.simulator.spreads(nodes) >= spread * min(BLOCK, self._simulations)).sum())
 

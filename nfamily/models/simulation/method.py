@@ -50,7 +50,7 @@ class SimulationMethod:
             )
         del self._celf  # Frees the old reaches before the new are made.
         self._celf = self._new_celf()
-        fill(self._celf, min(self._settings.k, self._graph.node_count))
+        fill(self._celf, min(self._settings.k, self._graph.candidate_count))
         self._read(*self._celf.sort())
 
     def update(self) -> Infection:

@@ -99,8 +99,10 @@ def refresh_sketches(ranking: Ranking, changes: Changes, scratch: Scratch, threa
         follow_mended(ranking, sketch, contents(scratch.lost), contents(scratch.gained))
         if _is_overgrown(sketches, most_entries, most_bytes):
             return OVERGROWN
-    for node in contents(changes.vanished):
+    for node in contents(changes.retired):
         _forget(ranking, node)
+    for node in contents(changes.enlisted):
+        add(ranking.region, node)
     for node in contents(changes.appeared):
         _draw_sketches(ranking, node, scratch, most_entries, most_bytes)
         if _is_overgrown(sketches, most_entries, most_bytes):

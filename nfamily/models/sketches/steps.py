@@ -46,7 +46,7 @@ def choose_seeds(build: Build) -> Reading:
 @kernel
 def _list_coverages(sketches: Sketches, coverages: Ints) -> None:
     for node in range(sketches.graph.node_slots):
-        coverages[node] = coverage(sketches, node)
+        coverages[node] = coverage(sketches, node) if sketches.graph.nodes[node].candidate else 0
 
 
 @kernel

@@ -1,16 +1,20 @@
 """Questions about the live graph. The worker holds that graph, so the API passes them on."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from pydantic import ValidationError
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ValidationError
 
 from nfamily.errors import InputError, explain
 from nfamily.events import MAX_ID_LENGTH
 from nfamily.questions.schemas import (
-    ANSWER,
     DEFAULT_REACHED,
     MAX_REACHED,
+    NodeQuestion,
+    NodeReport,
+    Plan,
+    PlanQuestion,
     Question,
     Reach,
     ReachQuestion,
@@ -25,39 +29,67 @@ from nfamily_service.service import Graph, Service, Shared
 router = APIRouter(tags=["Questions"])
 
 _STATUSES = {"invalid": 422, "unknown_node": 404, "too_slow": 504}
-_BODY = {"required": True, "content": {"application/json": {"schema": SpreadQuestion.model_json_schema()}}}
+_Node = Annotated[str, Query(min_length=1, max_length=MAX_ID_LENGTH)]
+
+
+def _body(question: type[Question]) -> dict[str, Any]:
+    return {
+        "requestBody": {"required": True, "content": {"application/json": {"schema": question.model_json_schema()}}}
+    }
 
 
 @router.post(
     "/v1/spread",
     response_model=Spread,
     responses=documented(404, 504, *BODY_FAILURES),
-    openapi_extra={"requestBody": _BODY},
+    openapi_extra=_body(SpreadQuestion),
 )
 async def spread(request: Request, service: Shared, graph: Graph) -> Response:
     """Scores your own seeds on the live graph, with fresh cascades and a 95% interval."""
-    async with service.bodies.read(request) as body:
-        try:
-            question = SpreadQuestion.model_validate_json(body)
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
-        return await _ask(service, graph, "spread", question)
+    return await _ask_posted(request, service, graph, "spread", SpreadQuestion)
+
+
+@router.post(
+    "/v1/plan", response_model=Plan, responses=documented(404, 504, *BODY_FAILURES), openapi_extra=_body(PlanQuestion)
+)
+async def plan(request: Request, service: Shared, graph: Graph) -> Response:
+    """Chooses seeds to add to your own, for an audience and within a budget, and scores them on fresh samples."""
+    return await _ask_posted(request, service, graph, "plan", PlanQuestion, if_empty=b"{}")
+
+
+@router.get("/v1/node", response_model=NodeReport, responses=documented(404, 504))
+async def node(service: Shared, graph: Graph, node: _Node) -> Response:
+    """What any node reaches alone, what it adds to the seeds, and which of them share its audience."""
+    return await _ask(service, graph, "node", NodeQuestion(node=node))
 
 
 @router.get("/v1/reach", response_model=Reach, responses=documented(404, 504))
 async def reach(
     service: Shared,
     graph: Graph,
-    node: Annotated[str, Query(min_length=1, max_length=MAX_ID_LENGTH)],
+    node: _Node,
     limit: Annotated[int, Query(ge=1, le=MAX_REACHED)] = DEFAULT_REACHED,
 ) -> Response:
     """Whom a node most probably reaches, with the path to each."""
     return await _ask(service, graph, "reach", ReachQuestion(node=node, limit=limit))
 
 
-async def _ask(service: Service, graph: str, kind: str, question: Question) -> Response:
+async def _ask_posted(
+    request: Request, service: Service, graph: str, kind: str, form: type[Question], if_empty: bytes = b""
+) -> Response:
+    async with service.bodies.read(request) as body:
+        try:
+            question = await run_in_threadpool(form.model_validate_json, body or if_empty)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        return await _ask(service, graph, kind, question)
+
+
+async def _ask(service: Service, graph: str, kind: str, question: BaseModel) -> Response:
     await service.graphs.status(graph)  # A mistaken name is a 404, not a missing worker.
     reply = await service.view.ask(graph, kind, question.model_dump_json(), limits.QUESTION_SECONDS)
-    if isinstance(answer := ANSWER.validate_json(reply), Refusal):
-        raise HTTPException(_STATUSES[answer.cause], answer.error)
-    return Response(reply, media_type="application/json")
+    try:
+        refusal = Refusal.model_validate_json(reply)
+    except ValidationError:
+        return Response(reply, media_type="application/json")
+    raise HTTPException(_STATUSES[refusal.cause], refusal.error)

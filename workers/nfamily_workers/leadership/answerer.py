@@ -3,12 +3,13 @@
 import logging
 import time
 from contextlib import suppress
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Self
 
-from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.answering import answer
+from nfamily.questions.subject import Subject
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import Question, QuestionInbox, Reply
@@ -21,17 +22,14 @@ logger = logging.getLogger(__name__)
 _COPY_SHARE = 10
 _COPY_KEPT_SECONDS = 60
 
-_Copy = tuple[FrozenGraph, int]  # with its version
-
 
 class Answerer:
     def __init__(self, config: WorkerConfig, lease: Lease) -> None:
         self._inbox = QuestionInbox(config.connections.redis, config.graph)
-        self._model = config.settings.model
         self._lease = lease
         self._closing = Event()
-        self._requests: SimpleQueue[SimpleQueue[_Copy]] = SimpleQueue()
-        self._copy: _Copy | None = None
+        self._requests: SimpleQueue[SimpleQueue[Subject]] = SimpleQueue()
+        self._copy: Subject | None = None
         self._copied_at = self._copy_seconds = 0.0
 
     def __enter__(self) -> Self:
@@ -48,9 +46,9 @@ class Answerer:
             if age > _COPY_KEPT_SECONDS:
                 self._copy = None
             return
-        if self._copy is None or (self._copy[1] != version and age > _COPY_SHARE * self._copy_seconds):
+        if self._copy is None or (self._copy.version != version and age > _COPY_SHARE * self._copy_seconds):
             started = time.thread_time()
-            self._copy = tracker.freeze(), version
+            self._copy = replace(tracker.subject(), version=version, threads=1)  # The stream keeps a core.
             self._copy_seconds = time.thread_time() - started
             self._copied_at = time.monotonic()
         self._requests.get().put(self._copy)
@@ -66,14 +64,14 @@ class Answerer:
         self._inbox.close()
 
     def _reply(self, question: Question, patience: float) -> Reply:
-        request: SimpleQueue[_Copy] = SimpleQueue()
+        request: SimpleQueue[Subject] = SimpleQueue()
         self._requests.put(request)
         try:
-            graph, version = request.get(timeout=patience)
+            subject = request.get(timeout=patience)
         except Empty:
             return Reply(outcome="timeout", text="the worker is too busy with its stream to answer")
         try:
-            return Reply(outcome="answered", text=answer(question.body, graph, self._model, version).decode())
+            return Reply(outcome="answered", text=answer(question.kind, question.body, subject).decode())
         except Exception:  # No question may end this thread.
             logger.exception("A %s question failed", question.kind)
             return Reply(outcome="failed", text="the worker failed to answer; its log has the cause")

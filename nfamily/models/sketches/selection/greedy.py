@@ -113,7 +113,7 @@ def _review(ranking: Ranking, node: int) -> None:
     """Admit or dismiss a node. The gap between the two bars keeps one from coming and going with every batch."""
     held = coverage(ranking.sketches, node)
     if ranking.row_of[node] == NONE:
-        if held >= ranking.floor and ranking.sketches.graph.nodes[node].present:
+        if held >= ranking.floor and ranking.sketches.graph.nodes[node].candidate:
             admit(ranking, node)
     elif held < just_under(ranking.floor) and slot_of(ranking, node) == UNCOVERED:
         dismiss(ranking, node)
@@ -171,7 +171,7 @@ def _check_ranks(ranking: Ranking) -> bool:
     """Give each rank to its winner. False if the floor was too high to tell; it is lower now."""
     gains, gain = field(ranking, GAIN), 0
     start_gains(ranking)
-    for rank in range(min(ranking.k, ranking.sketches.graph.node_count)):
+    for rank in range(min(ranking.k, ranking.sketches.graph.candidate_count)):
         incumbent = ranking.row_of[ranking.seed_in[ranking.slot_at[rank]]] if rank < ranking.size else NONE
         winner = incumbent if incumbent != NONE and _stands_alone(gains, incumbent) else best_row(ranking)
         gain = -1 if winner == NONE else gains[winner]

@@ -143,7 +143,7 @@ def bound(ranking: Ranking, standings: Standings) -> float:
     for every set of k nodes at once.
     """
     nodes, k, level = ranking.sketches.graph.node_count, ranking.k, ranking.sketches.level
-    if nodes <= k:
+    if ranking.sketches.graph.candidate_count <= k:
         return 1.0
     surprise = _SURPRISE + surprise_of(standings.prior, standings.seeds, nodes)
     others = max(standings.covered - k * math.ceil(level), 0)

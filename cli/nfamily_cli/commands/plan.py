@@ -1,0 +1,49 @@
+"""`nfamily plan`."""
+
+from typing import Annotated
+
+from nfamily.id_lists import split_ids
+from nfamily.settings import Settings
+from nfamily_cli.amounts import read_amounts, read_audience
+from nfamily_cli.loading import load_for_questions
+from nfamily_cli.options import File, FileOptions, option
+from nfamily_cli.output import progress
+from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_plan, warn_of_unknown
+
+_INCLUDE = "Seeds that you have already: ids with commas, or `@FILE`. They count in the spread, but not in `--k`."
+_AUDIENCE = "Count only these nodes: ids with commas, or `@FILE`, whose rows may also give each id a value."
+_COSTS = "A file with an id and its price in each row. Any other node costs 1."
+_BUDGET = "The most that the new seeds may cost together. Without `--k`, it alone limits them."
+
+
+def plan(
+    file: File,
+    settings: Settings,
+    reading: FileOptions,
+    include: Annotated[str, option("--include", _INCLUDE, metavar="IDS", show_default=False)] = "",
+    audience: Annotated[str | None, option("--audience", _AUDIENCE, metavar="IDS")] = None,
+    costs: Annotated[str | None, option("--costs", _COSTS, metavar="FILE")] = None,
+    budget: Annotated[float | None, option("--budget", _BUDGET, metavar="AMOUNT")] = None,
+    as_json: AsJson = False,
+    as_csv: AsCsv = False,
+) -> None:
+    """Choose seeds for a campaign on a file's final graph: beside your own, for an audience, within a budget.
+
+    Example: `nfamily plan retweets.csv --reverse --k 5 --include ana --exclude us --audience @customers.txt`
+    """
+    from nfamily.inputs import checked_plan
+
+    form = choose_form(as_json, as_csv)
+    question = checked_plan(
+        k=settings.k if budget is None or "k" in settings.model_fields_set else None,
+        include=split_ids(include, "--include"),
+        exclude=sorted(settings.exclude),
+        audience=None if audience is None else read_audience(audience, "--audience"),
+        costs=None if costs is None else read_amounts(costs.removeprefix("@"), "--costs"),
+        budget=budget,
+    )
+    tracker = load_for_questions(file, reading, settings)
+    with progress("Planning"):
+        found = tracker.plan(**dict(question))
+    warn_of_unknown(found.unknown)
+    print_plan(found, form)

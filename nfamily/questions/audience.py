@@ -1,0 +1,84 @@
+"""Sketches for an audience: whose are drawn, what each stands for, and which nodes they hold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nfamily.compiled import NONE, Bools, Floats, Ints, kernel
+from nfamily.compiled.collections import NodeSet, Stack, members, push
+from nfamily.graph.coins import mix
+from nfamily.questions.network import Network
+from nfamily.questions.skipping import search_back
+from nfamily.threads import in_parallel
+
+_PARTS = 8  # whatever the threads, so that they do not change a plan
+
+
+class Targets(NamedTuple):
+    """By sketch: its target, and the value that it stands for. Those of one target lie together."""
+
+    nodes: Ints
+    weights: Floats
+
+
+class Sketches(NamedTuple):
+    """Each sketch's nodes follow the last one's in `members`. One that a seed reaches keeps none: its size is 0."""
+
+    sizes: Ints
+    members: Ints
+
+
+def choose_targets(audience: Ints, values: Floats, count: int, random: np.random.Generator) -> Targets:
+    """About `count`, in proportion to value. A member who is due one or more gets exactly its value, not by chance."""
+    each = values.sum() / count
+    due = values / each
+    drawn = np.diff(np.floor(np.cumsum(np.where(due < 1, due, 0)) + random.random()), prepend=0)
+    copies = np.where(due < 1, drawn, np.round(due)).astype(np.int64)
+    return Targets(
+        np.repeat(audience, copies), np.repeat(np.where(due < 1, each, values / np.maximum(copies, 1)), copies)
+    )
+
+
+def variances(targets: Targets, owners: Ints, count: int) -> Floats:
+    """For each owner below `count`, the variance of its sketches' summed weight. Others have the owner NONE.
+
+    Two sketches of one target disagree as often as its fate is open. One that has no twin counts as open.
+    """
+    firsts = np.flatnonzero(np.diff(targets.nodes, prepend=NONE))
+    following = np.arange(1, len(owners) + 1)
+    following[np.append(firsts[1:], len(owners)) - 1] = firsts
+    is_open = (owners != NONE) & ((owners[following] != owners) | (following == np.arange(len(owners))))
+    return np.bincount(owners[is_open], targets.weights[is_open] ** 2, count).astype(np.float64)
+
+
+def draw_sketches(
+    network: Network, targets: Ints, is_seed: Bools, key: int, most_members: int, threads: int
+) -> Sketches | None:
+    """Search back from each target until a seed is met. None if that keeps too many members; 0 asks for none at all."""
+    sizes, kept = np.zeros(len(targets), np.int32), [Stack() for _ in range(_PARTS)]
+    room, threads = most_members // 4, min(threads, _PARTS)  # The parts are not equal.
+
+    def draw(thread: int) -> None:
+        found = NodeSet()
+        for part in range(thread, _PARTS, threads):
+            first, end = len(targets) * part // _PARTS, len(targets) * (part + 1) // _PARTS
+            rows = slice(first, end)
+            _draw_part(network, targets[rows], is_seed, key + first, room, found, sizes[rows], kept[part])
+
+    in_parallel(draw, threads)
+    if any(part.size > room for part in kept):
+        return None
+    return Sketches(sizes, np.concatenate([part.values[: part.size] for part in kept]))
+
+
+@kernel
+def _draw_part(
+    network: Network, targets: Ints, is_seed: Bools, key: int, room: int, found: NodeSet, sizes: Ints, kept: Stack
+) -> None:
+    for sketch, target in enumerate(targets):
+        if kept.size > room:
+            return
+        if not search_back(network, mix(key + sketch, 0), target, is_seed, found):
+            sizes[sketch] = found.size
+            for node in members(found)[: found.size if room else 0]:
+                push(kept, node)

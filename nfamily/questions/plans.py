@@ -1,0 +1,146 @@
+"""Seeds for a campaign: beside those that it has, for its own audience, and within its budget."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from nfamily.compiled import NONE, Bools, Floats, Ints
+from nfamily.questions.audience import Sketches, Targets, choose_targets, draw_sketches, variances
+from nfamily.questions.covering import cover, index_members
+from nfamily.questions.schemas import Plan, PlanQuestion
+from nfamily.questions.subject import Subject
+from nfamily.results import Influencer
+from nfamily.settings import MAX_K
+
+_AIM_COVERED, _AIM_FOR_EACH_SEED = 15_000, 150  # sketches
+_PILOT_SKETCHES, _FEWEST_SKETCHES, _MOST_SKETCHES = 4096, 16, 2_000_000
+_MOST_MEMBERS = 16_000_000  # Half of it is aimed at: about 100 MB with their index, and a second or two.
+_ROUNDING = 1e-12  # So that three prices of 0.1 fit a budget of 0.3.
+
+
+class _Campaign(NamedTuple):
+    """A question with places in the graph for ids."""
+
+    audience: Ints
+    values: Floats
+    is_included: Bools
+    prices: Floats  # infinite for a node that may not be chosen
+    k: int
+    budget: float
+
+
+class _Choice(NamedTuple):
+    seeds: Ints
+    targets: Targets
+    owners: Ints  # by sketch
+
+    def gains(self) -> Floats:
+        owned = self.owners != NONE
+        return np.bincount(self.owners[owned], self.targets.weights[owned], len(self.seeds)).astype(np.float64)
+
+
+def make_plan(subject: Subject, question: PlanQuestion) -> Plan:
+    """The same question about the same subject gives the same plan."""
+    named = [*question.include, *question.exclude, *(question.audience or ()), *question.costs]
+    places = subject.graph.places_of([*named, *subject.excluded])
+    campaign = _campaign(subject, question, places)
+    plan = Plan(
+        unknown=[node for node in dict.fromkeys(named) if node not in places],
+        model=subject.model,
+        version=subject.version,
+    )
+    if not len(campaign.audience):
+        return plan
+    random = np.random.default_rng(subject.random_seed)
+    choice = _choose(subject, campaign, random)
+    errors = np.sqrt(variances(choice.targets, choice.owners, len(choice.seeds)))
+    for seed, gain, error in zip(choice.seeds.tolist(), choice.gains().tolist(), errors.tolist(), strict=True):
+        node = subject.graph.ids[seed]
+        plan.influencers.append(
+            Influencer(len(plan.influencers) + 1, node, _tidy(gain), error, subject.labels.get(node))
+        )
+    plan.cost = _tidy(campaign.prices[choice.seeds].sum())
+    plan.spread, plan.low, plan.high = map(_tidy, _score(subject, campaign, choice, random))
+    return plan
+
+
+def _tidy(total: float) -> float:
+    """Without the noise of a long sum."""
+    return float(f"{total:.10g}")
+
+
+def _campaign(subject: Subject, question: PlanQuestion, places: dict[str, int]) -> _Campaign:
+    nodes = len(subject.graph.ids)
+
+    def known(ids: Iterable[str]) -> list[int]:
+        return [places[node] for node in ids if node in places]
+
+    def spread_over_nodes(figures: dict[str, float], others: float) -> Floats:
+        by_node = np.full(nodes, others)
+        by_node[known(figures)] = [figure for node, figure in figures.items() if node in places]
+        return by_node
+
+    audience = dict.fromkeys(question.audience, 1.0) if isinstance(question.audience, list) else question.audience
+    values = np.ones(nodes) if audience is None else spread_over_nodes(audience, 0.0)
+    is_included, prices = np.zeros(nodes, np.bool_), spread_over_nodes(question.costs, 1.0)
+    is_included[known(question.include)] = True
+    prices[known([*question.exclude, *subject.excluded])] = math.inf
+    budget = math.inf if question.budget is None else question.budget * (1 + _ROUNDING)
+    k = question.k if question.k is not None else subject.k if question.budget is None else MAX_K
+    return _Campaign(np.flatnonzero(values).astype(np.int32), values[values > 0], is_included, prices, k, budget)
+
+
+def _choose(subject: Subject, campaign: _Campaign, random: np.random.Generator) -> _Choice:
+    """Draw more sketches each round, until the new seeds cover enough or no more fit."""
+    count, most = _PILOT_SKETCHES, _MOST_SKETCHES
+    while True:
+        targets = choose_targets(campaign.audience, campaign.values, count, random)
+        room = _MOST_MEMBERS if count > _FEWEST_SKETCHES else 2**62
+        sketches = draw_sketches(
+            subject.network, targets.nodes, campaign.is_included, _key(random), room, subject.threads
+        )
+        if sketches is None:
+            count = most = max(count // 4, _FEWEST_SKETCHES)
+            continue
+        choice = _best_cover(campaign, targets, sketches)
+        # Where the included seeds reach most, what is left need not be known as well as all of it together.
+        added, included = (choice.owners != NONE).sum(), (sketches.sizes == 0).sum()
+        covered = min(added + included, 4 * added + included / 16) if campaign.k else included
+        shortfall = max(_AIM_COVERED, _AIM_FOR_EACH_SEED * len(choice.seeds)) / max(covered, 1)
+        most = min(most, count * _MOST_MEMBERS // 2 // max(len(sketches.members), 1))
+        if shortfall < 1.25 or most < 1.25 * count:
+            return choice
+        count = min(int(1.1 * shortfall * count), most)
+
+
+def _best_cover(campaign: _Campaign, targets: Targets, sketches: Sketches) -> _Choice:
+    """Under a budget, gain for price can be far from the best, and so can gain alone. The better one never is."""
+    index, choices = index_members(sketches, len(campaign.prices)), []
+    for for_price in (False, True) if campaign.budget < math.inf else (False,):
+        seeds, owners = cover(*index, targets.weights, campaign.prices, campaign.k, campaign.budget, for_price)
+        choices.append(_Choice(seeds, targets, owners))
+    return max(choices, key=lambda choice: choice.gains().sum())
+
+
+def _score(subject: Subject, campaign: _Campaign, choice: _Choice, random: np.random.Generator) -> tuple[float, ...]:
+    """The spread of the included and the chosen seeds, and its 95% interval, on sketches that are new to them."""
+    is_seed = campaign.is_included.copy()
+    is_seed[choice.seeds] = True
+    if not is_seed.any():
+        return 0, 0, 0
+    count = len(choice.owners)
+    targets = choose_targets(campaign.audience, campaign.values, count, random)
+    sketches = draw_sketches(subject.network, targets.nodes, is_seed, _key(random), 0, subject.threads)
+    assert sketches is not None  # It keeps no member.
+    spread, total = float(targets.weights[sketches.sizes == 0].sum()), float(campaign.values.sum())
+    variance = variances(targets, np.where(sketches.sizes, NONE, 0).astype(np.int32), 1)[0]
+    margin = max(1.96 * math.sqrt(variance), 3 * total / count)  # An outcome that rare may well not have shown.
+    least = float(campaign.values[is_seed[campaign.audience]].sum())
+    spread = min(max(spread, least), total)
+    return spread, max(spread - margin, least), min(spread + margin, total)
+
+
+def _key(random: np.random.Generator) -> int:
+    return int(random.integers(2**62))
