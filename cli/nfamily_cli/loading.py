@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
+from nfamily.files.pipes import Pipe, standard_input
 from nfamily.settings import Settings
 from nfamily.times import to_datetime
 from nfamily_cli.options import FileOptions, parse_time
@@ -20,15 +21,42 @@ if TYPE_CHECKING:
 log = logging.getLogger("nfamily")
 
 
-def load(file: str, reading: FileOptions, *, reverse: bool | None = None) -> "Contents":
+def load(file: str, reading: FileOptions, *, reverse: bool | None = None, pipe: Pipe | None = None) -> "Contents":
     """`reverse` says how the edges will be read, where that is known; the columns' names may speak against it."""
     from nfamily.files.reader import read_file
 
     with progress("Reading", show=file != "-"):
-        contents = read_file(file, reading, reverse=reverse)
+        contents = read_file(file, reading, reverse=reverse, packed=pipe.rest() if pipe else None)
     if reading.until is None:
         return contents
     return contents._replace(events=_before(contents.events, parse_time(reading.until, "--until"), file))
+
+
+def open_pipe(file: str, *, waits_for_first_byte: bool = True) -> Pipe | None:
+    """Standard input, if FILE names it and it may be a stream. Whoever loads FILE then needs this pipe."""
+    if pipe := standard_input() if file == "-" else None:
+        pipe.look_ahead(waits_for_first_byte=waits_for_first_byte)
+    return pipe
+
+
+def load_stream(pipe: Pipe | None, reading: FileOptions, *, reverse: bool | None = None) -> Iterator["Contents"] | None:
+    """The events as they come. None if the input is a file after all, for `load`."""
+    from nfamily.files.live import follow
+
+    parts = follow(pipe, reading, reverse=reverse) if pipe else None
+    return parts if parts is None or reading.until is None else _until(parts, parse_time(reading.until, "--until"))
+
+
+def _until(parts: Iterator["Contents"], until: int) -> Iterator["Contents"]:
+    has_events = False
+    for part in parts:
+        if (is_beyond := part.events.time >= until).any():
+            if is_beyond[0] and not has_events:
+                raise InputError(f"--until is {to_datetime(until)}, but the stream's first event is not that early")
+            yield part._replace(events=part.events[: int(is_beyond.argmax())])
+            return
+        has_events |= len(part.events) > 0
+        yield part
 
 
 def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
@@ -63,9 +91,9 @@ def _garbage_collection_paused() -> Iterator[None]:
         gc.enable()
 
 
-def load_for_settings(file: str, reading: FileOptions, settings: Settings) -> "Contents":
+def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
     """For a command that runs the engine itself."""
-    contents = load(file, reading, reverse=None if settings.undirected else settings.reverse)
+    contents = load(file, reading, reverse=None if settings.undirected else settings.reverse, pipe=pipe)
     if settings.window:
         _require_times(contents.events, "--window", file)
     if settings.reverse and not settings.undirected:
@@ -76,15 +104,22 @@ def load_for_settings(file: str, reading: FileOptions, settings: Settings) -> "C
 
 
 @_garbage_collection_paused()
-def load_for_tracker(file: str, reading: FileOptions, settings: Settings) -> tuple["Tracker", "EventBatch"]:
+def load_for_tracker(
+    file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None
+) -> tuple["Tracker", "EventBatch"]:
     """The file's events, and a new tracker that has counted the rows that were none."""
-    events, rejected = load_for_settings(file, reading, settings)
+    contents = load_for_settings(file, reading, settings, pipe)
 
     from nfamily.tracker import Tracker
 
     tracker = Tracker(settings.model_copy(update={"clock": "event"}))
-    tracker.count_rejected(rejected)
-    return tracker, events
+    count_dropped(tracker, contents)
+    return tracker, contents.events
+
+
+def count_dropped(tracker: "Tracker", contents: "Contents") -> None:
+    tracker.count_rejected(contents.rejected)
+    tracker.count_dropped(filtered=contents.filtered, duplicates=contents.duplicates)
 
 
 def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "Tracker":

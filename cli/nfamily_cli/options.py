@@ -16,6 +16,7 @@ import typer
 
 from nfamily.errors import InputError
 from nfamily.files.options import FORMATS, ReadOptions
+from nfamily.records.programs import PRESETS
 from nfamily.settings import Settings
 from nfamily.times import parse_instant
 
@@ -59,6 +60,21 @@ Fields = Annotated[
         "Which column is what, such as `source=user,target=author,time=ts`: names, positions from 1, "
         "or dotted JSON paths. Default: detected.",
     ),
+]
+Jq = Annotated[
+    str | None,
+    _text(
+        "--jq",
+        "PROGRAM",
+        _INPUT,
+        "A jq program, or `@FILE`, that turns each record into none, one or several. `--fields` applies to those.",
+    ),
+]
+Preset = Annotated[
+    str | None, _text("--preset", "NAME", _INPUT, f"A jq program that comes with nfamily: {', '.join(PRESETS)}.")
+]
+Dedupe = Annotated[
+    str | None, _text("--dedupe", "FIELD", _INPUT, "Drop a record whose value in this field was seen lately.")
 ]
 Reverse = Annotated[
     bool,
@@ -125,6 +141,9 @@ _SETTINGS = [
 
 _READING = [
     _parameter("fields", Fields),
+    _parameter("jq", Jq),
+    _parameter("preset", Preset),
+    _parameter("dedupe", Dedupe),
     *_parameters(
         _INPUT,
         ("--format", "NAME", f"One of {', '.join(FORMATS)}. Default: detected."),

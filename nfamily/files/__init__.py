@@ -17,7 +17,8 @@ __all__ = ["read_events"]
 def read_events(path: str | PathLike[str], **options: Any) -> "EventBatch":
     """A file's events in time order, with edges as the file has them. `Tracker.apply` and `.replay` take the result.
 
-    `options` are `fields`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the command line.
+    `options` are `fields`, `jq`, `preset`, `dedupe`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the
+    command line.
     What was detected or skipped is logged on "nfamily". Raises `InputError` with the line, the cause and the remedy.
     """
     from nfamily.files.reader import read_file

@@ -24,10 +24,12 @@ _SHOWN = 5
 
 
 class Contents(NamedTuple):
-    """A file's events, and the number of its rows that were no event."""
+    """A file's events, and the numbers of its rows that gave none."""
 
     events: EventBatch
     rejected: int
+    filtered: int = 0
+    duplicates: int = 0
 
 
 class Collector:
@@ -39,16 +41,22 @@ class Collector:
     def __init__(
         self, name: str, options: ReadOptions, choice: Choice, unit: str = "line", tolerance: float = TABLE_TOLERANCE
     ) -> None:
-        self.choice = choice
+        self.filtered = self.duplicates = 0  # counted by whoever drops such rows
         self._tolerance = {"stop": 0.0, "skip": 1.0}.get(options.bad_rows, tolerance)
         self._name, self._options, self._unit = name, options, unit
-        self._timeline = Timeline(name, unit, choice, unix=options.dates == "unix")
+        self.use(choice)
         self._order = None if options.dates == "unix" else options.dates
         self._categories = pl.Categories.random()
         self._parts: list[pl.DataFrame] = []
         self._labels: dict[str, str] = {}
         self._causes: list[str] = []
         self._rejected = self._additions = self._listed = 0
+        self._shown = self._drained = 0  # of the causes, and of the rejected rows
+
+    def use(self, choice: Choice) -> None:
+        """Only before the first good row."""
+        self.choice = choice
+        self._timeline = Timeline(self._name, self._unit, choice, unix=self._options.dates == "unix")
 
     def add(self, rows: pl.DataFrame) -> None:
         rows = check_rows(rows, self._order, time_may_fail=self._timeline.is_a_guess)
@@ -85,13 +93,11 @@ class Collector:
     def finish(self) -> Contents:
         """The events, sorted by time; those of one instant keep their order."""
         good = sum(map(len, self._parts))
-        self._report_bad_rows(good)
+        self.report_bad_rows(good)
         if not good:
-            return Contents(EventBatch.from_events([]), 0)
+            return Contents(EventBatch.from_events([]), 0, self.filtered, self.duplicates)
         times = self._timeline.finish()
-        columns = pl.concat(self._parts).to_dict()
-        self._parts.clear()
-        ids = self._categories.to_series()
+        columns, ids = self._take_columns()
         _warn_of_lookalikes(ids, self._name)
         if (columns["code"] == ADD_EDGE).all():
             if 0 < (missing := columns["chance"].null_count()) < good:
@@ -99,29 +105,55 @@ class Collector:
             if (columns["source"].to_physical() == columns["target"].to_physical()).all():
                 log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
         order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
-        times = times[order]
+        return Contents(self._batch(columns, ids, times, order), self._rejected, self.filtered, self.duplicates)
 
+    def drain(self) -> Contents:
+        """Instead of `finish`, for a stream: what was added since the last call, in that order, and then forgotten."""
+        self._show_causes()
+        if self._rejected > _SHOWN and len(str(self._rejected)) > len(str(self._drained)):  # At each power of ten.
+            log.warning("%s: %s rows were no event so far, and were skipped", self._name, f"{self._rejected:,}")
+        counts = self._rejected - self._drained, self.filtered, self.duplicates
+        self._drained, self.filtered, self.duplicates = self._rejected, 0, 0
+        if not self._parts:
+            return Contents(EventBatch.from_events([]), *counts)
+        times = self._timeline.finish(fills_gaps=False)
+        return Contents(self._batch(*self._take_columns(), times, slice(None)), *counts)
+
+    def _take_columns(self) -> tuple[dict[str, pl.Series], pl.Series]:
+        """All rows so far, and the ids that their ends number."""
+        columns, ids = pl.concat(self._parts).to_dict(), self._categories.to_series()
+        self._parts, self._categories = [], pl.Categories.random()
+        return columns, ids
+
+    def _batch(
+        self, columns: dict[str, pl.Series], ids: pl.Series, times: NDArray[np.int64], order: slice | NDArray[np.intp]
+    ) -> EventBatch:
         def column(name: str, dtype: type[Any]) -> NDArray[Any]:
             # One at a time, so that a column's two forms are never all in memory.
             return columns.pop(name).to_physical().to_numpy(writable=True).astype(dtype, copy=False)[order]
 
         names = ids.to_list()
-        events = EventBatch(
+        return EventBatch(
             ids=names,
             op=column("code", np.uint8),
             source=column("source", np.int32),
             target=column("target", np.int32),
             p=column("chance", np.float64),
-            time=times,
+            time=times[order],
             undirected=column("undirected", np.bool_),
             labels={node: self._labels[node] for node in names if node in self._labels} if self._labels else {},
         )
-        return Contents(events, self._rejected)
+
+    def _show_causes(self) -> None:
+        for cause in self._causes[self._shown :]:
+            log.warning("%s", cause)
+        self._shown = len(self._causes)
 
     def _cause(self, row: dict[str, Any]) -> str:
         return f"{self._name} {self._unit} {row['position']}: {cause_of(row, self._order)}"
 
-    def _report_bad_rows(self, good: int) -> None:
+    def report_bad_rows(self, good: int) -> None:
+        """Raises `InputError` if they are too many beside the `good` ones."""
         if not self._rejected:
             return
         share = f"{self._rejected:,} of {self._rejected + good:,} rows"
@@ -132,8 +164,7 @@ class Collector:
         if self._rejected > (TABLE_TOLERANCE if emptied else self._tolerance) * (self._rejected + good):
             cause = f"{share} cannot be read{', and the others add nothing' if emptied else ''}"
             raise InputError(f"{self._causes[0]}\n{cause}; to go on without, give --bad-rows skip")
-        for cause in self._causes:
-            log.warning("%s", cause)
+        self._show_causes()
         log.warning("%s: skipped %s, counted as rejected; --bad-rows stop refuses such a file", self._name, share)
 
 

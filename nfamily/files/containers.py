@@ -35,11 +35,15 @@ _DAMAGE = (
 
 
 def read_bytes(path: str, name: str) -> bytes:
-    """The unpacked content of `path`, or of standard input for `-`. Messages call it `name`. A workbook stays whole."""
+    """The content of `path`, or of standard input for `-`. Messages call it `name`."""
     try:
-        data = sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
+        return sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{name} cannot be read: {(error.strerror or str(error)).lower()}") from None
+
+
+def unpack(data: bytes, name: str) -> bytes:
+    """What is inside any compression and archive. A workbook stays whole."""
     size = len(data)
     for _ in range(_DEEPEST):
         packed = io.BytesIO(data)
@@ -65,7 +69,7 @@ def damage_explained(name: str) -> Iterator[None]:
 
 
 def is_workbook(data: bytes) -> bool:
-    """For what `read_bytes` returned, in which no other zip archive is left."""
+    """For what `unpack` returned, in which no other zip archive is left."""
     return data.startswith((*_ZIP, b"\xd0\xcf\x11\xe0"))
 
 

@@ -9,6 +9,8 @@ from nfamily.files.collector import Collector
 from nfamily.files.columns.choice import Choice, choose_columns, report_columns
 from nfamily.files.columns.samples import Column
 from nfamily.files.options import ReadOptions
+from nfamily.files.records import Records
+from nfamily.files.rows import Repeats
 from nfamily.files.selection import Selection
 from nfamily.records.fields import parse_fields
 
@@ -26,6 +28,8 @@ class Graph(NamedTuple):
 
 def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Graph | None = None) -> Collector:
     """Raises Polars' own errors where the frame is lazy and cannot be had."""
+    if options.has_program:
+        return _read_as_records(frame.collect(), name, options)
     while nested := [column for column, dtype in frame.collect_schema().items() if dtype == pl.Struct]:
         frame = frame.unnest(pl.selectors.by_name(nested), separator=".")
     sample, unit = frame.head(_SAMPLE_ROWS).collect(), "edge" if graph else "row"
@@ -40,14 +44,27 @@ def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Grap
     # A column that is both `node` and an end is read once.
     roles = {place: role for role, place in choice.places.items()}
     whole = frame.select(_typed(role, place, sample.to_series(place), name) for place, role in roles.items()).collect()
+    repeats = Repeats(columns, options.dedupe, name) if options.dedupe else None
+    are_new = repeats.are_new(frame.select(pl.nth(repeats.place)).collect().to_series()) if repeats else None
+    collector.duplicates = 0 if are_new is None else int((~are_new).sum())
     for start in range(0, len(whole), _ROWS_AT_ONCE):
         part = whole.slice(start, _ROWS_AT_ONCE).with_columns(position=pl.int_range(pl.len()) + start + 1)
+        if are_new is not None:
+            part = part.filter(are_new.slice(start, _ROWS_AT_ONCE))
         rows = selection.rows(_whole_ids(part, choice.places))
         if graph:
             undirected = graph.undirected.gather(rows["position"] - 1)
             rows = rows.with_columns(undirected=undirected | rows["undirected"] if "undirected" in rows else undirected)
         collector.add(rows)
     return collector
+
+
+def _read_as_records(frame: pl.DataFrame, name: str, options: ReadOptions) -> Collector:
+    records = Records(name, options, "row")
+    for start in range(0, len(frame), _ROWS_AT_ONCE):
+        part = frame.slice(start, _ROWS_AT_ONCE)
+        records.add(part.iter_rows(named=True), range(start + 1, start + len(part) + 1))
+    return records.collector
 
 
 def _text(value: object) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from nfamily.errors import InputError, quoted
 from nfamily.records.fields import parse_fields
+from nfamily.records.programs import program_of, program_text
 
 FORMATS = ("table", "json", "parquet", "workbook", "mtx", "graphml", "gexf", "gml", "gdf", "pajek", "matrix", "adjlist")
 
@@ -26,9 +27,18 @@ class ReadOptions:
     header: str | None = None
     dates: str | None = None
     bad_rows: str = "auto"
+    jq: str | None = None
+    preset: str | None = None
+    dedupe: str | None = None
+
+    @property
+    def has_program(self) -> bool:
+        return self.jq is not None or self.preset is not None
 
     def __post_init__(self) -> None:
         parse_fields(self.fields)
+        object.__setattr__(self, "jq", program_text(self.jq))
+        program_of(self.jq, self.preset)
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *choices):
                 flag = name.replace("_", "-")

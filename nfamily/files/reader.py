@@ -9,7 +9,7 @@ from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
 from nfamily.files.collector import Collector, Contents
 from nfamily.files.columns.direction import hint_at_direction
-from nfamily.files.containers import is_workbook, read_bytes
+from nfamily.files.containers import is_workbook, read_bytes, unpack
 from nfamily.files.formats.adjacency_list import read_adjacency_list
 from nfamily.files.formats.adjacency_matrix import read_adjacency_matrix
 from nfamily.files.formats.gdf import read_gdf
@@ -43,6 +43,7 @@ _READERS: dict[str, Callable[[bytes, str, ReadOptions], Collector]] = {
     "adjlist": read_adjacency_list,
 }
 _BINARY = ("parquet", "workbook")
+_OF_RECORDS = {"table", "json", *_BINARY}
 _COMMENTS = rb"(?:\s+|(?:[#%]|//|```).*)*+"
 _DOT_COMMENTS = rb"(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*+"
 _XML = rb"\s*(?:<[?!](?s:.*?))??<(?:\w+:)?"
@@ -71,24 +72,34 @@ def display_name(path: str | os.PathLike[str]) -> str:
     return "standard input" if path == "-" else os.fspath(path)
 
 
-def read_file(path: str | os.PathLike[str], options: ReadOptions, *, reverse: bool | None = None) -> Contents:
+def read_file(
+    path: str | os.PathLike[str], options: ReadOptions, *, reverse: bool | None = None, packed: bytes | None = None
+) -> Contents:
     """The events in time order, with edges as the file has them. `-` is standard input.
 
     `reverse` says whether the caller will turn the edges round, and earns a hint if the columns' names speak against
-    that. It is None where direction does not matter, or is not known.
+    that. It is None where direction does not matter, or is not known. `packed` is the content, if it has been read.
     """
     name = display_name(path)
     try:
-        collector = _read(read_bytes(os.fspath(path), name), name, options)
+        collector = _read(unpack(read_bytes(os.fspath(path), name) if packed is None else packed, name), name, options)
         contents = collector.finish()
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
-    if not len(contents.events):
-        raise InputError(f"{name} holds no events")
+    account_for(len(contents.events), contents.filtered, contents.duplicates, name)
     log.info("%s: %s", name, _summary(contents.events))
     if reverse is not None and not contents.events.undirected.all():
         hint_at_direction(collector.choice, name, reverse=reverse)
     return contents
+
+
+def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
+    """Say how many records were dropped on purpose. Raises `InputError` if there is no event."""
+    if not events:
+        cause = f": --jq or --preset gave none for any of its {filtered:,} records" if filtered else ""
+        raise InputError(f"{name} holds no events{cause}")
+    if filtered or duplicates:
+        log.info("%s: %s records were filtered, and %s were duplicates", name, f"{filtered:,}", f"{duplicates:,}")
 
 
 def _read(data: bytes, name: str, options: ReadOptions) -> Collector:
@@ -98,10 +109,14 @@ def _read(data: bytes, name: str, options: ReadOptions) -> Collector:
         form = "parquet"
     if form not in _BINARY:
         data = to_utf8(data, name, options.encoding)
-    return _READERS[form or _detect_format(data[: 1 << 16], name)](data, name, options)
+    form = form or detect_format(data, name)
+    if (options.has_program or options.dedupe) and not {form, options.format or form} <= _OF_RECORDS:
+        raise InputError(f"--jq, --preset and --dedupe read tables and JSON, but {name} is {options.format or form}")
+    return _READERS[form](data, name, options)
 
 
-def _detect_format(beginning: bytes, name: str) -> str:
+def detect_format(data: bytes, name: str) -> str:
+    beginning = data[: 1 << 16]
     for form, pattern in _BEGINNINGS.items():
         if re.match(pattern, beginning, re.IGNORECASE):
             return form

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -13,10 +12,13 @@ from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
 from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event
 from nfamily.json_text import is_whole_text, parse_json
-from nfamily.records.fields import look_up, remap, to_event
+from nfamily.records.fields import remap, to_event
+from nfamily.records.mapping import NOTHING
 from nfamily.times import MILLISECONDS_FROM, parse_instant, to_instant
 
-REJECTED = 255  # in place of an op; the row's `error` says why
+# In place of an op. A rejected row's `error` says why.
+FILTERED, REJECTED = 254, 255
+FRAME_BYTES = 5
 
 DECODED: list[tuple[str, type]] = [
     ("time", np.int64),  # NO_TIME where the event brings none
@@ -30,17 +32,8 @@ Rows = NDArray[np.void]
 Row = tuple[int | str, float, str | None, str | None, str | None, int]
 
 
-def decode(values: Iterable[bytes | None], fields: Mapping[str, str]) -> Rows:
-    """A row of `DECODED` for each record of a topic, whatever it holds."""
-    records = parse_each(values)
-    return np.array(to_rows(records, fields, from_topic=True), np.dtype(DECODED, align=True))
-
-
 def parse_each(values: Iterable[bytes | None]) -> Iterator[Any]:
-    """The record in each value, or the `InputError` that says why there is none.
-
-    Whatever maps a record to none or several belongs between this and `to_rows`.
-    """
+    """The record in each value, or the `InputError` that says why there is none."""
     for value in values:
         try:
             record = from_json(value or b"", cache_strings="keys")
@@ -49,9 +42,18 @@ def parse_each(values: Iterable[bytes | None]) -> Iterator[Any]:
         yield record
 
 
+def is_framed(value: bytes) -> bool:
+    """Whether it begins like a record in Confluent's framing. No JSON begins with a zero byte."""
+    return len(value) >= FRAME_BYTES and value[0] == 0
+
+
 def _parse_slowly(value: bytes | None) -> Any:
+    if value is None:
+        return InputError("the record is a tombstone: it has no value")
+    if is_framed(value):
+        return InputError("Invalid JSON: the record seems to be in Confluent's framing, which needs --schema-registry")
     try:
-        return InputError("the record is a tombstone: it has no value") if value is None else parse_json(value)
+        return parse_json(value)
     except InputError as error:
         return error
 
@@ -59,13 +61,12 @@ def _parse_slowly(value: bytes | None) -> Any:
 def to_rows(records: Iterable[Any], fields: Mapping[str, str], *, from_topic: bool) -> list[Row]:
     """A row for each record. An `InputError` among them stands for a record that could not be parsed.
 
-    A topic also holds events that were posted to the API, which keep their own names whatever `fields` says.
     A file's times stay text where they are text, because only all of them together tell the day from the month.
     """
     rows: list[Row] = []
     for record in records:
         try:
-            event = remap(record, fields) if fields and not (from_topic and _is_posted(record, fields)) else record
+            event = remap(record, fields) if fields else record
             source, target, p, time = event["source"], event["target"], event.get("p"), event.get("time")
             if type(source) is int:
                 source = str(source)
@@ -97,9 +98,8 @@ def to_row(record: Any, fields: Mapping[str, str], *, from_topic: bool) -> Row:
     """The same for one record, without the shortcut."""
     if isinstance(record, InputError):
         return _rejected(record)
-    if from_topic and _is_posted(record, fields):
-        with suppress(InputError):  # If it is no event either way, the error should name the members that it lacks.
-            return _row(to_event(record, {}))
+    if record is NOTHING:
+        return NO_TIME, math.nan, None, None, None, FILTERED
     try:
         if not from_topic and isinstance(record, dict) and _is_text(time := remap(record, fields).get("time")):
             return time, *_row(to_event(record, {**fields, "time": ""}))[1:]
@@ -123,19 +123,8 @@ def _is_text(value: object) -> TypeGuard[str]:
     return type(value) is str and is_whole_text(value)
 
 
-def _is_posted(record: object, fields: Mapping[str, str]) -> bool:
-    """Whether `fields` names members and the record has none of them, like an event that was posted to the API."""
-    named = False
-    for path in fields.values():
-        if path:
-            if look_up(record, path) is not None:
-                return False
-            named = True
-    return named
-
-
 def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:
-    """The rows at `order`, none of them rejected, as the tracker takes them."""
+    """The rows at `order`, all of them events, as the tracker takes them."""
     count = len(order)
     return EventBatch(
         ids=rows["source"][order].tolist() + rows["target"][order].tolist(),

@@ -9,7 +9,7 @@ of writing in Redis.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from nfamily.events import Event
 from nfamily.transport.documents import DeadLetter
@@ -111,6 +111,17 @@ class LogReader(Protocol):
         """Append to the log's own dead-letter topic, if it has one beside the result store's stream."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class SeeksByTime(Protocol):
+    """What `--start` needs of a reader. The Redis Stream belongs to one graph, which needs all of it."""
+
+    def positions_at(self, instant: int) -> Positions:
+        """For each partition that has one, the offset of the first record stamped at `instant` or later.
+
+        Call `extent` first.
+        """
 
 
 def encode_event(event: Event) -> bytes:

@@ -56,7 +56,7 @@ def test_json_lines_accept_and_reject_exactly_what_the_worker_does(tmp_path, dra
             continue
     (tmp_path / "events").write_text("\n".join(records), "utf-8")
 
-    events, rejected = read_file(tmp_path / "events", ReadOptions())
+    events, rejected, *_ = read_file(tmp_path / "events", ReadOptions())
 
     def content(batch):
         return sorted(event.model_dump_json(exclude=None if timed else {"time"}) for event in batch)

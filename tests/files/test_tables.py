@@ -182,7 +182,7 @@ def test_one_bad_row_stops_a_short_table_and_costs_a_long_one_only_itself(read, 
     long = short + "c,d,1,1\n" * 200
     with pytest.raises(InputError, match=f"line 4: .*{cause}"):
         read(long, bad_rows="stop")
-    events, rejected = read_file(tmp_path / "edges", ReadOptions())
+    events, rejected, *_ = read_file(tmp_path / "edges", ReadOptions())
     assert (len(events), rejected) == (202, 1)
     assert "line 4" in caplog.text
     assert "skipped 1 of 203 rows" in caplog.text

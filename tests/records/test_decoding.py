@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from nfamily.events import MAX_ID_LENGTH, OPS, Event
 from nfamily.records import decoding
-from nfamily.records.decoding import DECODED, REJECTED, decode, parse_each, to_batch, to_row
+from nfamily.records.decoding import DECODED, REJECTED, parse_each, to_batch, to_row
+from nfamily.records.topics import TopicDecoder
 from nfamily.transport.log import Records
 from nfamily_workers.reading.rows import to_rows
 
@@ -37,14 +38,14 @@ field_maps = st.sampled_from(
 
 
 def rows_of(*values, fields=None, timestamp=STAMP):
-    return to_rows(Records(0, range(len(values)), [timestamp] * len(values), values), fields or {})
+    return to_rows(Records(0, range(len(values)), [timestamp] * len(values), values), TopicDecoder(fields))
 
 
 @settings(max_examples=1500)
 @given(documents | mutated | st.binary() | st.none(), field_maps)
 def test_any_record_gives_one_row_and_the_shortcut_agrees_with_the_schema(value, fields):
-    rows = decode([value], fields)
     (record,) = parse_each([value])
+    rows = np.array(decoding.to_rows([record], fields, from_topic=True), DECODED)
     assert repr(rows.tolist()) == repr(np.array([to_row(record, fields, from_topic=True)], DECODED).tolist())
     in_a_file = decoding.to_rows([record], fields, from_topic=False)
     assert repr(in_a_file) == repr([to_row(record, fields, from_topic=False)])
@@ -85,13 +86,13 @@ def test_bad_record_is_rejected_with_its_cause_and_costs_no_other(value, cause):
     ],
 )
 def test_record_with_none_of_the_members_that_fields_names_keeps_an_events_own_names(record, read):
-    rows = rows_of(json.dumps(record).encode(), fields={"source": "user", "time": "ts"})
+    rows = rows_of(json.dumps(record).encode(), fields="source=user,time=ts")
     assert list(to_batch(rows, np.arange(1))) == [read]
 
 
 @pytest.mark.parametrize("record", [b'{"ts": 5, "source": "web", "target": "b"}', b'{"target": "b"}'])
 def test_record_that_lacks_a_member_that_fields_names_is_rejected_for_it(record):
-    assert "has no 'user'" in rows_of(record, fields={"source": "user", "time": "ts"})["error"][0]
+    assert "has no 'user'" in rows_of(record, fields="source=user,time=ts")["error"][0]
 
 
 def test_record_without_a_timestamp_gets_the_wall_clock():

@@ -11,8 +11,9 @@ import pytest
 from nfamily import Event, InputError
 from nfamily.events import FIELDS_OF, OPS, parse_event
 from nfamily.files import read_events
-from nfamily.records.decoding import decode, to_batch
+from nfamily.records.decoding import to_batch
 from nfamily.records.fields import parse_fields, parse_record
+from nfamily.records.topics import TopicDecoder
 from nfamily.times import parse_instant
 
 NOON = 1_772_366_400
@@ -25,7 +26,7 @@ def edge(more):
 
 
 def from_topic(record, fields, _):
-    rows = decode([record], parse_fields(fields))
+    rows = TopicDecoder(fields).decode([record]).rows
     if rows["error"][0]:
         raise InputError(rows["error"][0])
     return list(to_batch(rows, np.arange(1)))
@@ -113,5 +114,5 @@ def test_every_op_says_which_fields_it_reads():
 
 
 def test_path_loads_neither_the_engine_nor_polars():
-    code = "import sys, nfamily.records.decoding; sys.exit(bool({'numba', 'polars'} & set(sys.modules)))"
+    code = "import sys, nfamily.records.topics; sys.exit(bool({'numba', 'polars'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

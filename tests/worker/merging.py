@@ -3,6 +3,8 @@
 import math
 
 from nfamily import Settings
+from nfamily.records.duplicates import Seen
+from nfamily.records.topics import TopicDecoder
 from nfamily.transport.log import Records
 from nfamily_workers.reading.merge import Merge, Post
 from nfamily_workers.reading.rows import to_rows
@@ -12,7 +14,7 @@ from tests.worker.deployment import as_record
 # Events are dated in milliseconds from START, and logged at CLOCK.
 START = 10**12
 CLOCK = START + 10**9
-WINDOW, MAX_SKEW = 100, 1000
+WINDOW, MAX_SKEW, HORIZON = 100, 1000, 4
 WINDOWED = Settings(window=f"{WINDOW}ms", slide="1ms")
 BAD, TIMELESS = "bad", "timeless"
 
@@ -23,12 +25,14 @@ class Log:
     A record is logged `pace` milliseconds after the one before. `posts` has the ends that an offset must follow.
     """
 
-    def __init__(self, *partitions, settings=None, posts=None, pace=0):
+    def __init__(self, *partitions, settings=None, posts=None, pace=0, **options):
         self.partitions, self._settings = [list(entries) for entries in partitions], settings or Settings()
         self._posts, self._pace = posts or {}, pace
+        self._decoder, self.seen = TopicDecoder(**options), Seen(horizon=HORIZON) if "dedupe" in options else None
         self.timekeeper = Timekeeper(self._settings)
         self.merge = self._new_merge(dict.fromkeys(range(len(partitions)), 0), {})
         self.counted, self.rejected = [], []
+        self.filtered = self.duplicates = 0
 
     def fetch(self, partition, count=None):
         start = self.merge.fetched[partition]
@@ -36,7 +40,7 @@ class Log:
         if offsets:
             values = [as_record(self._event(partition, offset)) for offset in offsets]
             timestamps = [CLOCK + self._pace * offset for offset in offsets]
-            self.merge.add(partition, to_rows(Records(partition, offsets, timestamps, values, offsets), {}))
+            self.merge.add(partition, to_rows(Records(partition, offsets, timestamps, values, offsets), self._decoder))
             self.merge.fetched[partition] += len(offsets)
             if partition == 0:
                 self.merge.posts |= {at: Post(self._posts[at], 0) for at in offsets if at in self._posts}
@@ -59,6 +63,7 @@ class Log:
         stored = StreamTime.model_validate_json(self.timekeeper.stored.model_dump_json())
         newest = max((time + START for _, time in self.counted), default=None)
         self.timekeeper = Timekeeper(self._settings, newest, stored)
+        self.seen = self.seen and Seen(self.seen.stored, HORIZON)
         self.merge = self._new_merge(self.merge.positions, self.merge.landmarks)
 
     @property
@@ -66,7 +71,7 @@ class Log:
         return (self.timekeeper.aside["time"] - START).tolist()
 
     def _new_merge(self, positions, landmarks):
-        return Merge(positions, landmarks, self.timekeeper, self._settings.window and MAX_SKEW)
+        return Merge(positions, landmarks, self.timekeeper, self._settings.window and MAX_SKEW, self.seen)
 
     def _event(self, partition, offset):
         entry = self.partitions[partition][offset]
@@ -79,4 +84,5 @@ class Log:
         self.taken, times = taken, (taken.events.time - START).tolist()
         self.counted += zip((taken.events.ids[source] for source in taken.events.source), times, strict=True)
         self.rejected += [(rejection.partition, rejection.offset) for rejection in taken.rejections]
+        self.filtered, self.duplicates = self.filtered + taken.filtered, self.duplicates + taken.duplicates
         return times

@@ -83,6 +83,9 @@ class Replica:
         """See `Feed.check`."""
         return self._feed.check(published)
 
+    def adopt_origin(self, published: Bookmark | None) -> None:
+        self._feed.adopt_origin(published)
+
     def fetch(self, timeout: float) -> None:
         self._feed.fill(timeout)
 
@@ -112,8 +115,11 @@ class Replica:
             self.tracker.stage(taken.events)
         if taken.rejections:
             self.tracker.count_rejected(len(taken.rejections))
+        self.tracker.count_dropped(filtered=taken.filtered, duplicates=taken.duplicates)
         before, self._set_aside = self._set_aside, len(self._feed.timekeeper.aside)
-        records = len(taken.events) + len(taken.rejections) + self._set_aside - before
+        records = (
+            len(taken.events) + len(taken.rejections) + taken.filtered + taken.duplicates + self._set_aside - before
+        )
         self._monitor.records_taken += records
         self.is_staged |= records > 0
 
@@ -140,8 +146,10 @@ class Replica:
             with suppress(UnavailableError):  # Kafka's records do not say whether their topic was re-created.
                 self._feed.check()
         self.commit()
-        time = self._feed.timekeeper.stored
-        self._checkpointer.write(Checkpoint(self.bookmark, version, self.tracker.snapshot(), time, self._decoding))
+        time, seen = self._feed.timekeeper.stored, self._feed.seen.stored if self._feed.seen else None
+        self._checkpointer.write(
+            Checkpoint(self.bookmark, version, self.tracker.snapshot(), time, self._decoding, seen)
+        )
 
     def acknowledge(self) -> None:
         """Tell the log what has been read, and what no checkpoint needs any more."""

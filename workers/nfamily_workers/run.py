@@ -37,6 +37,12 @@ def run_worker(config: WorkerConfig, stop: Event | None = None) -> None:
     Without `stop`, SIGTERM and SIGINT set it, which needs the main thread. An outage never raises. Raises `InputError`
     for settings that the checkpoint cannot serve, and `LogGapError` if records are gone from the log.
     """
+    if config.decoding and config.kafka_topic is None:
+        logger.warning(
+            "Without Kafka, all events are posted under their own names, so %s has no effect here; "
+            "give it to `nfamily send`",
+            " or ".join(config.decoding),
+        )
     with ExitStack() as stack:
         stop = stop or stack.enter_context(_stop_on_signals())
         run = _Run(config, stop, stack)
@@ -69,14 +75,14 @@ class _Run:
     def work_from_checkpoint(self) -> None:
         """Returns when asked to stop, or when the graph in memory has to be loaded again."""
         lease, monitor, stop = self._lease, self._monitor, self._stop
-        tracker, bookmark, version, timekeeper, is_outdated = recover(self._config, self._folder)
+        tracker, bookmark, version, timekeeper, seen, is_outdated = recover(self._config, self._folder)
         if is_outdated:
             self._checkpointer.force()
         self._versions.saw(version)
         bookmark = bookmark or persist(self._first_bookmark, lease, monitor, stop)
         if bookmark is None:
             return
-        feed = Feed(self._config, self._reader, bookmark, timekeeper)
+        feed = Feed(self._config, self._reader, bookmark, timekeeper, seen)
         replica = Replica(tracker, feed, self._checkpointer, monitor, self._config.decoding)
         publisher = Publisher(self._store, self._reader, self._versions, monitor.worker)
         worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
@@ -99,7 +105,7 @@ class _Run:
         journal.refresh()
         # The Redis Stream is only ever trimmed behind a checkpoint, so its start is no graph's beginning.
         needs_whole_log = self._config.kafka_topic is None or self._folder.has_damaged()
-        return first_bookmark(self._reader.extent(), journal.progress, needs_whole_log=needs_whole_log)
+        return first_bookmark(self._reader, journal.progress, self._config.start, needs_whole_log=needs_whole_log)
 
 
 @contextmanager

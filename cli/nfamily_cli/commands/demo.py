@@ -9,12 +9,12 @@ from typing import Annotated
 import typer
 
 from nfamily.settings import Settings
-from nfamily_cli.loading import load
+from nfamily_cli.loading import load, open_pipe
 from nfamily_cli.options import FileOptions, GivenSettings, KafkaOptions, Topic, option
 from nfamily_cli.running.logs import LogOptions, logging_as
 from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
 
-_FILE = "Events to play, in any form that `solve` reads. Default: a generated stream."
+_FILE = "Events to play, in any form that `solve` reads. Default: a generated stream. `-` may be a live pipe."
 _RATE = "Events a second. Default: 100 for the generated stream; a file takes about two minutes."
 _URL = "Start nothing, and feed the service that runs at this address."
 
@@ -40,13 +40,15 @@ def demo(
 
     Example: `nfamily demo retweets.csv --reverse --window 1h`
     """
-    from nfamily_cli.demo.feed import Feed
+    from nfamily_cli.demo.feed import Feed, Stream
     from nfamily_cli.running.together import Service
 
     settings = Settings(**(given if file else {"window": "1m", "weights": "auto"} | given))
     with logging_as("demo", logs):
         reverse = None if settings.undirected else settings.reverse
-        events = load(file, reading, reverse=reverse).events if file else None
+        pipe = open_pipe(file or "", waits_for_first_byte=False)
+        stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
+        events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)
         feed = Feed(events, rate, settings.random_seed, settings.graph, api.write_token)
         if url:
             # Otherwise it is our own worker that applies these two.
@@ -57,4 +59,5 @@ def demo(
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
             # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
             worker = replace(worker, data_dir=(worker.data_dir or Path(scratch)) / "demo")
-            Service(settings, redis, kafka, worker, api, logs, topic).run(feed.play_and_stay)
+            service = Service(settings, redis, kafka, worker, api, logs, topic)
+            service.run(feed.play_and_stay, stream.pipe.descriptor if stream else None)

@@ -3,14 +3,17 @@
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from nfamily.results import Result
 from nfamily.settings import Settings
-from nfamily_cli.loading import load_for_tracker
+from nfamily_cli.loading import count_dropped, load_for_tracker, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions, option
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
+
+if TYPE_CHECKING:
+    from nfamily.files.collector import Contents
 
 _BATCH = "Events in each batch. Default: 1,000; with a window, those of each slide."
 
@@ -28,15 +31,45 @@ def replay(
     """Run a file through the incremental engine, with a result for each batch. Needs no server.
 
     Events go in time order. With `--window`, old ones expire, and each slide that changes something gives a result.
+    From a pipe that stays open, each line counts as it comes.
 
     Example: `nfamily replay retweets.csv --reverse --window 1h --slide 60s --json`
     """
     form = choose_form(as_json, as_csv)
-    tracker, events = load_for_tracker(file, reading, settings)
-    results = tracker.replay(events, batch=batch, initial=initial)
-    # Results that scroll by on the terminal are their own progress.
-    results = _with_progress(results, tracker.result.events.read + len(events), show=final or not sys.stdout.isatty())
+    pipe = open_pipe(file)
+    if parts := load_stream(pipe, reading, reverse=None if settings.undirected else settings.reverse):
+        results = _as_they_come(parts, settings, batch, initial)
+    else:
+        tracker, events = load_for_tracker(file, reading, settings, pipe)
+        total = tracker.result.events.read + len(events)
+        # Results that scroll by on the terminal are their own progress.
+        results = _with_progress(tracker.replay(events, batch, initial), total, show=final or not sys.stdout.isatty())
     print_results(deque(results, maxlen=1) if final else results, form, steps=not final)
+
+
+def _as_they_come(parts: Iterator["Contents"], settings: Settings, batch: int | None, initial: int) -> Iterator[Result]:
+    """Without `batch`, no event waits for a later one."""
+    from nfamily.batches import NO_TIME
+    from nfamily.tracker import Tracker
+
+    tracker = Tracker(settings)
+    missing, is_current = initial or batch or 0, True  # `missing` counts down to the end of a batch of fixed size.
+    for part in parts:
+        count_dropped(tracker, part)
+        events, is_current = part.events, False
+        while missing and len(events):
+            taken = min(missing, len(events))
+            tracker.stage(events[:taken])
+            events, missing = events[taken:], missing - taken
+            if is_current := not missing:
+                missing = batch or 0
+                yield tracker.commit()
+        if len(events):
+            # Slides need times. An event without one is dated when it comes.
+            yield from tracker.replay(events, len(events) if settings.window and NO_TIME in events.time else None)
+            is_current = True
+    if not is_current:
+        yield tracker.commit()
 
 
 def _with_progress(results: Iterable[Result], total: int, *, show: bool) -> Iterator[Result]:

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 from nfamily.errors import InputError
 from nfamily.settings import Settings
 from nfamily.times import parse_duration
-from nfamily_cli.loading import load
+from nfamily_cli.loading import load, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions, Graph, KafkaOptions, Reverse, Topic, Undirected, option
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from nfamily.batches import EventBatch
     from nfamily_cli.sending.delivery import Destination
 
 _URL = "The API's address, such as `http://127.0.0.1:8000`."
@@ -33,7 +36,8 @@ def send(
 ) -> None:
     """Send a file's events, in time order, to a running service: `--url` for its API, or `--kafka` for its topic.
 
-    No event is sent twice. After a failure, the message says how far it came and how to go on.
+    No event is sent twice. After a failure, the message says how far it came and how to go on. From a pipe that
+    stays open, each line is sent as it comes.
 
     Example: `nfamily send retweets.csv --reverse --url http://127.0.0.1:8000`
     """
@@ -55,6 +59,11 @@ def send(
     else:
         raise InputError("give one place to send to: --url http://HOST:PORT or --kafka HOST:PORT")
 
-    events = load(file, reading).events.oriented(reverse=reverse, undirected=undirected)
+    pipe = open_pipe(file)
+    events: EventBatch | Iterator[EventBatch]
+    if parts := load_stream(pipe, reading):
+        events = (part.events.oriented(reverse=reverse, undirected=undirected) for part in parts)
+    else:
+        events = load(file, reading, pipe=pipe).events.oriented(reverse=reverse, undirected=undirected)
     with opening as destination:
         deliver(events, destination, skip)

@@ -1,20 +1,20 @@
 """`nfamily up`."""
 
 from nfamily.settings import Settings
-from nfamily_cli.options import Fields, KafkaOptions, Topic
+from nfamily_cli.options import KafkaOptions, Topic
 from nfamily_cli.running.logs import LogOptions, logging_as
-from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
+from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, TopicOptions, WorkerOptions
 
 
 def up(
     api: ApiOptions,
     settings: Settings,
     worker: WorkerOptions,
+    reading: TopicOptions,
     kafka: KafkaOptions,
     logs: LogOptions,
     redis: RedisOrEmbedded = None,
     topic: Topic = None,
-    fields: Fields = None,
 ) -> None:
     """Run the whole service: the worker, the API and the dashboard.
 
@@ -26,4 +26,4 @@ def up(
     from nfamily_cli.running.together import Service
 
     with logging_as("up", logs):
-        Service(settings, redis, kafka, worker, api, logs, topic, fields).run()
+        Service(settings, redis, kafka, worker, api, logs, topic, reading).run()

@@ -1,19 +1,19 @@
 """`nfamily worker`."""
 
 from nfamily.settings import Settings
-from nfamily_cli.options import Fields, KafkaOptions, Topic
+from nfamily_cli.options import KafkaOptions, Topic
 from nfamily_cli.running.logs import LogOptions, logging_as
-from nfamily_cli.running.options import Redis, WorkerOptions
+from nfamily_cli.running.options import Redis, TopicOptions, WorkerOptions
 
 
 def worker(
     redis: Redis,
     settings: Settings,
     options: WorkerOptions,
+    reading: TopicOptions,
     kafka: KafkaOptions,
     logs: LogOptions,
     topic: Topic = None,
-    fields: Fields = None,
 ) -> None:
     """Keep one graph's influencers current: read its events, and publish each result to Redis.
 
@@ -25,4 +25,4 @@ def worker(
     from nfamily_cli.running.jobs import work
 
     with logging_as("worker", logs):
-        work(options.config(redis, kafka, settings, topic, fields))
+        work(options.config(redis, kafka, settings, topic, reading))

@@ -4,16 +4,19 @@ import logging
 import signal
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 
 from nfamily.batches import EventBatch
 from nfamily.events import Event
+from nfamily.files.pipes import Pipe
 from nfamily.times import now, to_datetime
 from nfamily.transport.log import encode_event
 from nfamily_cli.demo.generator import reshares
+from nfamily_cli.loading import load, load_stream
+from nfamily_cli.options import FileOptions
 from nfamily_cli.output import CommandError
-from nfamily_cli.sending.delivery import CHUNK_EVENTS, InDoubtError, NotDeliveredError
+from nfamily_cli.sending.delivery import CHUNK_EVENTS, InDoubtError, NotDeliveredError, chunks
 from nfamily_cli.sending.to_api import api_destination
 
 _GENERATED_RATE = 100
@@ -26,10 +29,27 @@ logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Feed:
-    """A file's `events`, or the generated stream. `rate` is in events a second."""
+class Stream:
+    """Standard input that is still open. `reverse` and `undirected` are for a worker that does not apply them."""
 
-    events: EventBatch | None
+    pipe: Pipe
+    reading: FileOptions
+    reverse: bool = False
+    undirected: bool = False
+
+    def oriented(self, *, reverse: bool, undirected: bool) -> "Stream":
+        return replace(self, reverse=reverse, undirected=undirected)
+
+    def batches(self) -> Iterator[EventBatch]:
+        for part in load_stream(self.pipe, self.reading) or [load("-", self.reading, pipe=self.pipe)]:
+            yield part.events.oriented(reverse=self.reverse, undirected=self.undirected)
+
+
+@dataclass(frozen=True, slots=True)
+class Feed:
+    """A file's or a stream's `events`, or generated ones. `rate` is in events a second."""
+
+    events: EventBatch | Stream | None
     rate: int | None
     random_seed: int
     graph: str
@@ -37,24 +57,29 @@ class Feed:
 
     def play(self, url: str) -> None:
         """Returns at the end of a file."""
-        if self.events is None:
-            rate = self.rate or _GENERATED_RATE
-            past = min(rate * _PAST_SECONDS, 10 * CHUNK_EVENTS)
-            events = _generated(self.random_seed, past)
-        else:
-            rate = self.rate or min(max(len(self.events) // _FILE_SECONDS, _SLOWEST), _FASTEST)
-            past = 0
-            starts = range(0, len(self.events), CHUNK_EVENTS)
-            events = (event for start in starts for event in self.events[start : start + CHUNK_EVENTS])
-        logger.info("Sending %s events a second", f"{rate:,}")
         try:
             with api_destination(url, self.graph, self.write_token, _PATIENCE_SECONDS) as post:
-                for chunk in _paced(map(encode_event, events), rate, head_start=past):
+                for chunk in self._chunks():
                     if causes := post(chunk):
                         logger.warning("%d events were rejected, such as: %s", len(causes), min(causes.values()))
         except (NotDeliveredError, InDoubtError) as error:
             raise CommandError(str(error)) from None
         logger.info("The whole file has been sent")
+
+    def _chunks(self) -> Iterator[list[bytes]]:
+        if isinstance(self.events, Stream):  # It has a pace of its own, which `rate` can only lower.
+            for chunk in chunks(self.events.batches()):
+                yield from _paced(iter(chunk), self.rate, head_start=0) if self.rate else [chunk]
+            return
+        if self.events is None:
+            rate = self.rate or _GENERATED_RATE
+            past = min(rate * _PAST_SECONDS, 10 * CHUNK_EVENTS)
+            records: Iterator[bytes] = map(encode_event, _generated(self.random_seed, past))
+        else:
+            rate = self.rate or min(max(len(self.events) // _FILE_SECONDS, _SLOWEST), _FASTEST)
+            past, records = 0, chain.from_iterable(chunks([self.events]))
+        logger.info("Sending %s events a second", f"{rate:,}")
+        yield from _paced(records, rate, head_start=past)
 
     def play_and_stay(self, url: str) -> None:
         """For a part of the service, whose end would stop the others."""

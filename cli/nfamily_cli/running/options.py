@@ -1,6 +1,6 @@
 """The options of `up`, `worker`, `serve` and `demo`, and the configurations that they make."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,7 +10,7 @@ from platformdirs import user_data_path
 from nfamily.errors import InputError
 from nfamily.settings import Settings
 from nfamily.times import MILLISECOND, parse_duration
-from nfamily_cli.options import KafkaOptions, option, option_group
+from nfamily_cli.options import Dedupe, Fields, Jq, KafkaOptions, Preset, option, option_group
 
 if TYPE_CHECKING:
     from nfamily.transport.connections import Connections
@@ -23,6 +23,7 @@ Redis = Annotated[str, option("--redis", _REDIS, metavar="URL", show_default=Fal
 RedisOrEmbedded = Annotated[str | None, option("--redis", f"{_REDIS} Default: an embedded Valkey.", metavar="URL")]
 
 _worker = partial(option, rich_help_panel="Worker")
+_input = partial(option, rich_help_panel="Input")
 _api = partial(option, rich_help_panel="API")
 
 
@@ -32,6 +33,30 @@ def _connections(redis: str, kafka: KafkaOptions, topic: str | None) -> "Connect
     if topic and not kafka.kafka:
         raise InputError("--topic names a Kafka topic, so it needs --kafka HOST:PORT")
     return Connections(RedisConnection(redis), kafka.connection())
+
+
+@option_group
+@dataclass(frozen=True, slots=True)
+class TopicOptions:
+    """How a worker reads a topic's own records."""
+
+    fields: Fields = None
+    jq: Jq = None
+    preset: Preset = None
+    dedupe: Dedupe = None
+    start: Annotated[
+        str | None,
+        _input(
+            "--start",
+            "Where a new graph begins in its topic: `earliest` (the default), `latest`, a time, or a duration back "
+            "from now, such as `1h`.",
+            metavar="WHEN",
+        ),
+    ] = None
+    schema_registry: Annotated[
+        str | None,
+        _input("--schema-registry", "Read records in Confluent's framing, as Avro or JSON.", metavar="URL"),
+    ] = field(default=None, repr=False)
 
 
 @option_group
@@ -72,7 +97,7 @@ class WorkerOptions:
         return (self.data_dir or user_data_path("nfamily")).expanduser().absolute()
 
     def config(
-        self, redis: str, kafka: KafkaOptions, settings: Settings, topic: str | None, fields: str | None
+        self, redis: str, kafka: KafkaOptions, settings: Settings, topic: str | None, reading: TopicOptions
     ) -> "WorkerConfig":
         from nfamily_workers.config import WorkerConfig
 
@@ -81,7 +106,7 @@ class WorkerOptions:
             connections=_connections(redis, kafka, topic),
             data_dir=self.folder,
             topic=topic,
-            fields=fields,
+            **asdict(reading),
             checkpoint_every=parse_duration(self.checkpoint_every, "--checkpoint-every") * MILLISECOND,
             lease=parse_duration(self.lease, "--lease") * MILLISECOND,
             max_skew=parse_duration(self.max_skew, "--max-skew") * MILLISECOND,

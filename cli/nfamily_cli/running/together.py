@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import httpx
@@ -16,7 +16,7 @@ from nfamily_cli.running.folder import claim_folder
 from nfamily_cli.running.jobs import serve_api, work
 from nfamily_cli.running.listening import listen, local_url
 from nfamily_cli.running.logs import LogOptions
-from nfamily_cli.running.options import ApiOptions, WorkerOptions
+from nfamily_cli.running.options import ApiOptions, TopicOptions, WorkerOptions
 from nfamily_cli.running.supervisor import Supervisor
 
 logger = logging.getLogger(__name__)
@@ -33,15 +33,18 @@ class Service:
     api: ApiOptions
     logs: LogOptions
     topic: str | None = None
-    fields: str | None = None
+    reading: TopicOptions = field(default_factory=TopicOptions)
 
-    def run(self, feed: Callable[[str], None] | None = None) -> None:
-        """Block until a signal or a failure. `feed` gets the API's address, in one more process, once it is ready."""
+    def run(self, feed: Callable[[str], None] | None = None, pipe: int | None = None) -> None:
+        """Block until a signal or a failure. `feed` gets the API's address, in one more process, once it is ready.
+
+        That process inherits the descriptor `pipe`, on which the first event may be long in coming.
+        """
         folder = self.worker.folder
         with ExitStack() as stack:
             valkey = stack.enter_context(embedded_valkey(folder))
             redis = self.redis or valkey.url
-            worker = self.worker.config(redis, self.kafka, self.settings, self.topic, self.fields)
+            worker = self.worker.config(redis, self.kafka, self.settings, self.topic, self.reading)
             api = self.api.config(redis, self.kafka, self.settings.graph, self.topic)
             if not (self.redis or api.connections.kafka):
                 api = replace(api, log_folder=folder)
@@ -62,8 +65,8 @@ class Service:
                 parts.wait_until(partial(self._is_ready, client, events=0), pause=0.2)
                 if feed:
                     os.environ["no_proxy"] = "*"  # The feed inherits it: no proxy reaches this machine's loopback.
-                    parts.start("feed", partial(feed, url))
-                    parts.wait_until(partial(self._is_ready, client, events=1), pause=0.2)
+                    parts.start("feed", partial(feed, url), [] if pipe is None else [pipe])
+                    parts.wait_until(partial(self._is_ready, client, events=int(pipe is None)), pause=0.2)
             self._announce(url)
             parts.wait()
 

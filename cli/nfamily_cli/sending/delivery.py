@@ -1,7 +1,7 @@
 """Chunks of events, sent one after another, and the account of what became of them."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
 from nfamily.batches import EventBatch
@@ -28,15 +28,15 @@ class InDoubtError(Exception):
     """Some of the chunk may have reached the log, so sending it again could count events twice."""
 
 
-def deliver(events: EventBatch, destination: Destination, skip: int = 0) -> None:
-    """Send all but the first `skip` events. An undirected edge is two events, here as in the log."""
-    total = len(events) + int((events.undirected & (events.source != events.target) & (events.op < ADD_NODE)).sum())
-    if skip > total:
+def deliver(events: EventBatch | Iterator[EventBatch], destination: Destination, skip: int = 0) -> None:
+    """Send all but the first `skip` events, of a file or of a stream's parts as they come."""
+    total = _count(events) if isinstance(events, EventBatch) else None
+    if total is not None and skip > total:
         raise InputError(f"--skip is {skip:,}, but there are only {total:,} events")
     done, rejected, in_flight = skip, 0, 0
 
     def account() -> str:
-        summary = f"{done - skip - rejected:,} of {total - skip:,} events were accepted"
+        summary = f"{done - skip - rejected:,} of {(done if total is None else total) - skip:,} events were accepted"
         return summary + (f", {rejected:,} rejected." if rejected else ".")
 
     def way_on() -> str:
@@ -48,8 +48,8 @@ def deliver(events: EventBatch, destination: Destination, skip: int = 0) -> None
         )
 
     try:
-        with progress("Sending", total) as reach:
-            for chunk in _chunks(events, skip):
+        with progress("Sending", total, show=total is not None) as reach:
+            for chunk in chunks([events] if isinstance(events, EventBatch) else events, skip):
                 in_flight = len(chunk)
                 causes = destination(chunk)
                 for place, cause in islice(causes.items(), max(_SHOWN - rejected, 0)):
@@ -63,6 +63,8 @@ def deliver(events: EventBatch, destination: Destination, skip: int = 0) -> None
         raise CommandError(f"{error}\n{way_on()}") from None
     except InDoubtError as error:
         raise CommandError(f"{error}\n{way_on()}") from None
+    except InputError as error:  # A stream's later line.
+        raise InputError(f"{error}\n{way_on()}") from None
     except KeyboardInterrupt:
         say(f"Interrupted. {way_on()}")
         raise
@@ -71,7 +73,19 @@ def deliver(events: EventBatch, destination: Destination, skip: int = 0) -> None
     say(account())
 
 
-def _chunks(events: EventBatch, skip: int) -> Iterator[list[bytes]]:
+def chunks(parts: Iterable[EventBatch], skip: int = 0) -> Iterator[list[bytes]]:
+    """No chunk waits for the next part."""
+    for events in parts:
+        yield from _chunks_of(events, skip)
+        skip = max(skip - _count(events), 0)
+
+
+def _count(events: EventBatch) -> int:
+    """An undirected edge is two events, here as in the log."""
+    return len(events) + int((events.undirected & (events.source != events.target) & (events.op < ADD_NODE)).sum())
+
+
+def _chunks_of(events: EventBatch, skip: int) -> Iterator[list[bytes]]:
     each = (event for start in range(0, len(events), CHUNK_EVENTS) for event in events[start : start + CHUNK_EVENTS])
     chunk: list[bytes] = []
     size = 0

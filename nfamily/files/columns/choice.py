@@ -41,8 +41,12 @@ class Choice:
 
 
 def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str) -> Choice:
-    choice = Choice(columns, {role: _find(columns, role, wanted, name) for role, wanted in fields.items() if wanted})
-    chosen = choice.places
+    chosen = {
+        role: find_column(columns, wanted, name, f"which --fields names as {role}")
+        for role, wanted in fields.items()
+        if wanted
+    }
+    choice = Choice(columns, chosen)
 
     # Node events may keep their node in the column of an end.
     places = [place for role, place in chosen.items() if role != "node"]
@@ -119,14 +123,14 @@ def _holds_probabilities(column: Column) -> bool:
     return all(0 <= p <= 1 for p in column.numbers) and any(0 < p < 1 for p in column.numbers)
 
 
-def _find(columns: Sequence[Column], role: str, wanted: str, name: str) -> int:
+def find_column(columns: Sequence[Column], wanted: str, name: str, purpose: str) -> int:
     for spelling in (str, str.casefold):
         for place, column in enumerate(columns):
             if column.name is not None and spelling(column.name) == spelling(wanted):
                 return place
     if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
         return int(wanted) - 1
-    raise InputError(f"{name} has no column {quoted(wanted)}, which --fields names as {role}; {listing(columns)}")
+    raise InputError(f"{name} has no column {quoted(wanted)}, {purpose}; {listing(columns)}")
 
 
 def report_columns(choice: Choice, name: str) -> None:

@@ -15,6 +15,7 @@ from nfamily.files.limits import check_lines
 from nfamily.files.options import ReadOptions
 from nfamily.files.text import head
 from nfamily.records.fields import parse_fields
+from nfamily.records.programs import members_named
 
 log = logging.getLogger("nfamily")
 
@@ -64,10 +65,11 @@ def detect_layout(data: bytes, name: str, options: ReadOptions, separator: str |
     if (widest := max(len(row.cells) for row in rows)) > _MOST_COLUMNS:
         raise InputError(f"{name} has a row of {widest:,} cells; export it as an edge list, with a row for each edge")
     names_ends = names_the_ends(rows[0].cells, set()) and not any(map(is_number, rows[0].cells))
-    if options.format != "table" and options.fields is None and not names_ends:
+    if options.format != "table" and options.fields is None and not options.has_program and not names_ends:
         refuse_other_shapes(rows, data, name)
 
-    header, start = _header(rows, wanted, options.header, separator)
+    is_named = not members_named(options.jq).isdisjoint(rows[0].cells)
+    header, start = _header(rows, wanted, options.header or ("yes" if is_named else None), separator)
     if titles := rows[: start - (header is not None)]:
         log.warning(
             "%s: what stands above line %d is taken for a title, such as %s; --header no reads every line",

@@ -24,6 +24,7 @@ class DateOrder:
     def __init__(self, name: str, unit: str) -> None:
         self._name, self._unit = name, unit
         self._examples: dict[str, tuple[int, str]] = {}
+        self._is_settled = False
 
     def observe(self, rows: pl.DataFrame) -> None:
         for kind in _KINDS.keys() - self._examples.keys():
@@ -38,9 +39,12 @@ class DateOrder:
                 f"{self._name} mixes dates with the day first ({seen['day-first']}) and the month first "
                 f"({seen['month-first']}); correct them, or say which are right with --dates"
             )
+        if self._is_settled:  # A stream asks again and again.
+            return proven == ["month-first"]
+        self._is_settled = bool(proven) or (bool(seen) and bool(re.match(DOTTED, self._examples["either"][1])))
         if proven:
             log.info("%s: dates are %s (%s)", self._name, proven[0], seen[proven[0]])
-        elif seen and re.match(DOTTED, self._examples["either"][1]):
+        elif self._is_settled:
             log.info("%s: dates with dots are taken as day-first; --dates changes that", self._name)
         elif seen:
             raise InputError(

@@ -30,8 +30,8 @@ class Timeline:
         numbers = {"number": pl.col("time").cast(pl.Float64, strict=False)} if self._keeps_numbers else {}
         self._parts.append(rows.select("day_first", "month_first", **numbers))
 
-    def finish(self) -> NDArray[np.int64]:
-        """An instant for each row, or `NO_TIME` for all."""
+    def finish(self, *, fills_gaps: bool = True) -> NDArray[np.int64]:
+        """An instant for each row since the last call. With `fills_gaps`, either all are `NO_TIME` or none is."""
         columns = pl.concat(self._parts)
         self._parts.clear()
         try:
@@ -44,7 +44,7 @@ class Timeline:
         if self._keeps_numbers and (unit := calendar_unit(columns["number"], self._column)):
             times = from_calendar(columns["number"], unit, self._name).zip_with(columns["number"].is_not_null(), times)
         # A row with no time stays after every row above it, so it takes the latest time among them.
-        if 0 < times.null_count() < len(times):
+        if fills_gaps and 0 < times.null_count() < len(times):
             log.info("%s: %s rows have no time, and take the latest one above them", self._name, times.null_count())
             times = times.fill_null(times.cum_max().forward_fill()).fill_null(times.min())
         return times.fill_null(NO_TIME).to_numpy(writable=True)

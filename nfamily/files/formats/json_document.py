@@ -9,7 +9,7 @@ from nfamily.files.collector import Collector
 from nfamily.files.formats.json_lines import read_json_lines
 from nfamily.files.networks import label_among
 from nfamily.files.options import ReadOptions
-from nfamily.files.records import SAMPLE_RECORDS, Records
+from nfamily.files.records import Records
 from nfamily.files.text import UNDECODED, head
 from nfamily.json_text import LENIENT_DECODER
 from nfamily.records.fields import parse_fields
@@ -20,7 +20,7 @@ _RECORDS_AT_ONCE = 100_000
 
 
 def read_json(data: bytes, name: str, options: ReadOptions) -> Collector:
-    if _is_json_lines(head(data)):
+    if is_json_lines(data):
         return read_json_lines(data, name, options)
     try:
         return _read_documents(_documents(data.decode().replace(UNDECODED, "\udcff"), name), name, options)
@@ -29,17 +29,19 @@ def read_json(data: bytes, name: str, options: ReadOptions) -> Collector:
 
 
 def _read_documents(documents: list[Any], name: str, options: ReadOptions) -> Collector:
-    graph, listed = _unwrapped(documents)
+    # A program finds its own way into an object.
+    is_whole = options.has_program and all(isinstance(document, dict) for document in documents)
+    graph, listed = ({}, documents) if is_whole else _unwrapped(documents)
     fields = parse_fields(options.fields)
-    if listed and all(isinstance(record, list) for record in listed):
+    if listed and not options.has_program and all(isinstance(record, list) for record in listed):
         listed = [{str(place): value for place, value in enumerate(record, 1)} for record in listed]
         fields = {"source": "1", "target": "2"} | fields
-    records = Records(listed[:SAMPLE_RECORDS], fields, name, options, unit="record")
+    records = Records(name, options, "record", fields)
     linked = set()
     for start in range(0, len(listed), _RECORDS_AT_ONCE):
         part = listed[start : start + _RECORDS_AT_ONCE]
         rows = records.add(part, range(start + 1, start + len(part) + 1), undirected=graph.get("directed") is False)
-        if graph:
+        if graph and rows is not None:
             edges = rows.filter(rows["source"] != rows["target"])
             linked |= {*edges["source"], *edges["target"]}
     nodes = _nodes(graph.get("nodes"), linked)
@@ -90,7 +92,8 @@ def _mapping(value: Any) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _is_json_lines(text: str) -> bool:
+def is_json_lines(data: bytes) -> bool:
+    text = head(data)
     lines = text[_skip(text, 0) :].strip().split("\n", 50)[:50]
     if lines[0].startswith("[") or lines[0].strip() == "{":
         return False

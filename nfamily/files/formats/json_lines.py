@@ -1,25 +1,31 @@
 """JSON Lines. Each record stands alone, as in a topic: a bad one costs no other."""
 
-from itertools import islice
-
 from nfamily.files.collector import Collector
 from nfamily.files.limits import check_lines
 from nfamily.files.options import ReadOptions
-from nfamily.files.records import SAMPLE_RECORDS, Records
-from nfamily.files.text import UNDECODED, chunks, head
+from nfamily.files.records import Records
+from nfamily.files.text import UNDECODED, chunks
 from nfamily.records.decoding import parse_each
-from nfamily.records.fields import parse_fields
+
+
+class JsonLines:
+    """Takes whole lines, and hands their records to its `collector`."""
+
+    def __init__(self, name: str, options: ReadOptions, *, is_live: bool = False) -> None:
+        self._records = Records(name, options, unit="line", is_live=is_live)
+        self.collector = self._records.collector
+
+    def add(self, chunk: bytes, first_line: int) -> None:
+        positions, lines = _lines(chunk, first_line)
+        self._records.add(parse_each(lines), positions)
 
 
 def read_json_lines(data: bytes, name: str, options: ReadOptions) -> Collector:
     check_lines(data, name)
-    sample = islice(parse_each(_lines(head(data).encode(), 1)[1]), SAMPLE_RECORDS)
-    records = Records(list(sample), parse_fields(options.fields), name, options, unit="line")
+    reader = JsonLines(name, options)
     for first_line, chunk in chunks(data):
-        positions, lines = _lines(chunk, first_line)
-        if lines:
-            records.add(parse_each(lines), positions)
-    return records.collector
+        reader.add(chunk, first_line)
+    return reader.collector
 
 
 def _lines(chunk: bytes, first_line: int) -> tuple[list[int], list[bytes]]:

@@ -12,6 +12,8 @@ from nfamily.files.columns.choice import choose_columns, report_columns
 from nfamily.files.columns.layout import FAILED_FORMULAS, Layout, detect_layout
 from nfamily.files.columns.samples import MISSING, Column
 from nfamily.files.options import ReadOptions
+from nfamily.files.records import Records
+from nfamily.files.rows import Repeats, as_records
 from nfamily.files.selection import Selection
 from nfamily.files.text import chunks
 from nfamily.records.fields import parse_fields
@@ -31,24 +33,70 @@ def read_table(
     undirected: bool = False,
 ) -> Collector:
     """The keywords are for a table that was made from something else, and so is known better."""
-    layout = detect_layout(data, name, options, separator)
-    choice = choose_columns(layout.columns, parse_fields(options.fields), name)
-    report_columns(choice, name)
-    tidied = [
-        _tidy(field, choice.places[field], choice.column(field)) for field in {"p", "time"} & choice.places.keys()
-    ]
-    # A decimal comma in the last column also makes every row longer than the header.
-    if layout.overlong and len(layout.columns) - 1 not in (choice.places.get("p"), choice.places.get("time")):
-        log.warning("%s: the rows have more cells than the header has names, and the further ones are not used", name)
-        layout = replace(layout, ragged=True)
+    table = Table(data, name, options, separator=separator, unit=unit, undirected=undirected)
+    for line, chunk in chunks(data, _offset(data, table.layout.first_line), quoting=True):
+        table.add(chunk, line)
+    return table.collector
 
-    collector, selection = Collector(name, options, choice, unit), Selection(choice, name, options)
-    for line, chunk in chunks(data, _offset(data, layout.first_line), quoting=True):
+
+class Table:
+    """Finds the layout and the columns in the `beginning`. Then it takes whole lines, and fills its `collector`."""
+
+    def __init__(
+        self,
+        beginning: bytes,
+        name: str,
+        options: ReadOptions,
+        *,
+        separator: str | None = None,
+        unit: str = "line",
+        undirected: bool = False,
+    ) -> None:
+        self.layout = layout = detect_layout(beginning, name, options, separator)
+        self._name, self._undirected = name, undirected or layout.undirected
+        self._records = Records(name, options, unit) if options.has_program else None
+        if self._records:
+            self.collector = self._records.collector
+            return
+        choice = choose_columns(layout.columns, parse_fields(options.fields), name)
+        report_columns(choice, name)
+        self._tidied = [
+            _tidy(field, choice.places[field], choice.column(field)) for field in {"p", "time"} & choice.places.keys()
+        ]
+        # A decimal comma in the last column also makes every row longer than the header.
+        if layout.overlong and len(layout.columns) - 1 not in (choice.places.get("p"), choice.places.get("time")):
+            log.warning(
+                "%s: the rows have more cells than the header has names, and the further ones are not used", name
+            )
+            self.layout = replace(layout, ragged=True)
+        self.collector, self._selection = Collector(name, options, choice, unit), Selection(choice, name, options)
+        self._repeats = Repeats(layout.columns, options.dedupe, name) if options.dedupe else None
+
+    @staticmethod
+    def has_rows(beginning: bytes, name: str, options: ReadOptions) -> bool:
+        """Whether there is more than a header."""
+        return bool(detect_layout(beginning, name, options).columns[0].cells)
+
+    def add(self, chunk: bytes, first_line: int) -> None:
+        layout = self.layout
+        if first_line < layout.first_line:
+            chunk, first_line = chunk[_offset(chunk, layout.first_line - first_line + 1) :], layout.first_line
+        if not chunk.strip():
+            return
         # The spare cells show a row that is too long.
-        cells = split_frame(chunk, layout.separator, len(layout.columns) + 2, line)
-        rows = _without_failed_formulas(selection.rows(_data_rows(cells, layout, name).with_columns(tidied)))
-        collector.add(rows.with_columns(undirected=True) if undirected or layout.undirected else rows)
-    return collector
+        cells = _data_rows(
+            split_frame(chunk, layout.separator, len(layout.columns) + 2, first_line), layout, self._name
+        )
+        if self._records:
+            records = as_records(cells, layout.columns)
+            self._records.add(records, cells["position"].to_list(), undirected=self._undirected)
+            return
+        if self._repeats:
+            are_new = self._repeats.are_new(cells[str(self._repeats.place)])
+            self.collector.duplicates += int((~are_new).sum())
+            cells = cells.filter(are_new)
+        rows = _without_failed_formulas(self._selection.rows(cells.with_columns(self._tidied)))
+        self.collector.add(rows.with_columns(undirected=True) if self._undirected else rows)
 
 
 def _offset(data: bytes, line: int) -> int:

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, OffsetAndMetadata, TopicPartition
-from kafka.admin import OffsetSpec
+from kafka.admin import OffsetSpec, OffsetTimestamp
 from kafka.consumer.fetcher import ConsumerRecord
 from kafka.errors import KafkaError, LogTruncationError, OffsetOutOfRangeError
 
@@ -59,6 +59,12 @@ class KafkaReader:
             starts = list_offsets(admin, self._topic, topic.leaders, OffsetSpec.EARLIEST)
             self._ends = list_offsets(admin, self._topic, topic.leaders, OffsetSpec.LATEST)
         return Extent(topic.identity, starts, dict(self._ends))
+
+    def positions_at(self, instant: int) -> Positions:
+        with self._administering() as admin:
+            # Below zero, Kafka would take it for one of its special values.
+            found = list_offsets(admin, self._topic, self._ends, OffsetTimestamp(max(instant, 0)))
+        return {partition: offset for partition, offset in found.items() if offset >= 0}
 
     def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
         if not landmarks:

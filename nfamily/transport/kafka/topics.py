@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from kafka import KafkaAdminClient, TopicPartition
-from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec
+from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec, OffsetTimestamp
 from kafka.errors import (
     KafkaError,
     NoError,
@@ -52,7 +52,11 @@ def describe_topic(admin: KafkaAdminClient, name: str, *, create: bool = True) -
 
 
 def list_offsets(
-    admin: KafkaAdminClient, name: str, partitions: Iterable[int], which: OffsetSpec, isolation: str = "read_committed"
+    admin: KafkaAdminClient,
+    name: str,
+    partitions: Iterable[int],
+    which: OffsetSpec | OffsetTimestamp,
+    isolation: str = "read_committed",
 ) -> Positions:
     wanted = {TopicPartition(name, number): which for number in partitions}
     found = admin.list_partition_offsets(wanted, isolation)

@@ -16,7 +16,7 @@ export function drawFigures(watch) {
     ["Lag", lag === null ? "–" : count(lag), "events waiting"],
     ["Update time", duration(update.seconds), `for ${plural(update.changes, "change")}`],
     ["Infected region", count(update.region), `${plural(update.infected_seeds, "seed")} in it`],
-    ["Rejected", count(events.rejected), `${count(events.late)} late, ${count(events.ignored)} ignored`],
+    ["Rejected", count(events.rejected), unapplied(events)],
   ];
   const list = byId("figures");
   if (!list.children.length) list.append(...figures.map(emptyFigure));
@@ -35,3 +35,8 @@ export function drawSettings({ result }) {
 
 const emptyFigure = () =>
   html("div", {}, html("dt", {}), html("dd", { class: "value" }), html("dd", { class: "note" }));
+
+function unapplied(events) {
+  const kinds = ["late", "ignored", ...["filtered", "duplicates"].filter((kind) => events[kind])];
+  return kinds.map((kind) => `${count(events[kind])} ${kind}`).join(", ");
+}

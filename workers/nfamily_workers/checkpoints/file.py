@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 from pydantic_core import from_json, to_json
 from xxhash import xxh3_128
@@ -44,6 +45,7 @@ class Checkpoint(NamedTuple):
     snapshot: Snapshot
     time: StreamTime = StreamTime()
     decoding: dict[str, str] | None = None  # as in `WorkerConfig`; format 1 does not say
+    seen: NDArray[np.uint64] | None = None  # the memory of --dedupe, stored among the arrays
 
 
 class _Header(BaseModel):
@@ -60,7 +62,8 @@ def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
     """The file's parts, in order."""
     snapshot = checkpoint.snapshot
     ids = to_json(snapshot.ids)
-    arrays = {name: np.asarray(array, array.dtype.newbyteorder("<"), "C") for name, array in snapshot.arrays.items()}
+    arrays = snapshot.arrays | ({} if checkpoint.seen is None else {"seen": checkpoint.seen})
+    arrays = {name: np.asarray(array, array.dtype.newbyteorder("<"), "C") for name, array in arrays.items()}
     header = to_json(
         _Header(
             bookmark=checkpoint.bookmark,
@@ -90,8 +93,9 @@ def read_checkpoint(path: Path) -> Checkpoint:
             name: np.fromfile(file, np.dtype(kind), math.prod(shape)).reshape(shape)
             for name, (kind, shape) in header.arrays.items()
         }
+    seen = arrays.pop("seen", None)
     snapshot = Snapshot(header=header.snapshot, ids=ids, arrays=arrays)
-    return Checkpoint(header.bookmark, header.version, snapshot, header.time, header.decoding)
+    return Checkpoint(header.bookmark, header.version, snapshot, header.time, header.decoding, seen)
 
 
 def read_bookmark(path: Path) -> Bookmark | None:

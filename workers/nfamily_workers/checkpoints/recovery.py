@@ -1,14 +1,16 @@
-"""Where a worker starts: at its newest sound checkpoint, or else at the log's beginning."""
+"""Where a worker starts: at its newest sound checkpoint, or else where `--start` says."""
 
 import logging
 import shlex
+from textwrap import shorten
 from typing import NamedTuple
 
 from nfamily.errors import InputError
+from nfamily.records.duplicates import Seen
 from nfamily.tracker import Tracker
-from nfamily.transport.log import Extent
+from nfamily.transport.log import LogReader, SeeksByTime
 from nfamily_workers.checkpoints.folder import CheckpointFolder
-from nfamily_workers.config import WorkerConfig
+from nfamily_workers.config import WorkerConfig, start_instant
 from nfamily_workers.reading.progress import Bookmark
 from nfamily_workers.reading.timekeeping import Timekeeper
 
@@ -20,6 +22,7 @@ class Recovered(NamedTuple):
     bookmark: Bookmark | None
     version: int
     timekeeper: Timekeeper
+    seen: Seen | None  # under --dedupe
     is_outdated: bool = False  # it was written under other options, so a new one is due
 
 
@@ -27,26 +30,39 @@ def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
     """Raises `InputError` if the checkpoint cannot serve these settings. Deletes nothing."""
     checkpoint = folder.load()
     if checkpoint is None:
-        return Recovered(Tracker(config.settings), None, -1, Timekeeper(config.settings))
-    is_outdated = checkpoint.decoding not in (None, config.decoding)
+        return Recovered(
+            Tracker(config.settings), None, -1, Timekeeper(config.settings), Seen() if config.dedupe else None
+        )
+    stored = checkpoint.decoding
+    if stored is None:  # Format 1 does not say what --fields was, and none of the other options existed.
+        stored = {option: value for option, value in config.decoding.items() if option == "--fields"}
+    is_outdated = stored != config.decoding
     try:
-        if is_outdated:
-            _accept_other_decoding(config, checkpoint.decoding or {})
+        if is_outdated and config.kafka_topic:  # The Redis Stream holds only posts, which no option touches.
+            _accept_other_decoding(config, stored)
         tracker = Tracker.restore(checkpoint.snapshot, config.settings)
     except InputError as error:
         raise InputError(f"{error}. Its checkpoints are in {folder.path}, and nothing was deleted") from None
     result = tracker.result
     logger.info("Restored %d nodes and %d edges from a checkpoint in %s", result.nodes, result.edges, folder.path)
     timekeeper = Timekeeper(config.settings, checkpoint.snapshot.header["newest"], checkpoint.time)
-    return Recovered(tracker, checkpoint.bookmark, checkpoint.version, timekeeper, is_outdated)
+    seen = Seen(checkpoint.seen if stored.get("--dedupe") == config.dedupe else None) if config.dedupe else None
+    return Recovered(tracker, checkpoint.bookmark, checkpoint.version, timekeeper, seen, is_outdated)
 
 
-def first_bookmark(extent: Extent, published: Bookmark | None, *, needs_whole_log: bool) -> Bookmark:
-    """Where to read with no checkpoint. Only a new graph may begin wherever retention has left the log's start."""
+def first_bookmark(
+    reader: LogReader, published: Bookmark | None, start: str | None, *, needs_whole_log: bool
+) -> Bookmark:
+    """Where to read with no checkpoint. Only a new graph may begin at `start`, or where retention has left the log."""
+    extent = reader.extent()
     if published is not None and published.log == extent.identity:
         origin = published.origin
     elif needs_whole_log:
         origin = dict.fromkeys(extent.starts, 0)
+    elif start not in (None, "earliest") and isinstance(reader, SeeksByTime):
+        found = {} if start == "latest" else reader.positions_at(start_instant(start))
+        origin = {partition: min(found.get(partition, end), end) for partition, end in extent.ends.items()}
+        logger.info("The graph begins at offsets %s, by --start %s", origin, start)
     else:
         origin = extent.starts
         if any(origin.values()):
@@ -60,7 +76,9 @@ def _accept_other_decoding(config: WorkerConfig, stored: dict[str, str]) -> None
             option for option in stored | config.decoding if stored.get(option) != config.decoding.get(option)
         )
         return " and ".join(
-            f"with {option} {shlex.quote(options[option])}" if option in options else f"without {option}"
+            f"with {option} {shlex.quote(shorten(options[option], 200, placeholder='…'))}"
+            if option in options
+            else f"without {option}"
             for option in changed
         )
 

@@ -39,11 +39,15 @@ class Follower:
         return None
 
     def _next_step(self) -> Step | None:
-        journal, bookmark = self._publisher.journal, self._replica.bookmark
-        if not self._publisher.has_steps and (step := journal.next_step(bookmark)):
+        if not self._publisher.has_steps and (step := self._known_step()):
             return step
         self._publisher.look_at_published()
-        return journal.next_step(bookmark)
+        return self._known_step()
+
+    def _known_step(self) -> Step | None:
+        journal = self._publisher.journal
+        self._replica.adopt_origin(journal.progress)
+        return journal.next_step(self._replica.bookmark)
 
     def _repeat(self, step: Step) -> None:
         if self._monitor.state != "live":

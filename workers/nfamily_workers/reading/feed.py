@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from time import monotonic
 
 from nfamily.records.decoding import Rows
-from nfamily.records.fields import parse_fields
+from nfamily.records.duplicates import Seen
+from nfamily.records.topics import TopicDecoder
 from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.log import Extent, Landmarks, LogReader, Positions
@@ -18,7 +19,7 @@ from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
 logger = logging.getLogger(__name__)
 
-_ROWS_HELD = 120_000
+_RECORDS_HELD = 120_000
 # How long a post waits for records that were in the log before it, but do not show.
 _POST_SECONDS = 1.0
 # Clocks differ a little everywhere, and a wait shorter than this many milliseconds is not worth a word.
@@ -29,11 +30,13 @@ _END_OF_1970 = 365 * 86_400_000
 class Feed:
     """Reads on from `bookmark`. Any method but `take` and `retake` may raise `UnavailableError` or `LogGapError`."""
 
-    def __init__(self, config: WorkerConfig, reader: LogReader, bookmark: Bookmark, timekeeper: Timekeeper) -> None:
+    def __init__(
+        self, config: WorkerConfig, reader: LogReader, bookmark: Bookmark, timekeeper: Timekeeper, seen: Seen | None
+    ) -> None:
         self._config = config
         self._reader = reader
-        self._fields = parse_fields(config.fields)
-        self.timekeeper = timekeeper
+        self._decoder = _decoder_for(config)
+        self.timekeeper, self.seen = timekeeper, seen
         self.log = bookmark.log
         self._origin = bookmark.origin
         self._restart(bookmark.positions, bookmark.landmarks)
@@ -71,6 +74,13 @@ class Feed:
     def has_fetched(self, positions: Mapping[int, int]) -> bool:
         return reaches(self._merge.fetched, positions)
 
+    def adopt_origin(self, published: Bookmark | None) -> None:
+        """`--start` gives workers that start together different origins. The first to publish decides."""
+        is_undecided = self._config.start not in (None, "earliest") and self.positions == self._origin
+        if is_undecided and published and published.log == self.log and published.origin != self._origin:
+            self._origin = published.origin
+            self._restart(dict.fromkeys(self.positions, 0) | published.origin, {})
+
     def check(self, published: Bookmark | None = None) -> bool:
         """Ask the server whether the log still holds all that is needed, and notice new partitions.
 
@@ -102,7 +112,8 @@ class Feed:
             self.check()
             self._reader.seek(self._merge.fetched, self._merge.fetched_landmarks)
         self._is_placed = False
-        share = max(_ROWS_HELD // len(self.ends), MOST_AHEAD + 1)  # A whole run has to fit, wherever it lies.
+        # A whole run has to fit, wherever it lies, and so does the merge's look ahead.
+        share = max(_RECORDS_HELD // len(self.ends), 2 * MOST_AHEAD + 1)
         try:
             fetched = self._reader.read(timeout, [p for p, size in self._merge.sizes.items() if size >= share])
         except LogGapError as error:
@@ -112,8 +123,8 @@ class Feed:
                 self._accept(str(error))
                 self._restart(self.positions, {})
             return
-        for records in fetched:
-            rows = to_rows(records, self._fields)
+        # All are decoded before any is added: after an outage of the schema registry, all are fetched again.
+        for records, rows in [(records, to_rows(records, self._decoder)) for records in fetched]:
             self._warn_of_1970(records.partition, rows)
             self._merge.add(records.partition, rows)
             self._merge.posts |= {offset: Post(ends, monotonic()) for offset, ends in records.after.items()}
@@ -193,7 +204,7 @@ class Feed:
 
     def _restart(self, positions: Positions, landmarks: Landmarks) -> None:
         max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
-        self._merge = Merge(positions, landmarks, self.timekeeper, max_skew)
+        self._merge = Merge(positions, landmarks, self.timekeeper, max_skew, self.seen)
         self._is_placed = False  # whether the reader stands where the merge's rows end
 
     def _warn_of_1970(self, partition: int, rows: Rows) -> None:
@@ -205,3 +216,12 @@ class Feed:
                 offsets[0],
                 partition,
             )
+
+
+def _decoder_for(config: WorkerConfig) -> TopicDecoder:
+    options = config.fields, config.jq, config.preset, config.dedupe
+    if config.schema_registry is None:
+        return TopicDecoder(*options)
+    from nfamily.transport.registry import Registry  # Its libraries are slow to import.
+
+    return TopicDecoder(*options, Registry(config.schema_registry).parse_each)

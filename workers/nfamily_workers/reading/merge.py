@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.batches import NO_TIME, EventBatch
-from nfamily.records.decoding import REJECTED, Rows
+from nfamily.records.decoding import FILTERED, REJECTED, Rows
+from nfamily.records.duplicates import DUPLICATE, KEPT, Seen
 from nfamily.times import format_duration
 from nfamily.transport.log import Landmark, Landmarks, Positions
 from nfamily_workers.reading.interleaving import NEVER, interleave
 from nfamily_workers.reading.rows import joined
-from nfamily_workers.reading.timekeeping import Timekeeper
+from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
 # How long, in milliseconds, the stream has to show where it goes on after an event far ahead.
 JUMP_PATIENCE = 2000
@@ -28,6 +29,8 @@ class Rejection(NamedTuple):
 class Taken(NamedTuple):
     events: EventBatch
     rejections: list[Rejection]
+    filtered: int
+    duplicates: int
 
 
 class Post(NamedTuple):
@@ -47,26 +50,35 @@ class _Offer(NamedTuple):
 
 
 class Merge:
-    """Holds the rows that are fetched but not yet taken. `max_skew` is None where times are not checked."""
+    """Holds the rows that are fetched but not yet taken. `max_skew` is None where times are not checked.
+
+    Duplicates are judged here, in the merged order, so that `seen` holds the keys of exactly the rows that are taken.
+    """
 
     def __init__(
-        self, positions: Mapping[int, int], landmarks: Landmarks, timekeeper: Timekeeper, max_skew: int | None
+        self,
+        positions: Mapping[int, int],
+        landmarks: Landmarks,
+        timekeeper: Timekeeper,
+        max_skew: int | None,
+        seen: Seen | None = None,
     ) -> None:
         self.positions: Positions = dict(sorted(positions.items()))  # of the first row not taken
         self.fetched: Positions = dict(positions)
         self.landmarks, self.fetched_landmarks = dict(landmarks), dict(landmarks)  # the last rows before those
-        self.sizes = dict.fromkeys(positions, 0)
+        self.sizes = dict.fromkeys(positions, 0)  # in records
         self.posts: dict[int, Post] = {}  # by offset
         self.waits_until: dict[int, int] = {}  # by partition: the latest time that the wall clock has yet to reach
         self._timekeeper = timekeeper
         self._max_skew = max_skew
+        self._seen = seen
         self._chunks: dict[int, list[Rows]] = {partition: [] for partition in positions}
         self._run: tuple[tuple[int, int], int] | None = None  # the partition and offset at which it began, and when
 
     def add(self, partition: int, rows: Rows) -> None:
         """The caller moves `fetched` on."""
         self._chunks[partition].append(rows)
-        self.sizes[partition] += len(rows)
+        self.sizes[partition] += int(rows["is_first"].sum())
         self.fetched_landmarks[partition] = _landmark(rows[-1])
 
     def take(self, ends: Mapping[int, int], clock: int, posts_due: float) -> Taken:
@@ -106,37 +118,63 @@ class Merge:
             return int(partitions[row]), int(rows["offset"][row])
 
         order = interleave(keys, lags, self._needs_of_posts(offers, ends, posts_due))
+        verdicts = np.full(len(rows), KEPT)
+        if self._seen:
+            verdicts[order] = self._seen.judge(rows["key"][order].tolist())
         events, decided = self._timekeeper.admit(
-            rows, order, is_event, may_jump=lambda row: not any(lags) and has_waited(place(row))
+            rows, order, is_event & (verdicts == KEPT), may_jump=lambda row: not any(lags) and has_waited(place(row))
         )
         taken = order[:decided]
-        refused = np.sort(taken[~is_event[taken]]).tolist()
+        if self._seen:
+            self._seen.take_back(decided)
+        unused = taken[~is_event[taken] & (verdicts[taken] == KEPT)]
+        refused = np.sort(unused[rows["op"][unused] != FILTERED]).tolist()
         rejections = [Rejection(*place(row), self._cause(rows[row]), rows["record"][row]) for row in refused]
         counts = np.bincount(partitions[taken], minlength=max(ends) + 1)
         for partition, end in ends.items():
             self._drop(partition, int(counts[partition]), end)
         self.posts = {offset: post for offset, post in self.posts.items() if offset >= self.positions[0]}
-        return Taken(events, rejections)
+        return Taken(events, rejections, len(unused) - len(refused), int((verdicts[taken] == DUPLICATE).sum()))
 
     def _offer(self, partition: int, end: int, clock: int, latest_time: int) -> _Offer:
         held = joined(self._chunks[partition])
         self._chunks[partition] = [held]
         rows, lags = held[: np.searchsorted(held["offset"], end)], self.fetched[partition] < end
-        is_event = rows["op"] != REJECTED
+        is_event = rows["op"] < FILTERED
         if self._max_skew is not None:
             is_event &= rows["time"] <= clock + self._max_skew
-        keys, count = np.where(is_event, rows["time"], NO_TIME), len(rows)
+        # A record is merged by its latest event. With one key, its rows stay together.
+        firsts = np.flatnonzero(rows["is_first"])
+        keys, count = np.maximum.reduceat(np.where(is_event, rows["time"], NO_TIME), firsts), len(firsts)
         if self._max_skew is not None and len(early := np.flatnonzero(keys > latest_time)):
             count, lags = int(early[0]), False  # It waits, and is later than all that the others may give.
             self.waits_until[partition] = int(keys.max())
         if (window := self._timekeeper.window) is not None:
-            # A lone event far ahead goes with the next one, or it would keep its whole partition behind the others.
-            spikes = np.flatnonzero(is_event[:-1] & is_event[1:] & (np.diff(rows["time"]) <= -window))
-            if partition == 0 and self.posts:
-                spikes = spikes[~np.isin(rows["offset"][spikes + 1], list(self.posts))]
-            keys[spikes] = keys[spikes + 1]
-            count = max(count - lags, 0)  # So the last row's place is known only once the next is fetched.
-        return _Offer(rows[:count], is_event[:count], keys[:count], lags)
+            counting = np.flatnonzero(rows["op"][firsts] != FILTERED)
+            self._level_spikes(partition, keys, rows["offset"][firsts], counting, window)
+            if lags and len(counting) and count - counting[-1] <= MOST_AHEAD:
+                count = int(counting[-1])  # Its place is known only once the next is fetched.
+        bounds = np.append(firsts, len(rows))
+        size = bounds[count]
+        return _Offer(rows[:size], is_event[:size], np.repeat(keys, np.diff(bounds))[:size], lags)
+
+    def _level_spikes(
+        self,
+        partition: int,
+        keys: NDArray[np.int64],
+        offsets: NDArray[np.int64],
+        counting: NDArray[np.intp],
+        window: int,
+    ) -> None:
+        """A lone event far ahead goes with the next one, or it would keep its whole partition behind the others.
+
+        `counting` are the records that are not filtered. The next is sought no further than a partition surely holds.
+        """
+        these, nexts = counting[:-1], counting[1:]
+        is_spike = (keys[nexts] != NO_TIME) & (keys[nexts] + window <= keys[these]) & (nexts - these <= MOST_AHEAD)
+        if partition == 0 and self.posts:
+            is_spike &= ~np.isin(offsets[nexts], list(self.posts))
+        keys[these[is_spike]] = keys[nexts[is_spike]]
 
     def _needs_of_posts(self, offers: dict[int, _Offer], ends: Positions, posts_due: float) -> dict[int, list[int]]:
         """By row of partition 0, how many rows of each partition have to come before it."""
@@ -167,7 +205,7 @@ class Merge:
             self.landmarks[partition] = _landmark(held[count - 1])
         rest = held[count:]
         self._chunks[partition] = [rest] if len(rest) else []
-        self.sizes[partition] = len(rest)
+        self.sizes[partition] = int(rest["is_first"].sum())
         self.positions[partition] = min(int(rest["offset"][0]) if len(rest) else self.fetched[partition], end)
 
 

@@ -1,11 +1,10 @@
 """A log's records as rows: what each one says, and where it stands in its partition."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from nfamily.batches import NO_TIME
-from nfamily.records.decoding import DECODED, Rows, decode
+from nfamily.records.decoding import DECODED, Rows
+from nfamily.records.topics import TopicDecoder
 from nfamily.times import now
 from nfamily.transport.log import NO_EPOCH, Records
 
@@ -17,22 +16,26 @@ ROW = np.dtype(
         ("epoch", np.int64),
         ("timestamp", np.int64),  # the log's own time for the record
         ("record", object),
+        ("key", np.uint64),  # for --dedupe
         *DECODED,
+        ("is_first", np.bool_),  # of its record's rows, which are always taken together
         ("is_dated", np.bool_),  # the event brought its time
     ],
     align=True,
 )
 
 
-def to_rows(records: Records, fields: Mapping[str, str]) -> Rows:
-    """A row for each record, whatever it holds. An event with no time has its record's timestamp for now."""
-    decoded = decode(records.values, fields)
+def to_rows(records: Records, decoder: TopicDecoder) -> Rows:
+    """At least one row for each record, whatever it holds. An event with no time has its record's timestamp for now."""
+    decoded, origins, keys = decoder.decode(records.values, records.posted)
     rows = np.zeros(len(decoded), ROW)
     for name, _ in DECODED:
         rows[name] = decoded[name]
-    rows["offset"], rows["epoch"] = records.offsets, records.epochs or NO_EPOCH
-    rows["record"] = [value and value[:RECORD_EXCERPT] for value in records.values]
-    timestamps = np.array(records.timestamps, np.int64)
+    rows["key"], rows["is_first"] = keys, np.diff(origins, prepend=-1) > 0
+    rows["offset"] = np.array(records.offsets, np.int64)[origins]
+    rows["epoch"] = np.array(records.epochs, np.int64)[origins] if records.epochs else NO_EPOCH
+    rows["record"] = np.array([value and value[:RECORD_EXCERPT] for value in records.values], object)[origins]
+    timestamps = np.array(records.timestamps, np.int64)[origins]
     timestamps[timestamps < 0] = now()  # Kafka's word for none.
     rows["timestamp"], rows["is_dated"] = timestamps, decoded["time"] != NO_TIME
     rows["time"] = np.where(rows["is_dated"], decoded["time"], timestamps)

@@ -23,7 +23,7 @@ from nfamily_workers.reading.rows import ROW, joined
 # So many events in a run, or set aside, are no mistake any more: they are the stream.
 MOST_AHEAD = 1000
 _ANY_TIME = 2**62
-_STORED = [name for name in ROW.names or () if name != "record"]
+_STORED = [name for name in ROW.names or () if name not in ("record", "key", "is_first")]
 
 
 class StreamTime(BaseModel):
@@ -74,8 +74,12 @@ class Timekeeper:
             return Admitted(to_batch(rows, events), len(order))
         known = len(self.aside)
         judge = _Judge(self, joined([self.aside, rows]), [True] * known + is_event.tolist())
-        for row in (order + known).tolist():
+        ends_record = [*rows["is_first"][order[1:]].tolist(), True]
+        for row, is_last in zip((order + known).tolist(), ends_record, strict=True):
             judge.offer(row)
+            # Only whole records can be offered again, so a run that began inside one is decided at its end.
+            if is_last and judge.run and not rows["is_first"][judge.run[0] - known]:
+                judge.stay()
         if judge.run and may_jump(judge.run[0] - known):
             judge.jump()
         return Admitted(judge.finish(), len(order) - len(judge.run))
@@ -121,12 +125,16 @@ class _Judge:
         elif self._date(row) >= self._reach or (self.run and not self._carries_on(row)):
             self.run.append(row)
         else:
-            run, self.run = self.run, []
-            for earlier in run:
-                self._decide(earlier)
+            self.stay()
             self._decide(row)
         if len(self.run) >= MOST_AHEAD:
             self.jump()
+
+    def stay(self) -> None:
+        """Decide the run: the stream goes on at the old time."""
+        run, self.run = self.run, []
+        for row in run:
+            self._decide(row)
 
     def jump(self) -> None:
         """Decide the run: the stream has moved on."""

@@ -1,0 +1,43 @@
+"""`--jq` and `--dedupe` on the rows of a table or a frame."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from nfamily.errors import InputError
+from nfamily.files.columns.choice import find_column
+from nfamily.files.columns.samples import MISSING, Column
+from nfamily.records.duplicates import KEPT, Seen, key_of
+
+# As JSON spells numbers, so `007` stays text. Without an exponent, so that an id such as `12e4` does too.
+_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,99})(\.[0-9]+(?:[eE][+-]?[0-9]+)?|[eE]-[0-9]+)?")
+
+
+def as_records(cells: pl.DataFrame, columns: Sequence[Column]) -> Iterator[Any]:
+    """Each row as an object, or as an array where there is no header. Columns of numbers hold numbers."""
+    names = [column.name or str(place) for place, column in enumerate(columns, 1)]
+    has_header = any(column.name for column in columns)
+    numeric = [place for place, column in enumerate(columns) if all(map(_NUMBER.fullmatch, column.values))]
+    for error, *row in cells.select("error", *map(str, range(len(columns)))).iter_rows():
+        for place in numeric:
+            row[place] = row[place] and _number(row[place])
+        yield InputError(error) if error else dict(zip(names, row, strict=True)) if has_header else row
+
+
+def _number(cell: str) -> float | str | None:
+    if match := _NUMBER.fullmatch(cell):
+        return float(cell) if match[1] else int(cell)
+    return None if cell.lower() in MISSING else cell
+
+
+class Repeats:
+    """Finds the rows that `--dedupe` drops. `place` is that of its column."""
+
+    def __init__(self, columns: Sequence[Column], wanted: str, name: str) -> None:
+        self.place = find_column(columns, wanted, name, "which --dedupe names")
+        self._seen = Seen()
+
+    def are_new(self, values: pl.Series) -> pl.Series:
+        return pl.Series(self._seen.judge(map(key_of, values)), dtype=pl.UInt8) == KEPT
