@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import backtests, batches, commands, pipeline, scale, updates
+from benchmarks import backtests, batches, bluesky, commands, pipeline, scale, updates
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -23,6 +23,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "start": commands.start_up,
     "restart": lambda data: [pipeline.restart(data)],
     "pipeline": pipeline.kafka_to_http,
+    "bluesky": lambda data: bluesky.bluesky_preset(),
     "http": lambda data: [measure_http_reads()],
 }
 

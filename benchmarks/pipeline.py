@@ -43,7 +43,7 @@ _SLIDE_MS = 200
 def kafka_to_http(data, *, limit=None, rounds=3):
     """On Higgs, or its first `limit` events: the top rate, then five runs of the latency at half of it."""
     records = _records(load("higgs", data)[:limit])
-    with _servers() as servers:
+    with running_servers() as servers:
         throughput = _throughput(servers, records, rounds)
         rate = throughput["worker_events_per_second"] / 2
         return [throughput, *(_latency(servers, records, rate) for _ in range(5))]
@@ -97,7 +97,7 @@ class _Servers:
 
 
 @contextmanager
-def _servers():
+def running_servers():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         kafka = stack.enter_context(KafkaServer(folder / "kafka", jvm_options=["-Xmx1g"]))
@@ -112,7 +112,7 @@ def _records(events):
     return [json.dumps({"source": events.ids[u], "target": events.ids[v], "time": t}).encode() for u, v, t in rows]
 
 
-def _batches(records, size):
+def record_batches(records, size):
     for start in range(0, len(records), size):
         builder = MemoryRecordsBuilder(magic=2, compression_type=0, batch_size=2**24)
         for record in records[start : start + size]:
@@ -125,11 +125,11 @@ def _throughput(servers, records, rounds):
     topic = "higgs"
     servers.kafka.create_topic(topic, _PARTITIONS)
     for partition in range(_PARTITIONS):
-        for batch in _batches(records[partition::_PARTITIONS], _RECORDS_A_BATCH):
+        for batch in record_batches(records[partition::_PARTITIONS], _RECORDS_A_BATCH):
             servers.produce(topic, partition, batch)
     count = len(records)
     _bare_seconds(servers, topic, count)  # Warms the broker.
-    turns = [(_worker_seconds(servers, topic, count), _bare_seconds(servers, topic, count)) for _ in range(rounds)]
+    turns = [(worker_seconds(servers, topic, count), _bare_seconds(servers, topic, count)) for _ in range(rounds)]
     return {
         "measure": "Kafka to Redis, --window 1h --slide 60s",
         "events": count,
@@ -150,7 +150,7 @@ def _bare_seconds(servers, topic, count):
         return time.perf_counter() - started
 
 
-def _worker_seconds(servers, topic, count):
+def worker_seconds(servers, topic, count, *options):
     """From taking the lease, when it has read nothing yet, to the result that holds the last event."""
     graph, client = uuid4().hex, servers.valkey.client()
     keys = Keys(graph)
@@ -162,7 +162,7 @@ def _worker_seconds(servers, topic, count):
             time.sleep(0.005)
         return time.perf_counter()
 
-    with servers.start("worker", graph, "--topic", topic, "--window", "1h", "--slide", "60s") as worker:
+    with servers.start("worker", graph, "--topic", topic, "--window", "1h", "--slide", "60s", *options) as worker:
         started = moment_of(lambda: client.exists(keys.lease))
         return moment_of(lambda: b'"read":%d,' % count in (client.get(keys.result) or b"")) - started
 
@@ -171,7 +171,7 @@ def _latency(servers, records, rate):
     """For each batch: from when it was due to be produced until a client of /v1/stream has a result that holds it."""
     graph, port = uuid4().hex, free_port()
     size = max(round(rate * _TICK_SECONDS), 1)
-    first, *batches = _batches(records, size)
+    first, *batches = record_batches(records, size)
     servers.kafka.create_topic(default_topic(graph))
     servers.produce(default_topic(graph), 0, first)
     seen = []  # (moment, events read)

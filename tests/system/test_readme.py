@@ -6,8 +6,10 @@ import re
 import signal
 import sys
 
+from tests.records.samples import commit, post
+from tests.support.jetstream import jetstream
 from tests.support.requirements import require_program
-from tests.system.api import ROOT, Api, descendants, run, wait_until_ended
+from tests.system.api import PATH, ROOT, Api, descendants, run, wait_until_ended
 from tools.processes import free_port
 
 README = (ROOT / "README.md").read_text()
@@ -24,7 +26,8 @@ def lines_of(*commands):
 
 
 def test_every_command_in_the_readme_is_one_that_these_tests_run():
-    assert lines_of("make demo", "make test", "curl ", "printf ", "nfamily solve ", "nfamily replay ") == LINES
+    commands = ("make demo", "make test", "curl ", "printf ", "nfamily solve ", "nfamily replay ", "websocat ")
+    assert lines_of(*commands) == LINES
 
 
 def test_make_demo_serves_the_curl_lines(start_process):
@@ -64,6 +67,24 @@ def test_file_commands_rank_the_author_first(tmp_path):
     results = [json.loads(line) for line in run("sh", "-c", replay, cwd=tmp_path).splitlines()]
     assert len(results) > 1
     assert results[0]["influencers"][0]["node"] == "ana"
+
+
+def test_bluesky_line_ranks_a_stream_that_stays_open(start_process, tmp_path):
+    (line,) = lines_of("websocat ")
+    with jetstream() as server:
+        server.add(commit(fan, "feed.like", subject=post("ana")) for fan in ("bo", "cy"))
+        line, replaced = re.subn(r"wss://[^/ ]+", server.url, line)
+        assert replaced == 1
+        env = {"PATH": PATH, "NFAMILY_PORT": "0", "TMPDIR": str(tmp_path)}
+        api = Api(start_process("sh", "-c", line, env=env))
+        assert api.result_after(2)["influencers"][0]["node"] == "ana"
+        server.add([commit("bo", "graph.block", second=1, subject="troll")])
+        server.add(commit(fan, "graph.follow", second=2, subject="zed") for fan in ("di", "ed", "fay", "gus"))
+        result = api.result_after(6)
+        assert (result["influencers"][0]["node"], result["edges"]) == ("zed", 6)
+        everything = descendants(api.process)
+        os.killpg(api.process.pid, signal.SIGINT)
+        wait_until_ended(everything)
 
 
 def test_python_block_prints_its_seeds(tmp_path):
