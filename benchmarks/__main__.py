@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import backtests, batches, bluesky, commands, pipeline, scale, updates
+from benchmarks import backtests, batches, bluesky, commands, pipeline, questions, scale, updates
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -16,6 +16,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "threads": batches.threads,
     "backtests": backtests.backtests,
     "weights": backtests.replay_costs,
+    "questions": questions.questions,
     "sizes": scale.graph_sizes,
     "endless": scale.endless_ids,
     "hubs": scale.hubs,

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.events import ADD_NODE, OP_CODES, OPS, Event
+from nfamily.events import ADD_NODE, OP_CODES, OPS, Event, event_from_columns
 from nfamily.times import to_datetime, to_instant
 
 NO_TIME = -(2**63)
@@ -18,7 +18,7 @@ NO_TIME = -(2**63)
 class EventBatch:
     """Valid events, in the order in which they apply. Whoever builds a batch has checked them.
 
-    `source` and `target` are positions in `ids`, which may repeat an id. A node event has its node in both.
+    `source` and `target` are positions in `ids`, which may repeat an id. See `Event.columns`.
     """
 
     ids: list[str]
@@ -35,16 +35,9 @@ class EventBatch:
         listed = list(events)
         places: dict[str, int] = {}
 
-        def positions(names: Iterable[str | None]) -> NDArray[np.int32]:
-            return np.array([places.setdefault(name or "", len(places)) for name in names], np.int32)
-
         ops = [OP_CODES[event.op] for event in listed]
-        source = positions(
-            event.node if op >= ADD_NODE else event.source for op, event in zip(ops, listed, strict=True)
-        )
-        target = positions(
-            event.node if op >= ADD_NODE else event.target for op, event in zip(ops, listed, strict=True)
-        )
+        ends = [places.setdefault(name, len(places)) for event in listed for name in event.columns]
+        source, target = np.array(ends, np.int32).reshape(-1, 2).T.copy()
         return cls(
             ids=list(places),
             op=np.array(ops, np.uint8),
@@ -75,7 +68,7 @@ class EventBatch:
         for op, source, target, p, time, undirected in zip(*(column.tolist() for column in columns), strict=True):
             moment = None if time == NO_TIME else to_datetime(time)
             if op >= ADD_NODE:
-                yield Event(op=OPS[op], node=self.ids[source], time=moment)
+                yield event_from_columns(op, self.ids[source], self.ids[target], moment)
                 continue
             given = None if math.isnan(p) else p
             yield Event(op=OPS[op], source=self.ids[source], target=self.ids[target], p=given, time=moment)
@@ -84,5 +77,10 @@ class EventBatch:
 
     def oriented(self, *, reverse: bool, undirected: bool) -> "EventBatch":
         """The batch as `--reverse` and `--undirected` read it."""
-        batch = replace(self, source=self.target, target=self.source) if reverse else self
+        batch = self
+        if reverse:
+            source, target = self.target, self.source
+            if (about_a_node := self.op >= ADD_NODE).any():
+                source, target = np.where(about_a_node, target, source), np.where(about_a_node, source, target)
+            batch = replace(self, source=source, target=target)
         return replace(batch, undirected=np.ones(len(self), np.bool_)) if undirected else batch

@@ -13,9 +13,9 @@ from nfamily.errors import InputError, explain, quoted
 from nfamily.json_text import is_whole_text, parse_json
 from nfamily.times import parse_instant, to_datetime
 
-Op = Literal["add_edge", "update_edge", "remove_edge", "add_node", "remove_node"]
+Op = Literal["add_edge", "update_edge", "remove_edge", "add_node", "remove_node", "update_node"]
 OPS: tuple[Op, ...] = get_args(Op)
-ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE = range(len(OPS))
+ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE, UPDATE_NODE = range(len(OPS))
 OP_CODES: dict[str, int] = {op: code for code, op in enumerate(OPS)}
 # What each op reads, beside `op` and `time`. Whatever else a record holds cannot spoil its event.
 FIELDS_OF: dict[str, tuple[str, ...]] = {
@@ -24,9 +24,11 @@ FIELDS_OF: dict[str, tuple[str, ...]] = {
     "remove_edge": ("source", "target"),
     "add_node": ("node",),
     "remove_node": ("node",),
+    "update_node": ("node", "eligible", "label"),
 }
 
 MAX_ID_LENGTH = 1024
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 NodeId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, strict=True)]
 
@@ -57,6 +59,35 @@ class Event(BaseModel):
     time: datetime | None = Field(
         None, description="A Unix time in s, ms, µs or ns, or a date such as ISO 8601 (UTC by default)."
     )
+    eligible: bool | None = Field(None, description="Whether the node may be a seed. `update_node` only.")
+    label: Annotated[str, Field(max_length=MAX_ID_LENGTH)] | None = Field(
+        None, description="A name to show for the node; an empty one removes it. `update_node` only."
+    )
+
+    @property
+    def columns(self) -> tuple[str, str]:
+        """Its source and target in a batch. A node event has its node in both, but update_node has its JSON second."""
+        if self.op == "update_node":
+            return self.node or "", self.model_dump_json(include={"eligible", "label"}, exclude_none=True)
+        return (self.node or "",) * 2 if self.op.endswith("node") else (self.source or "", self.target or "")
+
+    @field_validator("eligible", mode="before", json_schema_input_type=bool | None)
+    @classmethod
+    def _yes_or_no(cls, value: object, info: ValidationInfo) -> bool | None:
+        if value is None or info.data.get("op") != "update_node":
+            return None
+        if (word := str(value).strip().lower()) not in _TRUTH:
+            raise InputError(f"eligible is {quoted(value)}, but must be true or false")
+        return _TRUTH[word]
+
+    @field_validator("label", mode="before")
+    @classmethod
+    def _label_as_text(cls, value: object, info: ValidationInfo) -> str | None:
+        if value is None or info.data.get("op") != "update_node":  # Many an edge has a label of its own, in any form.
+            return None
+        if not isinstance(value, str | Integral) or isinstance(value, bool):
+            raise InputError(f"label is {quoted(value)}, but must be text")
+        return str(value).encode(errors="replace").decode()  # Half an emoji becomes a question mark.
 
     @field_validator("op", mode="before")
     @classmethod
@@ -100,6 +131,8 @@ class Event(BaseModel):
         if OP_CODES[self.op] >= ADD_NODE:
             if self.node is None:
                 raise InputError(f"{self.op} needs a node")
+            if self.op == "update_node" and self.eligible is None and self.label is None:
+                raise InputError("update_node needs eligible or label")
         elif self.source is None or self.target is None:
             raise InputError(f"{self.op} needs a source and a target")
         elif self.op == "update_edge" and self.p is None:
@@ -110,6 +143,12 @@ class Event(BaseModel):
 def _op_named(value: object) -> str | None:
     op = "add_edge" if value is None else value.strip().lower() if isinstance(value, str) else None
     return op if op in OP_CODES else None
+
+
+def event_from_columns(op: int, node: str, second: str, time: datetime | None = None) -> Event:
+    """The node event that has these `columns`."""
+    attributes = parse_json(second) if op == UPDATE_NODE else {}
+    return Event(op=OPS[op], node=node, time=time, **attributes)
 
 
 def require_object(record: object) -> Mapping[str, Any]:

@@ -38,10 +38,10 @@ def saturated(gain: float, nodes: int, settings: Settings) -> Notice:
 
 
 def undersampled(doubt: float, samples: float | None) -> Notice:
-    extent = f"about {doubt:.0%}" if doubt < 1 else "far"
+    extent = f"off by about {doubt:.0%}" if doubt < 1 else "far off"
     return Notice(
         "undersampled",
-        f"At --samples {samples:g}, the spread may be off by {extent}, and some seeds may be there by luck. "
+        f"At --samples {samples:g}, the spread may be {extent}, and some seeds may be there by luck. "
         "Raise --samples if memory allows, or lower --k.",
     )
 

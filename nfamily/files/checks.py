@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from nfamily.errors import InputError, quoted
-from nfamily.events import ADD_EDGE, ADD_NODE, FIELDS_OF, MAX_ID_LENGTH, OP_CODES, UPDATE_EDGE, parse_event
+from nfamily.events import ADD_EDGE, ADD_NODE, FIELDS_OF, MAX_ID_LENGTH, OP_CODES, UPDATE_EDGE, UPDATE_NODE, parse_event
 from nfamily.files.dates.spellings import read_times
 from nfamily.records.fields import FIELDS
 
@@ -30,7 +30,7 @@ def check_rows(rows: pl.DataFrame, order: str | None, *, time_may_fail: bool) ->
         code = op.replace_strict(OP_CODES, default=None, return_dtype=pl.UInt8)
     used = [_where_used(field) for field in (*_IDS, "p") if field in rows]
     rows = rows.with_columns(code=code, **{name: value for name, value in absent.items() if name not in rows})
-    rows = rows.with_columns(used)
+    rows = _with_attributes(rows.with_columns(used))
     rows = rows.with_columns(*read_times(rows["time"]), chance=pl.col("p").cast(float, strict=False))
     if "instant" in rows:
         rows = rows.with_columns(pl.col("day_first", "month_first").fill_null(pl.col("instant")))
@@ -50,6 +50,26 @@ def check_rows(rows: pl.DataFrame, order: str | None, *, time_may_fail: bool) ->
         ~given("time") | given("day_first") | given("month_first") | time_may_fail,
     )
     return rows.with_columns(valid=valid.fill_null(False))
+
+
+def _with_attributes(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add what each update_node sets, as a batch holds it. Such rows are few, so `Event` itself reads them."""
+    if "attributes" in rows:
+        return rows
+    places = (rows["code"] == UPDATE_NODE).arg_true()
+    attributes, errors = [], []
+    for error, node, eligible, label in rows[places].select("error", "node", "eligible", "label").iter_rows():
+        try:
+            event = parse_event({"op": "update_node", "node": node, "eligible": eligible, "label": label})
+            attributes.append(event.columns[1])
+            errors.append(error)
+        except InputError as refusal:
+            attributes.append("")
+            errors.append(error or str(refusal))
+    rows = rows.with_columns(attributes=pl.lit(None, pl.String))
+    if len(places):
+        rows = rows.with_columns(rows["attributes"].scatter(places, attributes), rows["error"].scatter(places, errors))
+    return rows
 
 
 def _where_used(field: str) -> pl.Expr:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError, quoted
-from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH
+from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, UPDATE_NODE
 from nfamily.files.checks import cause_of, check_rows
 from nfamily.files.columns.choice import Choice
 from nfamily.files.dates.timeline import Timeline
@@ -72,9 +72,10 @@ class Collector:
         self._timeline.add(rows)
         self._additions += int(rows["code"].is_in([ADD_EDGE, ADD_NODE]).sum())
         about_a_node = pl.col("code") >= ADD_NODE
+        second = pl.when(pl.col("code") == UPDATE_NODE).then("attributes").otherwise("node")
         source, target = (
-            pl.when(about_a_node).then("node").otherwise(end).cast(pl.Categorical(self._categories)).alias(end)
-            for end in ("source", "target")
+            pl.when(about_a_node).then(of_node).otherwise(end).cast(pl.Categorical(self._categories)).alias(end)
+            for end, of_node in (("source", pl.col("node")), ("target", second))
         )
         self._parts.append(rows.select("code", source, target, "chance", "undirected"))
 

@@ -73,6 +73,8 @@ def _text(value: object) -> str:
 
 def _typed(role: str, place: int, sample: pl.Series, name: str) -> pl.Expr:
     column, dtype = pl.nth(place).alias(str(place)), sample.dtype
+    if role == "eligible" and dtype == pl.Boolean:
+        return column.cast(pl.String)
     if dtype.is_nested() or dtype in (pl.Object, pl.Boolean, pl.Duration):
         raise InputError(f"{name}: {quoted(sample.name)} holds {dtype}, which is no {role}; name another with --fields")
     if dtype.is_float():

@@ -133,6 +133,7 @@ def _to_frame(records: Iterable[Any], positions: Sequence[int], paths: Mapping[s
         "source": ids,
         "target": pl.Series(targets, dtype=pl.String),
         "node": ids,
+        "attributes": pl.Series(targets, dtype=pl.String),
         "p": pl.Series(chances, dtype=pl.Float64).fill_nan(None),
         "time": pl.Series([time if type(time) is str else None for time in times], dtype=pl.String),
         "instant": pl.Series([NO_TIME if type(time) is str else time for time in times]).replace(NO_TIME, None),

@@ -10,7 +10,7 @@ from pydantic_core import from_json
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.errors import InputError
-from nfamily.events import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OP_CODES, Event
+from nfamily.events import ADD_EDGE, MAX_ID_LENGTH, OP_CODES, Event
 from nfamily.json_text import is_whole_text, parse_json
 from nfamily.records.fields import remap, to_event
 from nfamily.records.mapping import NOTHING
@@ -110,7 +110,7 @@ def to_row(record: Any, fields: Mapping[str, str], *, from_topic: bool) -> Row:
 
 def _row(event: Event) -> Row:
     op = OP_CODES[event.op]
-    source, target = (event.node, event.node) if op >= ADD_NODE else (event.source, event.target)
+    source, target = event.columns
     time = NO_TIME if event.time is None else to_instant(event.time)
     return time, math.nan if event.p is None else event.p, source, target, None, op
 

@@ -8,7 +8,7 @@ from nfamily.errors import InputError, quoted
 from nfamily.events import Event, parse_event, require_object
 from nfamily.json_text import parse_json
 
-FIELDS = ("op", "source", "target", "node", "p", "time")
+FIELDS = ("op", "source", "target", "node", "p", "time", "eligible", "label")
 
 
 def parse_fields(text: str | None) -> dict[str, str]:

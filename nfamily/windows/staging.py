@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from nfamily.batches import EventBatch
 from nfamily.compiled import for_kernels
-from nfamily.events import OP_CODES, Event
+from nfamily.events import OP_CODES, UPDATE_NODE, Event, event_from_columns
 from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.ids import IdTable
@@ -51,6 +53,7 @@ class Staging:
         op, number = OP_CODES[event.op], self.ids.number
         if event.op.endswith("node"):
             source = target = number(event.node or "")
+            self._update_node(event)
         else:
             source, target = number(event.source or ""), number(event.target or "")
         if self._reverse:
@@ -62,6 +65,10 @@ class Staging:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
         self.profiles.set_labels(batch.labels)
         numbers = self.ids.number_all(batch.ids)
+        for row in np.flatnonzero(batch.op == UPDATE_NODE).tolist():
+            self._update_node(
+                event_from_columns(UPDATE_NODE, batch.ids[batch.source[row]], batch.ids[batch.target[row]])
+            )
         # In pieces, so that the renumbered copy of a huge batch stays small.
         for start in range(0, len(batch), _PIECE):
             rows = slice(start, start + _PIECE)
@@ -88,6 +95,12 @@ class Staging:
     def counts(self) -> EventCounts:
         intake = self.intake
         return EventCounts(intake.read, intake.ignored, intake.late, intake.rejected)
+
+    def _update_node(self, event: Event) -> None:
+        if event.node and event.eligible is not None:
+            self.profiles.set_eligible(event.node, event.eligible)
+        if event.node and event.label is not None:
+            self.profiles.set_labels({event.node: event.label})
 
     def _time_of(self, event: Event) -> int:
         if event.time is None:

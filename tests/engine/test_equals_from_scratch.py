@@ -27,10 +27,11 @@ time_steps = st.sampled_from([0, 0, 0, 1, 1, 3, -2, -15, 40])
 def from_scratch(reference, shuffler):
     """A new tracker's result for the same graph, built in another order."""
     options = reference.settings.model_dump(include={"k", "model", "weights", "samples", "random_seed"})
+    options["exclude"] = reference.settings.exclude
     if reference.has_ages:
         options |= reference.settings.model_dump(include={"window", "slide", "half_life"})
     rebuilt = Tracker(**options)
-    if reference.has_ages and reference.nodes:
+    if reference.has_ages and reference.counts["read"]:
         rebuilt.advance(reference.end - 1)
     graph = reference.as_events()
     shuffler.shuffle(graph)
@@ -45,6 +46,7 @@ class Updates(RuleBasedStateMachine):
         weights=st.sampled_from(WEIGHTS),
         samples=st.sampled_from([0.5, 1, 2.5, 6]),
         random_seed=st.integers(0, 3),
+        exclude=st.sampled_from([None, None, ["a"], ["b", "7"]]),
         timing=st.sampled_from([{}, {"window": "20ms", "slide": "4ms"}, {"window": "10ms", "slide": "3ms"}]),
         direction=st.sampled_from([{}, {}, {"reverse": True}, {"undirected": True}]),
     )
@@ -82,6 +84,11 @@ class Updates(RuleBasedStateMachine):
     @rule()
     def remove_the_first_seed(self):
         self.apply([({"op": "remove_node", "node": self.tracker.result.seeds[0]}, 0)])
+
+    @precondition(lambda self: self.tracker.result.seeds)
+    @rule()
+    def make_the_first_seed_ineligible(self):
+        self.apply([({"op": "update_node", "node": self.tracker.result.seeds[0], "eligible": False}, 0)])
 
     @rule()
     def restart_from_a_snapshot(self):

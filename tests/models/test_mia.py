@@ -21,7 +21,7 @@ events = any_event(nodes, probabilities)
 def check_against_greedy(twins, stream):
     for batch in stream:
         result, model = twins.apply(batch), Definitions(twins.reference)
-        assert result.seeds == greedy(model.spread, model.nodes, twins.tracker.settings.k)
+        assert result.seeds == greedy(model.spread, twins.reference.candidates, twins.tracker.settings.k)
         assert [seed.gain for seed in result.influencers] == pytest.approx(gains(model.spread, result.seeds), abs=1e-7)
         assert len(result.update.left) <= result.update.infected_seeds
 

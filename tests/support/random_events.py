@@ -1,4 +1,4 @@
-"""All six updates at random: as a Hypothesis strategy, and as seeded streams for graphs too large for that."""
+"""All updates at random: as a Hypothesis strategy, and as seeded streams for graphs too large for that."""
 
 import random
 
@@ -19,6 +19,7 @@ def any_event(nodes, probabilities):
         st.fixed_dictionaries({"op": st.just("update_edge"), "p": probabilities, **ends}),
         st.fixed_dictionaries({"op": st.just("remove_edge"), **ends}),
         st.fixed_dictionaries({"op": st.sampled_from(["add_node", "remove_node"]), "node": nodes}),
+        st.fixed_dictionaries({"op": st.just("update_node"), "node": nodes, "eligible": st.booleans()}),
     )
 
 
@@ -41,6 +42,18 @@ def random_events(random_seed, nodes, count, given_p=0.2):
             yield rng.choice(added) | {"op": "remove_edge"}
         else:
             yield {"op": rng.choice(["add_node", "remove_node"]), "node": f"n{rng.randrange(nodes)}"}
+
+
+def with_eligibility(events, random_seed=0):
+    """After about every sixth event, the node that it named first becomes ineligible, or eligible again."""
+    rng, ineligible = random.Random(random_seed), []
+    for event in events:
+        yield event
+        if (draw := rng.random()) < 0.08:
+            ineligible.append(event.get("source", event.get("node")))
+            yield {"op": "update_node", "node": ineligible[-1], "eligible": False}
+        elif draw < 0.15 and ineligible:
+            yield {"op": "update_node", "node": ineligible.pop(rng.randrange(len(ineligible))), "eligible": True}
 
 
 def with_times(events, start=1_700_000_000_000):

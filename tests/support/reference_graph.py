@@ -40,12 +40,17 @@ class ReferenceGraph:
         self.times = {}  # by edge, one for each occurrence
         self.given = {}
         self.declared = set()
+        self.ineligible = set()
         self.end = -math.inf
         self.counts = Counter(read=0, ignored=0, late=0, rejected=0, filtered=0, duplicates=0)
 
     @property
     def nodes(self):
         return self.declared | {node for edge in self.times for node in edge}
+
+    @property
+    def candidates(self):
+        return self.nodes - self.ineligible - self.settings.exclude
 
     def edge_key(self, source, target):
         return mix(mix(self.settings.random_seed, key(source)), key(target))
@@ -93,8 +98,11 @@ class ReferenceGraph:
 
     def as_events(self):
         """Events that build this graph in a tracker with no change of direction, and no window unless ages count."""
-        now = self.end - 1 if self.has_ages else None
+        now = self.end - 1 if self.has_ages and self.counts["read"] else None
         nodes = [{"op": "add_node", "node": node, "time": now} for node in sorted(self.declared)]
+        nodes += [
+            {"op": "update_node", "node": node, "eligible": False, "time": now} for node in sorted(self.ineligible)
+        ]
         return nodes + [
             {"source": edge[0], "target": edge[1], "p": self.given.get(edge), "time": time}
             for edge, times in self.times.items()
@@ -111,7 +119,10 @@ class ReferenceGraph:
             if event["time"] < start and event.get("op", "add_edge") == "add_edge":
                 self.counts["late"] += 1
                 return
-        if "node" in event:
+        if event.get("op") == "update_node":
+            applied = True
+            (self.ineligible.discard if event["eligible"] else self.ineligible.add)(event["node"])
+        elif "node" in event:
             applied = self._take_node(event["op"], event["node"])
         else:
             edge = (event["source"], event["target"])

@@ -41,8 +41,8 @@ def sketches(graph, level):
 
 def greedy(graph, level):
     """The seeds, each with its gain."""
-    uncovered, candidates, chosen = list(sketches(graph, level)), set(graph.nodes), []
-    unreached = len(candidates) * float(level)
+    uncovered, candidates, chosen = list(sketches(graph, level)), set(graph.candidates), []
+    unreached = len(graph.nodes) * float(level)
     while candidates and len(chosen) < graph.settings.k:
         gains = {node: sum(node in sketch for sketch in uncovered) for node in candidates}
         seed = min(candidates, key=lambda node: (-gains[node], key(node)))

@@ -116,3 +116,13 @@ def test_changed_fields_are_refused_with_ways_forward_that_work(on_kafka):
     assert site.run_until_read(2, "--fields", "source=from,target=to", "--accept-gap")[0].edges == 2
     site.send([{"from": "eve", "to": "hal"}])
     assert site.run_until_read(3, "--fields", "target=to,source=from")[0].edges == 3
+
+
+def test_labels_and_eligibility_outlast_the_log_that_brought_them(on_stream):
+    updates = [{"op": "update_node", "node": "a", "eligible": False}, {"op": "update_node", "node": "b", "label": "Bo"}]
+    on_stream.send(updates)
+    on_stream.run_until_read(2, "--window", "1h")
+    on_stream.send([edge("a", "b", p=1), edge("b", "c", p=1)])
+    result, log = on_stream.run_until_read(4, "--window", "1h")
+    assert "Restored 0 nodes" in log
+    assert [(seed.node, seed.label) for seed in result.influencers] == [("b", "Bo"), ("c", None)]

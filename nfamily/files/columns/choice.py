@@ -86,6 +86,8 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str)
             f"{name} has no column for the {'target' if 'source' in chosen else 'source'} of an edge; "
             f"{listing(columns)}. Name the two ends with --fields source=…,target=…"
         )
+    for role in ("eligible", "label") if "op" in chosen else ():  # Only update_node reads them.
+        take(role, named(role))
     take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
     if headless and "time" in chosen:
         take("clock", lambda column: column.mostly(_CLOCK.fullmatch))
@@ -137,7 +139,7 @@ def report_columns(choice: Choice, name: str) -> None:
     """Say which column was taken for what, and which for nothing."""
     columns, chosen = choice.columns, choice.places
     unused = [place for place in choice.free() if columns[place].sample]
-    roles = ("op", "source", "target", "node", "p", "time", "clock", "type")
+    roles = ("op", "source", "target", "node", "p", "time", "eligible", "label", "clock", "type")
     words = {"clock": "time of day", "type": "direction"}
     taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
     left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)

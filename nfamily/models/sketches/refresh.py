@@ -68,6 +68,7 @@ def _forget(ranking: Ranking, node: int) -> None:
         evict(ranking, node)
     if ranking.row_of[node] != NONE:
         dismiss(ranking, node)
+        ranking.in_doubt = True
     add(ranking.region, node)
 
 

@@ -8,7 +8,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError
-from nfamily.events import ADD_NODE, OPS, Event
+from nfamily.events import Event
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import BODY_FAILURES, Failure, documented
@@ -50,7 +50,9 @@ def _event_schema() -> dict[str, Any]:
         "anyOf": [
             needs(["add_edge", "remove_edge"], "source", "target"),
             needs(["update_edge"], "op", "source", "target", "p"),
-            needs([*OPS[ADD_NODE:]], "op", "node"),
+            needs(["add_node", "remove_node"], "op", "node"),
+            needs(["update_node"], "op", "node", "eligible"),
+            needs(["update_node"], "op", "node", "label"),
         ]
     }
 
