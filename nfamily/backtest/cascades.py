@@ -16,7 +16,7 @@ import polars as pl
 from nfamily.batches import EventBatch
 from nfamily.compiled import NONE, Ints
 from nfamily.errors import InputError
-from nfamily.files.containers import read_bytes
+from nfamily.files.containers import read_bytes, unpack
 from nfamily.files.options import ReadOptions
 from nfamily.files.reader import _read, read_file
 from nfamily.records.fields import parse_fields
@@ -44,7 +44,7 @@ def read_cascades(path: str | PathLike[str], options: ReadOptions, events: Event
 def _with_cascades_as_sources(path: str, options: ReadOptions) -> EventBatch | None:
     if path == "-" or not Path(path).is_file():  # A pipe can be read only once.
         return None
-    choice = _read(read_bytes(path, path), path, options).choice
+    choice = _read(unpack(read_bytes(path, path), path), path, options).choice
     if "cascade" not in ((choice.columns[place].name or "").casefold() for place in choice.free()):
         return None
     named = parse_fields(options.fields) | {"source": "cascade", "target": choice.column("target").name or ""}

@@ -1,5 +1,6 @@
 """`nfamily backtest`: what it prints and draws, and what it refuses."""
 
+import gzip
 import json
 import sys
 
@@ -33,9 +34,10 @@ def test_json_gives_each_methods_means(nfamily, log):
     assert "observed" in found["caveat"]
 
 
-def test_cascades_are_found_under_named_fields_in_json_lines_and_before_until(nfamily, tmp_path):
+def test_cascades_are_found_under_named_fields_in_packed_json_lines_and_before_until(nfamily, tmp_path):
     names = ("who", "whose", "at", "cascade")
-    (tmp_path / "log").write_text("\n".join(json.dumps(dict(zip(names, row, strict=True))) for row in ROWS))
+    lines = "\n".join(json.dumps(dict(zip(names, row, strict=True))) for row in ROWS)
+    (tmp_path / "log").write_bytes(gzip.compress(lines.encode()))
     options = [*TIMING[:-1], "--fields", "source=whose,target=who,time=at", "--at", 60, "--until", 64, "--json"]
     [found] = nfamily("backtest", tmp_path / "log", *options).documents
     assert found["methods"][1]["counts"] == {"direct": [4], "onward": [8], "descendants": [6]}
