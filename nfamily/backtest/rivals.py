@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import from_json
 
 from nfamily.compiled import Floats, Longs
 from nfamily.graph.ids import key_of
@@ -36,9 +37,15 @@ def pagerank(past: Snapshot) -> Floats:
     return rank
 
 
-def highest(scores: Floats, ids: list[str], k: int) -> list[str]:
+def eligible_nodes(past: Snapshot, exclude: frozenset[str]) -> dict[str, int]:
+    """The ids that may be seeds, each with its place."""
+    barred = exclude.union(from_json(past.arrays["profiles"].tobytes())["ineligible"])
+    return {name: place for place, name in enumerate(past.ids) if name not in barred}
+
+
+def highest(scores: Floats, eligible: dict[str, int], k: int) -> list[str]:
     """Ties go as in the engine. Rounding keeps the order of a sum from deciding one."""
-    scores = scores.round(9)
+    ids, scores = list(eligible), scores[list(eligible.values())].round(9)
     contenders = np.flatnonzero(scores >= np.sort(scores)[-k:].min(initial=np.inf)).tolist()
     return [ids[node] for node in sorted(contenders, key=lambda node: (-scores[node], key_of(ids[node])))[:k]]
 

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 from nfamily.backtest import rivals
 from nfamily.backtest.cuts import Schedule, split_for_tuning
@@ -33,7 +34,14 @@ _LEAST_WORK = {
 }
 
 Chooser = Callable[[Snapshot, Settings], Result]
-Step = tuple[Snapshot, Future]
+
+
+class Step(NamedTuple):
+    """One cut."""
+
+    past: Snapshot
+    eligible: dict[str, int]
+    future: Future
 
 
 def run_backtest(
@@ -92,13 +100,14 @@ def _walk(
         keeper.stage(events[read:start])
         keeper.advance(cut - 1)
         read, ahead = start, events[start:end].oriented(reverse=settings.reverse, undirected=settings.undirected)
-        yield keeper.snapshot(), Future(ahead, None if cascades is None else cascades[start:end])
+        past, future = keeper.snapshot(), Future(ahead, None if cascades is None else cascades[start:end])
+        yield Step(past, rivals.eligible_nodes(past, settings.exclude), future)
 
 
 def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: Chooser) -> dict[str, float]:
     reach, degree = defaultdict(list), []
-    for past, future in steps:
-        degree.append(future.reach(rivals.highest(rivals.degree(past), past.ids, k)))
+    for past, eligible, future in steps:
+        degree.append(future.reach(rivals.highest(rivals.degree(past), eligible, k)))
         for options, settings in grid.items():
             reach[options].append(future.reach(choose(past, settings).seeds))
     return merits(reach, degree)
@@ -108,15 +117,15 @@ def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: C
     seeds: dict[str, list[list[str]]] = defaultdict(list)
     reach: dict[str, list[Reach]] = defaultdict(list)
     notices: list[Notice] = []
-    for past, future in steps:
+    for past, eligible, future in steps:
         results = {name: choose(past, settings) for name, settings in ours.items()}
         notices += results["nfamily"].notices
         for name, result in results.items():
             seeds[name].append(result.seeds)
         for name, score in _RIVALS.items():
-            seeds[name].append(rivals.highest(score(past), past.ids, k))
+            seeds[name].append(rivals.highest(score(past), eligible, k))
         seeds["never_updated"].append(seeds["nfamily"][0])
-        seeds["hindsight"].append(future.best_seeds(past.ids, k))
+        seeds["hindsight"].append(future.best_seeds(eligible, k))
         for name, chosen in seeds.items():
             reach[name].append(future.reach(chosen[-1]))
     for code, count in Counter(notice.code for notice in notices).items():

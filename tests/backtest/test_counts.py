@@ -151,6 +151,22 @@ def test_changing_the_future_cannot_change_the_seeds(tune):
     assert one["degree"].counts != other["degree"].counts
 
 
+def test_no_method_picks_an_excluded_node():
+    def picked(events, **options):
+        found = backtest(events, **TIMING, samples=8, **options)
+        assert all(len(seeds) == K for seeds in found["degree"].seeds)
+        return {seed for method in found.methods for seeds in method.seeds for seed in seeds}
+
+    assert picked(stream(2)) >= {"n0", "n1"}
+    assert not picked(stream(2), exclude="n0,n1") & {"n0", "n1"}
+
+
+def test_a_cut_in_a_silence_has_no_seeds_and_no_reach():
+    edges = [event for event in stream(1) + stream(2, start=START + 9000) if "node" not in event]
+    found = backtest(edges, **TIMING, at=START + 5000)
+    assert {(method.direct, *method.seeds[0]) for method in found.methods} == {(0,)}
+
+
 def test_cuts_lie_evenly_by_event_from_30_to_85_percent():
     events = [{"source": "a", "target": f"b{number}", "time": START + number**2} for number in range(101)]
     cuts = backtest(events[::-1], **TIMING, samples=1).cuts
