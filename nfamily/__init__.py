@@ -1,6 +1,7 @@
 """Always know the top-k influencers of a changing graph.
 
-The names in `__all__` are the public API. Everything else may change between releases.
+The names in `__all__` are the public API, with those of `nfamily.backtest`. Everything else may change between
+releases.
 """
 
 from importlib import import_module

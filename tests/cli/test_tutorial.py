@@ -37,3 +37,7 @@ def test_each_command_runs_and_prints_about_what_the_page_shows(nfamily, tmp_pat
             printed = run.out[run.out.index(shown.splitlines()[0]) :].splitlines()[: shown.count("\n")]
             assert_alike("\n".join(printed), shown)
     assert (tmp_path / "backtest.png").exists()
+
+    (tmp_path / "backtest.png").unlink()
+    exec(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "backtest.md").read_text("utf-8"), re.S)[0], {})
+    assert (tmp_path / "backtest.png").exists()
