@@ -60,10 +60,11 @@ def test_make_test_runs_pytest():
     assert "1 passed" in run("sh", "-c", make_test, cwd=ROOT, env=OWN_MAKE | {"ARGS": one_test})
 
 
-def test_file_commands_rank_the_author_first(tmp_path):
-    write, solve, replay = lines_of("printf ", "nfamily ")
-    run("sh", "-c", write, cwd=tmp_path)
-    assert re.search(r"^ *1 .* ana$", run("sh", "-c", solve, cwd=tmp_path), re.MULTILINE)
+def test_file_commands_print_the_ranking_that_is_shown(tmp_path):
+    *writes, solve, replay = lines_of("printf ", "nfamily ")
+    run("sh", "-c", "\n".join(writes), cwd=tmp_path)
+    (shown,) = re.findall(r"^```text\n(.*?)^```", README, re.DOTALL | re.MULTILINE)
+    assert run("sh", "-c", solve, cwd=tmp_path).startswith(shown)
     results = [json.loads(line) for line in run("sh", "-c", replay, cwd=tmp_path).splitlines()]
     assert len(results) > 1
     assert results[0]["influencers"][0]["node"] == "ana"
