@@ -4,8 +4,6 @@ Events have no such field, so the file is read again with that column in the pla
 """
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
@@ -13,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from nfamily.backtest.messages import logging_only
 from nfamily.batches import EventBatch
 from nfamily.compiled import NONE, Ints
 from nfamily.errors import InputError
@@ -26,7 +25,7 @@ log = logging.getLogger("nfamily")
 
 def read_cascades(path: str | PathLike[str], options: ReadOptions, events: EventBatch) -> Ints | None:
     """For each of the file's `events`, a number for its cascade, or NONE. None if the file has no such column."""
-    with _unlogged():
+    with logging_only(lambda record: False):  # The first reading has said all that there is to say.
         marked = _with_cascades_as_sources(fspath(path), options)
     if marked is None:
         return None
@@ -58,17 +57,3 @@ def _with_cascades_as_sources(path: str, options: ReadOptions) -> EventBatch | N
 def _numbered(events: EventBatch, keys: list[str]) -> pl.DataFrame:
     rows = pl.DataFrame({"time": events.time, "target": pl.Series(events.ids, dtype=pl.String).gather(events.target)})
     return rows.select(*keys, number=pl.int_range(pl.len()).over(keys))
-
-
-@contextmanager
-def _unlogged() -> Iterator[None]:
-    """The first reading has said all that there is to say about the file."""
-
-    def refuse(record: logging.LogRecord) -> bool:
-        return False
-
-    log.addFilter(refuse)
-    try:
-        yield
-    finally:
-        log.removeFilter(refuse)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from nfamily.backtest import rivals
 from nfamily.backtest.cuts import Schedule, split_for_tuning
 from nfamily.backtest.future import Future, Reach
+from nfamily.backtest.messages import first_of_its_kind, logging_only
 from nfamily.backtest.report import Backtest, Score, Tuning
 from nfamily.backtest.tuning import candidates, merits, options_of
 from nfamily.batches import EventBatch
@@ -60,12 +61,13 @@ def run_backtest(
     given = settings.model_copy(update={"slide": MILLISECOND, "clock": "event"})
     cuts = schedule.cuts(events.time)
     earlier, cuts = split_for_tuning(cuts, schedule.horizon) if tune else ([], cuts)
-    grid, runs = candidates(given), 0
+    grid, runs, is_new = candidates(given), 0, first_of_its_kind()
     total = len(earlier) * len(grid) + len(cuts) * (1 + tune)
 
     def choose(past: Snapshot, settings: Settings) -> Result:
         nonlocal runs
-        result, runs = Tracker.restore(past, settings).result, runs + 1
+        with logging_only(is_new):
+            result, runs = Tracker.restore(past, settings).result, runs + 1
         progress(runs / total)
         return result
 

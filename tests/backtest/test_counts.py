@@ -167,6 +167,12 @@ def test_a_cut_in_a_silence_has_no_seeds_and_no_reach():
     assert {(method.direct, *method.seeds[0]) for method in found.methods} == {(0,)}
 
 
+def test_what_is_amiss_at_every_cut_is_said_once(caplog):
+    backtest(stream(1), **TIMING, model="lt", weights="uniform:0.9", samples=2)
+    assert sum("sum above 1" in message for message in caplog.messages) == 1
+    assert sum(message.startswith("undersampled, at 12 of 12 cuts") for message in caplog.messages) == 1
+
+
 def test_cuts_lie_evenly_by_event_from_30_to_85_percent():
     events = [{"source": "a", "target": f"b{number}", "time": START + number**2} for number in range(101)]
     cuts = backtest(events[::-1], **TIMING, samples=1).cuts
