@@ -1,9 +1,16 @@
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
+from nfamily.transport.connections import RedisConnection
+from nfamily.transport.errors import UnavailableError
+from nfamily.transport.redis.view import StoreView
+from nfamily_cli.sending.delivery import chunks
 from nfamily_service import limits
 from tests.service.parts import apply, error_of, star
+from tests.support.data import dataset
 from tools.processes import wait_until
 
 
@@ -83,3 +90,43 @@ def test_plans_and_lookups_are_answered_on_the_live_graph(api, start_worker):
     report = api.get("/v1/node", params={"node": "us"}).json()
     assert [report[field] for field in ("rank", "spread", "gain", "overlaps", "eligible")] == [None, 10, 10, [], False]
     assert api.get("/v1/node", params={"node": "nobody"}).status_code == 404
+
+
+def test_forty_questions_at_once_on_digg_are_all_answered_while_events_flow(api, start_worker):
+    events = dataset("digg")
+    start_worker("--samples", "2")
+    for chunk in chunks([events]):
+        assert api.post("/v1/events", content=b"\n".join(chunk)).status_code == 202
+    wait_until(lambda: api.get("/v1/influencers").json()["events"]["read"] == len(events))
+    seeds = [seed["node"] for seed in api.get("/v1/influencers").json()["influencers"]]
+    questions = [partial(api.post, "/v1/spread", json={"seeds": seeds[:count]}) for count in range(1, 31)]
+    questions += [
+        partial(api.get, route, params={"node": seed}) for route in ("/v1/node", "/v1/reach") for seed in seeds[:4]
+    ]
+    questions += [partial(api.post, "/v1/plan", json={"k": 5, "include": [seed]}) for seed in seeds[:2]]
+
+    with ThreadPoolExecutor(40) as pool:
+        asked, versions = [pool.submit(question) for question in questions], []
+        while not all(each.done() for each in asked):
+            versions.append(apply(api, star(f"new {len(versions)}", 1))["version"])
+    answers = [each.result() for each in asked]
+    assert [answer.status_code for answer in answers] == [200] * 40
+    assert len(versions) >= 3
+
+
+def test_question_that_cannot_finish_in_time_is_refused_before_the_one_ahead_is_answered(api, start_worker, valkey):
+    start_worker("--samples", "1")
+    apply(api, star("hub", 10_000, p=0.5))
+
+    async def ask_both():
+        view = StoreView(RedisConnection(valkey.url))
+        await view.graphs()  # It connects, so that the questions arrive in order.
+        long = asyncio.create_task(view.ask("default", "spread", '{"seeds": ["hub"], "cascades": 1000000}', 60))
+        await asyncio.sleep(1)
+        with pytest.raises(UnavailableError, match="more questions than it can answer in time"):
+            await view.ask("default", "reach", '{"node": "hub"}', 1)
+        assert not long.done()
+        assert "spread" in await long
+        await view.close()
+
+    asyncio.run(ask_both())

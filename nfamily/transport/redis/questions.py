@@ -11,7 +11,7 @@ from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import Keys
 from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
 
-MAX_WAITING_QUESTIONS = 16
+MAX_WAITING_QUESTIONS = 100  # Each holds a connection of the API.
 _KEPT_SECONDS = 120
 
 _ASK = f"""{EVEN_WHEN_FULL}{NOW}

@@ -132,7 +132,7 @@ class StoreView:
         """Put a question, as JSON, to the graph's active worker, and return its answer, as JSON.
 
         Raises `TimeoutError` after `timeout` seconds, and `UnavailableError` if the worker fails on it or, at once, if
-        there is no active worker or too many questions wait for it.
+        there is no active worker or it cannot answer in time.
         """
         with self._server.translating_errors():
             reply = await ask(self._client, graph, kind, question, timeout)

@@ -1,26 +1,40 @@
-"""Answering questions about the graph beside the stream: one at a time, on a frozen copy."""
+"""Answering questions about the graph beside the stream: one at a time, on a frozen copy.
 
+One thread receives questions, and at once refuses those that would not be answered in time. Another answers the rest.
+"""
+
+import json
 import logging
-import time
+import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from queue import Empty, SimpleQueue
-from threading import Event, Thread
+from threading import Condition, Event, Thread
+from time import monotonic, thread_time
 from typing import Self
 
 from nfamily.questions.answering import answer
+from nfamily.questions.schemas import SIMULATION_SECONDS
 from nfamily.questions.subject import Subject
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.redis.questions import Question, QuestionInbox, Reply
+from nfamily.transport.redis.questions import QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.lease import Lease
+from nfamily_workers.leadership.waiting_line import Waiting, WaitingLine
 
 logger = logging.getLogger(__name__)
 
 # However many questions come, the stream spends at most one part in this many on copies.
 _COPY_SHARE = 10
 _COPY_KEPT_SECONDS = 60
+# While the stream is in a batch for longer than this, the last copy will do.
+_OFFER_SECONDS = 2.0
+
+_BUSY = Reply(outcome="failed", text="the worker has more questions than it can answer in time; try again")
+_GONE = Reply(outcome="failed", text="the worker is no longer the active one; try again")
+_NO_COPY = Reply(outcome="timeout", text="the worker is too busy with its stream to answer")
+_FAILED = Reply(outcome="failed", text="the worker failed to answer; its log has the cause")
 
 
 class Answerer:
@@ -28,50 +42,105 @@ class Answerer:
         self._inbox = QuestionInbox(config.connections.redis, config.graph)
         self._lease = lease
         self._closing = Event()
-        self._requests: SimpleQueue[SimpleQueue[Subject]] = SimpleQueue()
+        self._line = WaitingLine()
+        self._line_changed = Condition()
+        self._offered = Event()  # Clear while a question waits for the stream's thread.
+        self._offered.set()
         self._copy: Subject | None = None
         self._copied_at = self._copy_seconds = 0.0
+        self._good_until = -math.inf  # The copy serves all questions that arrived by then.
 
     def __enter__(self) -> Self:
-        Thread(target=self._keep_answering, name="questions", daemon=True).start()
+        Thread(target=self._keep_receiving, name="questions", daemon=True).start()
+        Thread(target=self._keep_answering, name="answers", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
+        self._dismiss_all()
 
     def offer(self, tracker: Tracker, version: int) -> None:
         """The stream's thread calls this whenever the tracker holds just what result `version` describes."""
-        age = time.monotonic() - self._copied_at
-        if self._requests.empty():
-            if age > _COPY_KEPT_SECONDS:
+        if self._offered.is_set():
+            if monotonic() - max(self._good_until, self._copied_at) > _COPY_KEPT_SECONDS:
                 self._copy = None
             return
+        age = monotonic() - self._copied_at
         if self._copy is None or (self._copy.version != version and age > _COPY_SHARE * self._copy_seconds):
-            started = time.thread_time()
+            started = thread_time()
             self._copy = replace(tracker.subject(), version=version, threads=1)  # The stream keeps a core.
-            self._copy_seconds = time.thread_time() - started
-            self._copied_at = time.monotonic()
-        self._requests.get().put(self._copy)
+            self._copy_seconds = thread_time() - started
+            self._copied_at = monotonic()
+        self._offered.set()
 
-    def _keep_answering(self) -> None:
+    def _keep_receiving(self) -> None:
         while not self._closing.is_set():
             with suppress(UnavailableError):
                 if self._lease.is_held:
                     if asked := self._inbox.take(timeout=1):
-                        self._inbox.reply(asked[0], self._reply(*asked))
+                        self._admit(Waiting(asked[0], monotonic(), monotonic() + asked[1]))
                     continue
+                self._dismiss_all()
             self._closing.wait(0.1)
+        self._dismiss_all()
         self._inbox.close()
 
-    def _reply(self, question: Question, patience: float) -> Reply:
-        request: SimpleQueue[Subject] = SimpleQueue()
-        self._requests.put(request)
+    def _admit(self, new: Waiting) -> None:
+        with self._line_changed:
+            is_admitted = self._line.admit(new)
+            self._line_changed.notify()
+        if not is_admitted:
+            self._send([new], _BUSY)
+
+    def _dismiss_all(self) -> None:
+        with self._line_changed:
+            dismissed = list(self._line.waiting)
+            self._line.waiting.clear()
+        self._send(dismissed, _GONE)
+
+    def _keep_answering(self) -> None:
+        while not self._closing.is_set():
+            with self._line_changed:
+                if not self._line_changed.wait_for(lambda: self._line.waiting, timeout=1):
+                    continue
+                first = self._line.waiting[0]
+            self._answer_first(self._subject_for(first))
+
+    def _subject_for(self, first: Waiting) -> Subject | None:
+        """One offer serves all who wait by then. None if there is no copy by the question's deadline."""
+        if self._copy is None or first.arrived > self._good_until:
+            self._good_until = monotonic()
+            self._offered.clear()
+            if not self._offered.wait(_OFFER_SECONDS) and self._copy is None:
+                self._offered.wait(first.deadline - monotonic())
+        return self._copy
+
+    def _answer_first(self, subject: Subject | None) -> None:
+        with self._line_changed:
+            hopeless = self._line.shed(monotonic())
+            # If the first has changed meanwhile, it may need a newer copy.
+            is_ready = self._line.waiting and self._line.waiting[0].arrived <= self._good_until
+            turn = self._line.start(monotonic()) if subject is not None and is_ready else None
+        self._send(hopeless, _NO_COPY if subject is None else _BUSY)
+        if subject is None or turn is None:
+            return
+        (first, seconds), started, cascades = turn, monotonic(), None
         try:
-            subject = request.get(timeout=patience)
-        except Empty:
-            return Reply(outcome="timeout", text="the worker is too busy with its stream to answer")
-        try:
-            return Reply(outcome="answered", text=answer(question.kind, question.body, subject).decode())
+            text = answer(first.question.kind, first.question.body, subject, seconds).decode()
+            reply = Reply(outcome="answered", text=text)
+            if first.is_simulation:
+                found = json.loads(text)
+                cascades = found.get("cascades", 0)
+                if found.get("cause") == "too_slow" and seconds < SIMULATION_SECONDS:
+                    reply = _BUSY
         except Exception:  # No question may end this thread.
-            logger.exception("A %s question failed", question.kind)
-            return Reply(outcome="failed", text="the worker failed to answer; its log has the cause")
+            logger.exception("A %s question failed", first.question.kind)
+            reply = _FAILED
+        with self._line_changed:
+            self._line.finish(first, monotonic() - started, seconds, cascades)
+        self._send([first], reply)
+
+    def _send(self, askers: Iterable[Waiting], reply: Reply) -> None:
+        with suppress(UnavailableError):
+            for each in askers:
+                self._inbox.reply(each.question, reply)
