@@ -2,10 +2,12 @@
 
 import logging
 import sys
+from collections import Counter
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from nfamily.errors import InputError
 from nfamily_cli.commands.backtest import backtest
@@ -22,6 +24,19 @@ from nfamily_cli.options import expand_groups
 from nfamily_cli.output import CommandError, show_error, show_notices
 
 FAILED, WRONG_INPUT = 1, 2
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The last value of an option wins, which `--exclude a --exclude b` would not lead one to expect."""
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            if times > 1 and not option.multiple:
+                logging.getLogger("nfamily").warning(
+                    "%s is given %d times; only the last counts", option.opts[0], times
+                )
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     name="nfamily",
@@ -46,7 +61,7 @@ COMMANDS: list[Callable[..., None]] = [
     backtest,
 ]
 for command in COMMANDS:
-    app.command()(expand_groups(command))
+    app.command(cls=_Command)(expand_groups(command))
 
 
 def _show_version(wanted: bool) -> None:
