@@ -1,7 +1,7 @@
 """Who may do what: bearer tokens, and for requests without one, a guard against other sites' web pages.
 
 A page on any site can make a visitor's browser post to a local port. By pointing its own name at 127.0.0.1 (DNS
-rebinding) it can also read the answers. It can never attach a token, since this API allows no cross-origin request.
+rebinding) it can also read the answers. It can attach a token only if `--cors-origins` lists its origin.
 """
 
 from contextlib import suppress
@@ -30,6 +30,7 @@ class AccessMiddleware:
         self._app = app
         self._tokens = {"read": config.read_token, "write": config.write_token}
         self._allowed_hosts = frozenset(_name(host.strip()) for host in config.allowed_hosts)
+        self._cors_origins = frozenset(origin.encode() for origin in config.cors_origins)
         # On another address, clients come by names that the API cannot know.
         self._checks_every_host = config.loopback or bool(config.allowed_hosts)
 
@@ -49,9 +50,13 @@ class AccessMiddleware:
         checks_host = self._checks_every_host or (kind == "write" and b"origin" in headers)
         if checks_host and not (_cannot_be_rebound(host) or _name(host) in self._allowed_hosts):
             return failure(403, f"the host name {quoted(host)} is not this service's; add it with --allowed-hosts")
-        if scope["method"] == "POST" and _from_another_origin(headers):
-            return failure(403, "a web page on another origin may not post here")
+        if scope["method"] == "POST" and _from_another_origin(headers) and not self._is_invited(kind, headers):
+            return failure(403, "a web page on another origin may not post here, unless --cors-origins names it")
         return None
+
+    def _is_invited(self, kind: str, headers: dict[bytes, bytes]) -> bool:
+        """`*` lets every page ask questions, but none change the graph without a token."""
+        return headers.get(b"origin") in self._cors_origins or (kind == "read" and b"*" in self._cors_origins)
 
     def _token_refusal(self, kind: str, authorization: bytes) -> Response | None:
         scheme, _, given = authorization.partition(b" ")

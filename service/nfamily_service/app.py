@@ -3,14 +3,16 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
-from typing import Any
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from nfamily_service.access import AccessMiddleware, token_needed
+from nfamily_service.access import AccessMiddleware
 from nfamily_service.config import ApiConfig
+from nfamily_service.cors import CorsMiddleware
+from nfamily_service.description import complete_description
 from nfamily_service.errors import answer_failures
+from nfamily_service.ignored import IgnoredMiddleware
 from nfamily_service.metrics import MetricsMiddleware
 from nfamily_service.pages import add_dashboard
 from nfamily_service.prefix import PrefixMiddleware
@@ -19,7 +21,8 @@ from nfamily_service.service import Service
 
 _DESCRIPTION = """The top-k influencers of a changing graph.
 
-A request that names no `graph` means the API's own, normally `default`. Every failure is `{"error": "the cause"}`."""
+A request that names no `graph` means the API's own, normally `default`. Every failure is `{"error": "the cause"}`.
+A parameter that a route does not know is accepted, and named in the header `Nfamily-Ignored`."""
 
 
 def create_app(config: ApiConfig) -> FastAPI:
@@ -49,33 +52,17 @@ def create_app(config: ApiConfig) -> FastAPI:
     app.state.service = service
     add_dashboard(app)
     answer_failures(app)
+    app.add_middleware(IgnoredMiddleware, routes=app.routes)
     app.add_middleware(AccessMiddleware, config=config)
+    if config.cors_origins:
+        app.add_middleware(CorsMiddleware, origins=config.cors_origins)
     app.add_middleware(MetricsMiddleware, metrics=service.metrics)
     if config.root_path:
         app.add_middleware(PrefixMiddleware, prefix=config.root_path)
-    _describe_tokens(app)
+    complete_description(app)
     return app
 
 
 def end_streams(app: FastAPI) -> None:
     """End the open event streams, which a server that shuts down would wait for. Call it on the app's event loop."""
     app.state.service.streams.end()
-
-
-def _describe_tokens(app: FastAPI) -> None:
-    """The middleware checks tokens, so FastAPI does not know of them."""
-    generate = app.openapi
-
-    def openapi() -> dict[str, Any]:
-        document = generate()
-        document["components"]["securitySchemes"] = {
-            kind: {"type": "http", "scheme": "bearer", "description": f"The `--{kind}-token`, if the API has one."}
-            for kind in ("read", "write")
-        }
-        for path, methods in document["paths"].items():
-            if kind := token_needed(path):
-                for operation in methods.values():
-                    operation["security"] = [{kind: []}, {}]
-        return document
-
-    app.openapi = openapi  # type: ignore[method-assign]

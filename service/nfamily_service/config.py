@@ -11,6 +11,7 @@ from nfamily.transport.connections import Connections
 
 _TOKEN = re.compile(r"[!-~]+")
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
+_ORIGIN = re.compile(r"\*|[a-z][a-z\d+.-]*://([a-z\d_.-]+|\[[a-f\d:]+\])(:\d{1,5})?", re.ASCII)
 _OWN_PATHS = ("v1", "dashboard", "docs", "schemas", "metrics", "healthz", "readyz", "openapi.json")
 
 
@@ -20,6 +21,7 @@ class ApiConfig:
 
     `host` is the address that the server binds. `allowed_hosts` are names by which it is also reached, as behind a
     proxy, and `root_path` is that proxy's prefix. `log_folder` is where the embedded server keeps the event log.
+    `cors_origins` are those whose pages may use the API.
 
     Raises `InputError` for a configuration that would leave writes open to the network by accident.
     """
@@ -34,6 +36,7 @@ class ApiConfig:
     allowed_hosts: tuple[str, ...] = ()
     root_path: str = ""
     log_folder: Path | None = None
+    cors_origins: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         Settings(graph=self.graph)  # Checks the name.
@@ -44,6 +47,7 @@ class ApiConfig:
             raise InputError(f"--root-path is {quoted(self.root_path)}, but must be a plain path such as /nfamily")
         if (first := self.root_path[1:].partition("/")[0]) in _OWN_PATHS:
             raise InputError(f"--root-path may not begin with /{first}, which is one of the API's own paths")
+        object.__setattr__(self, "cors_origins", tuple(map(_as_browsers_send_it, self.cors_origins)))
         if not (self.loopback or self.write_token or self.allow_open_writes):
             raise InputError(
                 f"with --host {self.host}, anyone who reaches this machine could change the graph; "
@@ -56,3 +60,13 @@ class ApiConfig:
             return ip_address(self.host).is_loopback
         except ValueError:
             return self.host.lower() == "localhost"
+
+
+def _as_browsers_send_it(given: str) -> str:
+    origin = re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", given.lower().removesuffix("/"))
+    if not _ORIGIN.fullmatch(origin):
+        raise InputError(
+            f"--cors-origins holds {quoted(given)}, but an origin is a scheme, a host and perhaps a port, "
+            "such as https://app.example.com or http://localhost:3000; * means all"
+        )
+    return origin

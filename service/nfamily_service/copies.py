@@ -7,6 +7,7 @@ also answers, with its growing age, while Redis is down or emptied.
 import asyncio
 import logging
 from dataclasses import replace
+from functools import cached_property
 from time import monotonic
 from typing import NamedTuple
 
@@ -40,6 +41,10 @@ class Copy:
         self.current_at: float | None = None  # when its worker was last alive and caught up
         self.trusted_until = 0.0
         self._cuts: dict[int, Document] = {}
+
+    @cached_property
+    def seeds(self) -> list[str]:
+        return Result.from_json(self.whole.body).seeds
 
     def cut(self, k: int | None) -> Document:
         """The result for the first `k` influencers."""

@@ -21,16 +21,18 @@ class Service:
     def __init__(self, config: ApiConfig) -> None:
         self.config = config
         self.view = StoreView(config.connections.redis)
+        # A subscription or a question holds its connection for long, so neither may use up those of the reads.
         self._subscriptions = StoreView(config.connections.redis)
+        self.questions = StoreView(config.connections.redis)
         self.copies = Copies(self.view)
-        self.streams = Streams(self._subscriptions, self.copies)
         self.graphs = Graphs(config, self.view)
+        self.streams = Streams(self._subscriptions, self.copies, self.graphs)
         self.bodies = Bodies()
         self.metrics = Metrics(lambda: self.streams.clients)
         self.graph_metrics = GraphMetrics(config.graph, self.view, self.graphs, self.copies)
 
     async def close(self) -> None:
-        for part in (self.copies, self.graphs, self._subscriptions, self.view):
+        for part in (self.copies, self.graphs, self._subscriptions, self.questions, self.view):
             await part.close()
 
 

@@ -5,23 +5,40 @@ result, so a slow one skips results and holds up nobody.
 """
 
 import asyncio
+import json
+import math
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import aclosing, contextmanager, suppress
 from dataclasses import dataclass
+from time import monotonic
+
+from starlette.exceptions import HTTPException
 
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.view import StoreView
 from nfamily_service import limits
 from nfamily_service.copies import Copies
+from nfamily_service.graphs import Graphs, has_worker, no_result
 
 KEEP_ALIVE_SECONDS = 15.0
 _RETRY_SECONDS = 1
+_STATUS_SECONDS = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Wishes:
+    """What one client asked for."""
+
+    k: int | None = None
+    only_changes: bool = False
+    notice_events: bool = False
 
 
 @dataclass(slots=True)
 class _Feed:
     follower: asyncio.Task[None]
     clients: set[asyncio.Event]
+    unserved: str | None = None  # why the graph has no worker
 
     def wake(self) -> None:
         for client in self.clients:
@@ -31,9 +48,10 @@ class _Feed:
 class Streams:
     """`view` is for subscriptions alone: each holds a connection, which no request should have to wait for."""
 
-    def __init__(self, view: StoreView, copies: Copies) -> None:
+    def __init__(self, view: StoreView, copies: Copies, graphs: Graphs) -> None:
         self._view = view
         self._copies = copies
+        self._graphs = graphs
         self._feeds: dict[str, _Feed] = {}
         self._ended = False
 
@@ -41,23 +59,31 @@ class Streams:
     def clients(self) -> int:
         return sum(len(feed.clients) for feed in self._feeds.values())
 
-    async def messages(self, graph: str) -> AsyncGenerator[bytes]:
+    async def messages(self, graph: str, wishes: Wishes) -> AsyncGenerator[bytes]:
         """The stream's text. The first message comes at once, or raises `UnavailableError` past a limit."""
         with self._joined(graph) as woken:
             yield b"retry: %d\n\n" % (1000 * _RETRY_SECONDS)
             with suppress(UnavailableError):
                 await self._copies.latest(graph)
-            sent = None
+            feed, seen, seeds, unserved, spoke_at = self._feeds[graph], None, None, None, monotonic()
             while not self._ended:
-                if (copy := self._copies.held(graph)) is not None and copy is not sent:
-                    sent = copy
-                    yield b"id: %d\ndata: %s\n\n" % (copy.version, copy.whole.body)
-                    continue
-                woken.clear()
-                try:
-                    await asyncio.wait_for(woken.wait(), KEEP_ALIVE_SECONDS)
-                except TimeoutError:
+                if (copy := self._copies.held(graph)) is not None and copy is not seen:
+                    seen = copy
+                    if wishes.only_changes:
+                        if copy.seeds[: wishes.k] == seeds:
+                            continue
+                        seeds = copy.seeds[: wishes.k]
+                    yield b"id: %d\ndata: %s\n\n" % (copy.version, copy.cut(wishes.k).body)
+                elif feed.unserved != unserved:
+                    unserved = feed.unserved
+                    yield _notice(graph, unserved, wishes)
+                else:
+                    woken.clear()
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(woken.wait(), spoke_at + KEEP_ALIVE_SECONDS - monotonic())
+                        continue
                     yield b": alive\n\n"
+                spoke_at = monotonic()
 
     def end(self) -> None:
         self._ended = True
@@ -82,7 +108,7 @@ class Streams:
                 self._feeds.pop(graph).follower.cancel()
 
     async def _follow(self, graph: str) -> None:
-        announced = None
+        announced, looked_at = None, -math.inf
         # Redis's client can swallow a cancellation, so the loops also look whether they are still wanted.
         while self._follows(graph):
             try:
@@ -91,11 +117,33 @@ class Streams:
                         await self._copies.refresh(graph)
                         if not self._follows(graph):
                             return
+                        feed = self._feeds[graph]
                         if self._copies.held(graph) is not announced:
                             announced = self._copies.held(graph)
-                            self._feeds[graph].wake()
+                            feed.wake()
+                        if monotonic() - looked_at >= _STATUS_SECONDS:
+                            looked_at, unserved = monotonic(), await self._why_unserved(graph)
+                            if unserved != feed.unserved:
+                                feed.unserved = unserved
+                                feed.wake()
             except UnavailableError:
                 await asyncio.sleep(_RETRY_SECONDS)
 
+    async def _why_unserved(self, graph: str) -> str | None:
+        try:
+            status = await self._graphs.status(graph)
+        except HTTPException as mistake:
+            return mistake.detail
+        if status is None:
+            return str(no_result(graph, None))
+        return None if has_worker(status) else f"graph {graph} has no worker; the last one's state is {status.state}"
+
     def _follows(self, graph: str) -> bool:
         return graph in self._feeds and self._feeds[graph].follower is asyncio.current_task()
+
+
+def _notice(graph: str, unserved: str | None, wishes: Wishes) -> bytes:
+    """A comment unless events are wanted: many clients take every `data:` line for a result, whatever its event."""
+    notice = {"code": "unserved" if unserved else "served", "message": unserved or f"graph {graph} has a worker"}
+    form = b"event: notice\ndata: %s\n\n" if wishes.notice_events else b": notice %s\n\n"
+    return form % json.dumps(notice).encode()

@@ -1,5 +1,6 @@
 import sys
 
+from nfamily.events import FIELDS_OF
 from tests.service.parts import apply, star
 
 # A 503 is the documented answer for a graph that has no worker, and most generated names have none.
@@ -32,3 +33,13 @@ def test_schemathesis_finds_no_crash_and_no_undocumented_answer(api, start_worke
     assert api.get("/v1/influencers").json()["events"]["read"] > 3
     assert worker.running
     assert "Traceback" not in caplog.text + worker.log
+
+
+def test_document_names_its_event_and_operations(api):
+    document = api.get("/openapi.json").json()
+    operations = [operation for methods in document["paths"].values() for operation in methods.values()]
+    ids = [operation["operationId"] for operation in operations]
+    assert {"influencers", "send_events", "plan", "stream"} < set(ids)
+    assert len(set(ids)) == len(ids)
+    fields = document["components"]["schemas"]["Event"]["properties"]
+    assert all("anyOf" in fields[field] for used in FIELDS_OF.values() for field in used)

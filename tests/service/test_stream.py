@@ -1,11 +1,13 @@
 import json
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
 import pytest
 
 from nfamily_service import limits, streams
 from nfamily_service.app import end_streams
-from tests.service.parts import error_of
+from tests.service.parts import Publisher, error_of
 from tools.processes import wait_until
 
 
@@ -96,3 +98,41 @@ def test_stream_past_a_limit_is_503(api, listen, monkeypatch, limit, cause):
     monkeypatch.setattr(limits, limit, 2)
     listen(graph="a"), listen(graph="b")
     assert cause in error_of(api.get("/v1/stream"), 503)
+
+
+def test_stream_cut_to_k_can_keep_to_changes_of_those_seeds(listen, worker):
+    worker.publish(1, {"ana": 3, "bo": 2, "cy": 1})
+    every, changes = listen(k=2), listen(k=2, only="changes")
+    first = next_result(changes)
+    assert ([seed["node"] for seed in first["influencers"]], first["spread"]) == (["ana", "bo"], 5)
+    assert next_result(every) == first
+    for version, gains in enumerate([{"ana": 9, "bo": 2, "di": 1}, {"bo": 9, "ana": 2}, {"bo": 8, "ana": 2}, {}], 2):
+        worker.publish(version, gains)
+        assert next_result(every)["version"] == version
+    assert [next_result(changes)["version"] for _ in range(2)] == [3, 5]
+
+
+def test_stream_of_changes_says_that_it_is_alive_while_results_bring_none(listen, worker, monkeypatch):
+    monkeypatch.setattr(streams, "KEEP_ALIVE_SECONDS", 0.5)
+    worker.publish(1)
+    lines, versions = listen(only="changes"), count(2)
+    next_result(lines)
+    with ThreadPoolExecutor() as pool:
+        alive = pool.submit(lambda: ": alive" in lines)
+        wait_until(lambda: worker.publish(next(versions)) and alive.done())
+    assert alive.result()
+
+
+def test_graph_that_nobody_serves_gets_a_notice_that_no_client_takes_for_a_result(listen, worker, valkey):
+    plain, wanting = listen(graph="typo"), listen(graph="typo", notices=True)
+    unserved = {"code": "unserved", "message": "no worker has served graph typo; the graphs are default"}
+    assert [next(plain) for _ in range(3)] == ["retry: 1000", "", f": notice {json.dumps(unserved)}"]
+    assert "event: notice" in wanting
+    assert next_result(wanting) == unserved
+
+    late = Publisher(valkey, "typo")
+    assert next_result(wanting)["code"] == "served"
+    late.report(state="stopped")
+    assert "state is stopped" in next_result(wanting)["message"]
+    late.publish(1)
+    assert next_result(plain)["version"] == 1

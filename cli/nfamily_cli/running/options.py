@@ -136,6 +136,14 @@ class ApiOptions:
         str | None,
         _api("--allowed-hosts", "Host names by which a proxy reaches the API, with commas between.", metavar="NAMES"),
     ] = None
+    cors_origins: Annotated[
+        str | None,
+        _api(
+            "--cors-origins",
+            "Origins whose pages may use the API, such as `https://app.example.com`, with commas between.",
+            metavar="ORIGINS",
+        ),
+    ] = None
     root_path: Annotated[
         str | None,
         _api("--root-path", "The path under which a proxy serves the API, such as `/nfamily`.", metavar="PATH"),
@@ -168,5 +176,6 @@ class ApiOptions:
             write_token=self.write_token,
             allow_open_writes=self.allow_open_writes,
             allowed_hosts=tuple((self.allowed_hosts or "").replace(",", " ").split()),
+            cors_origins=tuple((self.cors_origins or "").replace(",", " ").split()),
             root_path=f"/{(self.root_path or '').strip('/')}".rstrip("/"),
         )

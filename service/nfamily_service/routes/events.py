@@ -11,6 +11,7 @@ from nfamily.errors import InputError
 from nfamily.events import Event
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
+from nfamily_service.description import named
 from nfamily_service.errors import BODY_FAILURES, Failure, documented
 from nfamily_service.intake import Rejection, read_events
 from nfamily_service.limits import MAX_DEAD_LETTERS, MAX_EVENTS
@@ -62,7 +63,9 @@ _BODY = {
     "required": True,
     "content": {
         "application/json": {
-            "schema": {"anyOf": [_EVENT, {"type": "array", "items": _EVENT, "minItems": 1, "maxItems": MAX_EVENTS}]},
+            "schema": {
+                "anyOf": [named(Event), {"type": "array", "items": named(Event), "minItems": 1, "maxItems": MAX_EVENTS}]
+            },
             "example": {"source": "ana", "target": "bo"},
         },
         "application/x-ndjson": {

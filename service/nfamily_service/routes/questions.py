@@ -1,5 +1,6 @@
 """Questions about the live graph. The worker holds that graph, so the API passes them on."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from nfamily.errors import InputError, explain
 from nfamily.events import MAX_ID_LENGTH
+from nfamily.json_text import parse_json
 from nfamily.questions.schemas import (
     DEFAULT_REACHED,
     MAX_REACHED,
@@ -23,7 +25,9 @@ from nfamily.questions.schemas import (
     SpreadQuestion,
 )
 from nfamily_service import limits
+from nfamily_service.description import named
 from nfamily_service.errors import BODY_FAILURES, documented
+from nfamily_service.ignored import note_ignored
 from nfamily_service.service import Graph, Service, Shared
 
 router = APIRouter(tags=["Questions"])
@@ -33,9 +37,7 @@ _Node = Annotated[str, Query(min_length=1, max_length=MAX_ID_LENGTH)]
 
 
 def _body(question: type[Question]) -> dict[str, Any]:
-    return {
-        "requestBody": {"required": True, "content": {"application/json": {"schema": question.model_json_schema()}}}
-    }
+    return {"requestBody": {"required": True, "content": {"application/json": {"schema": named(question)}}}}
 
 
 @router.post(
@@ -78,6 +80,7 @@ async def _ask_posted(
     request: Request, service: Service, graph: str, kind: str, form: type[Question], if_empty: bytes = b""
 ) -> Response:
     async with service.bodies.read(request) as body:
+        note_ignored(request.scope, await run_in_threadpool(_unknown_members, body, form))
         try:
             question = await run_in_threadpool(form.model_validate_json, body or if_empty)
         except ValidationError as error:
@@ -85,9 +88,16 @@ async def _ask_posted(
         return await _ask(service, graph, kind, question)
 
 
+def _unknown_members(body: bytes, form: type[Question]) -> list[str]:
+    with suppress(InputError):
+        if isinstance(members := parse_json(body), dict):
+            return [name for name in members if name and name not in form.model_fields]
+    return []
+
+
 async def _ask(service: Service, graph: str, kind: str, question: BaseModel) -> Response:
     await service.graphs.status(graph)  # A mistaken name is a 404, not a missing worker.
-    reply = await service.view.ask(graph, kind, question.model_dump_json(), limits.QUESTION_SECONDS)
+    reply = await service.questions.ask(graph, kind, question.model_dump_json(), limits.QUESTION_SECONDS)
     try:
         refusal = Refusal.model_validate_json(reply)
     except ValidationError:

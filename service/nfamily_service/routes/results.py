@@ -3,7 +3,7 @@
 import re
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.responses import StreamingResponse
@@ -11,10 +11,12 @@ from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError
 from nfamily.results import Result
+from nfamily.settings import MAX_K
 from nfamily.times import parse_instant
 from nfamily_service.errors import documented
 from nfamily_service.limits import MAX_HISTORY_PAGE
 from nfamily_service.service import Graph, Shared
+from nfamily_service.streams import Wishes
 
 router = APIRouter(tags=["Results"])
 
@@ -31,9 +33,17 @@ class History(BaseModel):
     next: int | None = Field(description="Pass it as `before` for the next page; null on the last.")
 
 
-async def _messages(service: Shared, graph: Graph) -> AsyncIterator[AsyncGenerator[bytes]]:
+async def _messages(
+    service: Shared,
+    graph: Graph,
+    k: Annotated[int | None, Query(ge=1, le=MAX_K, description="Keep the first k influencers of each result.")] = None,
+    only: Annotated[
+        Literal["changes"] | None, Query(description="Send a result only if those seeds or their order changed.")
+    ] = None,
+    notices: Annotated[bool, Query(description="Send notices as events named `notice`, not as comments.")] = False,
+) -> AsyncIterator[AsyncGenerator[bytes]]:
     """As a dependency, the stream is closed however the response ends."""
-    async with aclosing(service.streams.messages(graph)) as messages:
+    async with aclosing(service.streams.messages(graph, Wishes(k, only == "changes", notices))) as messages:
         yield messages
 
 

@@ -1,0 +1,67 @@
+"""Naming the parameters that a route does not know, so that a misspelt or misplaced one does not pass unseen."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from textwrap import shorten
+from urllib.parse import quote
+
+from fastapi.dependencies.utils import get_flat_params
+from fastapi.params import Query
+from fastapi.routing import APIRoute
+from starlette._utils import get_route_path
+from starlette.datastructures import QueryParams
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+IGNORED_HEADER = "Nfamily-Ignored"
+_MEMBERS = "nfamily.ignored"
+# Proxies commonly allow 4 kB for all headers of a response.
+_NAME_LENGTH, _HEADER_LENGTH = 64, 1000
+
+
+def note_ignored(scope: Scope, members: Iterable[str]) -> None:
+    """Add members of a posted body to the header."""
+    scope[_MEMBERS] = tuple(members)
+
+
+class IgnoredMiddleware:
+    def __init__(self, app: ASGIApp, routes: Sequence[BaseRoute]) -> None:
+        self._app = app
+        self._known = {
+            route.path: _query_names(route)
+            for route in routes
+            if isinstance(route, APIRoute) and route.include_in_schema
+        }
+        self._unknown = lru_cache(maxsize=64)(self._find_unknown)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        query = scope.get("query_string")
+        unknown = self._unknown(get_route_path(scope), query) if query else ()
+        if not unknown and scope.get("method") != "POST":
+            await self._app(scope, receive, send)
+            return
+
+        async def naming_send(message: Message) -> None:
+            if message["type"] == "http.response.start" and (names := (*unknown, *scope.get(_MEMBERS, ()))):
+                message["headers"] = [*message["headers"], (IGNORED_HEADER.lower().encode(), _as_header(names))]
+            await send(message)
+
+        await self._app(scope, receive, naming_send)
+
+    def _find_unknown(self, path: str, query: bytes) -> tuple[str, ...]:
+        if path not in self._known:
+            return ()
+        return tuple(name for name in QueryParams(query) if name and name not in self._known[path])[:_HEADER_LENGTH]
+
+
+def _query_names(route: APIRoute) -> set[str]:
+    solved = {field.alias for field in get_flat_params(route.dependant) if isinstance(field.field_info, Query)}
+    return solved | {each["name"] for each in (route.openapi_extra or {}).get("parameters", ())}
+
+
+def _as_header(names: Sequence[str]) -> bytes:
+    """Percent-encoded, so that no name can end the header or pass for two."""
+    encoded = (quote(name[:_NAME_LENGTH], safe="", errors="replace") for name in names[:_HEADER_LENGTH])
+    return shorten(
+        ", ".join(dict.fromkeys(encoded)), _HEADER_LENGTH, placeholder=" ...", break_on_hyphens=False
+    ).encode()
