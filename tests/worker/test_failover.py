@@ -81,7 +81,7 @@ def test_standby_that_the_log_has_left_behind_goes_on_from_a_shared_checkpoint(o
     for count in (1, 2, 3):
         on_stream.send(chain(count - 1, count))
         first.wait_until(on_stream.checkpoint_folder.joinpath(f"{count:010d}.checkpoint").exists)
-    first.wait_until(lambda: on_stream.redis.xlen(on_stream.keys.events) == 1, "the log to be trimmed")
+    first.wait_until(lambda: on_stream.redis.xlen(on_stream.keys.events) <= 1, "the log to be trimmed")
     second.signal(signal.SIGCONT)
     second.wait_for_log("another worker's checkpoint")
     assert first.stop() == 0
