@@ -14,8 +14,11 @@ export class ApiError extends Error {
 export const hasToken = () => sessionStorage.getItem(TOKEN) !== null;
 export const setToken = (token) => sessionStorage.setItem(TOKEN, token);
 
-export async function get(route, query, signal) {
-  const response = await request(route, query, AbortSignal.any([signal, AbortSignal.timeout(SILENCE_MS)]));
+export const get = (route, query, signal) => call(route, query, signal);
+export const post = (route, query, body, signal) => call(route, query, signal, { method: "POST", body: JSON.stringify(body) });
+
+async function call(route, query, signal, options) {
+  const response = await request(route, query, AbortSignal.any([signal, AbortSignal.timeout(SILENCE_MS)]), options);
   return response.json();
 }
 
@@ -35,9 +38,9 @@ export async function* results(graph, signal) {
   }
 }
 
-async function request(route, query, signal) {
+async function request(route, query, signal, options) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
-  const response = await fetch(`v1/${route}?${new URLSearchParams(query)}`, { headers, signal, cache: "no-store" });
+  const response = await fetch(`v1/${route}?${new URLSearchParams(query)}`, { headers, signal, cache: "no-store", ...options });
   if (response.ok) return response;
   const body = await response.json().catch(() => ({}));
   throw new ApiError(response.status, body.error ?? `the API answered ${response.status}`);

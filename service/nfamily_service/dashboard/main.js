@@ -2,8 +2,12 @@
 
 import { setToken } from "./api.js";
 import { byId, html } from "./dom.js";
+import { downloadChart, downloadRanking } from "./downloads.js";
 import { drawFigures, drawSettings } from "./figures.js";
+import { drawLookup, suggest } from "./lookup.js";
 import { drawNotices } from "./notices.js";
+import { drawPlan } from "./plan.js";
+import { Questions } from "./questions.js";
 import { drawRanking, onPick } from "./ranking.js";
 import { drawRanks } from "./ranks.js";
 import { drawReach } from "./reach.js";
@@ -13,6 +17,7 @@ import { Watch } from "./watch.js";
 
 const picker = byId("graph");
 let watch = null;
+let questions = null;
 let drawPending = false;
 
 const namedGraph = () => new URLSearchParams(location.search).get("graph");
@@ -20,6 +25,7 @@ const namedGraph = () => new URLSearchParams(location.search).get("graph");
 function open(graph = namedGraph() ?? "default") {
   watch?.stop();
   watch = new Watch(graph, redraw);
+  questions = new Questions(watch);
   document.title = `${graph} · nfamily`;
   redraw();
 }
@@ -38,7 +44,13 @@ function draw() {
   drawNotices(watch);
   drawSettings(watch);
   if (watch.result) drawFigures(watch);
+  byId("search").hidden = byId("questions").hidden = byId("panels").hidden;
   if (byId("panels").hidden) return;
+  // Both cards are shown or hidden first, since each one's width depends on the other.
+  byId("lookup").hidden = !questions.lookup.isOpen;
+  byId("plan").hidden = !questions.plan.isOpen;
+  drawLookup(questions);
+  drawPlan(questions);
   for (const drawPanel of [drawRanking, drawReach, drawSpreadOverTime, drawSpreadAgainstK, drawRanks]) drawPanel(watch);
 }
 
@@ -50,6 +62,54 @@ function drawPicker() {
   if (picker.value !== watch.graph) picker.value = watch.graph;
 }
 
+/** Brings a card into view, once it is drawn. */
+function reveal(card, { focus }) {
+  requestAnimationFrame(() => {
+    if (focus) byId(card).querySelector("h2").focus({ preventScroll: true });
+    byId(card).scrollIntoView({ block: "nearest" });
+  });
+}
+
+/** What a button does, by its `data-action`. Each gets the button's value. */
+const actions = {
+  "look-up": (node) => {
+    if (!node && !watch.chosen) return;
+    questions.lookUp(node || watch.chosen);
+    reveal("lookup", { focus: true });
+  },
+  "look-up-again": () => questions.lookUp(),
+  "close-lookup": () => {
+    questions.lookup.close();
+    watch.pick(watch.chosen);
+    byId("sought").focus();
+  },
+  pin: (node) => questions.toggle(node, "pin"),
+  exclude: (node) => questions.toggle(node, "exclude"),
+  plan: () => {
+    questions.tryPlan();
+    reveal("plan", { focus: true });
+  },
+  "close-plan": () => {
+    questions.dropPlan();
+    byId("try-plan").focus();
+  },
+  csv: () => downloadRanking(watch),
+  svg: (chart) => downloadChart(byId(chart), watch),
+};
+
+addEventListener("click", ({ target }) => {
+  const button = target.closest("[data-action]");
+  if (button) actions[button.dataset.action](button.value);
+});
+byId("sought").addEventListener("focus", () => suggest(watch));
+byId("search").addEventListener("submit", (event) => {
+  event.preventDefault();
+  // Spaces around a pasted name are dropped, unless they are part of an id that the page knows.
+  const typed = byId("sought").value;
+  const isKnown = [...byId("suggestions").options].some(({ value }) => value === typed);
+  questions.lookUp(isKnown ? typed : typed.trim() || typed);
+  reveal("lookup", { focus: false });
+});
 picker.addEventListener("change", () => {
   history.pushState(null, "", `?${new URLSearchParams({ graph: picker.value })}`);
   open();

@@ -1,8 +1,10 @@
 // The ranking. Each node keeps its row, so that focus stays with it and a move can be seen.
 
 import { byId, html, setAttribute, setText } from "./dom.js";
-import { amount, moment } from "./format.js";
+import { amount, moment, plusOrMinus } from "./format.js";
+import { fitNames, fullName, namesOf, STRUCK_PIXELS, struckNames } from "./names.js";
 
+const SHORT_NAME = 13;
 const list = byId("ranking");
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 let rows = new Map();
@@ -27,28 +29,35 @@ export function onPick(pick) {
   });
 }
 
-export function drawRanking({ result: { influencers, bound, window }, timeline: { baseline }, series, chosen }) {
+export function drawRanking({ result: { influencers, bound, window }, timeline: { baseline }, series, chosen, labels }) {
   const ranksBefore = new Map(baseline.seeds.map((node, place) => [node, place + 1]));
   const largest = Math.max(...influencers.map(({ gain }) => gain)) || 1;
   rows = new Map(influencers.map(({ node }) => [node, rows.get(node) ?? emptyRow(node)]));
-  for (const { rank, node, gain, error } of influencers) {
+  const names = namesOf([...rows.keys()], labels);
+  const tabStop = rows.has(chosen) ? chosen : influencers[0]?.node;
+  for (const { rank, node, gain, error, label } of influencers) {
     const button = rows.get(node).firstChild;
-    const [rankCell, , moveCell, bar, gainCell, errorCell] = button.children;
+    const [rankCell, nameCell, moveCell, bar, gainCell, errorCell] = button.children;
     const [kind, sign] = move(ranksBefore.get(node), rank);
     setText(rankCell, String(rank));
+    setText(nameCell, names.get(node));
     setText(gainCell, amount(gain));
-    setText(errorCell, error ? `± ${amount(error)}` : "");
+    setText(errorCell, plusOrMinus(error));
     setText(moveCell, sign);
     moveCell.className = `move ${kind}`;
     bar.style.width = `${(100 * gain) / largest}%`;
     setAttribute(button, "data-series", series.get(node));
+    button.title = fullName(node, label);
     button.ariaPressed = node === chosen;
-    button.tabIndex = node === chosen ? 0 : -1;
+    button.tabIndex = node === tabStop ? 0 : -1;
   }
   reorder([...rows.values()]);
 
   const hasErrors = influencers.some(({ error }) => error);
   list.classList.toggle("with-errors", hasErrors);
+  // The bars give way for good, so that the columns do not jump as a long name comes and goes.
+  if ([...names.values()].some(({ length }) => length > SHORT_NAME)) list.classList.add("with-long-names");
+  fitNames([...list.querySelectorAll(".node")]);
   const gains = `Nodes that each adds to those above it${hasErrors ? ", ± one standard error" : ""}.`;
   // Within one slide the window's end stands still, and says nothing of how long ago that was.
   const since = window && baseline.time < Date.parse(window.end) ? baseline.time : baseline.computedAt;
@@ -57,7 +66,8 @@ export function drawRanking({ result: { influencers, bound, window }, timeline: 
   const promise = `With 99% confidence, these seeds reach at least ${Math.floor(100 * bound + 1e-9)}% of what the best ones would.`;
   setText(byId("bound"), bound ? promise : "");
   const left = baseline.seeds.filter((node) => !rows.has(node));
-  byId("left").replaceChildren(left.length ? "Left:" : "", ...left.map((node) => html("bdi", {}, node)));
+  byId("left").replaceChildren(left.length ? "Left:" : "", ...struckNames(left, labels));
+  fitNames([...byId("left").children], STRUCK_PIXELS);
 }
 
 function move(before, now) {
@@ -68,8 +78,8 @@ function move(before, now) {
 
 function emptyRow(node) {
   const cell = (name) => html("span", { class: name });
-  const cells = [cell("rank"), html("bdi", { class: "node" }, node), ...["move", "bar", "gain", "error"].map(cell)];
-  return html("li", {}, html("button", { type: "button", value: node, title: node }, ...cells));
+  const cells = [cell("rank"), html("bdi", { class: "node" }), ...["move", "bar", "gain", "error"].map(cell)];
+  return html("li", {}, html("button", { type: "button", value: node }, ...cells));
 }
 
 function reorder(wanted) {

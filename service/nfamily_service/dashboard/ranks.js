@@ -2,7 +2,7 @@
 
 import { plotArea, timeAxis } from "./axes.js";
 import { byId, svg } from "./dom.js";
-import { shortened } from "./format.js";
+import { fullName, measurer, namesOf, shortened } from "./names.js";
 import { SERIES } from "./palette.js";
 
 const FORMER_ROWS = 5;
@@ -13,10 +13,10 @@ const STEP_PIXELS = 3;
 // The current ranking has held for no time yet, but must be seen.
 const NOW_PIXELS = 6;
 
-export function drawRanks({ points: all, series, chosen }) {
+export function drawRanks({ points: all, series, chosen, labels: nodeLabels }) {
   const chart = byId("ranks-chart");
   const isNarrow = chart.getBoundingClientRect().width < 500;
-  const area = plotArea(chart, { left: isNarrow ? 92 : 132, right: NOW_PIXELS });
+  const area = plotArea(chart, { left: isNarrow ? 112 : 152, right: NOW_PIXELS });
   const { left, right } = area;
   const { x } = timeAxis(area, all);
   const points = thinned(all, x);
@@ -31,15 +31,18 @@ export function drawRanks({ points: all, series, chosen }) {
   const bottom = (leaders.length + heading + former.length) * ROW_PIXELS + 2;
   chart.style.flexBasis = `${bottom + 22}px`;
 
+  const names = namesOf([...leaders, ...former], nodeLabels);
+  // Measured a size up, so that the chosen name also fits in bold.
+  const texts = shortened(names.values(), left - 26, measurer(chart, "12px"));
   const row = (node, place, kind) => {
     const floor = (place + 1) * ROW_PIXELS;
     const y = floor - BAND_PIXELS / 2;
     return svg(
       "g",
       { "data-series": series.get(node), class: node === chosen ? "chosen" : undefined },
-      svg("title", {}, node),
+      svg("title", {}, fullName(node, nodeLabels.get(node))),
       svg("text", { x: 14, y, "text-anchor": "end" }, kind === "name" ? String(place + 1) : ""),
-      svg("text", { class: kind, x: 22, y }, shortened(node, isNarrow ? 9 : 15)),
+      svg("text", { class: kind, x: 22, y }, texts.get(names.get(node))),
       svg("line", { class: "grid", x1: left, x2: right + NOW_PIXELS, y1: floor, y2: floor }),
       svg("path", { class: "band", d: band(node, steps, floor) }),
     );

@@ -14,11 +14,12 @@ export class Watch {
   result = null;
   timeline = new Timeline();
   series = new Map();
+  labels = new Map();
   graphs = null;
   failure = null;
   reach = null;
   spanMs = Infinity;
-  #picked = null;
+  #picked = {};
   #stopping = new AbortController();
   #asked = { node: null, version: null, at: 0, pending: false };
 
@@ -33,10 +34,16 @@ export class Watch {
     return this.graphs?.find(({ graph }) => graph === this.graph);
   }
 
-  /** The influencer that the reader picked, while it is one; otherwise the best. */
+  /** Aborts when the page leaves this graph. */
+  get signal() {
+    return this.#stopping.signal;
+  }
+
+  /** The node that the reader looked up, or the influencer that they picked while it is one; otherwise the best. */
   get chosen() {
+    if (this.#picked.evenIfNoSeed) return this.#picked.node;
     const influencers = this.result?.influencers ?? [];
-    return (influencers.find(({ node }) => node === this.#picked) ?? influencers[0])?.node;
+    return (influencers.find(({ node }) => node === this.#picked.node) ?? influencers[0])?.node;
   }
 
   /** What the charts over time show. */
@@ -52,9 +59,16 @@ export class Watch {
     return this.failure?.status === 401 || (this.failure?.status === 403 && hasToken());
   }
 
-  pick(node) {
-    this.#picked = node;
+  pick(node, { evenIfNoSeed = false } = {}) {
+    this.#picked = { node, evenIfNoSeed };
     this.#changed();
+  }
+
+  noteLabels(nodes) {
+    for (const { node, label } of nodes) {
+      if (label) this.labels.set(node, label);
+      else this.labels.delete(node);
+    }
   }
 
   stop() {
@@ -82,13 +96,18 @@ export class Watch {
     const hiding = new AbortController();
     const signal = AbortSignal.any([this.#stopping.signal, hiding.signal]);
     document.onvisibilitychange = () => hiding.abort();
-    for (const result of await this.#missed(signal)) this.timeline.add(result);
+    for (const result of await this.#missed(signal)) this.#remember(result);
     for await (const result of results(this.graph, signal)) {
       this.result = result;
-      this.timeline.add(result);
+      this.#remember(result);
       this.series = assignSeries(result.influencers, this.series);
       this.#changed();
     }
+  }
+
+  #remember(result) {
+    this.timeline.add(result);
+    this.noteLabels(result.influencers);
   }
 
   /** The results since the one in hand, oldest first; at first, the whole history. */
