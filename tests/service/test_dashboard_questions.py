@@ -118,6 +118,14 @@ def test_plan_is_compared_with_as_many_seeds_and_quick_changes_make_one_question
     expect(page.locator("#plan dt")).to_have_text(["Your 2 seeds", "The ranking\u2019s top 2"])
     expect(page.locator("#plan .verdict")).to_have_text("The plan reaches 6.0 ± 5.0 more nodes (7.5%).")
 
+    press(page, "Ask again", within="#plan")
+    question = {"include": ["bo"], "exclude": ["ana", "di"], "k": 2}
+    answer(
+        (question, plan_answer(86, 3, ["cy", "ed"]) | {"version": 2}),
+        ({"include": ["ana", "bo", "cy"], "k": 0}, plan_answer(100, 4)),
+    )
+    expect(page.locator("#plan .verdict")).to_contain_text("but the graph changed between the two scores")
+
 
 def test_ids_and_labels_stay_text_in_the_page_the_csv_and_the_svg(page, api, worker):
     names = [("=1+1", None), ("88", MARKUP), ('a,"b"\n@c', "-2;\t +3"), ("bell\x07", "\uff1dÅsa"), ("\x85=x", None)]

@@ -42,7 +42,9 @@ export function drawCard(id, inquiry, { watch, marks }, build) {
 /** Replaces the children. Focus passes to the same control among the new ones, or else to the card's heading. */
 export function replaceControls(parent, children) {
   const focused = parent.contains(document.activeElement) ? document.activeElement : null;
+  const top = parent.querySelector(".scroller")?.scrollTop;
   parent.replaceChildren(...children);
+  parent.querySelector(".scroller")?.scrollTo({ top });
   if (!focused) return;
   const card = parent.closest(".card");
   const same = ({ value, dataset }) => value === focused.value && dataset.action === focused.dataset.action;

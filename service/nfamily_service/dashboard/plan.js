@@ -45,13 +45,13 @@ function comparison({ plan, pinned, size, standing, ranking }, { labels }) {
       html("span", { class: "gain" }, amount(gain), " ", html("span", { class: "error" }, plusOrMinus(error))),
       ...["pin", "exclude"].map((mark) => markButton(node, names.get(node), mark)),
     );
+  const list = html("ol", { class: "rows", id: "added", "aria-label": "Seeds that the plan adds" }, ...plan.influencers.map(row));
   const extra = standing.influencers.length;
   const rival = extra ? `The ranking and ${extra} more` : `The ranking’s top ${Math.min(size, ranking.length)}`;
   const dropped = ranking.filter((node) => !added.includes(node) && !pinned.includes(node));
   const remark = (title, nodes) =>
     nodes.length ? [html("p", { class: "caption" }, title, ...struckNames(nodes, labels).flatMap((name) => [" ", name]))] : [];
   const method = "Both are scored on fresh samples, with 95% intervals.";
-  const drift = plan.version === standing.version ? "" : " The graph changed between the two scores.";
   return [
     html("p", { class: "verdict" }, verdict(plan, standing)),
     html(
@@ -60,8 +60,8 @@ function comparison({ plan, pinned, size, standing, ranking }, { labels }) {
       figure(`Your ${plural(size, "seed")}`, amount(plan.spread), interval(plan)),
       figure(rival, amount(standing.spread), interval(standing)),
     ),
-    html("p", { class: "caption" }, `${method}${drift} Seeds of almost equal gain can swap by chance.`),
-    html("ol", { class: "rows", id: "added", "aria-label": "Seeds that the plan adds" }, ...plan.influencers.map(row)),
+    html("p", { class: "caption" }, `${method} Seeds of almost equal gain can swap by chance.`),
+    html("div", { class: "scroller" }, list),
     ...remark("Not in the plan:", dropped),
     ...remark("No longer in the graph:", plan.unknown),
   ];
@@ -75,5 +75,7 @@ function verdict(plan, standing) {
     return `No clear difference: ${size} is within the interval of ± ${amount(margin)}.`;
   }
   const share = standing.spread ? ` (${percent(Math.abs(difference) / standing.spread)})` : "";
-  return `The plan reaches ${size} ± ${amount(margin)} ${difference > 0 ? "more" : "fewer"} nodes${share}.`;
+  const gap = `${size} ± ${amount(margin)} ${difference > 0 ? "more" : "fewer"} nodes${share}`;
+  if (plan.version === standing.version) return `The plan reaches ${gap}.`;
+  return `The plan scored ${gap}, but the graph changed between the two scores, which may be the cause.`;
 }

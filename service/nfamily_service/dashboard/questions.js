@@ -94,18 +94,19 @@ export class Questions {
     const marked = (mark) => [...this.marks.keys()].filter((node) => this.marks.get(node) === mark);
     const [include, exclude] = [marked("pin"), marked("exclude")];
     const ask = (question) => post("plan", { graph }, question, signal);
-    const scoreRanking = (size) => {
-      const known = this.plan.answer;
-      if (known?.size === size && known.standing.version === result.version) return known.standing;
+    const known = this.plan.answer;
+    const scoreRanking = (size, version) => {
+      if (known?.size === size && known.standing.version === version) return known.standing;
       return ask({ include: ranking.slice(0, size), k: Math.max(size - ranking.length, 0) });
     };
 
     // Asked together, the two most likely meet the same version of the graph.
     const wanted = Math.max(ranking.length, include.length);
-    const [plan, expected] = await Promise.all([ask({ include, exclude, k: wanted - include.length }), scoreRanking(wanted)]);
+    const planning = ask({ include, exclude, k: wanted - include.length });
+    const [plan, expected] = await Promise.all([planning, scoreRanking(wanted, result.version)]);
     const pinned = include.filter((node) => !plan.unknown.includes(node));
     const size = pinned.length + plan.influencers.length;
-    const standing = size === wanted ? expected : await scoreRanking(size);
+    const standing = size === wanted && expected !== known?.standing ? expected : await scoreRanking(size, plan.version);
     return { plan, pinned, size, standing, ranking };
   }
 }

@@ -4,7 +4,6 @@ import { byId, html, setAttribute, setText } from "./dom.js";
 import { amount, moment, plusOrMinus } from "./format.js";
 import { fitNames, fullName, namesOf, STRUCK_PIXELS, struckNames } from "./names.js";
 
-const SHORT_NAME = 13;
 const list = byId("ranking");
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 let rows = new Map();
@@ -55,9 +54,11 @@ export function drawRanking({ result: { influencers, bound, window }, timeline: 
 
   const hasErrors = influencers.some(({ error }) => error);
   list.classList.toggle("with-errors", hasErrors);
+  const nameCells = [...list.querySelectorAll(".node")];
+  fitNames(nameCells);
   // The bars give way for good, so that the columns do not jump as a long name comes and goes.
-  if ([...names.values()].some(({ length }) => length > SHORT_NAME)) list.classList.add("with-long-names");
-  fitNames([...list.querySelectorAll(".node")]);
+  if (list.querySelector("[data-short]")) list.classList.add("with-long-names");
+  fitNames(nameCells);
   const gains = `Nodes that each adds to those above it${hasErrors ? ", ± one standard error" : ""}.`;
   // Within one slide the window's end stands still, and says nothing of how long ago that was.
   const since = window && baseline.time < Date.parse(window.end) ? baseline.time : baseline.computedAt;
