@@ -151,14 +151,15 @@ def test_changing_the_future_cannot_change_the_seeds(tune):
     assert one["degree"].counts != other["degree"].counts
 
 
-def test_no_method_picks_an_excluded_node():
+def test_no_method_picks_a_node_that_is_excluded_or_ineligible():
     def picked(events, **options):
         found = backtest(events, **TIMING, samples=8, **options)
         assert all(len(seeds) == K for seeds in found["degree"].seeds)
         return {seed for method in found.methods for seeds in method.seeds for seed in seeds}
 
+    barring = {"op": "update_node", "node": "n1", "eligible": False, "time": START}
     assert picked(stream(2)) >= {"n0", "n1"}
-    assert not picked(stream(2), exclude="n0,n1") & {"n0", "n1"}
+    assert not picked([*stream(2), barring], exclude="n0") & {"n0", "n1"}
 
 
 def test_a_cut_in_a_silence_has_no_seeds_and_no_reach():
