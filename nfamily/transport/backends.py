@@ -7,9 +7,9 @@ from nfamily.transport.log import LogReader, LogWriter
 def open_writer(connections: Connections) -> LogWriter:
     # Imported here, so that a deployment without Kafka never loads its client.
     if connections.kafka:
-        from nfamily.transport.kafka.writer import KafkaWriter
+        from nfamily.transport.keyed import KeyedKafkaWriter
 
-        return KafkaWriter(connections.kafka)
+        return KeyedKafkaWriter(connections.kafka, connections.redis)
     from nfamily.transport.redis.stream import StreamWriter
 
     return StreamWriter(connections)

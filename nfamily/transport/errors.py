@@ -5,8 +5,20 @@ class UnavailableError(Exception):
     """Kafka, Redis or the worker cannot serve the request now. The message names the cause; trying again may help."""
 
 
-class BacklogFullError(UnavailableError):
-    """The Redis Stream holds too many unread events. Nothing was appended, so sending them again is safe."""
+class NotTakenError(UnavailableError):
+    """Nothing was appended, so sending the events again is safe."""
+
+
+class BacklogFullError(NotTakenError):
+    """The Redis Stream holds too many unread events."""
+
+
+class KeysUnavailableError(NotTakenError):
+    """Idempotency keys cannot be stored now, though the log may take events without one."""
+
+
+class KeyReusedError(Exception):
+    """The idempotency key has been used for other records. Nothing was appended."""
 
 
 class LogGapError(Exception):

@@ -20,6 +20,7 @@ class Keys:
         self.events = prefix + "events"  # stream: the log, where there is no Kafka
         self.log = prefix + "log"  # hash: that stream's identity, start, end and read position
         self.receipt = prefix + "receipt:"  # + id; string, expires: an append that has happened
+        self.claim = prefix + "claim:"  # + id; hash, expires: an append to Kafka with an idempotency key
         self.questions = prefix + "questions"  # list
         self.answer = prefix + "answer:"  # + id; list, expires
 

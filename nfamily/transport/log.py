@@ -17,6 +17,7 @@ from nfamily.transport.documents import DeadLetter
 Positions = dict[int, int]
 
 NO_EPOCH = -1
+KEY_SECONDS = 3600  # How long an idempotency key holds.
 
 
 class Landmark(NamedTuple):
@@ -51,16 +52,38 @@ class Extent(NamedTuple):
     ends: Positions
 
 
+class LogPosition(NamedTuple):
+    """A position in partition 0, where all appends go, of the log with this identity."""
+
+    identity: str
+    offset: int
+
+
+class IdempotencyKey(NamedTuple):
+    """`name` tells an append from all others to its log, and `fingerprint` stands for its records. Both are words."""
+
+    name: str
+    fingerprint: str
+
+
 class LogWriter(Protocol):
     """Appends to the logs of any number of graphs. Thread-safe. Connects on first use."""
 
-    def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
+    def append(
+        self, graph: str, records: Sequence[bytes], topic: str | None = None, key: IdempotencyKey | None = None
+    ) -> LogPosition | None:
         """Append JSON records, in order and once each, and block until all are durable. Creates a missing log.
 
         They follow all that the log held before: see `Records.after`. `topic` replaces the graph's default Kafka
         topic. Raises `UnavailableError` within about 15 seconds: some records may then be in the log all the same,
-        unless it is a `BacklogFullError`.
+        unless it is a `NotTakenError`.
+
+        Returns a position after the records, or None if there are none. For `KEY_SECONDS`, a repeat with the same
+        `key` appends only what is not in the log yet, and raises `KeyReusedError` if its fingerprint differs.
         """
+
+    def identity(self, graph: str, topic: str | None = None) -> str | None:
+        """That of the log as it is now. Creates none: a missing stream is None, and a missing topic an outage."""
 
     def close(self) -> None: ...
 

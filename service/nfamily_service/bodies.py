@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from fastapi import HTTPException, Request
 from starlette.requests import ClientDisconnect
 
-from nfamily.transport.errors import UnavailableError
+from nfamily.transport.errors import NotTakenError
 from nfamily_service import limits
 
 
@@ -27,7 +27,7 @@ class Bodies:
         if (declared := request.headers.get("content-length", "")).isdecimal():
             _check_size(int(declared))
         if self._count >= limits.MAX_POSTS:
-            raise UnavailableError(f"the API is busy with {limits.MAX_POSTS} posts, which is its limit")
+            raise NotTakenError(f"the API is busy with {limits.MAX_POSTS} posts, which is its limit")
         received = bytearray()
         self._count += 1
         try:
@@ -44,7 +44,7 @@ class Bodies:
                     _check_size(len(received) + len(chunk))
                     if self._bytes + len(chunk) > limits.MAX_BYTES_POSTED:
                         limit = limits.MAX_BYTES_POSTED // limits.MIB
-                        raise UnavailableError(f"the API is busy with {limit} MiB of posts, which is its limit")
+                        raise NotTakenError(f"the API is busy with {limit} MiB of posts, which is its limit")
                     received += chunk
                     self._bytes += len(chunk)
         except (TimeoutError, ClientDisconnect):

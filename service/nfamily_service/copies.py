@@ -105,8 +105,8 @@ class Copies:
             raise error
         return self._copies.get(graph)
 
-    async def refresh(self, graph: str) -> None:
-        """Read the result from Redis now. Raises `UnavailableError`."""
+    async def refresh(self, graph: str) -> bool:
+        """Read the result from Redis now, and say whether the copy is that result. Raises `UnavailableError`."""
         asked_at = monotonic()
         latest = await self._view.latest(graph)
         copy = self._copies.get(graph)
@@ -117,6 +117,7 @@ class Copies:
                 copy.current_at = asked_at - latest.age_seconds
         if copy is not None:
             copy.trusted_until = monotonic() + _TRUSTED_SECONDS
+        return copy is not None and latest is not None and copy.whole.body == latest.document
 
     async def close(self) -> None:
         reads = [read for read, _ in self._reads.values()]

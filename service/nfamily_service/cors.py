@@ -19,7 +19,7 @@ class CorsMiddleware(CORSMiddleware):
             allow_methods=("GET", "HEAD", "POST"),
             allow_headers=("*",),
             allow_private_network=True,
-            expose_headers=("ETag", "Retry-After", "Nfamily-Age", "Nfamily-Ignored"),
+            expose_headers=("ETag", "Retry-After", "Nfamily-Age", "Nfamily-Idempotency", "Nfamily-Ignored"),
         )
 
     def preflight_response(self, request_headers: Headers) -> Response:

@@ -28,7 +28,9 @@ def complete_description(app: FastAPI) -> None:
             kind: {"type": "http", "scheme": "bearer", "description": f"The `--{kind}-token`, if the API has one."}
             for kind in ("read", "write")
         }
-        names = {route.path: route.name for route in app.routes if isinstance(route, APIRoute)}
+        names = {
+            route.path: route.name for route in app.routes if isinstance(route, APIRoute) and route.include_in_schema
+        }
         for path, methods in document["paths"].items():
             for operation in methods.values():
                 operation["operationId"] = names[path]

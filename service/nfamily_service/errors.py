@@ -17,6 +17,7 @@ _MEANINGS = {
     403: "The token is of the other kind, or the request comes from another web origin or host name.",
     404: "There is no such graph or node.",
     408: "The body did not arrive in time.",
+    410: "The position is not in the graph's log.",
     413: "The body is past a limit.",
     415: "The body is compressed.",
     422: "A parameter or the body is wrong.",

@@ -10,7 +10,8 @@ from starlette.exceptions import HTTPException
 
 from nfamily.transport.backends import open_writer
 from nfamily.transport.documents import GraphStatus
-from nfamily.transport.errors import UnavailableError
+from nfamily.transport.errors import NotTakenError, UnavailableError
+from nfamily.transport.log import IdempotencyKey, LogPosition
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.config import ApiConfig
 from nfamily_service.disk import require_room
@@ -43,12 +44,21 @@ class Graphs:
             raise HTTPException(404, f"no worker has served graph {graph}; the graphs are {names}")
         return status
 
-    async def append(self, graph: str, records: Sequence[bytes]) -> None:
-        """Returns once the records are durable."""
-        if self._config.log_folder:
-            require_room(self._config.log_folder, sum(map(len, records)))
-        topic = await self._topic(graph)
-        await asyncio.get_running_loop().run_in_executor(self._appends, self._writer.append, graph, records, topic)
+    async def append(self, graph: str, records: Sequence[bytes], key: IdempotencyKey | None = None) -> LogPosition:
+        """Returns once the records, one or more, are durable. Raises as `LogWriter.append` does."""
+        try:
+            if self._config.log_folder:
+                require_room(self._config.log_folder, sum(map(len, records)))
+            topic = await self._topic(graph)
+        except UnavailableError as error:
+            raise NotTakenError(str(error)) from None
+        loop = asyncio.get_running_loop()
+        position = await loop.run_in_executor(self._appends, self._writer.append, graph, records, topic, key)
+        assert position is not None
+        return position
+
+    async def log_identity(self, graph: str) -> str | None:
+        return await asyncio.to_thread(self._writer.identity, graph, await self._topic(graph))
 
     async def close(self) -> None:
         await asyncio.to_thread(self._appends.shutdown, cancel_futures=True)

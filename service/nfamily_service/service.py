@@ -12,6 +12,7 @@ from nfamily_service.copies import Copies
 from nfamily_service.graph_metrics import GraphMetrics
 from nfamily_service.graphs import Graphs
 from nfamily_service.metrics import Metrics
+from nfamily_service.positions import Positions
 from nfamily_service.streams import Streams
 
 
@@ -27,6 +28,7 @@ class Service:
         self.copies = Copies(self.view)
         self.graphs = Graphs(config, self.view)
         self.streams = Streams(self._subscriptions, self.copies, self.graphs)
+        self.positions = Positions(self.view, self.copies, self.graphs)
         self.bodies = Bodies()
         self.metrics = Metrics(lambda: self.streams.clients)
         self.graph_metrics = GraphMetrics(config.graph, self.view, self.graphs, self.copies)

@@ -1,11 +1,12 @@
 import json
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from kafka import KafkaConsumer, TopicPartition
 
-from nfamily.transport.connections import Connections, RedisConnection
+from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.keys import default_topic
 from nfamily_cli.sending import delivery, to_api
 from nfamily_service.app import create_app
@@ -21,6 +22,11 @@ IN_TIME_ORDER = ["n4", "n3", "n2", "n1", "n0"]
 def _small_chunks_and_short_pauses(monkeypatch):
     monkeypatch.setattr(delivery, "CHUNK_EVENTS", 2)
     monkeypatch.setattr(to_api, "_PAUSE_SECONDS", 0.01)
+
+
+@pytest.fixture
+def connections(valkey):
+    return Connections(RedisConnection(valkey.url))
 
 
 @pytest.fixture
@@ -99,7 +105,7 @@ def test_full_backlog_is_waited_for_and_skip_goes_on_with_no_event_twice(nfamily
 
 
 def test_chunk_is_repeated_when_the_server_surely_took_none_of_it(nfamily, scripted_api):
-    url, received = scripted_api((503, {"error": "the backlog of graph default is full"}), (429, {}))
+    url, received = scripted_api((503, {"error": "no room", "accepted": 0}), (429, {}))
     assert nfamily("send", "-", "--url", url, stdin=FIVE).code == 0
     assert received == IN_TIME_ORDER[:2] * 2 + IN_TIME_ORDER
 
@@ -107,12 +113,37 @@ def test_chunk_is_repeated_when_the_server_surely_took_none_of_it(nfamily, scrip
 @pytest.mark.parametrize(
     "answer", [None, (503, {"error": "topic nfamily.backlog.events timed out"}), (502, ""), (200, {})]
 )
-def test_chunk_that_may_have_arrived_is_never_repeated(nfamily, scripted_api, answer):
+def test_chunk_that_may_have_arrived_is_never_repeated_to_an_api_that_ignores_keys(nfamily, scripted_api, answer):
     url, received = scripted_api((202, {"accepted": 2, "rejected": []}), answer)
     run = nfamily("send", "-", "--url", url, stdin=FIVE)
     assert (run.code, received) == (1, IN_TIME_ORDER[:4])
     assert "2 of 5 events were accepted. The next 2 may or may not have arrived" in run.err
     assert "--skip 4 if they did, or --skip 2 if not" in run.err
+
+
+def test_lost_replies_are_asked_for_again_and_no_event_arrives_twice(nfamily, connections, valkey, cleanup):
+    url = str(cleanup.enter_context(parts.serving(parts.losing_replies(create_app(ApiConfig(connections))))).base_url)
+    run = nfamily("send", "-", "--url", url, stdin=FIVE)
+    assert (run.code, run.err.count("trying again")) == (0, 3)
+    assert [event["source"] for event in logged(valkey)] == IN_TIME_ORDER
+
+
+def test_chunk_stays_in_doubt_if_no_repeat_is_answered(nfamily, connections, valkey, cleanup):
+    app = parts.losing_replies(create_app(ApiConfig(connections)), every=1)
+    url = str(cleanup.enter_context(parts.serving(app)).base_url)
+    run = nfamily("send", "-", "--url", url, "--wait", "500ms", stdin=FIVE)
+    assert (run.code, len(logged(valkey))) == (1, 2)
+    assert "The next 2 may or may not have arrived" in run.err
+
+
+def test_events_reach_kafka_through_the_api_while_redis_is_down(
+    nfamily, connections, valkey, kafka, graph_name, cleanup
+):
+    connections = replace(connections, kafka=KafkaConnection(kafka.address))
+    url = str(cleanup.enter_context(parts.serving(create_app(ApiConfig(connections, graph_name)))).base_url)
+    valkey.kill()
+    assert nfamily("send", "-", "--url", url, "--graph", graph_name, stdin=FIVE).code == 0
+    assert len(parts.logged(connections, graph_name)) == 5
 
 
 def test_event_that_the_server_rejects_is_named_and_costs_no_other(nfamily, scripted_api):

@@ -5,9 +5,11 @@ import threading
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import count
 
 import httpx
 import uvicorn
+from starlette.responses import Response
 
 from nfamily.results import EventCounts, Influencer, Result, SettingsInUse, Update
 from nfamily.transport.backends import open_reader
@@ -38,6 +40,23 @@ def serving(app):
         finally:
             server.should_exit = True
             thread.join()
+
+
+def losing_replies(app, every=2):
+    """`app` behind a proxy that passes on every post of events, but answers the first of each `every` with a 502."""
+    posts = count()
+
+    async def drop(message):
+        pass
+
+    async def proxy(scope, receive, send):
+        if (scope.get("method"), scope.get("path")) == ("POST", "/v1/events") and next(posts) % every == 0:
+            await app(scope, receive, drop)
+            await Response(status_code=502)(scope, receive, send)
+        else:
+            await app(scope, receive, send)
+
+    return proxy
 
 
 def make_result(version, gains, graph="default", computed_at=None):

@@ -2,6 +2,7 @@ import json
 import math
 from dataclasses import replace
 from datetime import UTC, datetime
+from unittest.mock import ANY
 
 import jsonschema
 import pytest
@@ -33,7 +34,7 @@ A, B = b'{"source":"a","target":"b"}', b'{"source":"b","target":"c"}'
 )
 def test_object_array_and_lines_reach_the_log_in_order(api, connections, body, content_type, records):
     response = api.post("/v1/events", content=body, headers={"Content-Type": content_type})
-    assert (response.status_code, response.json()) == (202, {"accepted": len(records), "rejected": []})
+    assert (response.status_code, response.json()) == (202, {"accepted": len(records), "rejected": [], "position": ANY})
     assert logged(connections) == records
 
 

@@ -1,10 +1,10 @@
-"""`POST /v1/events`. A request is repeated only when it is certain that the first try added nothing."""
+"""`POST /v1/events`. A request is repeated only if the API holds its key, or surely took none of it."""
 
 import logging
-import re
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from uuid import uuid4
 
 import httpx
 
@@ -17,8 +17,10 @@ _ROUTE = "/v1/events"
 # An address that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 3.0
 _PAUSE_SECONDS = 1.0
-# The two 503s that the API gives before it appends anything.
-_FULL = re.compile(r"the backlog of graph \S+ is full|the API is busy")
+# For how many seconds the API holds a key. The first release sends no such header, and ignores keys.
+_KEYS_HOLD = "Nfamily-Idempotency"
+# The API is not there, or a proxy says so.
+_AWAY = (502, 503, 504)
 
 
 @contextmanager
@@ -47,35 +49,67 @@ def _endpoint(url: str, graph: str) -> httpx.URL:
     return base.copy_with(path=path).copy_set_param("graph", graph)
 
 
+class _NotSentError(Exception):
+    """No event left this process."""
+
+
 class _Poster:
     def __init__(self, client: httpx.Client, endpoint: httpx.URL, wait_seconds: float) -> None:
         self._client, self._endpoint, self._wait = client, endpoint, wait_seconds
         self._server = f"{endpoint.scheme}://{endpoint.netloc.decode()}"  # Without a password.
-        self._has_answered = False
+        self._key_seconds: int | None = None  # None until the API has answered
 
     def post(self, records: list[bytes]) -> dict[int, str]:
-        began, warned = time.monotonic(), False
+        body, key = b"\n".join(records) + b"\n", {"Idempotency-Key": uuid4().hex}
+        headers, began, warned = key, time.monotonic(), False
+        doubted_since: float | None = None  # By the wall clock, which goes on while this machine sleeps.
         while True:
+            sent_at, may_have_arrived = time.time(), False
             try:
-                response = self._client.post(self._endpoint, content=b"\n".join(records) + b"\n")
-            except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+                response = self._request(body, headers)
+            except _NotSentError as error:
                 obstacle = f"{self._server} cannot be reached: {error}"
             except httpx.HTTPError as error:
-                raise InDoubtError(f"{self._server} gave no answer: {error or type(error).__name__}") from None
+                obstacle, may_have_arrived = f"{self._server} gave no answer: {error or type(error).__name__}", True
             else:
-                self._has_answered = True
-                if not _took_nothing_for_now(response):
-                    return self._rejections(response, len(records))
+                if response.status_code not in (429, *_AWAY):
+                    return self._rejections(response, len(records), in_doubt=doubted_since is not None)
                 obstacle = self._refusal(response)
-            patience = self._wait if self._has_answered else min(self._wait, _FIRST_CONTACT_SECONDS)
+                may_have_arrived = response.status_code != 429 and _member(response, "accepted") != 0
+                if headers and doubted_since is None and response.headers.get(_KEYS_HOLD) == "0":
+                    headers = {}  # Kafka takes events while Redis, which holds the keys, is down.
+                    continue
+            if may_have_arrived and doubted_since is None:
+                doubted_since = sent_at
+            if doubted_since is None:
+                headers = key
+            elif not headers or time.time() - doubted_since >= (self._key_seconds or 0) / 2:
+                raise InDoubtError(obstacle)
+            patience = min(self._wait, _FIRST_CONTACT_SECONDS) if self._key_seconds is None else self._wait
             if time.monotonic() - began >= patience:
-                raise NotDeliveredError(obstacle)
+                raise (NotDeliveredError if doubted_since is None else InDoubtError)(obstacle)
             if not warned:
                 log.warning("%s; trying again for %g s", obstacle, patience)
                 warned = True
             time.sleep(min(_PAUSE_SECONDS, patience))
 
-    def _rejections(self, response: httpx.Response, sent: int) -> dict[int, str]:
+    def _request(self, body: bytes, headers: dict[str, str]) -> httpx.Response:
+        """Whether keys hold has to be known before a reply is lost: the server that comes back may be another."""
+        if self._key_seconds is None:
+            try:
+                self._key_seconds = _key_seconds(self._client.options(self._endpoint))
+            except httpx.HTTPError as error:
+                raise _NotSentError(error) from None
+        try:
+            response = self._client.post(self._endpoint, content=body, headers=headers)
+        except (httpx.ConnectError, httpx.ConnectTimeout) as error:
+            raise _NotSentError(error) from None
+        # A proxy's answer says nothing of the API, and an outage of its keys does not end them.
+        if (response.is_success or _member(response, "error")) and response.headers.get(_KEYS_HOLD) != "0":
+            self._key_seconds = _key_seconds(response)
+        return response
+
+    def _rejections(self, response: httpx.Response, sent: int, *, in_doubt: bool) -> dict[int, str]:
         if response.status_code in (202, 422):
             try:
                 receipt = response.json()
@@ -84,7 +118,7 @@ class _Poster:
                     return causes
             except (ValueError, LookupError, TypeError):
                 pass
-        if response.is_client_error or response.is_redirect:
+        if (response.is_client_error or response.is_redirect) and not in_doubt:
             remedy = "; give the server's write token with --write-token" * (response.status_code in (401, 403))
             raise NotDeliveredError(self._refusal(response) + remedy)
         raise InDoubtError(self._refusal(response))
@@ -93,12 +127,18 @@ class _Poster:
         return f"{self._server} answered {response.status_code}: {_cause(response)}"
 
 
+def _member(response: httpx.Response, name: str) -> object:
+    with suppress(ValueError, LookupError, TypeError):
+        return response.json()[name]
+    return None
+
+
 def _cause(response: httpx.Response) -> str:
-    try:
-        return str(response.json()["error"])[:500]
-    except (ValueError, LookupError, TypeError):
+    if (error := _member(response, "error")) is None:
         return f"{response.reason_phrase}, in words that are not nfamily's; check --url"
+    return str(error)[:500]
 
 
-def _took_nothing_for_now(response: httpx.Response) -> bool:
-    return response.status_code == 429 or (response.status_code == 503 and bool(_FULL.match(_cause(response))))
+def _key_seconds(response: httpx.Response) -> int:
+    seconds = response.headers.get(_KEYS_HOLD, "")
+    return int(seconds) if seconds.isdecimal() else 0

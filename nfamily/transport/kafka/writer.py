@@ -1,9 +1,10 @@
 """Appending to Kafka."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Lock
 from time import monotonic, sleep
+from typing import TypeVar
 
 from kafka import KafkaAdminClient, KafkaProducer
 from kafka.admin import OffsetSpec
@@ -15,16 +16,19 @@ from nfamily.transport.kafka.clients import connect, translating_errors
 from nfamily.transport.kafka.marks import MARK, encode_order
 from nfamily.transport.kafka.topics import describe_topic, list_offsets
 from nfamily.transport.keys import default_topic
+from nfamily.transport.log import LogPosition
 
 _DELIVERY_SECONDS = 10
 _LOOK_UP_SECONDS = 8  # Enough to ask again after a request has timed out.
 _RETRY_SECONDS = 0.1
 
+Found = TypeVar("Found")
+
 
 class KafkaWriter:
-    """A `LogWriter`. It writes to partition 0 alone: any event may depend on any other, and only that keeps order.
+    """Appends as a `LogWriter` does, but knows no keys. It writes to partition 0 alone.
 
-    With `writes_events` off, its records get no mark.
+    Any event may depend on any other, and only that keeps order. With `writes_events` off, its records get no mark.
     """
 
     def __init__(self, server: KafkaConnection, *, writes_events: bool = True) -> None:
@@ -33,41 +37,52 @@ class KafkaWriter:
         self._connecting, self._counting = Lock(), Lock()
         self._clients: _Clients | None = None
 
-    def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
+    def append(
+        self, graph: str, records: Sequence[bytes], topic: str | None = None, tags: Sequence[tuple[str, bytes]] = ()
+    ) -> LogPosition | None:
+        """`tags` are further headers, one for each record."""
         if not records:
-            return
+            return None
         topic = topic or default_topic(graph)
         with translating_errors(self._server), self._borrowed_clients() as clients:
-            order = self._look_up_order(clients.admin, topic)
+            identity, order = _patiently(topic, lambda: self._look_up_order(clients.admin, topic))
             first, others = ([(MARK, order)], [(MARK, b"")]) if self._writes_events else ([], [])
             try:
                 deliveries = [
-                    clients.producer.send(topic, record, headers=others if place else first, partition=0)
+                    clients.producer.send(
+                        topic, record, headers=[*(others if place else first), *tags[place : place + 1]], partition=0
+                    )
                     for place, record in enumerate(records)
                 ]
             except ValueError as error:  # The producer's word for a topic that has just gone.
                 raise KafkaError(error) from None
-            for delivery in deliveries:
-                delivery.get(timeout=_DELIVERY_SECONDS + 1)
+            offsets = [delivery.get(timeout=_DELIVERY_SECONDS + 1).offset for delivery in deliveries]
+            # A broker that knows a batch for a repeat need not say where it lies.
+            end = max(offsets) + 1 if min(offsets) >= 0 else _end_of_first_partition(clients.admin, topic)
+        return LogPosition(identity, end)
+
+    def end(self, graph: str, topic: str | None = None, *, create: bool = False) -> LogPosition:
+        """The position after all that has been acknowledged."""
+        topic = topic or default_topic(graph)
+
+        def look_up(admin: KafkaAdminClient) -> LogPosition:
+            identity = describe_topic(admin, topic, create=create).identity
+            return LogPosition(identity, _end_of_first_partition(admin, topic))
+
+        with translating_errors(self._server), self._borrowed_clients() as clients:
+            return _patiently(topic, lambda: look_up(clients.admin))
 
     def close(self) -> None:
         if (clients := self._clients) is not None:
             self._retire(clients)
 
-    def _look_up_order(self, admin: KafkaAdminClient, name: str) -> bytes:
-        """What the next record must follow. Nothing is written yet, so an election or a hung broker is waited out."""
-        deadline = monotonic() + _LOOK_UP_SECONDS
-        while True:
-            try:
-                topic = describe_topic(admin, name)
-                others = topic.leaders.keys() - {0} if self._writes_events else ()
-                # Uncommitted ends: a transaction that was just committed may not show in the others yet.
-                ends = list_offsets(admin, name, others, OffsetSpec.LATEST, "read_uncommitted")
-                return encode_order(topic.identity, {number: end for number, end in ends.items() if end})
-            except (RetriableError, UnknownBrokerIdError) as error:
-                if monotonic() > deadline:
-                    raise KafkaError(f"the partitions of topic {name} do not all answer: {error}") from None
-                sleep(_RETRY_SECONDS)
+    def _look_up_order(self, admin: KafkaAdminClient, name: str) -> tuple[str, bytes]:
+        """The topic's identity, and what the next record must follow."""
+        topic = describe_topic(admin, name)
+        others = topic.leaders.keys() - {0} if self._writes_events else ()
+        # Uncommitted ends: a transaction that was just committed may not show in the others yet.
+        ends = list_offsets(admin, name, others, OffsetSpec.LATEST, "read_uncommitted")
+        return topic.identity, encode_order(topic.identity, {number: end for number, end in ends.items() if end})
 
     @contextmanager
     def _borrowed_clients(self) -> Iterator["_Clients"]:
@@ -104,6 +119,22 @@ class KafkaWriter:
             if clients.users:
                 return
         clients.close()
+
+
+def _patiently(topic: str, look_up: Callable[[], Found]) -> Found:
+    """Nothing is written yet, so an election or a hung broker is waited out."""
+    deadline = monotonic() + _LOOK_UP_SECONDS
+    while True:
+        try:
+            return look_up()
+        except (RetriableError, UnknownBrokerIdError) as error:
+            if monotonic() > deadline:
+                raise KafkaError(f"the partitions of topic {topic} do not all answer: {error}") from None
+            sleep(_RETRY_SECONDS)
+
+
+def _end_of_first_partition(admin: KafkaAdminClient, topic: str) -> int:
+    return list_offsets(admin, topic, [0], OffsetSpec.LATEST, "read_uncommitted")[0]
 
 
 class _Clients:

@@ -11,15 +11,16 @@ from uuid import uuid4
 
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
-from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
+from nfamily.transport.errors import BacklogFullError, KeyReusedError, LogGapError, UnavailableError
 from nfamily.transport.keys import Keys
-from nfamily.transport.log import Extent, Landmark, Positions, Records
+from nfamily.transport.log import KEY_SECONDS, Extent, IdempotencyKey, Landmark, LogPosition, Positions, Records
 from nfamily.transport.redis.durability import FSYNC_TIMEOUT_MS, must_wait_for_fsync
 from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
 _MOST_ENTRIES_A_READ = 1000
 _ENTRIES_A_SEARCH = 20
+_RECEIPT_SECONDS = 120  # Without a key, only the client's own retry can repeat a call.
 
 # A full Redis refuses a script's first write if that may take memory, and none after it. So every script but the one
 # that appends begins with a deletion. A flag in a `#!lua` line would do the same, but needs Redis 7.
@@ -37,18 +38,21 @@ if redis.call('EXISTS', KEYS[1]) == 0 then redis.call('DEL', KEYS[2]) end
 return redis.call('HMGET', log, 'identity', 'start', 'end')
 """
 
-# The receipt makes a repeat of this call, after a lost reply, append nothing.
+# The receipt makes a repeat append nothing. A repeat writes it again, so that its fsync covers the records too.
 _APPEND = f"""{NOW}{_CREATE}
-local receipt, count, max_backlog, lines = KEYS[3], ARGV[2], tonumber(ARGV[3]), ARGV[4]
-if redis.call('EXISTS', receipt) == 0 then
-    local last = redis.call('HGET', log, 'end')
-    local backlog = last - redis.call('HGET', log, 'read')
-    if backlog >= max_backlog then return backlog end
-    redis.call('XADD', events, string.format('%d-0', last + count), 'time', now, 'lines', lines)
+local receipt, count, max_backlog, lines, fingerprint, seconds = KEYS[3], unpack(ARGV, 2)
+local identity, last, read = unpack(redis.call('HMGET', log, 'identity', 'end', 'read'))
+local noted_log, noted_fingerprint, position = string.match(redis.call('GET', receipt) or '', '(%S+) (%S+) (%d+)')
+if noted_log ~= identity then
+    if last - read >= tonumber(max_backlog) then return {{'full', identity, last - read}} end
+    position = string.format('%d', last + count)
+    redis.call('XADD', events, position .. '-0', 'time', now, 'lines', lines)
     redis.call('HINCRBY', log, 'end', count)
+elseif noted_fingerprint ~= fingerprint then
+    return {{'reused', identity, 0}}
 end
-redis.call('SET', receipt, 1, 'EX', 120)
-return -1
+redis.call('SET', receipt, identity .. ' ' .. fingerprint .. ' ' .. position, 'EX', seconds)
+return {{'appended', identity, position}}
 """
 
 _ACKNOWLEDGE = """
@@ -98,30 +102,41 @@ class StreamWriter:
         self._max_backlog = connections.max_backlog
         self._waits_for_fsync: bool | None = False if connections.volatile_log else None
 
-    def append(self, graph: str, records: Sequence[bytes], topic: str | None = None) -> None:
+    def append(
+        self, graph: str, records: Sequence[bytes], topic: str | None = None, key: IdempotencyKey | None = None
+    ) -> LogPosition | None:
         if not records:
-            return
+            return None
         keys = Keys(graph)
         # To JSON, a carriage return and a line feed mean the same everywhere.
         lines = b"\n".join(record.replace(b"\n", b"\r") for record in records)
         call = uuid4().hex
+        receipt, *terms = (*key, KEY_SECONDS) if key else (call, call, _RECEIPT_SECONDS)
         with self._server.translating_errors():
             if self._waits_for_fsync is None:
                 self._waits_for_fsync = must_wait_for_fsync(self._client, self._server)
             pipeline = self._client.pipeline(transaction=False)
-            names = (keys.log, keys.events, keys.receipt + call)
-            pipeline.eval(_APPEND, len(names), *names, call, len(records), self._max_backlog, lines)
+            names = (keys.log, keys.events, f"{keys.receipt}{receipt}")
+            pipeline.eval(_APPEND, len(names), *names, call, len(records), self._max_backlog, lines, *terms)
             if self._waits_for_fsync:
                 pipeline.waitaof(1, 0, FSYNC_TIMEOUT_MS)
-            backlog, *synced = pipeline.execute()
-        if backlog >= 0:
+            (outcome, identity, number), *synced = pipeline.execute()
+        if outcome == b"reused":
+            raise KeyReusedError
+        if outcome == b"full":
             raise BacklogFullError(
-                f"the backlog of graph {graph} is full: {backlog:,} events wait for a worker, "
+                f"the backlog of graph {graph} is full: {number:,} events wait for a worker, "
                 f"and --max-backlog is {self._max_backlog:,}"
             )
         if synced and not synced[0][0]:
             self._waits_for_fsync = None  # Its configuration may have changed, so ask it again.
             raise UnavailableError(f"Redis at {self._server} did not write the events to its disk in time")
+        return LogPosition(identity.decode(), int(number))
+
+    def identity(self, graph: str, topic: str | None = None) -> str | None:
+        with self._server.translating_errors():
+            identity = self._client.hget(Keys(graph).log, "identity")
+        return identity.decode() if identity else None
 
     def close(self) -> None:
         self._client.close()

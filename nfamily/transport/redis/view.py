@@ -1,5 +1,6 @@
 """The result store as the API reads it."""
 
+import json
 from collections.abc import AsyncGenerator
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ from nfamily.transport.connections import RedisConnection, ReplicaError
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import GRAPHS, Keys
+from nfamily.transport.log import LogPosition
 from nfamily.transport.redis.history import Entry
 from nfamily.transport.redis.questions import ask
 from nfamily.transport.redis.scripts import NOW
@@ -52,6 +54,15 @@ class StoreView:
             return None
         version, age, document = reply.split(b" ", 2)
         return Latest(int(version), document, None if age == b"-1" else int(age) / 1000)
+
+    async def reached(self, graph: str) -> LogPosition | None:
+        """How far into the log the latest result reaches. None if no worker has said so."""
+        with self._server.translating_errors():
+            document = await self._client.hget(Keys(graph).state, "progress")
+        if not document:
+            return None
+        progress = json.loads(document)
+        return LogPosition(progress["log"], progress["positions"].get("0", 0))
 
     async def require_writable(self) -> None:
         """Raises `ReplicaError` if the address leads to a replica, and `UnavailableError` if its disk fails."""

@@ -1,8 +1,9 @@
 """Events going in, their schema, and those that the worker rejected."""
 
+from hashlib import blake2b
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
@@ -10,14 +11,28 @@ from pydantic import BaseModel, Field
 from nfamily.errors import InputError
 from nfamily.events import Event
 from nfamily.transport.documents import DeadLetter
-from nfamily.transport.errors import UnavailableError
+from nfamily.transport.errors import KeyReusedError, KeysUnavailableError, NotTakenError, UnavailableError
+from nfamily.transport.log import KEY_SECONDS, IdempotencyKey
 from nfamily_service.description import named
 from nfamily_service.errors import BODY_FAILURES, Failure, documented
 from nfamily_service.intake import Rejection, read_events
-from nfamily_service.limits import MAX_DEAD_LETTERS, MAX_EVENTS
-from nfamily_service.service import Graph, Shared
+from nfamily_service.limits import MAX_DEAD_LETTERS, MAX_EVENTS, MAX_KEY_LENGTH
+from nfamily_service.positions import as_text
+from nfamily_service.service import Graph, Service, Shared
 
 router = APIRouter(tags=["Events"])
+
+# It tells a client that a repeat is safe here. The first release took the key and ignored it.
+_KEYS_HOLD = "Nfamily-Idempotency"
+_Key = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=MAX_KEY_LENGTH,
+        description="Unique to this post, such as a UUID. For an hour, a repeat with the same key adds no event twice.",
+    ),
+]
 
 
 class Receipt(BaseModel):
@@ -25,6 +40,13 @@ class Receipt(BaseModel):
 
     accepted: int
     rejected: list[Rejection]
+    position: str = Field(description="Give it to `/v1/influencers` as `after`, for a result that holds these events.")
+
+
+class NotAvailable(Failure):
+    """The events cannot be taken now."""
+
+    accepted: int | None = Field(description="0 if this request surely added no event; null if it may have.")
 
 
 class NothingAccepted(Failure):
@@ -80,11 +102,32 @@ _BODY = {
     "/v1/events",
     status_code=202,
     response_model=Receipt,
-    responses=documented(404, *BODY_FAILURES) | {422: {"model": NothingAccepted, "description": "No event is good."}},
+    responses=documented(404, *BODY_FAILURES)
+    | {
+        422: {"model": NothingAccepted, "description": "No event is good, or the key was used for another body."},
+        503: {"model": NotAvailable, "description": "A server is not available, or is full. Try again."},
+    },
     openapi_extra={"requestBody": _BODY},
 )
-async def send_events(request: Request, service: Shared, graph: Graph) -> Receipt | Response:
+async def send_events(request: Request, service: Shared, graph: Graph, key: _Key = None) -> Response:
     """Takes an event, an array of events, or one a line. Answers once the good ones are durable in the log."""
+    seconds = KEY_SECONDS
+    try:
+        response = await _take_events(request, service, graph, key)
+    except UnavailableError as error:
+        failure = NotAvailable(error=str(error), accepted=0 if isinstance(error, NotTakenError) else None)
+        response = JSONResponse(failure.model_dump(), 503, {"Retry-After": "1"})
+        seconds = 0 if isinstance(error, KeysUnavailableError) else seconds
+    response.headers[_KEYS_HOLD] = str(seconds)
+    return response
+
+
+@router.options("/v1/events", include_in_schema=False)
+async def event_options() -> Response:
+    return Response(status_code=204, headers={"Allow": "OPTIONS, POST", _KEYS_HOLD: str(KEY_SECONDS)})
+
+
+async def _take_events(request: Request, service: Service, graph: str, key: str | None) -> Response:
     lines = any(name in request.headers.get("content-type", "").lower() for name in ("ndjson", "jsonl"))
     outcomes = service.metrics.events
     async with service.bodies.read(request) as body:
@@ -95,13 +138,20 @@ async def send_events(request: Request, service: Shared, graph: Graph) -> Receip
         outcomes.labels("rejected").inc(len(rejected))
         if not records:
             return _refusal(f"no event is good; the first: {rejected[0].error}", rejected)
+        once = None if key is None else IdempotencyKey(_digest(key.encode()), await run_in_threadpool(_digest, body))
         try:
-            await service.graphs.append(graph, records)
+            position = await service.graphs.append(graph, records, once)
+        except KeyReusedError:
+            return _refusal("this Idempotency-Key was used for another body; give each post a key of its own", [])
         except UnavailableError:
             outcomes.labels("failed").inc(len(records))
             raise
     outcomes.labels("accepted").inc(len(records))
-    return Receipt(accepted=len(records), rejected=rejected)
+    return JSONResponse(Receipt(accepted=len(records), rejected=rejected, position=as_text(position)).model_dump(), 202)
+
+
+def _digest(data: bytes) -> str:
+    return blake2b(data, digest_size=16).hexdigest()
 
 
 def _refusal(error: str, rejected: list[Rejection]) -> Response:

@@ -15,6 +15,7 @@ from nfamily.results import Result
 from nfamily.settings import MAX_K
 from nfamily_service.errors import documented
 from nfamily_service.graphs import no_result
+from nfamily_service.positions import POSITION_PATTERN
 from nfamily_service.service import GraphName, Service
 
 AGE_HEADER = "Nfamily-Age"
@@ -35,6 +36,11 @@ class _Query(BaseModel):
     graph: GraphName = None
     k: int | None = Field(
         None, ge=1, le=MAX_K, description="Keep the first k influencers; `spread` is then theirs, and `bound` null."
+    )
+    after: str | None = Field(
+        None,
+        pattern=POSITION_PATTERN,
+        description="The `position` of a receipt. Waits, up to 10 seconds, for a result that holds those events.",
     )
 
 
@@ -60,7 +66,7 @@ def _parse_query(query: bytes) -> _Query:
 @router.get(
     "/v1/influencers",
     response_model=Result,
-    responses={200: {"headers": _HEADERS}, 304: {"description": "Not modified."}, **documented(404)},
+    responses={200: {"headers": _HEADERS}, 304: {"description": "Not modified."}, **documented(404, 410, 504)},
     openapi_extra={"parameters": _PARAMETERS},
 )
 async def influencers(request: Request) -> Response:
@@ -68,6 +74,8 @@ async def influencers(request: Request) -> Response:
     service: Service = request.app.state.service
     query = _parse_query(request.scope["query_string"])
     graph = query.graph or service.config.graph
+    if query.after is not None:
+        await service.positions.wait_for(graph, query.after)
     copy = await service.copies.latest(graph)
     if copy is None:
         raise no_result(graph, await service.graphs.status(graph))
