@@ -10,7 +10,8 @@ def asked(kind, at=0):
 
 def line_after(kind, took, cascades=None):
     line = WaitingLine()
-    line.finish(asked(kind), took, 3, cascades)
+    for _ in range(2):
+        line.finish(asked(kind), took, 3, cascades)
     return line
 
 
@@ -31,7 +32,15 @@ def test_those_without_a_chance_leave_as_soon_as_the_cost_is_known():
     line = WaitingLine()
     assert sum(line.admit(asked("plan")) for _ in range(200)) == MAX_WAITING_QUESTIONS
     line.finish(line.start(0)[0], 4, 3)
-    assert (len(line.shed(4)), len(line.waiting)) == (MAX_WAITING_QUESTIONS - 3, 2)
+    assert (len(line.shed(4)), len(line.waiting)) == (MAX_WAITING_QUESTIONS - 6, 5)
+    line.finish(line.start(4)[0], 4, 3)
+    assert (len(line.shed(8)), len(line.waiting)) == (3, 1)
+
+
+def test_one_slow_answer_turns_no_crowd_away():
+    line = line_after("plan", 0.25)
+    line.finish(asked("plan"), 3, 3)
+    assert all(line.admit(asked("plan")) for _ in range(40))
 
 
 @pytest.mark.parametrize(("cascades_a_second", "admitted"), [(10_000, 40), (105, 12)])

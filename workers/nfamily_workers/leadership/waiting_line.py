@@ -83,4 +83,6 @@ class WaitingLine:
         return hopeless
 
     def _need(self, each: Waiting) -> float:
-        return fmean(self._needs[each.question.kind] or [0])
+        """The slowest answer is left out: it has often prepared a new copy, or met a pause. Alone, it counts half."""
+        *others, slowest = sorted(self._needs[each.question.kind] or [0])
+        return fmean(others) if others else slowest / 2
