@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice
 from textwrap import shorten
 from urllib.parse import quote
 
@@ -21,7 +22,7 @@ _NAME_LENGTH, _HEADER_LENGTH = 64, 1000
 
 def note_ignored(scope: Scope, members: Iterable[str]) -> None:
     """Add members of a posted body to the header."""
-    scope[_MEMBERS] = tuple(members)
+    scope[_MEMBERS] = tuple(islice(members, _HEADER_LENGTH))
 
 
 class IgnoredMiddleware:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ValidationError
+from starlette.types import Scope
 
 from nfamily.errors import InputError, explain
 from nfamily.events import MAX_ID_LENGTH
@@ -80,19 +81,22 @@ async def _ask_posted(
     request: Request, service: Service, graph: str, kind: str, form: type[Question], if_empty: bytes = b""
 ) -> Response:
     async with service.bodies.read(request) as body:
-        note_ignored(request.scope, await run_in_threadpool(_unknown_members, body, form))
-        try:
-            question = await run_in_threadpool(form.model_validate_json, body or if_empty)
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
+        question = await run_in_threadpool(_read_question, request.scope, body or if_empty, form)
         return await _ask(service, graph, kind, question)
 
 
-def _unknown_members(body: bytes, form: type[Question]) -> list[str]:
+def _read_question(scope: Scope, body: bytes, form: type[Question]) -> Question:
+    """The body is parsed twice, but never held twice: either form of a large one takes much memory."""
+    try:
+        question: Question | str = form.model_validate_json(body)
+    except ValidationError as error:
+        question = explain(error)
     with suppress(InputError):
         if isinstance(members := parse_json(body), dict):
-            return [name for name in members if name and name not in form.model_fields]
-    return []
+            note_ignored(scope, (name for name in members if name and name not in form.model_fields))
+    if isinstance(question, str):
+        raise InputError(question)
+    return question
 
 
 async def _ask(service: Service, graph: str, kind: str, question: BaseModel) -> Response:
