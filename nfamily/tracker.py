@@ -174,6 +174,7 @@ class Tracker:
         audience: Ids | Mapping[Any, float] | None = None,
         costs: Mapping[Any, float] | None = None,
         budget: float | None = None,
+        compare: bool = False,
     ) -> Plan:
         """Up to `k` seeds to add to those in `include`, for `audience` alone, whose `costs` fit the `budget`.
 
@@ -185,7 +186,9 @@ class Tracker:
         """
         from nfamily.questions.plans import make_plan
 
-        question = checked_plan(k=k, include=include, exclude=exclude, audience=audience, costs=costs, budget=budget)
+        question = checked_plan(
+            k=k, include=include, exclude=exclude, audience=audience, costs=costs, budget=budget, compare=compare
+        )
         return make_plan(self._subject(), question)
 
     def node(self, node: str | int) -> NodeReport:

@@ -66,7 +66,7 @@ def print_results(results: Iterable[Result], form: Form, *, steps: bool = False)
 
 def print_plan(plan: Plan, form: Form) -> None:
     if form == "json":
-        print(plan.model_dump_json(exclude={"version"}))
+        print(plan.model_dump_json(exclude={"version", "standing"}))
     elif form == "csv":
         header = ("rank", "node", "gain", "spread", "label")
         csv.writer(sys.stdout).writerows([header, *(_csv_row(seed, (plan.spread,)) for seed in plan.influencers)])

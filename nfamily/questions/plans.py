@@ -9,7 +9,7 @@ import numpy as np
 from nfamily.compiled import NONE, Bools, Floats, Ints
 from nfamily.questions.audience import Sketches, Targets, choose_targets, draw_sketches, variances
 from nfamily.questions.covering import cover, index_members
-from nfamily.questions.schemas import Plan, PlanQuestion
+from nfamily.questions.schemas import Plan, PlanQuestion, Standing
 from nfamily.questions.subject import Subject
 from nfamily.results import Influencer
 from nfamily.settings import MAX_K
@@ -44,7 +44,7 @@ class _Choice(NamedTuple):
 def make_plan(subject: Subject, question: PlanQuestion) -> Plan:
     """The same question about the same subject gives the same plan."""
     named = [*question.include, *question.exclude, *(question.audience or ()), *question.costs]
-    places = subject.graph.places_of([*named, *subject.excluded])
+    places = subject.graph.places_of([*named, *subject.excluded, *subject.seeds])
     campaign = _campaign(subject, question, places)
     plan = Plan(
         unknown=[node for node in dict.fromkeys(named) if node not in places],
@@ -62,7 +62,12 @@ def make_plan(subject: Subject, question: PlanQuestion) -> Plan:
             Influencer(len(plan.influencers) + 1, node, _tidy(gain), error, subject.labels.get(node))
         )
     plan.cost = _tidy(campaign.prices[choice.seeds].sum())
-    plan.spread, plan.low, plan.high = map(_tidy, _score(subject, campaign, choice, random))
+    seeds, count = np.union1d(np.flatnonzero(campaign.is_included), choice.seeds).tolist(), len(choice.owners)
+    plan.spread, plan.low, plan.high = map(_tidy, _score(subject, campaign, seeds, count, random))
+    if question.compare:
+        rivals = [places[seed] for seed in subject.seeds[: len(seeds)]]
+        spread, low, high = map(_tidy, _score(subject, campaign, rivals, count, random))
+        plan.standing = Standing(size=len(rivals), spread=spread, low=low, high=high)
     return plan
 
 
@@ -124,13 +129,14 @@ def _best_cover(campaign: _Campaign, targets: Targets, sketches: Sketches) -> _C
     return max(choices, key=lambda choice: choice.gains().sum())
 
 
-def _score(subject: Subject, campaign: _Campaign, choice: _Choice, random: np.random.Generator) -> tuple[float, ...]:
-    """The spread of the included and the chosen seeds, and its 95% interval, on sketches that are new to them."""
-    is_seed = campaign.is_included.copy()
-    is_seed[choice.seeds] = True
-    if not is_seed.any():
+def _score(
+    subject: Subject, campaign: _Campaign, seeds: list[int], count: int, random: np.random.Generator
+) -> tuple[float, ...]:
+    """The seeds' spread and its 95% interval, on `count` sketches that are new to them."""
+    if not seeds:
         return 0, 0, 0
-    count = len(choice.owners)
+    is_seed = np.zeros_like(campaign.is_included)
+    is_seed[seeds] = True
     targets = choose_targets(campaign.audience, campaign.values, count, random)
     sketches = draw_sketches(subject.network, targets.nodes, is_seed, _key(random), 0, subject.threads)
     assert sketches is not None  # It keeps no member.

@@ -126,6 +126,7 @@ class PlanQuestion(BaseModel):
     )
     costs: dict[NodeId, Amount] = Field(default_factory=dict, description="Prices by id. Any other node costs 1.")
     budget: Amount | None = Field(None, description="The most that the added seeds may cost together.")
+    compare: bool = Field(False, description="Also score as many of the standing seeds, as `standing`.")
 
     @model_validator(mode="before")
     @classmethod
@@ -160,6 +161,15 @@ class PlanQuestion(BaseModel):
         return self
 
 
+class Standing(BaseModel):
+    """What the ranking's first seeds reach of a plan's audience, on the same graph, with a 95% interval."""
+
+    size: int = Field(description="As many seeds as the plan has with those included, or all if there are fewer.")
+    spread: float
+    low: float
+    high: float
+
+
 class Plan(BaseModel):
     """The seeds to add. `spread` is what they and the included ones reach, with a 95% interval from `low` to `high`."""
 
@@ -168,6 +178,7 @@ class Plan(BaseModel):
     low: float = 0
     high: float = 0
     cost: float = Field(0, description="Of the added seeds together.")
+    standing: Standing | None = Field(None, description="Null without `compare`, or if the audience is empty.")
     unknown: list[str] = Field(description="Ids of the question that are not in the graph. They have no effect.")
     model: Literal["ic", "lt"]
     version: int | None = Field(None, description="The version of the result whose graph was planned on.")

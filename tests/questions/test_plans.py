@@ -153,3 +153,12 @@ def test_sketches_that_are_too_large_are_drawn_fewer(monkeypatch):
     monkeypatch.setattr("nfamily.questions.plans._MOST_MEMBERS", 20_000)
     ring = tracker_of({(node, (node + 1) % 500): 1 for node in range(500)}, samples=1)
     assert (len(ring.plan().seeds), ring.plan().spread) == (1, 500)
+
+
+def test_plan_is_compared_with_as_many_standing_seeds_for_its_own_audience():
+    tracker = stars(ana=9, bo=4, cy=2)
+    assert tracker.plan(1).standing is None
+    plan = tracker.plan(1, include="cy", exclude="ana", compare=True)
+    assert (plan.spread, plan.standing.size, plan.standing.spread) == pytest.approx((8, 2, 15), rel=0.01)
+    plan = tracker.plan(1, audience=["cy0", "cy1", "ana0"], compare=True)
+    assert (plan.spread, plan.standing.size, plan.standing.spread) == pytest.approx((2, 1, 1), rel=0.01)

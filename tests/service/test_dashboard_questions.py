@@ -29,10 +29,11 @@ def download(page, name):
     return started.value.path()
 
 
-def plan_answer(spread, margin, nodes=()):
+def plan_answer(spread, standing, nodes):
     influencers = [{"rank": rank, "node": node, "gain": 1} for rank, node in enumerate(nodes, 1)]
-    interval = {"spread": spread, "low": spread - margin, "high": spread + margin}
-    return {"influencers": influencers, "unknown": [], "version": 1} | interval
+    ranking = {"size": 2, "spread": standing, "low": standing - 4, "high": standing + 4}
+    interval = {"spread": spread, "low": spread - 3, "high": spread + 3}
+    return {"influencers": influencers, "standing": ranking, "unknown": [], "version": 1} | interval
 
 
 def test_search_and_a_plan_by_keyboard_under_a_read_token(page, api, start_api, start_worker):
@@ -95,36 +96,23 @@ def test_plan_is_compared_with_as_many_seeds_and_quick_changes_make_one_question
     page.route("**/tools/v1/plan?*", lambda route: waiting.append(route))
     page.goto(str(start_api(root_path="/tools").base_url.join("/tools/")))
 
-    def answer(*expected):
-        wait_until(lambda: page.evaluate("true") and len(waiting) >= len(expected), "the questions")
-        routes = sorted(waiting, key=lambda route: "exclude" not in route.request.post_data_json)
+    def answer(question, reply):
+        wait_until(lambda: page.evaluate("true") and waiting, "the question")
+        (route,) = waiting
         waiting.clear()
-        for route, (question, reply) in zip(routes, expected, strict=True):
-            assert route.request.post_data_json == question
-            route.fulfill(json=reply)
+        assert route.request.post_data_json == question | {"compare": True}
+        route.fulfill(json=reply)
 
     press(page, "Try a plan")
-    answer(
-        ({"include": [], "exclude": [], "k": 3}, plan_answer(104, 3, ["ana", "bo", "di"])),
-        ({"include": ["ana", "bo", "cy"], "k": 0}, plan_answer(100, 4)),
-    )
+    answer({"include": [], "exclude": [], "k": 3}, plan_answer(104, 100, ["ana", "bo", "di"]))
     expect(page.locator("#plan .verdict")).to_have_text("No clear difference: 4.0 is within the interval of ± 5.0.")
 
     for name in ("Exclude ana", "Pin bo", "Exclude di"):
         press(page, name)
-    answer(({"include": [], "exclude": ["ana"], "k": 3}, plan_answer(1, 0, ["bo", "cy", "di"])))
-    answer(({"include": ["bo"], "exclude": ["ana", "di"], "k": 2}, plan_answer(86, 3, ["cy"])))
-    answer(({"include": ["ana", "bo"], "k": 0}, plan_answer(80, 4)))
+    answer({"include": [], "exclude": ["ana"], "k": 3}, plan_answer(10, 100, ["bo", "cy", "di"]))
+    answer({"include": ["bo"], "exclude": ["ana", "di"], "k": 2}, plan_answer(86, 80, ["cy"]))
     expect(page.locator("#plan dt")).to_have_text(["Your 2 seeds", "The ranking\u2019s top 2"])
     expect(page.locator("#plan .verdict")).to_have_text("The plan reaches 6.0 ± 5.0 more nodes (7.5%).")
-
-    press(page, "Ask again", within="#plan")
-    question = {"include": ["bo"], "exclude": ["ana", "di"], "k": 2}
-    answer(
-        (question, plan_answer(86, 3, ["cy", "ed"]) | {"version": 2}),
-        ({"include": ["ana", "bo", "cy"], "k": 0}, plan_answer(100, 4)),
-    )
-    expect(page.locator("#plan .verdict")).to_contain_text("but the graph changed between the two scores")
 
 
 def test_ids_and_labels_stay_text_in_the_page_the_csv_and_the_svg(page, api, worker):

@@ -32,7 +32,9 @@ function drawMarks({ marks, watch: { labels } }) {
   fitNames([...row.querySelectorAll("bdi")], MARK_PIXELS);
 }
 
-function comparison({ plan, pinned, size, standing, ranking }, { labels }) {
+function comparison({ plan, pinned, ranking }, { labels }) {
+  const { standing } = plan;
+  if (!standing) return [html("p", { class: "verdict" }, "The graph is empty.")];
   const added = plan.influencers.map(({ node }) => node);
   const names = namesOf(added, labels);
   const row = ({ rank, node, gain, error }) =>
@@ -46,19 +48,17 @@ function comparison({ plan, pinned, size, standing, ranking }, { labels }) {
       ...["pin", "exclude"].map((mark) => markButton(node, names.get(node), mark)),
     );
   const list = html("ol", { class: "rows", id: "added", "aria-label": "Seeds that the plan adds" }, ...plan.influencers.map(row));
-  const extra = standing.influencers.length;
-  const rival = extra ? `The ranking and ${extra} more` : `The ranking’s top ${Math.min(size, ranking.length)}`;
   const dropped = ranking.filter((node) => !added.includes(node) && !pinned.includes(node));
   const remark = (title, nodes) =>
     nodes.length ? [html("p", { class: "caption" }, title, ...struckNames(nodes, labels).flatMap((name) => [" ", name]))] : [];
-  const method = "Both are scored on fresh samples, with 95% intervals.";
+  const method = "Both are scored on one graph and fresh samples, with 95% intervals.";
   return [
     html("p", { class: "verdict" }, verdict(plan, standing)),
     html(
       "dl",
       { class: "pair" },
-      figure(`Your ${plural(size, "seed")}`, amount(plan.spread), interval(plan)),
-      figure(rival, amount(standing.spread), interval(standing)),
+      figure(`Your ${plural(pinned.length + added.length, "seed")}`, amount(plan.spread), interval(plan)),
+      figure(`The ranking’s top ${standing.size}`, amount(standing.spread), interval(standing)),
     ),
     html("p", { class: "caption" }, `${method} Seeds of almost equal gain can swap by chance.`),
     html("div", { class: "scroller" }, list),
@@ -75,7 +75,5 @@ function verdict(plan, standing) {
     return `No clear difference: ${size} is within the interval of ± ${amount(margin)}.`;
   }
   const share = standing.spread ? ` (${percent(Math.abs(difference) / standing.spread)})` : "";
-  const gap = `${size} ± ${amount(margin)} ${difference > 0 ? "more" : "fewer"} nodes${share}`;
-  if (plan.version === standing.version) return `The plan reaches ${gap}.`;
-  return `The plan scored ${gap}, but the graph changed between the two scores, which may be the cause.`;
+  return `The plan reaches ${size} ± ${amount(margin)} ${difference > 0 ? "more" : "fewer"} nodes${share}.`;
 }

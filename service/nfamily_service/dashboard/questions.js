@@ -93,20 +93,8 @@ export class Questions {
     const ranking = result.influencers.map(({ node }) => node);
     const marked = (mark) => [...this.marks.keys()].filter((node) => this.marks.get(node) === mark);
     const [include, exclude] = [marked("pin"), marked("exclude")];
-    const ask = (question) => post("plan", { graph }, question, signal);
-    const known = this.plan.answer;
-    const scoreRanking = (size, version) => {
-      if (known?.size === size && known.standing.version === version) return known.standing;
-      return ask({ include: ranking.slice(0, size), k: Math.max(size - ranking.length, 0) });
-    };
-
-    // Asked together, the two most likely meet the same version of the graph.
-    const wanted = Math.max(ranking.length, include.length);
-    const planning = ask({ include, exclude, k: wanted - include.length });
-    const [plan, expected] = await Promise.all([planning, scoreRanking(wanted, result.version)]);
-    const pinned = include.filter((node) => !plan.unknown.includes(node));
-    const size = pinned.length + plan.influencers.length;
-    const standing = size === wanted && expected !== known?.standing ? expected : await scoreRanking(size, plan.version);
-    return { plan, pinned, size, standing, ranking };
+    const k = Math.max(ranking.length - include.length, 0);
+    const plan = await post("plan", { graph }, { include, exclude, k, compare: true }, signal);
+    return { plan, pinned: include.filter((node) => !plan.unknown.includes(node)), ranking };
   }
 }
