@@ -1,12 +1,13 @@
 """Which sketches a batch alters: of those that hold a changed edge's target, only the ones where a coin flips."""
 
-from nfamily.compiled import NONE, Struct, kernel, struct
+from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
+from nfamily.compiled.lists import items
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import toss
 from nfamily.models.sketches.upkeep.hubs import Hub, band_tosses, index_hub, plain_tosses, rows_in_band
-from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, own_sketches
 
 
 @struct
@@ -20,6 +21,7 @@ class Flips(Struct):
     next: Stack
     hub: Hub
     scratch: Stack
+    worlds: Ints
 
 
 @kernel
@@ -48,6 +50,33 @@ def _toss_rows(sketches: Sketches, changes: Changes, rows: slice, sketch: int, t
 
 
 @kernel
+def _worlds_holding(sketches: Sketches, node: int, flips: Flips) -> Ints:
+    """The keys of the sketches that hold `node`, in the order of `holder`."""
+    (first, end), others = own_sketches(sketches, node), items(sketches.holders, node)
+    flips.worlds = grown(flips.worlds, end - first + len(others), 0)
+    table, worlds = sketches.table, flips.worlds
+    for sketch in range(first, end):
+        worlds[sketch - first] = table[sketch].key
+    for place, sketch in enumerate(others):
+        worlds[end - first + place] = table[sketch].key
+    return worlds[: end - first + len(others)]
+
+
+@kernel
+def _toss_in_worlds(sketches: Sketches, changes: Changes, row: int, worlds: Ints, target: int, flips: Flips) -> None:
+    """One edge in sixteen worlds at a time. A toss treats its two keys alike."""
+    key, before, after = changes.coin_key[row], changes.before[row], changes.after[row]
+    for start in range(0, len(worlds), LANES):
+        coins = toss(key, load(worlds, start, 0))
+        flipped = (below(coins, after) ^ below(coins, before)) & ((1 << min(LANES, len(worlds) - start)) - 1)
+        while flipped:
+            offset, flipped = pop_lane(flipped)
+            _note(
+                flips, sketches, holder(sketches, target, start + offset), changes.source[row], target, after > before
+            )
+
+
+@kernel
 def _find_flips_at_hub(sketches: Sketches, changes: Changes, rows: slice, target: int, flips: Flips) -> None:
     hub, keys = flips.hub, changes.coin_key[rows]
     index_hub(hub, keys, changes.before[rows], changes.after[rows])
@@ -68,6 +97,10 @@ def _find_flips_into(sketches: Sketches, changes: Changes, group: int, flips: Fl
             _note(flips, sketches, holder(sketches, target, index), NONE, target, False)
     elif band_tosses(before, changes.after[rows], held) < plain_tosses(len(before), held):
         _find_flips_at_hub(sketches, changes, rows, target, flips)
+    elif plain_tosses(held, len(before)) < plain_tosses(len(before), held):
+        worlds = _worlds_holding(sketches, target, flips)
+        for row in range(rows.start, rows.stop):
+            _toss_in_worlds(sketches, changes, row, worlds, target, flips)
     else:
         for index in range(held):
             _toss_rows(sketches, changes, rows, holder(sketches, target, index), target, flips)
