@@ -41,6 +41,7 @@ def update_seconds(tracker: Tracker, workload: Workload) -> float:
 def warm_up() -> None:
     """Load the kernels, so that no clock sees that."""
     tracker = Tracker(k=2, samples=1)
+    tracker.notice_log = None
     list(tracker.replay([{"source": "a", "target": "b"}]))
     tracker.apply({"source": "c", "target": "d"})
 

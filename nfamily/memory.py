@@ -6,9 +6,12 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from nfamily.settings import Settings
+
 SMALLEST_BUDGET = 4 * 2**20
 # The rest of the process, which the limit has to cover too. An estimate and not a reading, so that replicas agree.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 400, 110
+_AGES_PER_NODE, _AGES_PER_EDGE = 40, 32  # what `auto` weights add under a window
 
 
 def memory_limit(max_memory: int | None) -> float:
@@ -33,9 +36,12 @@ def container_limit(groups: Path = Path("/proc/self/cgroup"), mount: Path = Path
     return min(limits)
 
 
-def spare_bytes(limit: float, nodes: int, edges: int) -> float:
+def spare_bytes(limit: float, settings: Settings, nodes: int, edges: int) -> float:
     """What `limit` leaves beside the program and its graph."""
-    return max(limit - BASE_BYTES - BYTES_PER_NODE * nodes - BYTES_PER_EDGE * edges, SMALLEST_BUDGET)
+    spare = limit - BASE_BYTES - BYTES_PER_NODE * nodes - BYTES_PER_EDGE * edges
+    if settings.window and settings.weights == "auto":
+        spare -= _AGES_PER_NODE * nodes + _AGES_PER_EDGE * edges
+    return max(spare, SMALLEST_BUDGET)
 
 
 def return_freed_memory() -> None:

@@ -17,7 +17,7 @@ from nfamily.compiled import NONE, Ints
 from nfamily.errors import InputError
 from nfamily.files.containers import read_bytes, unpack
 from nfamily.files.options import ReadOptions
-from nfamily.files.reader import _read, read_file
+from nfamily.files.reader import collect, read_file
 from nfamily.records.fields import parse_fields
 
 log = logging.getLogger("nfamily")
@@ -43,7 +43,7 @@ def read_cascades(path: str | PathLike[str], options: ReadOptions, events: Event
 def _with_cascades_as_sources(path: str, options: ReadOptions) -> EventBatch | None:
     if path == "-" or not Path(path).is_file():  # A pipe can be read only once.
         return None
-    choice = _read(unpack(read_bytes(path, path), path), path, options).choice
+    choice = collect(unpack(read_bytes(path, path), path), path, options).choice
     if "cascade" not in ((choice.columns[place].name or "").casefold() for place in choice.free()):
         return None
     named = parse_fields(options.fields) | {"source": "cascade", "target": choice.column("target").name or ""}

@@ -82,7 +82,9 @@ def read_file(
     """
     name = display_name(path)
     try:
-        collector = _read(unpack(read_bytes(os.fspath(path), name) if packed is None else packed, name), name, options)
+        collector = collect(
+            unpack(read_bytes(os.fspath(path), name) if packed is None else packed, name), name, options
+        )
         contents = collector.finish()
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
@@ -102,7 +104,8 @@ def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
         log.info("%s: %s records were filtered, and %s were duplicates", name, f"{filtered:,}", f"{duplicates:,}")
 
 
-def _read(data: bytes, name: str, options: ReadOptions) -> Collector:
+def collect(data: bytes, name: str, options: ReadOptions) -> Collector:
+    """The rows of unpacked `data`, with the columns that were chosen."""
     # For a workbook, `--format` says what shape its sheet has.
     form = "workbook" if is_workbook(data) else options.format
     if form is None and data.startswith(b"PAR1") and b"\0" in data[:4096]:

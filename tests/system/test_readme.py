@@ -44,6 +44,7 @@ def test_make_demo_serves_the_curl_lines(start_process):
         return json.loads(run("sh", "-c", line.replace(":8000/", f":{port}/"), env={"no_proxy": "*"}))
 
     receipt, result = map(curl, lines_of("curl "))
+    assert receipt.pop("position")
     assert receipt == {"accepted": 1, "rejected": []}
     assert [influencer["rank"] for influencer in result["influencers"]] == [1, 2, 3]
     api.process.wait_until(lambda: api.get("/v1/reach", params={"node": "ana"}).is_success, "the posted edge")

@@ -89,7 +89,7 @@ class SimulationMethod:
 
     def _spare(self, simulations: int) -> float:
         """The bytes of `--max-memory` that are left beside the graph and the cover."""
-        budget = spare_bytes(self._memory, self._graph.node_count, self._graph.edge_count)
+        budget = spare_bytes(self._memory, self._settings, self._graph.node_count, self._graph.edge_count)
         return budget - cover_width(self._graph.node_slots) * simulations / 8
 
     def _room(self) -> float:

@@ -77,7 +77,7 @@ class SketchMethod:
 
     def _budget(self, nodes: int) -> int:
         """Bytes for the sketches."""
-        spare = spare_bytes(self._memory, nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
+        spare = spare_bytes(self._memory, self._settings, nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
         return int(spare) if spare < self._policy.most_bytes else self._policy.most_bytes
 
     def _start_on(self, sketches: Sketches, table_bytes: float = 0) -> None:
