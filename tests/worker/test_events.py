@@ -110,7 +110,7 @@ def test_metrics_and_status_tell_the_same_figures(on_stream):
 
     families = text_string_to_metric_families(httpx.get(f"http://127.0.0.1:{port}/metrics").text)
     samples = [sample for family in families for sample in family.samples]
-    assert {label for sample in samples for label in sample.labels} == {"graph", "outcome", "le"}
+    assert {label for sample in samples for label in sample.labels} == {"graph", "outcome", "code", "le"}
     figures = {
         sample.labels.get("outcome", sample.name.removeprefix("nfamily_worker_")): sample.value for sample in samples
     }
