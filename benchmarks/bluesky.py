@@ -5,8 +5,11 @@ import json
 import random
 import statistics
 
+import jq
+
 from benchmarks.measuring import seconds
 from benchmarks.pipeline import record_batches, running_servers, worker_seconds
+from nfamily.records.programs import preset_text
 from nfamily.records.topics import TopicDecoder
 
 # In percent, as in the sample of the network that Jetstream's own tests use. Its messages have 550 bytes on average.
@@ -17,7 +20,7 @@ _RECORDS_A_BATCH = 30  # about a producer's default 16 kB
 _RECORDS_A_FETCH = 2000  # about a partition's megabyte
 
 
-def bluesky_preset(count=200_000, rounds=3):
+def bluesky_preset(count=200_000, rounds=5):
     """From bytes to checked events on one core, and from Kafka to a result in Redis."""
     records = _messages(count)
     decoder = TopicDecoder(preset="bluesky")
@@ -26,10 +29,16 @@ def bluesky_preset(count=200_000, rounds=3):
         for start in range(0, count, _RECORDS_A_FETCH):
             decoder.decode(records[start : start + _RECORDS_A_FETCH])
 
+    def run_bare_jq():
+        program = jq.compile(preset_text("bluesky"))
+        for record in records:
+            program.input_text(record.decode()).all()
+
     def row(measure, timed):
         rate = statistics.median(count / timed() for _ in range(rounds))
         return {"measure": measure, "bytes_a_record": sum(map(len, records)) / count, "records_per_second": rate}
 
+    yield row("the jq library alone", lambda: seconds(run_bare_jq))
     yield row("bytes to events", lambda: seconds(decode))
     with running_servers() as servers:
         servers.kafka.create_topic("bluesky", 1)

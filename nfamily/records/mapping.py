@@ -1,7 +1,8 @@
 """Between parsing and `--fields`: each record gives one output or more, and each output a key for `--dedupe`."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import tee
 from typing import Any, NamedTuple
 
 from nfamily.errors import InputError, quoted
@@ -35,12 +36,15 @@ class Mapper:
         outputs: list[Any] = []
         origins: list[int] = []
         keys: list[int] = []
-        program = self.program
+        runs: Iterator[list[Any]] | None = None
+        if self.program:
+            records, ahead = tee(records)
+            runs = self.program.run(each for each in ahead if each is not None and not isinstance(each, InputError))
         for place, record in enumerate(records):
-            if program is None or isinstance(record, InputError):
+            if runs is None or isinstance(record, InputError):
                 given = [record]
             else:
-                given = (record is not None and program.run(record)) or [NOTHING]
+                given = (record is not None and next(runs)) or [NOTHING]
             outputs += given
             origins += [place] * len(given)
             if self._dedupe:

@@ -2,8 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from importlib.resources import files
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ PRESETS = ("bluesky", "twitter", "mastodon", "debezium")
 # These use only the members that they name. Parsing is most of jq's work, so it is handed no others.
 _READ_BY_NAME = ("bluesky", "twitter", "mastodon")
 _LONGEST_CAUSE = 300
+_RECORDS_A_CALL = 32  # Enough to share the cost of a call, and few enough to run again if one of them fails.
 _AS_THE_LIBRARY_READS = json.JSONDecoder(parse_float=lambda text: int(x) if (x := float(text)).is_integer() else x)
 _MEMBER = re.compile(r'\.(?:([A-Za-z_]\w*)|\[?"([^"\\]+)")')
 
@@ -31,23 +33,39 @@ class Program:
             steps.append(jq)
         # The library would end the record's outputs in silence at `halt_error`.
         text = "def halt_error: error; def halt_error(_): error; " + " | ".join(f"({step}\n\n)" for step in steps)
-        self._quick, self._exact = _compile(text), _compile(f"{text} | tojson")
+        # An array for each record tells whose outputs they are.
+        self._quick, self._exact = _compile(f"[{text}]"), _compile(f"[{text}] | tojson")
         self._has_met_large_numbers = False
         self._members = members_named(steps[0]) if preset in _READ_BY_NAME else None
 
-    def run(self, record: Any) -> list[Any]:
-        """The outputs that are not null. If the program fails, only the `InputError` that says why."""
-        text = as_json(record if self._members is None else _pruned(record, self._members))
+    def run(self, records: Iterable[Any]) -> Iterator[list[Any]]:
+        """For each record, the outputs that are not null. If the program fails, only the `InputError` that says why."""
+        texts = (as_json(each if self._members is None else _pruned(each, self._members)) for each in records)
+        while together := list(islice(texts, _RECORDS_A_CALL)):
+            try:
+                yield from self._outputs(together)
+            except (ValueError, RecursionError):
+                yield from map(self._outputs_or_error, together)
+
+    def _outputs_or_error(self, text: str) -> list[Any]:
         try:
-            # The library rounds integers above 2⁵³ on their way to Python. As text they stay exact, but cost more.
-            if not self._has_met_large_numbers:
-                outputs: list[Any] = self._quick.input_text(text).all()
-                self._has_met_large_numbers = _has_large_number(outputs)
-            if self._has_met_large_numbers:
-                outputs = list(map(_AS_THE_LIBRARY_READS.decode, self._exact.input_text(text)))
+            return self._outputs([text])[0]
         except (ValueError, RecursionError) as error:
             return [InputError(f"{self._name} failed on the record: {str(error)[:_LONGEST_CAUSE]}")]
-        return [output for output in outputs if output is not None] if None in outputs else outputs
+
+    def _outputs(self, texts: list[str]) -> list[list[Any]]:
+        lines = "\n".join(texts)
+        # The library rounds integers above 2⁵³ on their way to Python. As text they stay exact, but cost more.
+        if not self._has_met_large_numbers:
+            given: list[list[Any]] = self._quick.input_text(lines).all()
+            self._has_met_large_numbers = _has_large_number(given)
+        if self._has_met_large_numbers:
+            given = list(map(_AS_THE_LIBRARY_READS.decode, self._exact.input_text(lines)))
+        if len(given) != len(texts):
+            raise ValueError("it called halt")
+        return [
+            [output for output in outputs if output is not None] if None in outputs else outputs for outputs in given
+        ]
 
 
 def program_of(jq: str | None, preset: str | None) -> Program | None:

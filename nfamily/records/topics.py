@@ -86,5 +86,5 @@ class TopicDecoder:
         if (program := self._mapper.program) is None:
             return True
         return event.model_dump_json(exclude_defaults=True).encode() == value and all(
-            row[-1] == REJECTED for row in to_rows(program.run(record), self._fields, from_topic=True)
+            row[-1] == REJECTED for row in to_rows(next(program.run([record])), self._fields, from_topic=True)
         )

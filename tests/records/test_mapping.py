@@ -34,7 +34,7 @@ def test_64_bit_ids_come_through_exactly_and_change_no_other_number(number):
     assert found == ["5>1", f"{number}>1", "5>1"]
 
 
-@pytest.mark.parametrize("failing", [".mentions[]", 'error("no")', "halt_error", "input"])
+@pytest.mark.parametrize("failing", [".mentions[]", 'error("no")', "halt_error", "halt", "input"])
 def test_record_that_the_program_fails_on_is_one_error_and_costs_no_other(failing):
     program = f'{{source: "ana", target: .author}}, (select(.author == "cy") | {failing})'
     first, error, last = outcomes(*({"author": name} for name in ("bo", "cy", "di")), jq=program)
