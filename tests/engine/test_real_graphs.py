@@ -29,7 +29,9 @@ def check_quality(tracker, best_known):
     assert tracker.result.spread == pytest.approx(scored, rel=0.03)
 
 
-@pytest.mark.parametrize("name", BEST_KNOWN)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name == "epinions")) for name in BEST_KNOWN]
+)
 def test_seeds_reach_99_percent_of_the_best_known_spread(name):
     nodes, edges, k, best_known = BEST_KNOWN[name]
     tracker = Tracker(k=k)

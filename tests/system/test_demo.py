@@ -40,7 +40,7 @@ def test_demo_plays_a_file_once_goes_on_serving_and_keeps_nothing(start_nfamily,
     assert not any(scratch.iterdir())
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("dependencies", ["borrowed", pytest.param("installed", marks=pytest.mark.slow)])
 def test_demo_serves_influencers_when_installed_outside_the_checkout(start_process, tmp_path, source, dependencies):
     venv = tmp_path / "venv"

@@ -35,7 +35,7 @@ def test_append_that_is_repeated_after_a_lost_reply_counts_once(valkey, open_log
 
     monkeypatch.setattr(redis.Connection, "read_response", lose_the_first_reply)
     writer.append("g", numbered(3))
-    assert lost == [-1]
+    assert [(outcome, position) for outcome, _, position in lost] == [(b"appended", b"4")]
     assert reader.extent().ends == {0: 4}
 
 

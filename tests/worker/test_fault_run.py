@@ -58,9 +58,9 @@ def watching(site):
         thread.join()
 
 
-@pytest.mark.parametrize(
-    ("kills", "restarts"), [(5, 1), pytest.param(40, 3, marks=[pytest.mark.slow, pytest.mark.timeout(1800)])]
-)
+@pytest.mark.slow  # `test_cluster_faults` has a short run for every change.
+@pytest.mark.timeout(1800)
+@pytest.mark.parametrize(("kills", "restarts"), [(5, 1), (40, 3)])
 def test_killed_workers_and_restarted_servers_end_like_an_undisturbed_run(deploy, start_kafka, valkey, kills, restarts):
     chance, broker = random.Random(kills), start_kafka()
     site = deploy(broker, partitions=3)
