@@ -1,6 +1,7 @@
 """Records a second through `--preset bluesky`, on made-up Jetstream messages of the real size and mix."""
 
 import base64
+import gc
 import json
 import random
 import statistics
@@ -20,10 +21,11 @@ _RECORDS_A_BATCH = 30  # about a producer's default 16 kB
 _RECORDS_A_FETCH = 2000  # about a partition's megabyte
 
 
-def bluesky_preset(count=200_000, rounds=5):
+def bluesky_preset(count=100_000, rounds=3):
     """From bytes to checked events on one core, and from Kafka to a result in Redis."""
     records = _messages(count)
     decoder = TopicDecoder(preset="bluesky")
+    gc.freeze()  # As a worker does, once it has imported all that it needs.
 
     def decode():
         for start in range(0, count, _RECORDS_A_FETCH):
