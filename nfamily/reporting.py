@@ -22,6 +22,7 @@ class Reporter:
         self.filtered = self.duplicates = 0
         self._settings, self._staging = settings, staging
         self._seeds: list[int] = []
+        self._names: dict[int, str] = {}  # of the seeds
         self._influencers: tuple[Influencer, ...] = ()
         self._in_use: SettingsInUse | None = None
         self._is_windowed = settings.window is not None
@@ -56,23 +57,24 @@ class Reporter:
 
     def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Bring the influencers up to date. Returns who entered and who left."""
-        seeds, old_seeds, names = method.seeds, self._seeds, self._staging.ids.names
+        seeds, before = method.seeds, self._names
         if self._staging.profiles.has_new_labels:
             self._staging.profiles.has_new_labels, self._influencers = False, ()
-        reordered = seeds != old_seeds
+        reordered = seeds != self._seeds
+        if reordered:
+            self._seeds = list(seeds)
+            self._names = {seed: before.get(seed) or self._staging.ids.name(seed) for seed in seeds}
         if reordered or len(seeds) != len(self._influencers):
             self._influencers = self._revised(method, range(len(seeds)))
         elif method.changed:
             self._influencers = self._revised(method, method.changed)
         if not reordered:
             return (), ()
-        self._seeds = list(seeds)
-        before, after = set(old_seeds), set(seeds)
-        entered = tuple(names[seed] for seed in seeds if seed not in before)
-        return entered, tuple(names[seed] for seed in old_seeds if seed not in after)
+        entered = tuple(name for seed, name in self._names.items() if seed not in before)
+        return entered, tuple(name for seed, name in before.items() if seed not in self._names)
 
     def _revised(self, method: Method, ranks: Iterable[int]) -> tuple[Influencer, ...]:
-        seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._staging.ids.names
+        seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._names
         labels, influencers = self._staging.profiles.labels, list(self._influencers[: len(seeds)])
         for rank in ranks:
             name, gain, error = names[seeds[rank]], gains[rank], errors[rank]

@@ -73,7 +73,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
             to_json({"labels": profiles.labels, "ineligible": sorted(profiles.ineligible)}), np.uint8
         ),
     }
-    return Snapshot(header, [staging.ids.names[node] for node in nodes.tolist()], arrays)
+    return Snapshot(header, staging.ids.names(nodes), arrays)
 
 
 def sampling_of(settings: Settings) -> list[Any]:

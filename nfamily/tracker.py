@@ -215,7 +215,7 @@ class Tracker:
             settings.k,
             self.result.seeds,
             dict(staging.profiles.labels),
-            frozenset(staging.ids.excluded),
+            staging.profiles.excluded,
             settings.random_seed,
             settings.threads or usable_cores(),
             self.result.version,
@@ -304,8 +304,8 @@ class Tracker:
             raise
         changes, seconds = self._changes, self._staging_seconds + perf_counter() - started
         self.result = self._reporter.report(self._method, changes.count, infection, seconds)
-        if changes.unused.size:  # Only now, as the result names the seeds that left.
-            self._staging.ids.release(changes.unused.to_list())
+        if changes.unused.size:
+            self._staging.ids.release(changes.unused)
         self._staging_seconds, self._kept_subject, self._unfinished = 0.0, None, None
         return self.result
 

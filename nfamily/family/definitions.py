@@ -91,12 +91,12 @@ def total_infected_region(
 
 
 def _arborescence(tracker: Tracker, node: str, theta: float | None, inward: bool) -> dict[str, Branch]:
-    search, names = Search(tracker._graph, _theta(tracker, theta)), tracker._staging.ids.names
+    search, name = Search(tracker._graph, _theta(tracker, theta)), tracker._staging.ids.name
     find_arborescence(search, _number(tracker, node), inward)
     found = search.found.nodes[: search.found.size]
     paths = search.paths[found][["probability", "parent"]].tolist()
     return {
-        names[member]: Branch(p, None if parent == NONE else names[parent])
+        name(member): Branch(p, None if parent == NONE else name(parent))
         for member, (p, parent) in zip(found.tolist(), paths, strict=True)
     }
 
@@ -122,7 +122,7 @@ def _theta(tracker: Tracker, theta: float | None) -> float:
 
 
 def _number(tracker: Tracker, node: str) -> int:
-    number = tracker._staging.ids.numbers.get(str(node))
+    number = tracker._staging.ids.find(str(node))
     if number is None or not _is_present(tracker._graph, number):
         raise InputError(f"node {quoted(node)} is not in the graph")
     return number
@@ -135,5 +135,4 @@ def _is_present(graph: Graph, node: int) -> bool:
 
 
 def _ids(tracker: Tracker, nodes: NodeSet) -> set[str]:
-    names = tracker._staging.ids.names
-    return {names[node] for node in nodes.nodes[: nodes.size].tolist()}
+    return set(tracker._staging.ids.names(nodes.nodes[: nodes.size]))

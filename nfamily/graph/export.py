@@ -40,4 +40,4 @@ def list_graph(graph: Graph, with_p: bool) -> tuple[Ints, Longs, Ints, Ints, Flo
 
 def freeze(graph: Graph, ids: IdTable) -> FrozenGraph:
     nodes, offsets, _, targets, p = list_graph(graph, True)
-    return FrozenGraph(list(map(ids.names.__getitem__, nodes.tolist())), offsets, targets, p)
+    return FrozenGraph(ids.names(nodes), offsets, targets, p)

@@ -1,13 +1,18 @@
 """The table between users' ids and the graph's node numbers. Numbers are reused, so memory follows the graph."""
 
-from itertools import repeat
+import ctypes
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from nfamily.compiled import NONE, Ints, Longs, kernel
-from nfamily.graph.adjacency import Graph, open_node
-from nfamily.graph.updates import set_excluded
+from nfamily.compiled import NONE, Ints, for_kernels
+from nfamily.compiled.collections import Stack
+from nfamily.graph.adjacency import Graph
+from nfamily.graph.numbering import Numbering, exclude_id, find_node, locate_id, number_ids, release_nodes
+from nfamily.texts import Texts
+
+_PIECE = 1 << 16  # ids at a time, so that their keys and bytes stay in the cache
 
 
 def key_of(name: str) -> int:
@@ -16,63 +21,55 @@ def key_of(name: str) -> int:
 
 
 class IdTable:
+    """It holds no Python object for an id."""
+
     def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self._free: list[int] = []
-        self.numbers: dict[str, int] = {}
-        self.names: list[str] = []
-        self.excluded: set[str] = set()  # the ids that may not be seeds, with a number or without
+        self.numbering = Numbering(graph=graph)
 
-    def number(self, name: str) -> int:
-        """The id's node number, a new one if need be."""
-        node = self.numbers.get(name)
-        if node is None:
-            key = key_of(name)
-            node = self._assign(name)
-            open_node(self._graph, node, key)
-            if name in self.excluded:
-                set_excluded(self._graph, node, True)
-        return node
+    def __len__(self) -> int:
+        return len(self.numbering.ids)
 
-    def number_all(self, names: list[str]) -> Ints:
-        """Like `number`, with one compiled call for all."""
-        nodes = np.fromiter(map(self.numbers.get, names, repeat(NONE)), np.int32, len(names))
-        unknown = np.flatnonzero(nodes == NONE)
-        if len(unknown):
-            missing = [names[place] for place in unknown.tolist()]
-            new = list(dict.fromkeys(missing))
-            keys = np.fromiter(map(key_of, new), np.int64, len(new))
-            opened = np.fromiter(map(self._assign, new), np.int32, len(new))
-            _open_nodes(self._graph, opened, keys)
-            for name in self.excluded.intersection(new) if self.excluded else ():
-                set_excluded(self._graph, self.numbers[name], True)
-            nodes[unknown] = opened if len(new) == len(missing) else [self.numbers[name] for name in missing]
+    def find(self, name: str) -> int | None:
+        """The id's node number, if it has one."""
+        node = find_node(self.numbering, name.encode(errors="surrogatepass"))
+        return None if node == NONE else node
+
+    def number_all(self, names: Sequence[str]) -> Ints:
+        """Each id's node number, a new one if need be. Ids may repeat. A `Texts` is read as it is."""
+        nodes, keys = np.empty(len(names), np.int32), np.empty(min(len(names), _PIECE), np.int64)
+        for number, piece in enumerate(_pieces(names)):
+            numbered = nodes[number * _PIECE :][:_PIECE]
+            number_ids(self.numbering, for_kernels(piece.data), for_kernels(piece.bounds), keys, numbered)
         return nodes
 
+    def name(self, node: int) -> str:
+        return ctypes.string_at(*locate_id(self.numbering, node)).decode()
+
+    def names(self, nodes: Ints) -> list[str]:
+        return self.numbering.ids.texts(for_kernels(nodes))
+
     def set_excluded(self, name: str, excluded: bool) -> None:
-        (self.excluded.add if excluded else self.excluded.discard)(name)
-        if name in self.numbers:
-            set_excluded(self._graph, self.numbers[name], excluded)
+        """It holds whether or not the id has a number."""
+        exclude_id(self.numbering, name.encode(errors="surrogatepass"), excluded)
 
-    def release(self, nodes: list[int]) -> None:
+    def release(self, nodes: Stack) -> None:
         """Forget the ids of nodes that no longer exist."""
-        for node in nodes:
-            del self.numbers[self.names[node]]
-            self.names[node] = ""
-        self._free += nodes
+        release_nodes(self.numbering, nodes)
 
-    def _assign(self, name: str) -> int:
-        if self._free:
-            node = self._free.pop()
-            self.names[node] = name
+
+def _pieces(names: Sequence[str]) -> Iterator[Texts]:
+    for start in range(0, len(names), _PIECE):
+        if isinstance(names, Texts):
+            yield Texts(names.data, names.bounds[start : start + _PIECE + 1])
         else:
-            node = len(self.names)
-            self.names.append(name)
-        self.numbers[name] = node
-        return node
+            yield _packed(names[start : start + _PIECE])
 
 
-@kernel
-def _open_nodes(graph: Graph, nodes: Ints, keys: Longs) -> None:
-    for index in range(len(nodes)):
-        open_node(graph, nodes[index], keys[index])
+def _packed(names: Sequence[str]) -> Texts:
+    """As `Texts.of`. Encoding them as one string is four times as quick, if none holds the separator."""
+    data = np.frombuffer("\0".join(names).encode(), np.uint8)
+    separators = np.flatnonzero(data == 0)
+    if len(separators) >= len(names):
+        return Texts.of(names)
+    ends = separators - np.arange(len(separators))
+    return Texts(data[data != 0], np.concatenate([[0], ends, [len(data) - len(ends)]]))

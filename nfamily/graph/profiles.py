@@ -16,6 +16,11 @@ class Profiles:
         for name in self._always_excluded:
             ids.set_excluded(name, True)
 
+    @property
+    def excluded(self) -> frozenset[str]:
+        """The ids that may not be seeds."""
+        return self._always_excluded | self.ineligible
+
     def set_eligible(self, name: str, eligible: bool) -> None:
         (self.ineligible.discard if eligible else self.ineligible.add)(name)
         self._ids.set_excluded(name, not eligible or name in self._always_excluded)

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
+from nfamily.compiled.hashing import Text
 from nfamily.events import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE_EDGE
 from nfamily.graph.adjacency import Graph, prefetch_ends, prefetch_lists
+from nfamily.graph.numbering import Numbering, number_id
 from nfamily.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
 from nfamily.windows.expiry import SlidingWindow, advance, remember
 
@@ -16,6 +18,7 @@ from nfamily.windows.expiry import SlidingWindow, advance, remember
 @struct
 class Intake(Struct):
     graph: Graph
+    numbering: Numbering
     window: SlidingWindow
     read: int
     ignored: int
@@ -56,6 +59,13 @@ def stage_event(intake: Intake, op: int, source: int, target: int, p: float, tim
     else:  # What update_node sets is kept by id, outside the graph.
         applied = op != ADD_NODE or add_node(intake.graph, source)
     intake.ignored += int(not applied)
+
+
+@kernel
+def stage_by_ids(intake: Intake, op: int, source: Text, target: Text, p: float, time: int, undirected: bool) -> None:
+    """So that a single event takes one call from Python."""
+    numbering = intake.numbering
+    stage_event(intake, op, number_id(numbering, source), number_id(numbering, target), p, time, undirected)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from nfamily.batches import EventBatch
 from nfamily.compiled import for_kernels
-from nfamily.events import OP_CODES, UPDATE_NODE, Event, event_from_columns
+from nfamily.events import ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
 from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.ids import IdTable
@@ -18,7 +18,7 @@ from nfamily.settings import Settings, parse_weights
 from nfamily.times import to_datetime, to_instant
 from nfamily.windows.clock import StreamClock
 from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
-from nfamily.windows.intake import Intake, stage_event, stage_events
+from nfamily.windows.intake import Intake, stage_by_ids, stage_events
 from nfamily.windows.stages import life_stages
 
 _PIECE = 1 << 18
@@ -45,21 +45,21 @@ class Staging:
             newest=NOT_STARTED,
             end=NOT_STARTED,
         )
-        self.intake = Intake(graph=self.graph, window=self.window)
+        self.intake = Intake(graph=self.graph, numbering=self.ids.numbering, window=self.window)
         self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
         self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
 
     def stage_one(self, event: Event) -> None:
-        op, number = OP_CODES[event.op], self.ids.number
-        if event.op.endswith("node"):
-            source = target = number(event.node or "")
+        op, p = OP_CODES[event.op], math.nan if event.p is None else event.p
+        if op >= ADD_NODE:
+            source = target = (event.node or "").encode()
             self._update_node(event)
         else:
-            source, target = number(event.source or ""), number(event.target or "")
+            source, target = (event.source or "").encode(), (event.target or "").encode()
         if self._reverse:
             source, target = target, source
         time = self._time_of(event) if self._windowed else 0
-        stage_event(self.intake, op, source, target, math.nan if event.p is None else event.p, time, self._undirected)
+        stage_by_ids(self.intake, op, source, target, p, time, self._undirected)
 
     def stage_batch(self, batch: EventBatch) -> None:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)

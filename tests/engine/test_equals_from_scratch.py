@@ -196,4 +196,4 @@ def test_flips_at_a_hub_are_found_without_tossing_its_coins():
 def holders(tracker):
     """By id, how many sketches of other targets hold the node."""
     sizes = tracker._method._ranking.sketches.holders.heads["size"]
-    return {name: sizes[node] for name, node in tracker._staging.ids.numbers.items()}
+    return {name: sizes[tracker._staging.ids.find(name)] for name in tracker.freeze().ids}

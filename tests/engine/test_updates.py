@@ -133,5 +133,5 @@ def test_ids_and_numbers_are_reused_when_nodes_go():
     for second in range(300):
         tracker.apply([edge(f"{second}", f"{second}:{fan}", time=second) for fan in range(5)])
     staging = tracker._staging
-    assert len(staging.ids.numbers) == tracker.result.nodes == 60
+    assert len(staging.ids) == tracker.result.nodes == 60
     assert (staging.graph.node_slots, staging.graph.edge_slots, staging.window.size) == (66, 55, 50)
