@@ -2,22 +2,23 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/nfamily \
-    && /opt/nfamily/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/nfamily/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && packages=$(/opt/nfamily/bin/python -c "import site; print(site.getsitepackages()[0])") \
+    && cp deploy/cpu_targets.py "$packages" \
+    && echo "import cpu_targets; cpu_targets.choose()" > "$packages/cpu_targets.pth"
 
 FROM python:3.11-slim-bookworm
 COPY --from=build /opt/nfamily /opt/nfamily
 COPY deploy/compile_kernels.py deploy/check_health.py /opt/nfamily/
 RUN useradd --uid 10001 --create-home nfamily \
-    && install -d -o nfamily -g nfamily /var/lib/nfamily /var/cache/nfamily
+    && install -d -o nfamily -g nfamily /var/lib/nfamily /var/cache/nfamily /var/cache/nfamily/own
 USER 10001
 
-# Numba files a kernel under the CPU that it was compiled for. Only generic ones serve every host of the image.
 ENV PATH=/opt/nfamily/bin:$PATH \
-    NUMBA_CPU_NAME=generic \
-    NFAMILY_CACHE_DIR=/var/cache/nfamily \
     NFAMILY_DATA_DIR=/var/lib/nfamily \
     NFAMILY_HOST=0.0.0.0
-RUN python /opt/nfamily/compile_kernels.py
+# One set for each CPU target. As a process starts, deploy/cpu_targets.py picks the best that its host supports.
+RUN python /opt/nfamily/compile_kernels.py /var/cache/nfamily
 
 VOLUME /var/lib/nfamily
 EXPOSE 8000

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import backtests, batches, bluesky, commands, pipeline, questions, scale, updates
+from benchmarks import backtests, batches, bluesky, commands, pipeline, questions, scale, targets, updates
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -14,6 +14,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "supercritical": updates.supercritical,
     "batches": batches.batch_sizes,
     "threads": batches.threads,
+    "targets": targets.targets,
     "backtests": backtests.backtests,
     "weights": backtests.replay_costs,
     "questions": questions.questions,

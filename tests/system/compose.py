@@ -37,8 +37,7 @@ class Stack:
     def environment(self, name):
         service = SERVICES[name]
         image = dict(pair.split("=") for pair in instruction("ENV").split()) if "build" in service else {}
-        for of_this_machine in ("PATH", "NFAMILY_CACHE_DIR", "NUMBA_CPU_NAME"):  # Its kernels are compiled already.
-            image.pop(of_this_machine, None)
+        image.pop("PATH", None)
         return {
             variable: str(self.ports[value]) if variable.endswith("_PORT") else self.local(value)
             for variable, value in (image | service.get("environment", {})).items()

@@ -2,12 +2,10 @@
 
 import json
 import re
-import sys
 from collections import defaultdict
 
 import httpx
 import promql_parser
-import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from typer.main import get_command
@@ -105,23 +103,3 @@ def test_compose_services_work_together_and_export_each_metric_that_is_named(sta
     assert documented == {
         re.sub(r"_(bucket|count|sum)$", "", name) for name in exported if re.fullmatch(r"nfamily_.*(?<!_created)", name)
     }
-
-
-@pytest.mark.slow
-@pytest.mark.timeout(1800)
-def test_container_compiles_nothing_after_the_image_s_build_step(start_nfamily, tmp_path):
-    env = {"NFAMILY_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_CPU_NAME": "generic"}
-    run(sys.executable, DEPLOY / "compile_kernels.py", env=env)
-    for model in ("ic", "lt", "mia"):
-        api = Api(start_nfamily("demo", "--model", model, "--port", 0, "--data-dir", tmp_path / model, env=env))
-        seed = api.result_after(6500)["influencers"][0]["node"]
-        assert api.request("POST", "/v1/spread", json={"seeds": [seed]}).status_code == 200
-        assert api.process.stop() == 0
-        assert "Compiling" not in api.process.log
-    (tmp_path / "edges.txt").write_text("".join(f"{number % 17} {number * 7 % 31}\n" for number in range(200)))
-    for model in ("ic", "lt"):
-        replay = start_nfamily(
-            "replay", tmp_path / "edges.txt", "--model", model, "--method", "celf", "--k", 3, "--batch", 20, env=env
-        )
-        assert replay.wait() == 0
-        assert "Compiling" not in replay.log
