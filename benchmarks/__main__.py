@@ -19,6 +19,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "weights": backtests.replay_costs,
     "questions": questions.questions,
     "sizes": scale.graph_sizes,
+    "parts": scale.loading_in_parts,
     "endless": scale.endless_ids,
     "hubs": scale.hubs,
     "memory": commands.replay_memory,

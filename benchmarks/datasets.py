@@ -1,6 +1,7 @@
 """The public graphs by name, and a generated one of any size. Edges run from influencer to influenced."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -66,8 +67,28 @@ def heavy_tailed(nodes: int, edges: int, random_seed: int = 0) -> EventBatch:
     """
     rng = np.random.default_rng(random_seed)
     label = rng.permutation(nodes).astype(np.int32)
+    ends = _draw_ends(rng, label, edges)
+    return edge_list([str(node) for node in range(nodes)], *ends)
+
+
+def heavy_tailed_parts(nodes: int, edges: int, parts: int) -> Iterator[EventBatch]:
+    """A graph like `heavy_tailed`, in equal parts that are made when they are asked for. Each lists the ids it uses."""
+    rng = np.random.default_rng(0)
+    label = rng.permutation(nodes).astype(np.int32)
+    for _ in range(parts):
+        yield _numbered_edge_list(_draw_ends(rng, label, edges // parts))
+
+
+def _draw_ends(rng: np.random.Generator, label: np.ndarray, edges: int) -> np.ndarray:
     ends = np.empty((2, edges), np.int32)
     for start in range(0, edges, 2**20):
         piece = ends[:, start : start + 2**20]
-        piece[:] = label[(nodes * rng.random(piece.shape) ** 3).astype(np.int32)]
-    return edge_list([str(node) for node in range(nodes)], *ends)
+        piece[:] = label[(len(label) * rng.random(piece.shape) ** 3).astype(np.int32)]
+    return ends
+
+
+def _numbered_edge_list(ends: np.ndarray) -> EventBatch:
+    is_used = np.zeros(ends.max() + 1, np.bool_)
+    is_used[ends] = True
+    places = np.cumsum(is_used, dtype=np.int32) - 1
+    return edge_list(list(map(str, np.flatnonzero(is_used))), *places[ends])

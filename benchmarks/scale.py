@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.datasets import edge_list, heavy_tailed
+from benchmarks.datasets import edge_list, heavy_tailed, heavy_tailed_parts
 from benchmarks.measuring import (
     Row,
     in_fresh_process,
@@ -63,6 +64,34 @@ def plot_graph_sizes(rows: list[Row], file: Path) -> None:
     axes.grid(alpha=0.3)
     axes.legend(frameon=False)
     figure.savefig(file, dpi=120)
+
+
+def loading_in_parts(data: Path) -> Iterator[Row]:
+    """8 million edges, 14 a node, through `Tracker.apply` with default settings, so with seeds after each part.
+
+    The bytes are the process's peak resident memory, less that with an empty tracker and its kernels loaded, over the
+    distinct edges. So they count the graph, ids, sketches, a batch's changes, gaps in the heap, and the part in hand.
+    """
+    for parts in (80, 8):
+        yield in_fresh_process(_load_in_parts, 8_000_000, parts)
+
+
+def _load_in_parts(edges: int, parts: int) -> Row:
+    warm_up()
+    tracker, at_rest, load = Tracker(), peak_megabytes(), 0.0
+    for part in heavy_tailed_parts(edges // 14, edges, parts):
+        load += seconds(partial(tracker.apply, part))
+        del part  # before the next is made
+    result, added = tracker.result, peak_megabytes() - at_rest
+    return {
+        "parts": parts,
+        "nodes": result.nodes,
+        "edges": result.edges,
+        "samples": result.settings.samples,
+        "load, s": load,
+        "MB above an empty tracker": added,
+        "peak bytes an edge": added * 1e6 / result.edges,
+    }
 
 
 def endless_ids(data: Path) -> Iterator[Row]:

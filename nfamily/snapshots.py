@@ -13,13 +13,15 @@ from pydantic_core import from_json, to_json
 
 from nfamily.batches import NO_TIME
 from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
+from nfamily.compiled.optional import value_at
 from nfamily.errors import InputError
-from nfamily.graph.adjacency import Graph
+from nfamily.graph.adjacency import Graph, edge_of
 from nfamily.graph.export import list_graph
 from nfamily.graph.updates import add_edge, add_node
 from nfamily.settings import Settings
 from nfamily.times import format_duration
-from nfamily.windows.expiry import NOT_STARTED, SlidingWindow, remember, slide_end, still_counts, time_of
+from nfamily.windows.expiry import NOT_STARTED, SlidingWindow, remember, slide_end, still_counts
+from nfamily.windows.schedule import occurrences_of
 from nfamily.windows.staging import Staging
 
 
@@ -97,7 +99,9 @@ def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> 
         staging.graph, nodes, *(arrays[name] for name in ("declared", "offsets", "target", "occurrences", "given_p"))
     )
     if header["newest"] is not None:
-        _fill_window(staging.window, staging.graph, edges[arrays["expiring_edge"]], arrays["expiring_time"])
+        rows, sources = arrays["expiring_edge"], np.repeat(nodes, np.diff(arrays["offsets"]))
+        ends = sources[rows], nodes[arrays["target"][rows]]
+        _fill_window(staging.window, staging.graph, *ends, edges[rows], arrays["expiring_time"])
         staging.advance(header["newest"])
     if staging.clock.follows_stream:
         staging.clock.newest, staging.clock.lead = header.get("clock", (NO_TIME, 0))
@@ -136,7 +140,7 @@ def _describe(graph: Graph, nodes: Ints, edges: Ints) -> tuple[Bools, Ints, Floa
         declared[place] = graph.nodes[nodes[place]].declared
     occurrences, given_p = np.empty(len(edges), np.int32), np.empty(len(edges), np.float64)
     for row in range(len(edges)):
-        occurrences[row], given_p[row] = graph.edges[edges[row]].occurrences, graph.edges[edges[row]].given_p
+        occurrences[row], given_p[row] = graph.edges[edges[row]].occurrences, value_at(graph.given_p, edges[row])
     return declared, occurrences, given_p
 
 
@@ -145,11 +149,13 @@ def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints
     row_of = np.empty(graph.edge_slots, np.int32)
     for row in range(len(edges)):
         row_of[edges[row]] = row
-    rows, times, size = np.empty(window.size, np.int32), np.empty(window.size, np.int64), 0
-    for place in range(window.size):
-        if still_counts(window, graph, place):
-            rows[size], times[size] = row_of[window.heap[place].edge], time_of(window, place)
-            size += 1
+    schedule, size = window.schedule, 0
+    rows, times = np.empty(schedule.size, np.int32), np.empty(schedule.size, np.int64)
+    for cohort in range(schedule.cohorts):
+        for occurrence in occurrences_of(schedule, cohort):
+            if still_counts(graph, occurrence):
+                rows[size], times[size] = row_of[occurrence.edge], occurrence.time
+                size += 1
     return rows[:size], times[:size]
 
 
@@ -162,11 +168,11 @@ def _add_graph(
         if declared[place]:
             add_node(graph, nodes[place])
         for row in range(offsets[place], offsets[place + 1]):
-            edges[row] = add_edge(graph, nodes[place], nodes[target[row]], given_p[row], occurrences[row])
+            edges[row] = add_edge(graph, nodes[place], nodes[target[row]], given_p[row], occurrences[row]).number
     return edges
 
 
 @allocating_kernel
-def _fill_window(window: SlidingWindow, graph: Graph, edges: Ints, times: Longs) -> None:
+def _fill_window(window: SlidingWindow, graph: Graph, sources: Ints, targets: Ints, edges: Ints, times: Longs) -> None:
     for place in range(len(edges)):
-        remember(window, graph, edges[place], times[place])
+        remember(window, graph, edge_of(sources[place], targets[place], edges[place]), times[place])

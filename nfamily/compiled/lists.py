@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from nfamily.compiled.kernels import kernel
-from nfamily.compiled.memory import add_atomically, free, grown, ints_at, prefetch_item, reallocate
+from nfamily.compiled.memory import add_atomically, copy_items, free, grown, ints_at, prefetch_item, reallocate
 from nfamily.compiled.structs import Ints, Longs, Records, Struct, struct
 
 HEAD = np.dtype([("address", np.int64), ("size", np.int32), ("capacity", np.int32)])
@@ -76,24 +76,35 @@ def _move(lists: Lists, index: int, capacity: int, rows: int, width: int) -> Non
     address = reallocate(0, 4 * width * capacity) if capacity else 0
     add_atomically(lists.heap_bytes, _block_bytes(width * capacity) - _block_bytes(lists.width * head.capacity))
     for which in range(min(width, lists.width)):
-        old, new = column(lists, index, which), ints_at(address + 4 * which * capacity, rows)
-        for row in range(rows):
-            new[row] = old[row]
+        copy_items(column(lists, index, which)[:rows], ints_at(address + 4 * which * capacity, rows))
     if head.capacity:
         free(head.address)
     head.address, head.capacity = address, capacity
 
 
 @kernel
+def _spare_rows(lists: Lists, size: int) -> int:
+    """Long lists and wide ones hold most of the memory, so they get the least room to spare."""
+    return min(size, 16 // lists.width) + size // 8
+
+
+@kernel
+def reserve(lists: Lists, index: int, size: int) -> None:
+    """See that a list can grow to `size` without moving."""
+    head = lists.heads[index]
+    if size > max(head.capacity, head.size):
+        capacity = max(size + _spare_rows(lists, head.size), SMALLEST_BLOCK // lists.width)
+        _move(lists, index, capacity, head.size, lists.width)
+
+
+@kernel
 def resize(lists: Lists, index: int, size: int) -> None:
     """Cut or extend a list. New rows hold anything."""
     head = lists.heads[index]
-    if size > max(head.capacity, head.size):
-        # Long lists hold most of the memory, so they get the least room to spare.
-        spare = min(head.size, 16) + head.size // 8
-        _move(lists, index, max(size + spare, SMALLEST_BLOCK // lists.width), head.size, lists.width)
+    if size > head.size:
+        reserve(lists, index, size)
     elif size == 0 < head.capacity or size < head.capacity // 4:
-        _move(lists, index, 2 * size, min(size, head.size), lists.width)
+        _move(lists, index, 2 * size, size, lists.width)
     head.size = size
 
 
@@ -108,9 +119,18 @@ def set_width(lists: Lists, width: int) -> None:
 @kernel
 def add_row(lists: Lists, index: int) -> int:
     """Extend a list by one row, and return it."""
-    row = size_of(lists, index)
-    resize(lists, index, row + 1)
+    head, row = lists.heads[index], size_of(lists, index)
+    if row >= head.capacity:
+        reserve(lists, index, row + 1)
+    head.size += 1
     return row
+
+
+@kernel
+def swap_rows(lists: Lists, index: int, row: int, other: int) -> None:
+    for which in range(lists.width):
+        values = column(lists, index, which)
+        values[row], values[other] = values[other], values[row]
 
 
 @kernel
@@ -158,6 +178,12 @@ def prefetch_head(lists: Lists, index: int) -> None:
 @kernel
 def prefetch_rows(lists: Lists, index: int, which: int) -> None:
     prefetch_item(column(lists, index, which), 0)
+
+
+@kernel
+def prefetch_end(lists: Lists, index: int, which: int) -> None:
+    """Like `prefetch_rows`, for the last rows and the next."""
+    prefetch_item(column(lists, index, which), size_of(lists, index))
 
 
 @kernel

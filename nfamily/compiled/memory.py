@@ -14,6 +14,7 @@ from nfamily.compiled.kernels import intrinsic, kernel
 Array = TypeVar("Array", bound=NDArray[Any])
 
 NONE = -1
+_LARGE_BYTES = 4 * 2**20  # Above this, unused room counts for more than the time to grow.
 
 
 def for_kernels(array: Array) -> Array:
@@ -114,6 +115,20 @@ def _fill_bytes(typing: Any, address: Any, size: Any, value: Any) -> Any:
     return types.none(types.int64, types.int64, types.int8), emit
 
 
+@intrinsic
+def copy_items(typing: Any, values: Any, into: Any) -> Any:
+    """Copy `values` to the start of `into`, whose items are as large."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, target = (
+            context.make_array(kind)(context, builder, arg) for kind, arg in zip(signature.args, args, strict=True)
+        )
+        cgutils.raw_memmove(builder, target.data, source.data, source.nitems, source.itemsize)
+        return context.get_dummy_value()
+
+    return types.none(values, into), emit
+
+
 @kernel
 def reallocate(address: int, size: int) -> int:
     """Move the block at `address` (0 for a new one) into one of `size` bytes, above 0, and return where it is."""
@@ -131,7 +146,8 @@ def grown(array: Array, length: int, fill: int) -> Array:
     """
     if length <= len(array):
         return array
-    length = max(length, len(array) + len(array) // 4 + 16)
+    spare = len(array) // (16 if len(array) * array.itemsize > _LARGE_BYTES else 4)
+    length = max(length, len(array) + spare + 16)
     address = reallocate(address_of(array), length * array.itemsize)
     _fill_bytes(address + len(array) * array.itemsize, (length - len(array)) * array.itemsize, fill)
     larger: Array = _view_like(array, address, length)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.hashing import Text, key_of_text
 from nfamily.compiled.kernels import allocating_kernel, kernel
-from nfamily.compiled.memory import NONE, grown
+from nfamily.compiled.memory import NONE, copy_items, grown
 from nfamily.compiled.structs import Ints, Records, Struct, struct
 
 Bytes = Annotated[NDArray[np.uint8], np.dtype(np.uint8)]
@@ -64,12 +64,6 @@ def _are_equal(text: Text, other: Text) -> bool:
 
 
 @kernel
-def _write(text: Text, data: Bytes) -> None:
-    for place in range(len(text)):
-        data[place] = text[place]
-
-
-@kernel
 def find_text(table: TextTable, text: Text, key: int) -> int:
     """The number of the text, which has this `key_of_text`, or NONE."""
     number: int = table.buckets[bucket_of(table, key)]
@@ -105,7 +99,7 @@ def add_text(table: TextTable, text: Text, key: int) -> int:
         table.numbers += 1
         table.entries = grown(table.entries, table.numbers, 0)
     table.data = grown(table.data, table.end + len(text), 0)
-    _write(text, table.data[table.end :])
+    copy_items(text, table.data[table.end :])
     table.entries[number].start, table.entries[number].length = table.end, len(text)
     table.end += len(text)
     _link(table, number, key)
@@ -118,7 +112,7 @@ def _close_gaps(table: TextTable) -> None:
     table.end = table.gaps = 0
     for number, entry in enumerate(table.entries[: table.numbers]):
         if entry.length != NONE:
-            _write(text_of(table, number), table.spare[table.end :])
+            copy_items(text_of(table, number), table.spare[table.end :])
             entry.start = table.end
             table.end += entry.length
     table.data, table.spare = table.spare, table.data
@@ -149,6 +143,6 @@ def _joined(table: TextTable, numbers: Ints) -> Bytes:
         size += table.entries[number].length + 1
     joined, end = np.full(size, _SEPARATOR, np.uint8), 0
     for number in numbers:
-        _write(text_of(table, number), joined[end:])
+        copy_items(text_of(table, number), joined[end:])
         end += table.entries[number].length + 1
     return joined

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from nfamily.compiled import Ints, Records, Struct, grown, kernel, struct
+from nfamily.compiled.memory import prefetch_item
 
 FRESH = 1 << 30  # The weight of an occurrence that has not decayed.
 PERIODS = 4  # `auto` cuts the window into so many equal parts.
@@ -49,6 +50,14 @@ def fit_activity(activity: Activity, node_slots: int, edge_slots: int) -> None:
     if len(activity.nodes) < node_slots:
         activity.nodes = grown(activity.nodes, node_slots, 0)
         activity.node_periods = grown(activity.node_periods, activity.has_periods * PERIODS * len(activity.nodes), 0)
+
+
+@kernel
+def prefetch_activity(activity: Activity, edge: int, source: int) -> None:
+    if activity.decays:
+        prefetch_item(activity.edges, edge)
+        prefetch_item(activity.edge_periods, PERIODS * edge)
+        prefetch_item(activity.node_periods, PERIODS * source)
 
 
 @kernel

@@ -5,10 +5,23 @@
 
 import math
 
-from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
+from nfamily.compiled import Ints, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
-from nfamily.compiled.lists import column, size_of
-from nfamily.graph.adjacency import COIN_KEY, EDGE_ID, NEIGHBOUR, THRESHOLD, Graph, edges_into, probability, unlink_edge
+from nfamily.compiled.lists import column, prefetch_end, prefetch_head, size_of
+from nfamily.compiled.memory import copy_items, prefetch_item
+from nfamily.compiled.optional import value_at, with_value
+from nfamily.graph.adjacency import (
+    COIN_KEY,
+    EDGE_ID,
+    NEIGHBOUR,
+    THRESHOLD,
+    Graph,
+    edge_into,
+    first_touched_row,
+    probability,
+    settled_probability,
+    unlink_edge,
+)
 from nfamily.graph.coins import CERTAIN, threshold_of
 from nfamily.graph.strengths import update_strengths
 from nfamily.graph.updates import is_candidate, node_exists
@@ -16,6 +29,7 @@ from nfamily.graph.weights import AUTO, DEGREE, own_probability, staged_probabil
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
 _OVERLOAD = CERTAIN + CERTAIN // 1000
+_AHEAD = 4  # nodes between the steps of fetching one
 
 
 @struct
@@ -51,6 +65,17 @@ def rows_of(changes: Changes, group: int) -> slice:
 
 
 @kernel
+def _prefetch(graph: Graph, nodes: Ints, place: int) -> None:
+    """For a loop that is at `place` in `nodes`, start to load those that it will soon read."""
+    if place + 2 * _AHEAD < len(nodes):
+        prefetch_item(graph.nodes, nodes[place + 2 * _AHEAD])
+        prefetch_head(graph.incoming, nodes[place + 2 * _AHEAD])
+        if graph.nodes[nodes[place + _AHEAD]].touched_rows:
+            for which in range(4):
+                prefetch_end(graph.incoming, nodes[place + _AHEAD], which)
+
+
+@kernel
 def _reweighs(graph: Graph, node: int) -> bool:
     """Whether the edges into `node` change together, as they do under degree weights."""
     record = graph.nodes[node]
@@ -58,67 +83,69 @@ def _reweighs(graph: Graph, node: int) -> bool:
 
 
 @kernel
+def _shares_p(graph: Graph, node: int) -> bool:
+    """Whether each edge into `node` has 1 / in-degree. Then their records, which lie far apart, need not be read."""
+    return graph.weight_rule == DEGREE and not graph.nodes[node].was_given_p
+
+
+@kernel
+def _has_ended_edges(graph: Graph, node: int) -> bool:
+    return bool(size_of(graph.incoming, node) > graph.nodes[node].in_degree)
+
+
+@kernel
 def _write_staged_thresholds(graph: Graph, node: int, thresholds: Ints) -> None:
-    """One for each edge into `node`, under degree weights. Edge records are far apart, so it reads few of them."""
-    record = graph.nodes[node]
-    if record.was_given_p:
-        for row, edge in enumerate(edges_into(graph, node)):
-            thresholds[row] = threshold_of(staged_probability(graph, edge))
-        return
-    thresholds[:] = threshold_of(1.0 / max(record.in_degree, 1))
-    edge = record.first_touched
-    while edge != NONE:
-        if graph.edges[edge].occurrences == 0:
-            thresholds[graph.edges[edge].in_row] = 0
-        edge = graph.edges[edge].next_touched
+    """One for each edge into `node`."""
+    first = 0
+    if _shares_p(graph, node):
+        thresholds[:] = threshold_of(1.0 / max(graph.nodes[node].in_degree, 1))
+        first = first_touched_row(graph, node) if _has_ended_edges(graph, node) else len(thresholds)
+    for row in range(first, len(thresholds)):
+        thresholds[row] = threshold_of(staged_probability(graph, edge_into(graph, node, row)))
 
 
 @kernel
-def _copy(values: Ints, into: Ints, end: int) -> Ints:
-    into = grown(into, end + len(values), 0)
-    tail = into[end:]
-    for row in range(len(values)):
-        tail[row] = values[row]
-    return into
+def _make_room(changes: Changes, rows: int) -> None:
+    changes.edge, changes.source = grown(changes.edge, rows, 0), grown(changes.source, rows, 0)
+    changes.coin_key, changes.before = grown(changes.coin_key, rows, 0), grown(changes.before, rows, 0)
+    changes.after = grown(changes.after, rows, 0)
 
 
 @kernel
-def _add_rows(graph: Graph, changes: Changes, node: int, first: int, count: int) -> Ints:
-    """Add `count` edges into `node`, from row `first` of its list. Returns the new thresholds, to be filled."""
-    rows, end = slice(first, first + count), changes.rows
-    changes.edge = _copy(column(graph.incoming, node, EDGE_ID)[rows], changes.edge, end)
-    changes.source = _copy(column(graph.incoming, node, NEIGHBOUR)[rows], changes.source, end)
-    changes.coin_key = _copy(column(graph.incoming, node, COIN_KEY)[rows], changes.coin_key, end)
-    changes.before = _copy(column(graph.incoming, node, THRESHOLD)[rows], changes.before, end)
-    changes.after = grown(changes.after, end + count, 0)
-    changes.rows += count
-    return changes.after[end : end + count]
+def _collect_all_edges_into(graph: Graph, changes: Changes, node: int) -> None:
+    rows = slice(changes.rows, changes.rows + size_of(graph.incoming, node))
+    copy_items(column(graph.incoming, node, EDGE_ID), changes.edge[rows])
+    copy_items(column(graph.incoming, node, NEIGHBOUR), changes.source[rows])
+    copy_items(column(graph.incoming, node, COIN_KEY), changes.coin_key[rows])
+    copy_items(column(graph.incoming, node, THRESHOLD), changes.before[rows])
+    _write_staged_thresholds(graph, node, changes.after[rows])
+    changes.rows = rows.stop
 
 
 @kernel
-def _add_row(graph: Graph, changes: Changes, edge: int, after: int) -> None:
-    """`_add_rows` for one edge, which is several times as quick unless the columns have to grow."""
-    record, row = graph.edges[edge], changes.rows
-    if row == len(changes.after):
-        _add_rows(graph, changes, record.target, record.in_row, 1)[0] = after
-        return
-    changes.edge[row], changes.source[row], changes.after[row] = edge, record.source, after
-    changes.coin_key[row] = column(graph.incoming, record.target, COIN_KEY)[record.in_row]
-    changes.before[row] = column(graph.incoming, record.target, THRESHOLD)[record.in_row]
-    changes.rows += 1
+def _collect_touched_edges_into(graph: Graph, changes: Changes, node: int) -> None:
+    for row in range(first_touched_row(graph, node), size_of(graph.incoming, node)):
+        edge, end = edge_into(graph, node, row), changes.rows
+        p = staged_probability(graph, edge)
+        if p != probability(graph, edge):
+            changes.edge[end], changes.source[end] = edge.number, edge.source
+            changes.coin_key[end] = column(graph.incoming, node, COIN_KEY)[row]
+            changes.before[end], changes.after[end] = column(graph.incoming, node, THRESHOLD)[row], threshold_of(p)
+            changes.rows += 1
 
 
 @kernel
 def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
+    start = changes.rows
+    if start + size_of(graph.incoming, node) > len(changes.after):
+        _make_room(changes, start + size_of(graph.incoming, node))
     if _reweighs(graph, node):
-        _write_staged_thresholds(graph, node, _add_rows(graph, changes, node, 0, size_of(graph.incoming, node)))
-        return
-    edge = graph.nodes[node].first_touched
-    while edge != NONE:
-        p = staged_probability(graph, edge)
-        if p != probability(graph, edge):
-            _add_row(graph, changes, edge, threshold_of(p))
-        edge = graph.edges[edge].next_touched
+        _collect_all_edges_into(graph, changes, node)
+    else:
+        _collect_touched_edges_into(graph, changes, node)
+    if changes.rows > start:
+        push(changes.targets, node)
+        push(changes.bounds, changes.rows)
 
 
 @kernel
@@ -129,55 +156,80 @@ def collect_changes(graph: Graph, changes: Changes) -> None:
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
     changes.enlisted.size = changes.retired.size = 0
     push(changes.bounds, 0)
-    for node in contents(graph.touched_nodes):
+    touched = contents(graph.touched_nodes)
+    for place, node in enumerate(touched):
+        _prefetch(graph, touched, place)
         if node_exists(graph, node) != graph.nodes[node].present:
             push(changes.vanished if graph.nodes[node].present else changes.appeared, node)
         if is_candidate(graph, node) != graph.nodes[node].candidate:
             push(changes.retired if graph.nodes[node].candidate else changes.enlisted, node)
-        rows = changes.rows
-        _collect_edges_into(graph, changes, node)
-        if changes.rows > rows:
-            push(changes.targets, node)
-            push(changes.bounds, changes.rows)
+        if graph.nodes[node].touched_rows:
+            _collect_edges_into(graph, changes, node)
 
 
 @kernel
-def _settle_edge(graph: Graph, edge: int) -> bool:
-    """Returns whether the edge itself changed."""
-    record = graph.edges[edge]
-    exists, p = record.occurrences > 0, own_probability(graph, edge)
-    same_p = p == record.settled_p or (math.isnan(p) and math.isnan(record.settled_p))
-    changed = exists != record.present or not same_p
-    graph.edge_count += int(exists) - int(record.present)
-    record.present, record.settled_p, record.touched = exists, p, False
+def _settle_own_probabilities(graph: Graph, node: int) -> int:
+    """Returns how many of the edges into `node` that stay have a new one."""
+    changed = 0
+    for row in range(first_touched_row(graph, node), size_of(graph.incoming, node)):
+        edge = edge_into(graph, node, row)
+        if graph.edges[edge.number].occurrences:
+            p, old = own_probability(graph, edge), value_at(graph.settled_p, edge.number)
+            is_same = p == old or (math.isnan(p) and math.isnan(old))
+            changed += int(row < graph.nodes[node].settled_in_degree and not is_same)
+            graph.settled_p = with_value(graph.settled_p, edge.number, p)
+    return changed
 
-    thresholds, threshold = (
-        column(graph.incoming, record.target, THRESHOLD),
-        threshold_of(staged_probability(graph, edge)),
-    )
-    graph.nodes[record.target].inflow += threshold - thresholds[record.in_row]
-    thresholds[record.in_row] = threshold
-    if not exists:
-        unlink_edge(graph, edge)
-    return bool(changed)
+
+@kernel
+def _unlink_ended_edges(graph: Graph, node: int) -> int:
+    """Returns how many of them were in the settled graph. It goes backwards, so no row moves before its turn."""
+    row, gone = size_of(graph.incoming, node), 0
+    while _has_ended_edges(graph, node):
+        row -= 1
+        edge = edge_into(graph, node, row)
+        if graph.edges[edge.number].occurrences == 0:
+            gone += int(row < graph.nodes[node].settled_in_degree)
+            unlink_edge(graph, edge)
+    return gone
+
+
+@kernel
+def _total(thresholds: Ints) -> int:
+    total = 0
+    for row in range(len(thresholds)):
+        total += thresholds[row]
+    return total
+
+
+@kernel
+def _settle_thresholds(graph: Graph, node: int, first: int) -> int:
+    """Write those of the edges into `node`, from row `first`, and return their sum."""
+    thresholds = column(graph.incoming, node, THRESHOLD)[first:]
+    if _shares_p(graph, node):
+        thresholds[:] = threshold = threshold_of(1.0 / max(graph.nodes[node].in_degree, 1))
+        return threshold * len(thresholds)
+    for row in range(len(thresholds)):
+        thresholds[row] = threshold_of(settled_probability(graph, edge_into(graph, node, first + row)))
+    return _total(thresholds)
 
 
 @kernel
 def _settle_edges_into(graph: Graph, changes: Changes, node: int) -> None:
     record = graph.nodes[node]
-    graph.overloaded_nodes -= int(record.inflow > _OVERLOAD)
-    while record.first_touched != NONE:
-        edge, record.first_touched = record.first_touched, graph.edges[record.first_touched].next_touched
-        changes.count += int(_settle_edge(graph, edge))
-    if _reweighs(graph, node):
-        thresholds = column(graph.incoming, node, THRESHOLD)
-        _write_staged_thresholds(graph, node, thresholds)
-        inflow = 0
-        for row in range(len(thresholds)):
-            inflow += thresholds[row]
-        record.inflow = inflow
-    record.settled_in_degree = record.in_degree
-    graph.overloaded_nodes += int(record.inflow > _OVERLOAD)
+    first = 0 if _reweighs(graph, node) else first_touched_row(graph, node)
+    kept_inflow = record.inflow - _total(column(graph.incoming, node, THRESHOLD)[first:]) if first else 0
+    if not _shares_p(graph, node):
+        changes.count += _settle_own_probabilities(graph, node)
+    gone, rise = _unlink_ended_edges(graph, node), record.in_degree - record.settled_in_degree
+    came = gone + rise
+    changes.count += gone + came
+    graph.edge_count += rise
+    record.settled_in_degree, record.touched_rows = record.in_degree, 0
+
+    inflow = kept_inflow + _settle_thresholds(graph, node, first)
+    graph.overloaded_nodes += int(inflow > _OVERLOAD) - int(record.inflow > _OVERLOAD)
+    record.inflow = inflow
 
 
 @kernel
@@ -187,9 +239,12 @@ def settle(graph: Graph, changes: Changes) -> None:
         update_strengths(graph)
     changes.is_collected = False
     changes.count = changes.unused.size = 0
-    for node in contents(graph.touched_nodes):
-        _settle_edges_into(graph, changes, node)
+    touched = contents(graph.touched_nodes)
+    for place, node in enumerate(touched):
+        _prefetch(graph, touched, place)
         record = graph.nodes[node]
+        if record.touched_rows:
+            _settle_edges_into(graph, changes, node)
         exists, connected = node_exists(graph, node), record.in_degree > 0 or record.out_degree > 0
         candidate = is_candidate(graph, node)
         changes.count += int(exists != record.present and not connected and not record.connected)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from nfamily.compiled import Floats, Ints, Longs, allocating_kernel
-from nfamily.graph.adjacency import Graph, probability
+from nfamily.compiled.lists import prefetch_rows, size_of
+from nfamily.graph.adjacency import NEIGHBOUR, Graph, edge_out_of, is_settled, settled_probability
 from nfamily.graph.frozen import FrozenGraph
 from nfamily.graph.ids import IdTable
 
@@ -18,23 +19,19 @@ def list_graph(graph: Graph, with_p: bool) -> tuple[Ints, Longs, Ints, Ints, Flo
             nodes[place], places[node] = node, place
             place += 1
 
-    # Through the edges' records in their own order, which is far quicker than through each node's list.
-    offsets = np.zeros(graph.node_count + 1, np.int64)
-    for record in graph.edges[: graph.edge_slots]:
-        if record.present:
-            offsets[places[record.source] + 1] += 1
-    offsets = np.cumsum(offsets)
-    next_row = offsets[:-1].copy()
+    offsets, end = np.zeros(graph.node_count + 1, np.int64), 0
     edges, targets = np.empty(graph.edge_count, np.int32), np.empty(graph.edge_count, np.int32)
     p = np.empty(graph.edge_count if with_p else 0, np.float64)
-    for edge in range(graph.edge_slots):
-        record = graph.edges[edge]
-        if record.present:
-            row = next_row[places[record.source]]
-            next_row[places[record.source]] += 1
-            edges[row], targets[row] = edge, places[record.target]
-            if with_p:
-                p[row] = probability(graph, edge)
+    for place in range(len(nodes)):
+        prefetch_rows(graph.outgoing, nodes[min(place + 8, len(nodes) - 1)], NEIGHBOUR)
+        for row in range(size_of(graph.outgoing, nodes[place])):
+            edge = edge_out_of(graph, nodes[place], row)
+            if not graph.touched_edges or is_settled(graph, edge):
+                edges[end], targets[end] = edge.number, places[edge.target]
+                if with_p:
+                    p[end] = settled_probability(graph, edge)
+                end += 1
+        offsets[place + 1] = end
     return nodes, offsets, edges, targets, p
 
 

@@ -6,9 +6,19 @@ length of a path, no node's spread exceeds 1 + the strengths of its own edges: t
 
 import math
 
-from nfamily.compiled import NONE, kernel
+from nfamily.compiled import kernel
+from nfamily.compiled.lists import size_of
 from nfamily.graph.activity import PERIODS, count_active_periods, fit_activity
-from nfamily.graph.adjacency import Graph, edges_into, edges_out_of, touch_edge, touch_node
+from nfamily.graph.adjacency import (
+    Edge,
+    Graph,
+    edge_into,
+    edge_out_of,
+    first_touched_row,
+    touch_edge,
+    touch_edges_into,
+    touch_node,
+)
 from nfamily.graph.coins import threshold_of
 from nfamily.graph.weights import counted_occurrences
 
@@ -17,11 +27,11 @@ _SIGNIFICANT_BITS = 5
 
 
 @kernel
-def _strength(graph: Graph, edge: int) -> int:
+def _strength(graph: Graph, edge: Edge) -> int:
     """Recent edges are strong, and so are those of a source that is active time and again."""
-    activity, strength = graph.activity, -math.expm1(-2 * counted_occurrences(graph, edge))
+    activity, strength = graph.activity, -math.expm1(-2 * counted_occurrences(graph, edge.number))
     if activity.has_periods:
-        strength *= _STEADINESS[activity.nodes[graph.edges[edge].source].active_periods]
+        strength *= _STEADINESS[activity.nodes[edge.source].active_periods]
     return threshold_of(strength)
 
 
@@ -39,20 +49,20 @@ def _follow_periods(graph: Graph, node: int) -> None:
     record, active = graph.activity.nodes[node], count_active_periods(graph.activity, node)
     if active != record.active_periods:
         record.active_periods = active
-        for edge in edges_out_of(graph, node):
-            touch_edge(graph, edge)
+        for row in range(size_of(graph.outgoing, node)):
+            touch_edge(graph, edge_out_of(graph, node, row))
 
 
 @kernel
 def _follow_touched_edges_into(graph: Graph, node: int) -> None:
-    activity, edge = graph.activity, graph.nodes[node].first_touched
-    while edge != NONE:
-        source, rise = graph.edges[edge].source, _strength(graph, edge) - activity.edges[edge].strength
+    activity = graph.activity
+    for row in range(first_touched_row(graph, node), size_of(graph.incoming, node)):
+        edge = edge_into(graph, node, row)
+        rise = _strength(graph, edge) - activity.edges[edge.number].strength
         if rise:
-            activity.edges[edge].strength += rise
-            activity.nodes[source].strength += rise
-            touch_node(graph, source)
-        edge = graph.edges[edge].next_touched
+            activity.edges[edge.number].strength += rise
+            activity.nodes[edge.source].strength += rise
+            touch_node(graph, edge.source)
 
 
 @kernel
@@ -61,8 +71,7 @@ def _follow_strength(graph: Graph, node: int) -> None:
     rounded = _rounded_up(record.strength)
     if rounded != record.rounded_strength:
         record.rounded_strength = rounded
-        for edge in edges_into(graph, node):
-            touch_edge(graph, edge)
+        touch_edges_into(graph, node)
 
 
 @kernel

@@ -3,8 +3,20 @@
 import math
 
 from nfamily.compiled import NONE, kernel
+from nfamily.compiled.lists import size_of
+from nfamily.compiled.optional import with_value
 from nfamily.graph.activity import forget_occurrences
-from nfamily.graph.adjacency import Graph, edges_into, edges_out_of, find_edge, link_edge, touch_edge, touch_node
+from nfamily.graph.adjacency import (
+    Edge,
+    Graph,
+    edge_into,
+    edge_out_of,
+    find_edge,
+    link_edge,
+    touch_edge,
+    touch_edges_into,
+    touch_node,
+)
 
 
 @kernel
@@ -26,36 +38,42 @@ def set_excluded(graph: Graph, node: int, excluded: bool) -> None:
 
 
 @kernel
-def set_occurrences(graph: Graph, edge: int, occurrences: int) -> None:
+def set_occurrences(graph: Graph, edge: Edge, occurrences: int) -> None:
     """Every update of an edge ends here. With no occurrence left, the edge is gone and forgets its p."""
-    record = graph.edges[edge]
-    touch_node(graph, record.source)
+    record = graph.edges[edge.number]
+    touch_node(graph, edge.source)
     touch_edge(graph, edge)
     degree_change = int(occurrences > 0) - int(record.occurrences > 0)
-    graph.nodes[record.target].in_degree += degree_change
-    graph.nodes[record.source].out_degree += degree_change
+    graph.nodes[edge.target].in_degree += degree_change
+    graph.nodes[edge.source].out_degree += degree_change
     record.occurrences = min(occurrences, 2**31 - 1)
     if occurrences == 0:
-        record.given_p = math.nan
-        record.generation += 1
+        graph.given_p = with_value(graph.given_p, edge.number, math.nan)
+        if edge.number < len(graph.generations):
+            graph.generations[edge.number] += 1
         if graph.activity.decays:
-            forget_occurrences(graph.activity, edge, record.source)
+            forget_occurrences(graph.activity, edge.number, edge.source)
 
 
 @kernel
-def _give_p(graph: Graph, edge: int, p: float) -> None:
+def _occurrences(graph: Graph, edge: Edge) -> int:
+    return 0 if edge.number == NONE else int(graph.edges[edge.number].occurrences)
+
+
+@kernel
+def _give_p(graph: Graph, edge: Edge, p: float) -> None:
     if not math.isnan(p):
-        graph.edges[edge].given_p = p
-        graph.nodes[graph.edges[edge].target].was_given_p = True
+        graph.given_p = with_value(graph.given_p, edge.number, p)
+        graph.nodes[edge.target].was_given_p = True
 
 
 @kernel
-def add_edge(graph: Graph, source: int, target: int, p: float, occurrences: int) -> int:
+def add_edge(graph: Graph, source: int, target: int, p: float, occurrences: int) -> Edge:
     """Add occurrences of an edge between two different nodes, and return the edge. `p` may be NaN."""
     edge = find_edge(graph, source, target)
-    if edge == NONE:
+    if edge.number == NONE:
         edge = link_edge(graph, source, target)
-    set_occurrences(graph, edge, graph.edges[edge].occurrences + occurrences)
+    set_occurrences(graph, edge, _occurrences(graph, edge) + occurrences)
     _give_p(graph, edge, p)
     return edge
 
@@ -63,16 +81,16 @@ def add_edge(graph: Graph, source: int, target: int, p: float, occurrences: int)
 @kernel
 def update_edge(graph: Graph, source: int, target: int, p: float) -> bool:
     edge = find_edge(graph, source, target)
-    if edge == NONE or graph.edges[edge].occurrences == 0:
+    if not _occurrences(graph, edge):
         return False
-    set_occurrences(graph, edge, graph.edges[edge].occurrences)
+    set_occurrences(graph, edge, _occurrences(graph, edge))
     _give_p(graph, edge, p)
     return True
 
 
 @kernel
-def _end_edge(graph: Graph, edge: int) -> bool:
-    if edge == NONE or graph.edges[edge].occurrences == 0:
+def _end_edge(graph: Graph, edge: Edge) -> bool:
+    if not _occurrences(graph, edge):
         return False
     set_occurrences(graph, edge, 0)
     return True
@@ -94,10 +112,10 @@ def add_node(graph: Graph, node: int) -> bool:
 def remove_node(graph: Graph, node: int) -> bool:
     if not node_exists(graph, node):
         return False
-    touch_node(graph, node)
     graph.nodes[node].declared = False
-    for edge in edges_into(graph, node):
-        _end_edge(graph, edge)
-    for edge in edges_out_of(graph, node):
-        _end_edge(graph, edge)
+    touch_edges_into(graph, node)  # So the list keeps its order below.
+    for row in range(size_of(graph.incoming, node)):
+        _end_edge(graph, edge_into(graph, node, row))
+    for row in range(size_of(graph.outgoing, node)):
+        _end_edge(graph, edge_out_of(graph, node, row))
     return True

@@ -3,8 +3,9 @@
 import math
 
 from nfamily.compiled import kernel
+from nfamily.compiled.optional import value_at
 from nfamily.graph.activity import FRESH
-from nfamily.graph.adjacency import Graph, edge_key
+from nfamily.graph.adjacency import Edge, Graph, edge_key
 from nfamily.graph.coins import CERTAIN, fraction
 
 RULES = ("degree", "trivalency", "frequency", "uniform", "auto")
@@ -21,26 +22,25 @@ def counted_occurrences(graph: Graph, edge: int) -> float:
 
 
 @kernel
-def own_probability(graph: Graph, edge: int) -> float:
+def own_probability(graph: Graph, edge: Edge) -> float:
     """The edge's p, or NaN where that is 1 / in-degree and so depends on its neighbours."""
-    record = graph.edges[edge]
-    given: float = record.given_p
-    if record.occurrences == 0:
+    given = value_at(graph.given_p, edge.number)
+    if graph.edges[edge.number].occurrences == 0:
         return 0.0
     if not math.isnan(given) or graph.weight_rule == DEGREE:
         return given
     if graph.weight_rule == TRIVALENCY:
-        return _THREE_VALUES[int(3 * fraction(edge_key(graph, record.source, record.target)))]
+        return _THREE_VALUES[int(3 * fraction(edge_key(graph, edge.source, edge.target)))]
     if graph.weight_rule == FREQUENCY:
-        return -math.expm1(-counted_occurrences(graph, edge) / graph.weight_parameter)
+        return -math.expm1(-counted_occurrences(graph, edge.number) / graph.weight_parameter)
     if graph.weight_rule == AUTO:  # `update_strengths` has run.
         activity = graph.activity
-        p: float = activity.edges[edge].strength / (CERTAIN + activity.nodes[record.target].rounded_strength)
+        p: float = activity.edges[edge.number].strength / (CERTAIN + activity.nodes[edge.target].rounded_strength)
         return p
     return graph.weight_parameter
 
 
 @kernel
-def staged_probability(graph: Graph, edge: int) -> float:
+def staged_probability(graph: Graph, edge: Edge) -> float:
     p = own_probability(graph, edge)
-    return 1.0 / graph.nodes[graph.edges[edge].target].in_degree if math.isnan(p) else p
+    return 1.0 / graph.nodes[edge.target].in_degree if math.isnan(p) else p

@@ -2,19 +2,16 @@
 
 from typing import Annotated
 
-import numpy as np
-
 from nfamily.compiled import Records, Struct, grown, kernel, struct
-from nfamily.graph.activity import count_in_period, fit_activity
-from nfamily.graph.adjacency import Graph, touch_edge, touch_node
+from nfamily.graph.activity import count_in_period, fit_activity, prefetch_activity
+from nfamily.graph.adjacency import Edge, Graph, edge_of, prefetch_edge, prefetch_row, touch_edge, touch_node
 from nfamily.graph.updates import set_occurrences
+from nfamily.windows.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
 from nfamily.windows.stages import STAGE
 
 NEVER = 2**62
 NOT_STARTED = -NEVER
-
-# An occurrence leaves its stage once the window's end has reached `due`.
-OCCURRENCE = np.dtype([("due", np.int64), ("edge", np.int32), ("generation", np.int32), ("stage", np.int32)])
+_AHEAD = 4  # occurrences between the steps of fetching what one needs
 
 
 @struct
@@ -26,8 +23,7 @@ class SlidingWindow(Struct):
     newest: int
     end: int
     stages: Annotated[Records, STAGE]
-    heap: Annotated[Records, OCCURRENCE]  # first due on top; with one stage, an event in order costs one comparison
-    size: int
+    schedule: Schedule  # An occurrence is due at the first time at which it has left its stage.
 
 
 @kernel
@@ -37,97 +33,87 @@ def slide_end(window: SlidingWindow, time: int) -> int:
 
 
 @kernel
-def time_of(window: SlidingWindow, place: int) -> int:
-    time: int = window.heap[place].due - window.stages[window.heap[place].stage].end
-    return time
-
-
-@kernel
-def _stage_at(window: SlidingWindow, time: int) -> int:
-    """The stage of an occurrence at `time`, which the window holds."""
+def _stage_at(window: SlidingWindow, age: int) -> int:
+    """The stage of an occurrence of this age, at which the window still holds it."""
     stage = 0
-    while window.end - time >= window.stages[stage].end:
+    while age >= window.stages[stage].end:
         stage += 1
     return stage
 
 
 @kernel
-def _count(window: SlidingWindow, graph: Graph, edge: int, stage: int, occurrences: int) -> None:
-    """Add occurrences at this stage to the edge's activity, or take them if negative."""
-    activity, source = graph.activity, graph.edges[edge].source
-    activity.edges[edge].weight += occurrences * window.stages[stage].weight
-    if activity.has_periods and count_in_period(activity, edge, source, window.stages[stage].period, occurrences):
-        touch_node(graph, source)
+def _edge_of(occurrence: Occurrence) -> Edge:
+    return edge_of(occurrence.source, occurrence.target, occurrence.edge)
 
 
 @kernel
-def remember(window: SlidingWindow, graph: Graph, edge: int, time: int) -> None:
-    """Note one occurrence of `edge`, which the window holds, to decay and expire it later."""
+def _count(window: SlidingWindow, graph: Graph, edge: Edge, stage: int, occurrences: int) -> None:
+    """Add occurrences at this stage to the edge's activity, or take them if negative."""
+    activity, period = graph.activity, window.stages[stage].period
+    activity.edges[edge.number].weight += occurrences * window.stages[stage].weight
+    if activity.has_periods and count_in_period(activity, edge.number, edge.source, period, occurrences):
+        touch_node(graph, edge.source)
+
+
+@kernel
+def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int) -> int:
+    """Note one occurrence of `edge`, which the window holds, to decay and expire it later. Returns its stage."""
     stage = 0
     if graph.activity.decays:
-        stage = _stage_at(window, time)
+        stage = _stage_at(window, window.end - time)
         fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
         _count(window, graph, edge, stage, +1)
-    window.heap = grown(window.heap, window.size + 1, 0)
-    heap, hole, due = window.heap, window.size, time + window.stages[stage].end
-    window.size += 1
-    while hole > 0 and heap[(hole - 1) // 2].due > due:
-        heap[hole] = heap[(hole - 1) // 2]
-        hole = (hole - 1) // 2
-    record = heap[hole]
-    record.due, record.edge, record.generation, record.stage = due, edge, graph.edges[edge].generation, stage
+    graph.generations = grown(graph.generations, graph.edge_slots, 0)
+    due = slide_end(window, time + window.stages[stage].end - 1) - window.slide
+    occurrence = add_occurrence(window.schedule, due)
+    occurrence.source, occurrence.target, occurrence.edge = edge
+    occurrence.time, occurrence.generation = time, graph.generations[edge.number]
+    return stage
 
 
 @kernel
-def _replace_first(window: SlidingWindow, due: int, edge: int, generation: int, stage: int) -> None:
-    heap, size, hole, child = window.heap, window.size, 0, 1
-    while child < size:
-        child += int(child + 1 < size and heap[child + 1].due < heap[child].due)
-        if heap[child].due >= due:
-            break
-        heap[hole] = heap[child]
-        hole, child = child, 2 * child + 1
-    record = heap[hole]
-    record.due, record.edge, record.generation, record.stage = due, edge, generation, stage
-
-
-@kernel
-def _drop_first(window: SlidingWindow) -> None:
-    window.size -= 1
-    last = window.heap[window.size]
-    _replace_first(window, last.due, last.edge, last.generation, last.stage)
-
-
-@kernel
-def still_counts(window: SlidingWindow, graph: Graph, place: int) -> bool:
+def still_counts(graph: Graph, occurrence: Occurrence) -> bool:
     """False for an occurrence that a removal took before it could expire."""
-    occurrence = window.heap[place]
-    return bool(occurrence.generation == graph.edges[occurrence.edge].generation)
+    return bool(occurrence.generation == graph.generations[occurrence.edge])
 
 
 @kernel
 def next_expiry(window: SlidingWindow, graph: Graph) -> int:
     """The first time at which an occurrence has left its stage, or NEVER."""
-    while window.size and not still_counts(window, graph, 0):
-        _drop_first(window)
-    return slide_end(window, window.heap[0].due - 1) - window.slide if window.size else NEVER
+    schedule = window.schedule
+    while schedule.size and not still_counts(graph, occurrences_of(schedule, 0)[-1]):
+        drop_occurrences(schedule, 1)
+    due: int = schedule.heap[0].due if schedule.size else NEVER
+    return due
 
 
 @kernel
-def _age_first(window: SlidingWindow, graph: Graph) -> None:
-    """Move the first occurrence that is due to the stage of its age, or out of the graph."""
-    edge, old, time = window.heap[0].edge, window.heap[0].stage, time_of(window, 0)
+def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, old_end: int) -> None:
+    """Move an occurrence that is due to the stage of its age, or out of the graph."""
+    old = 0
     if graph.activity.decays:
+        old = _stage_at(window, old_end - time)
         _count(window, graph, edge, old, -1)
     if time < window.end - window.length:
-        _drop_first(window)
-        set_occurrences(graph, edge, graph.edges[edge].occurrences - 1)
+        set_occurrences(graph, edge, graph.edges[edge.number].occurrences - 1)
         return
-    new = _stage_at(window, time)
-    _replace_first(window, time + window.stages[new].end, edge, window.heap[0].generation, new)
-    _count(window, graph, edge, new, +1)
+    new = remember(window, graph, edge, time)
     if window.stages[new].weight != window.stages[old].weight:
         touch_edge(graph, edge)
+
+
+@kernel
+def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None:
+    occurrences = occurrences_of(window.schedule, 0)
+    for place, occurrence in enumerate(occurrences):
+        if place + 2 * _AHEAD < len(occurrences):
+            later = _edge_of(occurrences[place + 2 * _AHEAD])
+            prefetch_edge(graph, later)
+            prefetch_activity(graph.activity, later.number, later.source)
+            prefetch_row(graph, _edge_of(occurrences[place + _AHEAD]))
+        if still_counts(graph, occurrence):
+            _age(window, graph, _edge_of(occurrence), occurrence.time, old_end)
+    drop_occurrences(window.schedule, len(occurrences))
 
 
 @kernel
@@ -136,6 +122,6 @@ def advance(window: SlidingWindow, graph: Graph, time: int) -> None:
     window.newest = max(window.newest, time)
     if time < window.end:
         return
-    window.end = slide_end(window, time)
+    old_end, window.end = window.end, slide_end(window, time)
     while next_expiry(window, graph) <= time:
-        _age_first(window, graph)
+        _age_first_cohort(window, graph, old_end)

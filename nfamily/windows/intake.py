@@ -14,6 +14,8 @@ from nfamily.graph.numbering import Numbering, number_id
 from nfamily.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
 from nfamily.windows.expiry import SlidingWindow, advance, remember
 
+_AHEAD = 4  # events between the steps of fetching what one needs
+
 
 @struct
 class Intake(Struct):
@@ -73,7 +75,7 @@ def stage_events(
     intake: Intake, op: NDArray[np.uint8], source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
 ) -> None:
     for row in range(len(op)):
-        if row + 8 < len(op):
-            prefetch_ends(intake.graph, source[row + 8], target[row + 8])
-            prefetch_lists(intake.graph, source[row + 4], target[row + 4])
+        if row + 2 * _AHEAD < len(op):
+            prefetch_ends(intake.graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])
+            prefetch_lists(intake.graph, source[row + _AHEAD], target[row + _AHEAD])
         stage_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])

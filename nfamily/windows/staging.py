@@ -1,17 +1,18 @@
 """The way from events to the staged graph: ids become numbers, and each event gets a direction and a time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from nfamily.batches import EventBatch
-from nfamily.compiled import for_kernels
-from nfamily.events import ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
+from nfamily.compiled import Ints, for_kernels
+from nfamily.events import ADD_EDGE, ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
 from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.ids import IdTable
 from nfamily.graph.profiles import Profiles
+from nfamily.graph.room import Room, is_large_load
 from nfamily.graph.weights import RULES
 from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings, parse_weights
@@ -69,11 +70,13 @@ class Staging:
             self._update_node(
                 event_from_columns(UPDATE_NODE, batch.ids[batch.source[row]], batch.ids[batch.target[row]])
             )
-        # In pieces, so that the renumbered copy of a huge batch stays small.
-        for start in range(0, len(batch), _PIECE):
-            rows = slice(start, start + _PIECE)
-            source, target, time = numbers[batch.source[rows]], numbers[batch.target[rows]], batch.time[rows]
-            time = for_kernels(self.clock.fill(time) if self._windowed else time)
+        if not self._windowed and is_large_load(self.graph, len(batch)):
+            room = Room(self.graph)
+            for rows, source, target in _numbered_pieces(batch, numbers):
+                room.expect(source, target, batch.op[rows] == ADD_EDGE)
+            room.make()
+        for rows, source, target in _numbered_pieces(batch, numbers):
+            time = for_kernels(self.clock.fill(batch.time[rows]) if self._windowed else batch.time[rows])
             op, p, undirected = for_kernels(batch.op[rows]), for_kernels(batch.p[rows]), batch.undirected[rows]
             stage_events(self.intake, op, source, target, p, time, for_kernels(undirected))
 
@@ -107,3 +110,10 @@ class Staging:
             return self.clock.read()
         self.clock.observe(time := to_instant(event.time))
         return time
+
+
+def _numbered_pieces(batch: EventBatch, numbers: Ints) -> Iterator[tuple[slice, Ints, Ints]]:
+    """Rows, with the nodes at their ends. In pieces, so that the renumbered copy of a huge batch stays small."""
+    for start in range(0, len(batch), _PIECE):
+        rows = slice(start, start + _PIECE)
+        yield rows, numbers.take(batch.source[rows]), numbers.take(batch.target[rows])

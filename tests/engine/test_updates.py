@@ -134,4 +134,4 @@ def test_ids_and_numbers_are_reused_when_nodes_go():
         tracker.apply([edge(f"{second}", f"{second}:{fan}", time=second) for fan in range(5)])
     staging = tracker._staging
     assert len(staging.ids) == tracker.result.nodes == 60
-    assert (staging.graph.node_slots, staging.graph.edge_slots, staging.window.size) == (66, 55, 50)
+    assert (staging.graph.node_slots, staging.graph.edge_slots, staging.window.schedule.size) == (66, 55, 50)

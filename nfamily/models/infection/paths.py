@@ -12,8 +12,8 @@ import numpy as np
 from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, add, has, members, reset
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
-from nfamily.compiled.lists import column
-from nfamily.graph.adjacency import NEIGHBOUR, THRESHOLD, Graph, edges_into, edges_out_of, precedes, probability
+from nfamily.compiled.lists import column, size_of
+from nfamily.graph.adjacency import THRESHOLD, Graph, edge_into, edge_out_of, precedes, probability
 from nfamily.graph.coins import threshold_of
 from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, is_queued, top
 
@@ -74,22 +74,22 @@ def offer(search: Search, node: int, p: float, parent: int, edge: int) -> None:
 def _step_inward(search: Search, node: int) -> None:
     """Most edges into a hub are too weak, and their thresholds say so sixteen at a time."""
     graph, p = search.graph, search.paths[node].probability
-    sources, thresholds = column(graph.incoming, node, NEIGHBOUR), column(graph.incoming, node, THRESHOLD)
+    thresholds = column(graph.incoming, node, THRESHOLD)
     weakest = threshold_of(SLACK * search.theta / p)
-    for start in range(0, len(sources), LANES):
-        strong = ~below(load(thresholds, start, 0), weakest) & ((1 << min(LANES, len(sources) - start)) - 1)
+    for start in range(0, len(thresholds), LANES):
+        strong = ~below(load(thresholds, start, 0), weakest) & ((1 << min(LANES, len(thresholds) - start)) - 1)
         while strong:
             offset, strong = pop_lane(strong)
-            edge = edges_into(graph, node)[start + offset]
-            offer(search, sources[start + offset], p * probability(graph, edge), node, edge)
+            edge = edge_into(graph, node, start + offset)
+            offer(search, edge.source, p * probability(graph, edge), node, edge.number)
 
 
 @kernel
 def _step_outward(search: Search, node: int) -> None:
     graph, p = search.graph, search.paths[node].probability
-    targets = column(graph.outgoing, node, NEIGHBOUR)
-    for row, edge in enumerate(edges_out_of(graph, node)):
-        offer(search, targets[row], p * probability(graph, edge), node, edge)
+    for row in range(size_of(graph.outgoing, node)):
+        edge = edge_out_of(graph, node, row)
+        offer(search, edge.target, p * probability(graph, edge), node, edge.number)
 
 
 @kernel

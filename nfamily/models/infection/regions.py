@@ -5,7 +5,7 @@ Every definition is a union over nodes, so the updates of one kind share their s
 
 from nfamily.compiled import Ints, Struct, kernel, struct
 from nfamily.compiled.collections import NodeSet, Stack, add, contents, has, members, push, reset
-from nfamily.graph.adjacency import Graph, probability
+from nfamily.graph.adjacency import Graph, edge_of, probability
 from nfamily.graph.changes import Changes
 from nfamily.graph.weights import staged_probability
 from nfamily.models.infection.paths import Search, find_union
@@ -86,6 +86,16 @@ def _infect(regions: Regions, seeds: Ints, additive: bool) -> None:
 
 
 @kernel
+def _rise(graph: Graph, changes: Changes, target: int, row: int) -> float:
+    """Only its sign counts."""
+    rise: float = changes.after[row] - changes.before[row]
+    if rise == 0:  # Thresholds are rounded.
+        edge = edge_of(changes.source[row], target, changes.edge[row])
+        rise = staged_probability(graph, edge) - probability(graph, edge)
+    return rise
+
+
+@kernel
 def infect_old_graph(regions: Regions, changes: Changes, seeds: Ints) -> None:
     """Start the regions anew with those of the reductive updates. The changes are collected and not yet settled."""
     graph = regions.search.graph
@@ -93,14 +103,14 @@ def infect_old_graph(regions: Regions, changes: Changes, seeds: Ints) -> None:
     reset(regions.deepest, graph.node_slots)
     reset(regions.layer, graph.node_slots)
     regions.additive.size = 0
-    for row in range(changes.rows):
-        rise: float = changes.after[row] - changes.before[row]
-        if rise == 0:  # Thresholds are rounded.
-            rise = staged_probability(graph, changes.edge[row]) - probability(graph, changes.edge[row])
-        if rise > 0:
-            push(regions.additive, changes.source[row])
-        elif rise < 0:
-            add(regions.layer, changes.source[row])
+    bounds = contents(changes.bounds)
+    for group, target in enumerate(contents(changes.targets)):
+        for row in range(bounds[group], bounds[group + 1]):
+            rise = _rise(graph, changes, target, row)
+            if rise > 0:
+                push(regions.additive, changes.source[row])
+            elif rise < 0:
+                add(regions.layer, changes.source[row])
     _add_all(regions.layer, contents(changes.vanished))
     _add_all(regions.layer, contents(changes.retired))
     _infect(regions, seeds, False)

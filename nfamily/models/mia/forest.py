@@ -7,7 +7,7 @@ same in any order, and a tree can be taken out of it without a trace.
 from nfamily.compiled import NONE, Floats, Ints, Longs, Struct, grown, kernel, struct
 from nfamily.compiled.collections import members, position
 from nfamily.compiled.lists import Lists, column, make_lists, resize, size_of
-from nfamily.graph.adjacency import Graph, probability
+from nfamily.graph.adjacency import Graph, edge_of, probability
 from nfamily.models.infection.paths import SLACK, Search, find_arborescence
 
 ONE_NODE = 1 << 38
@@ -97,7 +97,8 @@ def find_shares(forest: Forest, root: int, ranks: int) -> Longs:
         inactive[row] = 0.0 if 0 <= forest.rank_of[nodes[row]] < ranks else 1.0
         siblings[row] = passes[row] = 1.0
     for row in range(size - 1, 0, -1):
-        p, parent = probability(forest.graph, edges[row]), parents[row]
+        parent = parents[row]
+        p = probability(forest.graph, edge_of(nodes[row], nodes[parent], edges[row]))
         fails[row] = 1.0 - (1.0 - inactive[row]) * p
         passes[row] = p * inactive[parent]  # So far that holds the later siblings, or 0 for a seed.
         inactive[parent] *= fails[row]

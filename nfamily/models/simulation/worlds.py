@@ -12,7 +12,7 @@ from nfamily.compiled import Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import contents
 from nfamily.compiled.lanes import LANES, Lanes, below, load
 from nfamily.compiled.lists import column
-from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_into
+from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, UNLINKED, Graph, edges_into
 from nfamily.graph.changes import Changes
 from nfamily.graph.coins import CERTAIN, mix, toss
 from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, top
@@ -69,13 +69,13 @@ def live_worlds(keys: BlockKeys, band: Any) -> int:
 
 
 @kernel
-def _set_band(worlds: Worlds, edge: int, key: int, low: int, high: int) -> None:
+def _set_band(worlds: Worlds, source: int, edge: int, key: int, low: int, high: int) -> None:
     band = worlds.bands[edge]
     if (band.low, band.high) != (low, high):
         worlds.shifts = grown(worlds.shifts, worlds.shifted + 1, 0)
         shift = worlds.shifts[worlds.shifted]
         shift.band.key, shift.band.low, shift.band.high = band.key, band.low, band.high
-        shift.source, shift.edge = worlds.graph.edges[edge].source, edge
+        shift.source, shift.edge = source, edge
         worlds.shifted += 1
     band.key, band.low, band.high = key, low, high
 
@@ -85,11 +85,12 @@ def _lay_bands(worlds: Worlds, node: int) -> None:
     """Those of the edges into `node`. Linear threshold scales down weights that sum above 1."""
     graph, sources = worlds.graph, worlds.sources
     edges, thresholds = edges_into(graph, node), column(graph.incoming, node, THRESHOLD)
+    neighbours = column(graph.incoming, node, NEIGHBOUR)
     if not worlds.linear_threshold:
         for row, key in enumerate(column(graph.incoming, node, COIN_KEY)):
-            _set_band(worlds, edges[row], key, 0, thresholds[row])
+            _set_band(worlds, neighbours[row], edges[row], key, 0, thresholds[row])
         return
-    for row, source in enumerate(column(graph.incoming, node, NEIGHBOUR)):
+    for row, source in enumerate(neighbours):
         worlds.row_of[source] = row
         enqueue(sources, source, 0)
     key, scale = mix(graph.random_seed, graph.nodes[node].key), CERTAIN / max(graph.nodes[node].inflow, CERTAIN)
@@ -97,7 +98,7 @@ def _lay_bands(worlds: Worlds, node: int) -> None:
     while sources.size:
         row = worlds.row_of[top(sources)]
         dequeue(sources, top(sources))
-        _set_band(worlds, edges[row], key, int(laid * scale), int((laid + thresholds[row]) * scale))
+        _set_band(worlds, neighbours[row], edges[row], key, int(laid * scale), int((laid + thresholds[row]) * scale))
         laid += thresholds[row]
 
 
@@ -124,8 +125,8 @@ def shift_bands(worlds: Worlds, changes: Changes) -> None:
     """Follow the settled `changes`, and list in `shifts` each band that moved."""
     _fit(worlds)
     worlds.shifted = 0
-    for edge in changes.edge[: changes.rows]:
-        if not worlds.graph.edges[edge].present:
-            _set_band(worlds, edge, 0, 0, 0)
+    for row, edge in enumerate(changes.edge[: changes.rows]):
+        if worlds.graph.edges[edge].in_row == UNLINKED:
+            _set_band(worlds, changes.source[row], edge, 0, 0, 0)
     for node in contents(changes.targets):
         _lay_bands(worlds, node)

@@ -1,0 +1,92 @@
+"""Occurrences by the time at which they are next due. Those of one time lie together in a *cohort*.
+
+The times are multiples of the slide, so there are few cohorts, and an occurrence comes and goes in constant time.
+"""
+
+from typing import Annotated, Any
+
+import numpy as np
+
+from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
+from nfamily.compiled.collections import Stack, pop, push
+from nfamily.compiled.lists import Lists, items, make_lists, resize, size_of
+
+OCCURRENCE = np.dtype(
+    [("time", np.int64), ("source", np.int32), ("target", np.int32), ("edge", np.int32), ("generation", np.int32)]
+)
+Occurrence = Any  # one such record
+COHORT = np.dtype([("due", np.int64), ("list", np.int64)])
+
+_INTS = OCCURRENCE.itemsize // 4
+_OPEN_COHORTS = 4093  # a prime, so that any slide spreads the times over all places
+
+
+@struct
+class Schedule(Struct):
+    lists: Lists  # one of occurrences for each cohort
+    free_lists: Stack
+    heap: Annotated[Records, COHORT]  # first due on top
+    cohorts: int
+    # Those that take more occurrences, by time. If one loses its place here, its time gets a second cohort.
+    open: Annotated[Records, COHORT]
+    size: int  # occurrences
+
+
+@kernel
+def occurrences_of(schedule: Schedule, place: int) -> Records:
+    """Those of the cohort at this place in the heap."""
+    return items(schedule.lists, schedule.heap[place].list).view(OCCURRENCE)
+
+
+@kernel
+def _add_cohort(schedule: Schedule, due: int) -> int:
+    """Returns its list."""
+    index = pop(schedule.free_lists) if schedule.free_lists.size else schedule.cohorts
+    make_lists(schedule.lists, index + 1)
+    schedule.heap = grown(schedule.heap, schedule.cohorts + 1, 0)
+    heap, hole = schedule.heap, schedule.cohorts
+    schedule.cohorts += 1
+    while hole > 0 and heap[(hole - 1) // 2].due > due:
+        heap[hole] = heap[(hole - 1) // 2]
+        hole = (hole - 1) // 2
+    heap[hole].due, heap[hole].list = due, index
+    return index
+
+
+@kernel
+def _drop_first_cohort(schedule: Schedule) -> None:
+    heap, hole, child = schedule.heap, 0, 1
+    if schedule.open[heap[0].due % _OPEN_COHORTS].list == heap[0].list:
+        schedule.open[heap[0].due % _OPEN_COHORTS].list = NONE
+    push(schedule.free_lists, heap[0].list)
+    schedule.cohorts -= 1
+    last = heap[schedule.cohorts]
+    while child < schedule.cohorts:
+        child += int(child + 1 < schedule.cohorts and heap[child + 1].due < heap[child].due)
+        if heap[child].due >= last.due:
+            break
+        heap[hole] = heap[child]
+        hole, child = child, 2 * child + 1
+    heap[hole] = last
+
+
+@kernel
+def add_occurrence(schedule: Schedule, due: int) -> Occurrence:
+    """Returns its record, to be filled."""
+    schedule.open = grown(schedule.open, _OPEN_COHORTS, NONE)
+    cohort = schedule.open[due % _OPEN_COHORTS]
+    if cohort.due != due or cohort.list == NONE:
+        cohort.due, cohort.list = due, _add_cohort(schedule, due)
+    resize(schedule.lists, cohort.list, size_of(schedule.lists, cohort.list) + _INTS)
+    schedule.size += 1
+    return items(schedule.lists, cohort.list)[-_INTS:].view(OCCURRENCE)[0]
+
+
+@kernel
+def drop_occurrences(schedule: Schedule, count: int) -> None:
+    """Drop the last `count` of the first cohort. With the last of all, the cohort goes."""
+    index = schedule.heap[0].list
+    resize(schedule.lists, index, size_of(schedule.lists, index) - count * _INTS)
+    schedule.size -= count
+    if not size_of(schedule.lists, index):
+        _drop_first_cohort(schedule)
