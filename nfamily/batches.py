@@ -1,7 +1,7 @@
 """Many events as columns, so that a large input costs no Python object for each event."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -21,7 +21,7 @@ class EventBatch:
     `source` and `target` are positions in `ids`, which may repeat an id. See `Event.columns`.
     """
 
-    ids: list[str]
+    ids: Sequence[str]  # a list, or `Texts`
     op: NDArray[np.uint8]
     source: NDArray[np.int32]
     target: NDArray[np.int32]

@@ -4,6 +4,7 @@
 2. `mapping` runs the jq program of `programs`, if there is one, and finds the keys by which `duplicates` are dropped.
 3. `fields.to_event` gives the record's members an event's names, and has `nfamily.events.parse_event` check them.
 
-`decoding` is the fast form of the first and the last step, and `topics` joins all three for a log's records.
-Nothing here loads the engine or Polars.
+`topics` joins all three for a log's records, as the columns of `rows`. Its fast form is `scanning`, whose kernels in
+`members` and `instants` go from bytes to columns. Those five load Numba. Nothing else here loads it, or Polars, so that
+the API and `nfamily send` start quickly; a file's records take the shortcut in `decoding` instead.
 """

@@ -1,14 +1,12 @@
-"""Many records to rows. `to_event` defines what an event is; a shortcut takes the usual one, a plain new edge."""
+"""Parsed records to rows. `to_event` defines what an event is; for files, a shortcut takes a plain new edge."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeGuard
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic_core import from_json
 
-from nfamily.batches import NO_TIME, EventBatch
+from nfamily.batches import NO_TIME
 from nfamily.errors import InputError
 from nfamily.events import ADD_EDGE, MAX_ID_LENGTH, OP_CODES, Event
 from nfamily.json_text import is_whole_text, parse_json
@@ -20,15 +18,7 @@ from nfamily.times import MILLISECONDS_FROM, parse_instant, to_instant
 FILTERED, REJECTED = 254, 255
 FRAME_BYTES = 5
 
-DECODED: list[tuple[str, type]] = [
-    ("time", np.int64),  # NO_TIME where the event brings none
-    ("p", np.float64),
-    ("source", object),
-    ("target", object),
-    ("error", object),
-    ("op", np.uint8),
-]
-Rows = NDArray[np.void]
+# The time, p, source, target, error and op.
 Row = tuple[int | str, float, str | None, str | None, str | None, int]
 
 
@@ -121,17 +111,3 @@ def _rejected(error: InputError) -> Row:
 
 def _is_text(value: object) -> TypeGuard[str]:
     return type(value) is str and is_whole_text(value)
-
-
-def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:
-    """The rows at `order`, all of them events, as the tracker takes them."""
-    count = len(order)
-    return EventBatch(
-        ids=rows["source"][order].tolist() + rows["target"][order].tolist(),
-        op=rows["op"][order],
-        source=np.arange(count, dtype=np.int32),
-        target=np.arange(count, 2 * count, dtype=np.int32),
-        p=rows["p"][order],
-        time=rows["time"][order],
-        undirected=np.zeros(count, np.bool_),
-    )

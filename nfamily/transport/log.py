@@ -11,10 +11,14 @@ of writing in Redis.
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from nfamily.events import Event
 from nfamily.transport.documents import DeadLetter
 
 Positions = dict[int, int]
+Numbers = Sequence[int] | NDArray[np.int64]
 
 NO_EPOCH = -1
 KEY_SECONDS = 3600  # How long an idempotency key holds.
@@ -31,15 +35,15 @@ Landmarks = dict[int, Landmark]  # by partition
 
 
 class Records(NamedTuple):
-    """Consecutive records of one partition, as columns. A tombstone's value is None."""
+    """Consecutive records of one partition, as columns. A tombstone's value is None. Values are quickest as `Spans`."""
 
     partition: int
-    offsets: Sequence[int]
-    timestamps: Sequence[int]
+    offsets: Numbers
+    timestamps: Numbers
     values: Sequence[bytes | None]
-    epochs: Sequence[int] = ()
+    epochs: Numbers = ()
     # Whether a `LogWriter` is known to have written it. On Kafka, those of the first release left no mark.
-    posted: Sequence[bool] = ()
+    posted: Sequence[bool] | NDArray[np.bool_] = ()
     # By offset, for the first record of an append: the ends that the other partitions had then.
     after: Mapping[int, Positions] = {}
 

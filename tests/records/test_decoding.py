@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from nfamily.events import MAX_ID_LENGTH, OPS, Event
 from nfamily.records import decoding
-from nfamily.records.decoding import DECODED, REJECTED, parse_each, to_batch, to_row
+from nfamily.records.decoding import REJECTED, parse_each, to_row
+from nfamily.records.rows import to_batch
 from nfamily.records.topics import TopicDecoder
 from nfamily.transport.log import Records
 from nfamily_workers.reading.rows import to_rows
@@ -45,8 +46,9 @@ def rows_of(*values, fields=None, timestamp=STAMP):
 @given(documents | mutated | st.binary() | st.none(), field_maps)
 def test_any_record_gives_one_row_and_the_shortcut_agrees_with_the_schema(value, fields):
     (record,) = parse_each([value])
-    rows = np.array(decoding.to_rows([record], fields, from_topic=True), DECODED)
-    assert repr(rows.tolist()) == repr(np.array([to_row(record, fields, from_topic=True)], DECODED).tolist())
+    rows = TopicDecoder().decode([value]).rows
+    assert repr([tuple(row.values()) for row in rows]) == repr([to_row(record, {}, from_topic=True)])
+    assert repr(decoding.to_rows([record], fields, from_topic=True)) == repr([to_row(record, fields, from_topic=True)])
     in_a_file = decoding.to_rows([record], fields, from_topic=False)
     assert repr(in_a_file) == repr([to_row(record, fields, from_topic=False)])
     if rows["op"][0] == REJECTED:

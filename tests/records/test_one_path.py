@@ -11,8 +11,8 @@ import pytest
 from nfamily import Event, InputError
 from nfamily.events import FIELDS_OF, OPS, parse_event
 from nfamily.files import read_events
-from nfamily.records.decoding import to_batch
 from nfamily.records.fields import parse_fields, parse_record
+from nfamily.records.rows import to_batch
 from nfamily.records.topics import TopicDecoder
 from nfamily.times import parse_instant
 
@@ -113,6 +113,14 @@ def test_every_op_says_which_fields_it_reads():
     assert tuple(FIELDS_OF) == OPS
 
 
-def test_path_loads_neither_the_engine_nor_polars():
-    code = "import sys, nfamily.records.topics; sys.exit(bool({'numba', 'polars'} & set(sys.modules)))"
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("nfamily.transport.registry, nfamily.records.mapping", {"numba", "polars"}),
+        ("nfamily.files.records", {"numba"}),
+        ("nfamily.records.topics", {"nfamily.tracker", "polars"}),
+    ],
+)
+def test_only_a_topics_path_loads_numba_and_only_a_files_polars(module, unwanted):
+    code = f"import sys, {module}; sys.exit(bool({unwanted} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -4,12 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfamily.batches import EventBatch
 from nfamily.events import parse_event
 from nfamily.questions.answering import answer
+from nfamily.records.rows import to_batch
+from nfamily.records.topics import TopicDecoder
 from nfamily.settings import Settings
 from nfamily.tracker import Tracker
+from nfamily.transport.kafka.splitting import split
+from nfamily.transport.log import Records, encode_event
 from nfamily_workers.reading.interleaving import interleave
+from nfamily_workers.reading.rows import to_rows
 
 _BATCHES = (
     [{"source": source, "target": target, "p": 0.4} for source, target in ("ab", "ac", "bd", "ce", "ef")],
@@ -25,8 +29,12 @@ def warm_up(settings: Settings) -> Iterator[object]:
     tracker.notice_log = None
     yield tracker
     for events in _BATCHES:
-        yield tracker.apply(EventBatch.from_events(parse_event(event | {"time": 0}) for event in events))
+        values = [encode_event(parse_event(event | {"time": 0})) for event in events]
+        rows = to_rows(Records(0, range(len(values)), [0] * len(values), values), TopicDecoder())
+        yield rows
+        yield tracker.apply(to_batch(rows, np.arange(len(rows))))
     yield tracker.snapshot()
+    yield split(memoryview(bytearray(8)), 1, 0, 0)
     yield interleave([np.zeros(1, np.int64)], [False], {})
     for kind, question in _QUESTIONS.items():
         yield answer(kind, question, tracker.subject())

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
 from kafka import KafkaAdminClient, KafkaConsumer, OffsetAndMetadata, TopicPartition
 from kafka.admin import OffsetSpec, OffsetTimestamp
 from kafka.consumer.fetcher import ConsumerRecord
@@ -14,7 +15,8 @@ from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.kafka.clients import connect, translating_errors
-from nfamily.transport.kafka.marks import MARK, decode_order
+from nfamily.transport.kafka.marks import decode_order
+from nfamily.transport.kafka.record_batches import fetch_ahead, poll_whole_batches, to_columns
 from nfamily.transport.kafka.topics import Topic, describe_topic, find_truncations, is_compacted, list_offsets
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
@@ -33,6 +35,8 @@ _CONSUMER_OPTIONS = {
     "fetch_max_bytes": 4 * 2**20,
     # A partition that is resumed waits for the fetch under way.
     "fetch_max_wait_ms": 100,
+    # A poll sleeps this long while it has nothing to fetch, as when a new consumer has yet to learn the leaders.
+    "retry_backoff_ms": 25,
 }
 
 
@@ -78,6 +82,7 @@ class KafkaReader:
         self._close_consumer()  # A new one holds no records or leader epochs from before.
         with translating_errors(self._server):
             self._consumer = connect(KafkaConsumer, self._server, **_CONSUMER_OPTIONS)
+            poll_whole_batches(self._consumer)
             self._consumer.assign([TopicPartition(self._topic, number) for number in positions])
             for number, offset in positions.items():
                 self._consumer.seek(TopicPartition(self._topic, number), offset)
@@ -88,15 +93,18 @@ class KafkaReader:
         resting = {TopicPartition(self._topic, number) for number in paused}
         self._consumer.resume(*self._consumer.paused() - resting)
         self._consumer.pause(*resting)
+        before = self.positions()
         with translating_errors(self._server):
             try:
                 fetched = self._consumer.poll(timeout_ms=timeout * 1000)
                 self._positions |= {partition.partition: found[-1].offset + 1 for partition, found in fetched.items()}
                 self._notice_lag(partitions - resting)
+                if fetched and self.ends() != self._positions:
+                    fetch_ahead(self._consumer)
             except (OffsetOutOfRangeError, LogTruncationError) as error:
                 raise LogGapError(f"{self.name} no longer holds the next record: {error}") from None
-        found = [self._to_columns(partition.partition, records) for partition, records in fetched.items()]
-        self._check_continuity({one.partition: Landmark(one.offsets[-1], one.epochs[-1]) for one in found})
+        found = [self._to_records(number, polled, before[number]) for (_, number), polled in fetched.items()]
+        self._check_continuity({one.partition: Landmark(int(one.offsets[-1]), int(one.epochs[-1])) for one in found})
         return found
 
     def positions(self) -> Positions:
@@ -162,20 +170,12 @@ class KafkaReader:
             raise LogGapError(f"{self.name} has lost records that were read, from these offsets on: {lost}")
         self._landmarks |= latest
 
-    def _to_columns(self, partition: int, records: list[ConsumerRecord]) -> Records:
-        marks = {one.offset: value for one in records if one.headers for key, value in one.headers if key == MARK}
+    def _to_records(self, partition: int, polled: list[ConsumerRecord], position: int) -> Records:
+        offsets, timestamps, epochs, values, marks = to_columns(polled, position)
         # Only partition 0 is written to, so no two partitions can ever wait for each other.
-        orders = {offset: mark for offset, mark in marks.items() if mark} if partition == 0 else {}
-        offsets = [record.offset for record in records]
-        return Records(
-            partition,
-            offsets,
-            timestamps=[record.timestamp for record in records],
-            values=[record.value for record in records],
-            epochs=[record.leader_epoch for record in records],
-            posted=[offset in marks for offset in offsets] if marks else [False] * len(records),
-            after={offset: ends for offset, mark in orders.items() if (ends := decode_order(mark, self._identity))},
-        )
+        rows = np.flatnonzero(marks.sizes > 0).tolist() if partition == 0 else []
+        after = {int(offsets[row]): ends for row in rows if (ends := decode_order(marks[row], self._identity))}
+        return Records(partition, offsets, timestamps, values, epochs, posted=marks.sizes >= 0, after=after)
 
     @contextmanager
     def _administering(self) -> Iterator[KafkaAdminClient]:

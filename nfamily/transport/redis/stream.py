@@ -9,6 +9,9 @@ from time import sleep
 from typing import Any
 from uuid import uuid4
 
+import numpy as np
+
+from nfamily.spans import Spans
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, KeyReusedError, LogGapError, UnavailableError
@@ -165,8 +168,8 @@ class StreamReader:
         if (landmark := landmarks.get(0)) is None:
             return {}
         with self._server.translating_errors():
-            keys = self._keys
-            identity, start, end, epoch = self._client.eval(_LOOK, 2, keys.log, keys.events, landmark.offset + 1, 1)
+            keys, after = self._keys, int(landmark.offset) + 1
+            identity, start, end, epoch = self._client.eval(_LOOK, 2, keys.log, keys.events, after, 1)
             if identity != self._last_identity.encode():
                 raise UnavailableError(f"{self.name} has just been replaced")
             if landmark.offset < int(end) and not _differs(epoch, landmark):
@@ -226,21 +229,28 @@ class StreamReader:
         return None
 
     def _unpack(self, entries: list[tuple[bytes, dict[bytes, bytes]]]) -> Records:
-        first = self._position
-        timestamps: list[int] = []
-        values: list[bytes] = []
-        for entry_id, fields in entries:
-            end = _end_of(entry_id)
-            lines = fields.get(b"lines", b"").split(b"\n")
-            if end - len(lines) > self._position:
-                raise LogGapError(f"{self.name} does not hold offsets {self._position:,} to {end - len(lines) - 1:,}")
-            values += lines[self._position - end :]
-            timestamps += [int(fields[b"time"])] * (end - self._position)
-            self._position = end
+        first, ends = self._position, np.array([_end_of(entry_id) for entry_id, _ in entries])
+        texts = [fields.get(b"lines", b"") for _, fields in entries]
+        counts, needed = np.array([text.count(b"\n") + 1 for text in texts]), np.diff(ends, prepend=first)
+        for end, count, need in zip(ends.tolist(), counts.tolist(), needed.tolist(), strict=True):
+            if count < need:
+                raise LogGapError(f"{self.name} does not hold offsets {end - need:,} to {end - count - 1:,}")
+        self._position = int(ends[-1])
+        offsets = np.arange(first, self._position)
+        # An entry's id is the offset after its last line, so lines are counted back from there.
+        values = _lines(texts)[offsets + np.repeat(counts.cumsum() - ends, needed)]
+        timestamps = np.repeat([int(fields[b"time"]) for _, fields in entries], needed)
         # An entry may hold one record or thousands; ask next for about as many records as are good for a batch.
         self._entries_a_read = max(1, min(_RECORDS_A_READ * len(entries) // len(values), _MOST_ENTRIES_A_READ))
-        self._landmark = Landmark(self._position - 1, timestamps[-1])
-        return Records(0, range(first, self._position), timestamps, values, timestamps, [True] * len(values))
+        self._landmark = Landmark(self._position - 1, int(timestamps[-1]))
+        return Records(0, offsets, timestamps, values, timestamps, np.ones(len(values), np.bool_))
+
+
+def _lines(texts: list[bytes]) -> Spans:
+    data = np.frombuffer(bytearray(b"\n").join([*texts, b""]), np.uint8)
+    ends = np.flatnonzero(data == ord("\n"))
+    sizes = np.diff(ends, prepend=-1) - 1
+    return Spans(data, ends - sizes, sizes)
 
 
 def _end_of(entry_id: bytes) -> int:

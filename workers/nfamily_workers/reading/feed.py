@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping
 from time import monotonic
 
-from nfamily.records.decoding import Rows
 from nfamily.records.duplicates import Seen
+from nfamily.records.rows import Rows
 from nfamily.records.topics import TopicDecoder
 from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.batches import NO_TIME, EventBatch
-from nfamily.records.decoding import FILTERED, REJECTED, Rows
+from nfamily.records.decoding import FILTERED, REJECTED
 from nfamily.records.duplicates import DUPLICATE, KEPT, Seen
+from nfamily.records.rows import Rows, joined
 from nfamily.times import format_duration
 from nfamily.transport.log import Landmark, Landmarks, Positions
 from nfamily_workers.reading.interleaving import NEVER, interleave
-from nfamily_workers.reading.rows import joined
+from nfamily_workers.reading.rows import NO_ROWS
 from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
 # How long, in milliseconds, the stream has to show where it goes on after an event far ahead.
@@ -79,7 +80,7 @@ class Merge:
         """The caller moves `fetched` on."""
         self._chunks[partition].append(rows)
         self.sizes[partition] += int(rows["is_first"].sum())
-        self.fetched_landmarks[partition] = _landmark(rows[-1])
+        self.fetched_landmarks[partition] = _landmark(rows, -1)
 
     def take(self, ends: Mapping[int, int], clock: int, posts_due: float) -> Taken:
         """As many of the rows before `ends` as can be decided. `clock` is the wall clock.
@@ -129,7 +130,7 @@ class Merge:
             self._seen.take_back(decided)
         unused = taken[~is_event[taken] & (verdicts[taken] == KEPT)]
         refused = np.sort(unused[rows["op"][unused] != FILTERED]).tolist()
-        rejections = [Rejection(*place(row), self._cause(rows[row]), rows["record"][row]) for row in refused]
+        rejections = [Rejection(*place(row), self._cause(rows, row), rows["record"][row]) for row in refused]
         counts = np.bincount(partitions[taken], minlength=max(ends) + 1)
         for partition, end in ends.items():
             self._drop(partition, int(counts[partition]), end)
@@ -137,7 +138,7 @@ class Merge:
         return Taken(events, rejections, len(unused) - len(refused), int((verdicts[taken] == DUPLICATE).sum()))
 
     def _offer(self, partition: int, end: int, clock: int, latest_time: int) -> _Offer:
-        held = joined(self._chunks[partition])
+        held = joined([NO_ROWS, *self._chunks[partition]])
         self._chunks[partition] = [held]
         rows, lags = held[: np.searchsorted(held["offset"], end)], self.fetched[partition] < end
         is_event = rows["op"] < FILTERED
@@ -188,26 +189,26 @@ class Merge:
             if partition:
                 goals = np.array([min(post.after.get(partition, 0), NEVER) for post in posts.values()])
                 goals[is_due] = np.minimum(goals[is_due], end)
-                held = np.searchsorted(self._chunks[partition][0]["offset"].copy(), goals)
+                held = np.searchsorted(self._chunks[partition][0]["offset"], goals)
                 needs[:, column] = np.where(goals <= self.fetched[partition], held, NEVER)
         # Partitions that were added since the last look at the topic.
         needs[~is_due & [not post.after.keys() <= ends.keys() for post in posts.values()], 0] = NEVER
         return dict(zip(np.searchsorted(offsets, list(posts)).tolist(), needs.tolist(), strict=True))
 
-    def _cause(self, row: np.void) -> str:
-        if row["op"] == REJECTED:
-            return str(row["error"])
+    def _cause(self, rows: Rows, row: int) -> str:
+        if rows["op"][row] == REJECTED:
+            return str(rows["error"][row])
         return f"its time is more than {format_duration(self._max_skew or 0)} (--max-skew) ahead of the wall clock"
 
     def _drop(self, partition: int, count: int, end: int) -> None:
         held = self._chunks[partition][0]
         if count:
-            self.landmarks[partition] = _landmark(held[count - 1])
+            self.landmarks[partition] = _landmark(held, count - 1)
         rest = held[count:]
         self._chunks[partition] = [rest] if len(rest) else []
         self.sizes[partition] = int(rest["is_first"].sum())
         self.positions[partition] = min(int(rest["offset"][0]) if len(rest) else self.fetched[partition], end)
 
 
-def _landmark(row: np.void) -> Landmark:
-    return Landmark(int(row["offset"]), int(row["epoch"]))
+def _landmark(rows: Rows, row: int) -> Landmark:
+    return Landmark(int(rows["offset"][row]), int(rows["epoch"][row]))

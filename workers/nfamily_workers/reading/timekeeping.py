@@ -16,14 +16,13 @@ from pydantic import BaseModel
 
 from nfamily.batches import NO_TIME, EventBatch
 from nfamily.events import REMOVE_EDGE, REMOVE_NODE
-from nfamily.records.decoding import Rows, to_batch
+from nfamily.records.rows import Rows, joined, to_batch
 from nfamily.settings import Settings
-from nfamily_workers.reading.rows import ROW, joined
+from nfamily_workers.reading.rows import EVENT
 
 # So many events in a run, or set aside, are no mistake any more: they are the stream.
 MOST_AHEAD = 1000
 _ANY_TIME = 2**62
-_STORED = [name for name in ROW.names or () if name not in ("record", "key", "is_first")]
 
 
 class StreamTime(BaseModel):
@@ -50,15 +49,11 @@ class Timekeeper:
         self.is_undirected = settings.undirected
         self.newest = NO_TIME if newest is None else newest
         self.lead = stored.lead if self.window else 0  # of the stream's clock over the log's; never above 0
-        self.aside = np.zeros(len(stored.set_aside), ROW)
-        for row, columns in zip(self.aside, stored.set_aside, strict=True):
-            for name in columns.keys() & _STORED:
-                row[name] = columns[name]
+        self.aside = Rows.of([[row[name] for name in EVENT] for row in stored.set_aside], EVENT)
 
     @property
     def stored(self) -> StreamTime:
-        rows = [dict(zip(_STORED, row, strict=True)) for row in self.aside[_STORED].tolist()]
-        return StreamTime(lead=self.lead, set_aside=rows)
+        return StreamTime(lead=self.lead, set_aside=list(self.aside))
 
     @property
     def reach(self) -> int:
@@ -73,7 +68,9 @@ class Timekeeper:
         if not len(events) or self._take_all(rows, events):
             return Admitted(to_batch(rows, events), len(order))
         known = len(self.aside)
-        judge = _Judge(self, joined([self.aside, rows]), [True] * known + is_event.tolist())
+        judge = _Judge(
+            self, joined([self.aside, Rows(**{name: rows[name] for name in EVENT})]), [True] * known + is_event.tolist()
+        )
         ends_record = [*rows["is_first"][order[1:]].tolist(), True]
         for row, is_last in zip((order + known).tolist(), ends_record, strict=True):
             judge.offer(row)
@@ -150,9 +147,9 @@ class _Judge:
     def finish(self) -> EventBatch:
         """The events that count. Those set aside go back to the keeper."""
         times, counted = np.array(self._times, np.int64), np.array(self._counted, np.intp)
-        aside = [row for _, _, row in sorted(self._aside, key=lambda entry: entry[1])]
-        self._keeper.aside = self._rows[aside]
-        self._keeper.aside["time"] = times[aside]
+        aside = np.array([row for _, _, row in sorted(self._aside, key=lambda entry: entry[1])], np.intp)
+        self._keeper.aside = self._rows[aside].packed()
+        self._keeper.aside["time"][:] = times[aside]
         return replace(to_batch(self._rows, counted), time=times[counted])
 
     def _date(self, row: int) -> int:
