@@ -25,3 +25,13 @@ def test_result_is_due(settings, cost, first_seen, unfetched, due):
     pace.gather(due)
     assert pace.patience(due - 0.01, unfetched) == pytest.approx(0.01)
     assert pace.patience(due + 0.001, unfetched) == 0
+
+
+def test_last_of_a_backlog_is_read_before_its_result_but_a_small_lag_delays_none():
+    pace = Pace(Settings())
+    pace.gather(10)
+    assert [pace.patience(10.5, unfetched) > 0 for unfetched in (5, FAR_BEHIND + 1, 5, 0)] == [False, True, True, False]
+    assert (pace.patience(10.5, FAR_BEHIND + 1) > 0, pace.patience(11, 5)) == (True, 0)
+    pace.finished(11, 11)
+    pace.gather(11)
+    assert pace.patience(11.5, 5) == 0

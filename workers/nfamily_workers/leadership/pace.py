@@ -22,6 +22,7 @@ class Pace:
         self._cost = 0.0
         self._finished_at = -math.inf
         self._since: float | None = None
+        self._is_catching_up = False
 
     @property
     def is_gathering(self) -> bool:
@@ -37,7 +38,9 @@ class Pace:
         """How long a read may block. 0 if the result is due."""
         if self._since is None:
             return _IDLE_SECONDS
-        if unfetched > FAR_BEHIND:
+        # The end of a backlog takes less time to read than a result without it would.
+        self._is_catching_up = unfetched > (0 if self._is_catching_up else FAR_BEHIND)
+        if self._is_catching_up:
             wait = max(self._gather, _BEHIND_SECONDS, 4 * self._cost)
         else:
             # An event may arrive during one commit and come out of the next: both count towards its slide.
@@ -46,4 +49,5 @@ class Pace:
 
     def finished(self, started: float, ended: float) -> None:
         self._since, self._finished_at = None, ended
+        self._is_catching_up = False
         self._cost = max(ended - started, _FADING * self._cost)  # Costs come in bursts, so plan for a recent bad one.
