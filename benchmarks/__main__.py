@@ -25,6 +25,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "memory": commands.replay_memory,
     "start": commands.start_up,
     "restart": lambda data: [pipeline.restart(data)],
+    "firehose": pipeline.firehose,
     "pipeline": pipeline.kafka_to_http,
     "bluesky": lambda data: bluesky.bluesky_preset(),
     "http": lambda data: [measure_http_reads()],

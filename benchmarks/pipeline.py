@@ -12,6 +12,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from uuid import uuid4
 
+import confluent_kafka
 import httpx
 import numpy as np
 from kafka import KafkaConsumer, TopicPartition
@@ -38,14 +39,21 @@ _PARTITIONS = 3
 _RECORDS_A_BATCH = 250  # about a producer's default 16 kB
 _TICK_SECONDS = 0.005
 _SLIDE_MS = 200
+_WINDOW = {"window": "1h", "slide": "60s"}
+
+
+def firehose(data, *, limit=None, rounds=5):
+    """Higgs, or its first `limit` events, from Kafka to Redis, against two loops that only read the topic."""
+    with running_servers() as servers:
+        return [_throughput(servers, load("higgs", data)[:limit], rounds)]
 
 
 def kafka_to_http(data, *, limit=None, rounds=3):
-    """On Higgs, or its first `limit` events: the top rate, then five runs of the latency at half of it."""
-    records = _records(load("higgs", data)[:limit])
+    """The same, and then five runs of the latency at half the rate of the kafka-python loop."""
+    events = load("higgs", data)[:limit]
     with running_servers() as servers:
-        throughput = _throughput(servers, records, rounds)
-        rate = throughput["worker_events_per_second"] / 2
+        throughput = _throughput(servers, events, rounds)
+        records, rate = _records(events), throughput["kafka_python_events_per_second"] / 2
         return [throughput, *(_latency(servers, records, rate) for _ in range(5))]
 
 
@@ -121,25 +129,54 @@ def record_batches(records, size):
         yield builder.buffer()
 
 
-def _throughput(servers, records, rounds):
-    topic = "higgs"
+def _throughput(servers, events, rounds):
+    topic, records, count = "higgs", _records(events), len(events)
     servers.kafka.create_topic(topic, _PARTITIONS)
     for partition in range(_PARTITIONS):
         for batch in record_batches(records[partition::_PARTITIONS], _RECORDS_A_BATCH):
             servers.produce(topic, partition, batch)
-    count = len(records)
-    _bare_seconds(servers, topic, count)  # Warms the broker.
-    turns = [(worker_seconds(servers, topic, count), _bare_seconds(servers, topic, count)) for _ in range(rounds)]
+    _confluent_seconds(servers, topic, count)  # Warms the broker.
+    turns = []
+    for _ in range(rounds):
+        ours, result = run_worker(servers, topic, count)
+        _check_against_replay(result, events)
+        turns.append((ours, _kafka_python_seconds(servers, topic, count), _confluent_seconds(servers, topic, count)))
+    ours, kafka_python, confluent = np.array(turns).T
     return {
         "measure": "Kafka to Redis, --window 1h --slide 60s",
         "events": count,
-        "worker_events_per_second": statistics.median(count / ours for ours, _ in turns),
-        "bare_events_per_second": statistics.median(count / theirs for _, theirs in turns),
-        "ratio": statistics.median(theirs / ours for ours, theirs in turns),
+        "worker_events_per_second": np.median(count / ours),
+        "kafka_python_events_per_second": np.median(count / kafka_python),
+        "confluent_events_per_second": np.median(count / confluent),
+        "ratio_to_kafka_python": np.median(kafka_python / ours),
+        "ratio_to_confluent": np.median(confluent / ours),
+        "spread": result["spread"],
     }
 
 
-def _bare_seconds(servers, topic, count):
+def _check_against_replay(result, events):
+    """The replay is given the worker's sample level, which depends on where its batches happened to end."""
+    tracker = Tracker(**_WINDOW, samples=result["settings"]["samples"])
+    tracker.notice_log = None
+    *_, last = tracker.replay(events, batch=100_000)
+    replayed = json.loads(last.to_json())
+    for name in ("window", "nodes", "edges", "events", "influencers", "spread"):
+        if result[name] != replayed[name]:
+            raise RuntimeError(f"the worker has {result[name]} as its {name}, but a replay has {replayed[name]}")
+
+
+def _confluent_seconds(servers, topic, count):
+    """confluent-kafka at its best: large polls, and no pause when its queue is full."""
+    started = time.perf_counter()
+    options = {"group.id": "bare", "enable.auto.commit": False, "fetch.queue.backoff.ms": 1}
+    with closing(confluent_kafka.Consumer({"bootstrap.servers": servers.kafka.address, **options})) as consumer:
+        consumer.assign([confluent_kafka.TopicPartition(topic, partition, 0) for partition in range(_PARTITIONS)])
+        while count:
+            count -= len(consumer.consume(min(count, 5000), 1))
+        return time.perf_counter() - started
+
+
+def _kafka_python_seconds(servers, topic, count):
     """kafka-python at its best: large polls, no metrics, no group."""
     started = time.perf_counter()
     options = {"auto_offset_reset": "earliest", "max_poll_records": 5000, "metrics_enabled": False}
@@ -150,8 +187,8 @@ def _bare_seconds(servers, topic, count):
         return time.perf_counter() - started
 
 
-def worker_seconds(servers, topic, count, *options):
-    """From taking the lease, when it has read nothing yet, to the result that holds the last event."""
+def run_worker(servers, topic, count, *options):
+    """The seconds from taking the lease, with nothing read yet, to the result that holds the last event; and that."""
     graph, client = uuid4().hex, servers.valkey.client()
     keys = Keys(graph)
 
@@ -162,9 +199,11 @@ def worker_seconds(servers, topic, count, *options):
             time.sleep(0.005)
         return time.perf_counter()
 
-    with servers.start("worker", graph, "--topic", topic, "--window", "1h", "--slide", "60s", *options) as worker:
+    window = [f"--{name}={value}" for name, value in _WINDOW.items()]
+    with servers.start("worker", graph, "--topic", topic, *window, *options) as worker:
         started = moment_of(lambda: client.exists(keys.lease))
-        return moment_of(lambda: b'"read":%d,' % count in (client.get(keys.result) or b"")) - started
+        ended = moment_of(lambda: b'"read":%d,' % count in (client.get(keys.result) or b""))
+        return ended - started, json.loads(client.get(keys.result))
 
 
 def _latency(servers, records, rate):
