@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import backtests, batches, bluesky, commands, pipeline, questions, scale, targets, updates
+from benchmarks import backtests, batches, bluesky, commands, many_graphs, pipeline, questions, scale, targets, updates
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -23,6 +23,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "endless": scale.endless_ids,
     "hubs": scale.hubs,
     "memory": commands.replay_memory,
+    "graphs": many_graphs.many_graphs,
     "start": commands.start_up,
     "restart": lambda data: [pipeline.restart(data)],
     "firehose": pipeline.firehose,

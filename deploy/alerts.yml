@@ -37,6 +37,14 @@ groups:
         annotations:
           summary: Graph {{ $labels.graph }} has no worker. /v1/graphs gives the cause if it left one.
 
+      # A standby may have taken the graph over, so the rule above cannot always see this.
+      - alert: NfamilyGraphFailed
+        expr: nfamily_worker_failed == 1
+        for: 1m
+        labels: { severity: ticket }
+        annotations:
+          summary: Graph {{ $labels.graph }} has failed in the worker at {{ $labels.instance }}. Its log gives the cause.
+
       - alert: NfamilyWorkerWaiting
         expr: max by (graph) (nfamily_graph_waiting or nfamily_worker_waiting) == 1
         for: 1m

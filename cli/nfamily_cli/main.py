@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 from nfamily.errors import InputError
 from nfamily_cli.commands.backtest import backtest
 from nfamily_cli.commands.demo import demo
+from nfamily_cli.commands.graphs import graphs
 from nfamily_cli.commands.plan import plan
 from nfamily_cli.commands.replay import replay
 from nfamily_cli.commands.send import send
@@ -53,6 +54,7 @@ COMMANDS: list[Callable[..., None]] = [
     up,
     worker,
     serve,
+    graphs,
     send,
     replay,
     solve,

@@ -1,6 +1,7 @@
 """The names of a graph's Redis keys and Kafka topics. Stored data depends on them, so they never change."""
 
 GRAPHS = "nfamily:graphs"  # set: every graph that a worker has served
+DELETED = "nfamily:deleted"  # set: graphs that were deleted on purpose, and that no worker has served since
 PROBE = "nfamily:probe"  # string, expires: written to see whether Redis syncs it to disk
 
 

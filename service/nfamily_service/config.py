@@ -1,6 +1,7 @@
 """What the API is told when it starts."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from pathlib import Path
@@ -21,7 +22,7 @@ class ApiConfig:
 
     `host` is the address that the server binds. `allowed_hosts` are names by which it is also reached, as behind a
     proxy, and `root_path` is that proxy's prefix. `log_folder` is where the embedded server keeps the event log.
-    `cors_origins` are those whose pages may use the API.
+    `cors_origins` are those whose pages may use the API. `other_graphs` are started with the API, each with its topic.
 
     Raises `InputError` for a configuration that would leave writes open to the network by accident.
     """
@@ -37,6 +38,7 @@ class ApiConfig:
     root_path: str = ""
     log_folder: Path | None = None
     cors_origins: tuple[str, ...] = ()
+    other_graphs: Mapping[str, str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         Settings(graph=self.graph)  # Checks the name.

@@ -109,6 +109,8 @@ class Copies:
         """Read the result from Redis now, and say whether the copy is that result. Raises `UnavailableError`."""
         asked_at = monotonic()
         latest = await self._view.latest(graph)
+        if latest is None and graph in self._copies and await self._view.is_deleted(graph):
+            self._copies.pop(graph, None)
         copy = self._copies.get(graph)
         if latest is not None:
             if copy is None or (copy.whole.body != latest.document and copy.gives_way_to(latest)):

@@ -86,9 +86,13 @@ class GraphMetrics:
                     status.events, status.nodes, status.edges = result.events, result.nodes, result.edges
                 status.seed_changes = await self._view.seed_changes(status.graph) or status.seed_changes
         names = {status.graph for status in statuses}
-        # A graph that was stopped and then removed was removed on purpose.
-        self._expected = (self._expected | names) - {status.graph for status in statuses if status.state == "stopped"}
-        scrape.lost = sorted(self._expected - names) or (() if names else [self._own_graph])
+        # A graph that was stopped and then removed was removed on purpose too.
+        deleted, stopped = (
+            await self._view.deleted(),
+            {status.graph for status in statuses if status.state == "stopped"},
+        )
+        self._expected = (self._expected | names) - stopped - deleted
+        scrape.lost = sorted(self._expected - names) or (() if names or deleted else [self._own_graph])
         return scrape
 
     async def _is_writable(self) -> bool:

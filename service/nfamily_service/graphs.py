@@ -27,6 +27,7 @@ class Graphs:
     def __init__(self, config: ApiConfig, view: StoreView) -> None:
         self._config = config
         self._view = view
+        self._configured = {**config.other_graphs, config.graph: config.topic}
         self._writer = open_writer(config.connections)
         self._appends = ThreadPoolExecutor(_APPEND_THREADS, "append")
         self._statuses: dict[str, GraphStatus] = {}
@@ -37,9 +38,11 @@ class Graphs:
         return [status for status in statuses if status is not None]
 
     async def status(self, graph: str) -> GraphStatus | None:
-        """None for a graph that a worker is yet to serve. Raises a 404 for a name that looks like a mistake."""
+        """None for a graph that a worker is yet to serve. Raises a 404 for a deleted one, or a likely mistake."""
         status = await self._view.status(graph)
-        if status is None and graph != self._config.graph and (others := await self._view.graphs()):
+        if status is None:
+            await self._refuse_if_deleted(graph)
+        if status is None and graph not in self._configured and (others := await self._view.graphs()):
             names = ", ".join(others[:_NAMES_SHOWN]) + (", …" if len(others) > _NAMES_SHOWN else "")
             raise HTTPException(404, f"no worker has served graph {graph}; the graphs are {names}")
         return status
@@ -72,17 +75,19 @@ class Graphs:
             raise UnavailableError(
                 f"the worker of graph {graph} reads {read}, but the API writes to {written}; give both the same --kafka"
             )
-        configured = self._config.topic if graph == self._config.graph else None
-        return configured or (status.topic if status else None)
+        return self._configured.get(graph) or (status.topic if status else None)
 
     async def _last_status(self, graph: str) -> GraphStatus | None:
         """Raises for a graph that nobody has set up, so that a mistyped name makes no log."""
-        known = graph in self._statuses or graph == self._config.graph
+        known = graph in self._statuses or graph in self._configured
         if monotonic() > self._statuses_trusted_until.get(graph, 0):
             if known:  # Kafka can take its events while Redis is down or emptied.
                 with suppress(UnavailableError, TimeoutError):
-                    if status := await asyncio.wait_for(self._view.status(graph), _STATUS_SECONDS):
-                        self._statuses[graph] = status
+                    async with asyncio.timeout(_STATUS_SECONDS):
+                        if status := await self._view.status(graph):
+                            self._statuses[graph] = status
+                        else:
+                            await self._refuse_if_deleted(graph)
             elif status := await self.status(graph):
                 self._statuses[graph] = status
             else:
@@ -90,6 +95,11 @@ class Graphs:
             if graph in self._statuses:
                 self._statuses_trusted_until[graph] = monotonic() + _STATUS_SECONDS
         return self._statuses.get(graph)
+
+    async def _refuse_if_deleted(self, graph: str) -> None:
+        if await self._view.is_deleted(graph):
+            self._statuses.pop(graph, None)
+            raise HTTPException(404, f"graph {graph} has been deleted; a worker that is started for it begins it anew")
 
 
 def has_worker(status: GraphStatus) -> bool:

@@ -20,7 +20,8 @@ def test_the_generated_stream_runs_through_a_minute_of_auto_weights(nfamily, mon
     monkeypatch.setattr("nfamily_cli.commands.demo.logging_as", lambda *details: nullcontext())
     monkeypatch.setattr(
         "nfamily_cli.running.together.Service",
-        lambda settings, *others: SimpleNamespace(run=lambda *parts: started.append(settings)),
+        lambda graphs, *others: SimpleNamespace(run=lambda *parts: started.append(graphs)),
     )
     assert nfamily("demo", *options, stdin="a b\n").code == 0
-    assert [(settings.weights, settings.window_ms, settings.half_life_ms) for settings in started] == [expected]
+    chosen = [config.settings for graphs in started for config in graphs.configs("redis://127.0.0.1:1")]
+    assert [(settings.weights, settings.window_ms, settings.half_life_ms) for settings in chosen] == [expected]

@@ -47,6 +47,19 @@ def test_dashboard_follows_a_real_worker_without_a_reload(page, api, start_worke
     assert page.errors == []
 
 
+def test_address_that_names_no_graph_opens_one_with_a_worker_and_stays_there(page, api, worker, valkey):
+    worker.report(state="stopped")
+    hour, week = Publisher(valkey, "hour"), Publisher(valkey, "week")
+    hour.publish(1, {"ana": 2})
+    week.publish(1, {"bo": 2})
+    page.goto(str(api.base_url))
+    expect(ranking(page)).to_have_text(["ana"])
+    hour.report(state="failed", detail="a gap")
+    expect(page.get_by_role("status")).to_have_text("Worker failed")
+    page.select_option("#graph", "week")
+    expect(ranking(page)).to_have_text(["bo"])
+
+
 def test_moves_are_shown_and_focus_stays_with_its_node(page, api, worker):
     worker.publish(1, {"ana": 4, "bo": 3, "cy": 2, MARKUP: 1})
     page.goto(str(api.base_url))

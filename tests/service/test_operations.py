@@ -5,9 +5,11 @@ import sys
 from prometheus_client.parser import text_string_to_metric_families
 
 from nfamily.results import EventCounts, Notice, Update
+from nfamily.transport.redis.retirement import Retirement
 from nfamily_workers.monitoring.metrics import WorkerCollector
 from nfamily_workers.monitoring.monitor import Monitor
 from tests.service.parts import EVENT, Publisher, error_of
+from tools.processes import wait_until
 
 
 def samples(api):
@@ -111,6 +113,24 @@ def test_graph_that_redis_has_lost_shows_as_having_no_worker(api, valkey):
     valkey.client().flushall()
     back.report(state="live")
     assert workers() == {"back": 1, "lost": 0}
+
+
+def test_deleted_graph_is_not_missed_until_a_worker_begins_it_anew(api, worker, connections):
+    def workers():
+        return {name[1]: value for name, value in samples(api).items() if name[0] == "nfamily_graph_worker_up"}
+
+    worker.publish(9)
+    assert (workers(), api.get("/v1/influencers").json()["version"]) == ({"default": 1}, 9)
+    graph = Retirement(connections.redis, "default")
+    assert not graph.delete()
+    assert graph.delete(workers_are_gone=True)
+    assert workers() == {}
+    wait_until(lambda: api.get("/v1/influencers").status_code == 404)
+    assert "deleted" in error_of(api.post("/v1/events", json={"source": "a", "target": "b"}), 404)
+    worker.report(state="starting")
+    assert workers() == {"default": 1}
+    assert not graph.delete()  # It holds no lease yet.
+    assert api.post("/v1/events", json={"source": "a", "target": "b"}).status_code == 202
 
 
 def test_api_and_worker_export_each_notice_by_its_code(api, worker):

@@ -82,3 +82,14 @@ def test_restart_counts_nothing_twice_and_a_worker_gone_with_redis_emptied_is_no
     worker.kill()
     valkey.client().flushall()
     watched.wait_for_alerts("NfamilyWorkerGone", "NfamilyWorkerDown")
+
+
+@pytest.mark.slow
+def test_alerts_of_a_failed_graph_end_when_it_is_deleted(watched, valkey, start_nfamily, tmp_path):
+    (tmp_path / "data" / "checkpoints" / "broken" / "0000000001.checkpoint").mkdir(parents=True)
+    (tmp_path / "graphs.toml").write_text("[graphs.sound]\n[graphs.broken]\n")
+    watched.start_worker("--config", tmp_path / "graphs.toml")
+    watched.wait_for('nfamily_graph_worker_up{graph="sound"} == 1')
+    watched.wait_for_alerts("NfamilyGraphFailed", "NfamilyWorkerGone")
+    assert start_nfamily("graphs", "delete", "broken", "--redis", valkey.url).wait() == 0
+    watched.wait_for_alerts()

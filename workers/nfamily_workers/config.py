@@ -85,7 +85,12 @@ class WorkerConfig:
 
     @property
     def checkpoint_folder(self) -> Path:
-        return self.data_dir / "checkpoints" / self.graph
+        return checkpoints_in(self.data_dir) / self.graph
+
+
+def checkpoints_in(data_dir: Path) -> Path:
+    """It has a folder for each graph."""
+    return data_dir / "checkpoints"
 
 
 def start_instant(start: str) -> int:

@@ -1,121 +1,106 @@
-"""The worker's entry point: opening its parts, loading its graph, and stopping."""
+"""The worker's entry point: its graphs, a thread each, and what they share: the signals and the metrics port."""
 
 import gc
 import logging
 import signal
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from threading import Event, Thread
 
-from nfamily.transport.backends import open_reader
-from nfamily.transport.errors import LogGapError
-from nfamily.transport.redis.store import ResultStore
-from nfamily_workers.checkpoints.checkpointer import Checkpointer
-from nfamily_workers.checkpoints.folder import CheckpointFolder
-from nfamily_workers.checkpoints.recovery import first_bookmark, recover
+from nfamily.errors import InputError
+from nfamily.memory import return_freed_memory
+from nfamily.transport.errors import LogGapError, UnavailableError
+from nfamily.transport.redis.retirement import Retirement
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.leadership.answerer import Answerer
-from nfamily_workers.leadership.journal import Journal
-from nfamily_workers.leadership.lease import Lease
-from nfamily_workers.leadership.publisher import OvertakenError, Publisher
-from nfamily_workers.leadership.versions import Versions
+from nfamily_workers.lifetime import run_graph
+from nfamily_workers.monitoring.labels import logged_graph
 from nfamily_workers.monitoring.metrics import serving_metrics
 from nfamily_workers.monitoring.monitor import Monitor
-from nfamily_workers.outages import persist
-from nfamily_workers.reading.feed import Feed
-from nfamily_workers.reading.progress import Bookmark
-from nfamily_workers.replica import Replica
-from nfamily_workers.warm_up import warm_up
-from nfamily_workers.worker import Worker
 
 logger = logging.getLogger(__name__)
 
+_LOOK_SECONDS = 0.5
+_OPEN_FILES = 10_240  # The most that macOS allows.
 
-def run_worker(config: WorkerConfig, stop: Event | None = None) -> None:
-    """Keep a graph's result current until `stop` is set, then write a checkpoint and return.
 
-    Without `stop`, SIGTERM and SIGINT set it, which needs the main thread. An outage never raises. Raises `InputError`
-    for settings that the checkpoint cannot serve, and `LogGapError` if records are gone from the log.
+class AllFailedError(Exception):
+    """No graph is left to work on. Each cause has been logged."""
+
+    def __init__(self, *, by_input: bool) -> None:
+        super().__init__("every graph has failed")
+        self.by_input = by_input
+
+
+def run_worker(configs: Sequence[WorkerConfig]) -> None:
+    """Keep each graph's result current until SIGTERM or SIGINT, then write the checkpoints and return.
+
+    With one graph, it raises as `run_graph` does. Of several, one that fails leaves the others at work, and the last
+    raises `AllFailedError`. The metrics port is that of the first.
     """
-    if config.decoding and config.kafka_topic is None:
-        logger.warning(
-            "Without Kafka, all events are posted under their own names, so %s has no effect here; "
-            "give it to `nfamily send`",
-            " or ".join(config.decoding),
-        )
+    monitors, first = [Monitor(config.graph, config.kafka_topic) for config in configs], configs[0]
     with ExitStack() as stack:
-        stop = stop or stack.enter_context(_stop_on_signals())
-        run = _Run(config, stop, stack)
-        for _ in warm_up(config.settings):
-            if stop.is_set():
-                break
-        while not stop.is_set():
-            run.work_from_checkpoint()
-
-
-class _Run:
-    """Opens the parts that outlast a reload of the graph, and leaves it to `stack` to close them.
-
-    No server need be up. The lease is released before the rest, so that a standby waits for nothing else.
-    """
-
-    def __init__(self, config: WorkerConfig, stop: Event, stack: ExitStack) -> None:
-        self._config, self._stop = config, stop
-        self._monitor = monitor = Monitor(config.graph, config.kafka_topic)
-        if config.metrics_port is not None:
-            stack.enter_context(serving_metrics(monitor, config.metrics_host, config.metrics_port))
-        self._folder, interval = CheckpointFolder(config.checkpoint_folder), config.checkpoint_every.total_seconds()
-        self._checkpointer = stack.enter_context(closing(Checkpointer(self._folder, interval, monitor)))
-        self._reader = stack.enter_context(closing(open_reader(config.connections, config.graph, config.topic)))
-        self._store = stack.enter_context(closing(ResultStore(config.connections.redis, config.graph)))
-        self._lease = stack.enter_context(Lease(self._store, config.lease.total_seconds(), monitor))
-        self._answerer = stack.enter_context(Answerer(config, self._lease))
-        self._versions = Versions(self._folder.path)
-
-    def work_from_checkpoint(self) -> None:
-        """Returns when asked to stop, or when the graph in memory has to be loaded again."""
-        lease, monitor, stop = self._lease, self._monitor, self._stop
-        tracker, bookmark, version, timekeeper, seen, is_outdated = recover(self._config, self._folder)
-        if is_outdated:
-            self._checkpointer.force()
-        self._versions.saw(version)
-        bookmark = bookmark or persist(self._first_bookmark, lease, monitor, stop)
-        if bookmark is None:
+        stop = stack.enter_context(_stop_on_signals())
+        if first.metrics_port is not None:
+            stack.enter_context(serving_metrics(monitors, first.metrics_host, first.metrics_port))
+        if len(configs) == 1:
+            run_graph(first, monitors[0], stop)
             return
-        feed = Feed(self._config, self._reader, bookmark, timekeeper, seen)
-        replica = Replica(tracker, feed, self._checkpointer, monitor, self._config.decoding)
-        publisher = Publisher(self._store, self._reader, self._versions, monitor.worker)
-        worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
+        _allow_more_open_files()
+        graphs = [_GraphThread(config, monitor, stop) for config, monitor in zip(configs, monitors, strict=True)]
+        for graph in graphs:
+            graph.start()
+            stack.callback(graph.join)
+            stack.callback(stop.set)
+        while not stop.wait(_LOOK_SECONDS):
+            if all(graph.failure for graph in graphs):
+                raise AllFailedError(by_input=all(graph.failure is InputError for graph in graphs))
+
+
+class _GraphThread(Thread):
+    def __init__(self, config: WorkerConfig, monitor: Monitor, stop: Event) -> None:
+        super().__init__(name=f"graph {config.graph}")
+        self.failure: type[Exception] | None = None  # Not the error itself, whose traceback holds the whole graph.
+        self._config, self._monitor, self._stopping = config, monitor, stop
+
+    def run(self) -> None:
+        logged_graph.set(self._config.graph)
         try:
-            with _long_lived_objects_frozen():
-                while not stop.is_set():
-                    persist(worker.turn, lease, monitor, stop)
-        except OvertakenError:
-            logger.warning("Another worker has published meanwhile; starting again from the last checkpoint")
-        except LogGapError:
-            newest, own = self._folder.newest(), replica.bookmark
-            if newest is None or not newest.reaches(own) or own.reaches(newest):
-                raise
-            logger.warning("The log has moved on; starting again from another worker's checkpoint")
-        else:
-            worker.finish()
+            run_graph(self._config, self._monitor, self._stopping)
+        except Exception as error:
+            self._monitor.fail(error)
+            is_bug = not isinstance(error, InputError | LogGapError | OSError | MemoryError)
+            logger.error("This graph has failed: %s", self._monitor.detail, exc_info=is_bug)
+            self.failure = type(error)
+        if self.failure:
+            _free_what_it_held()
+            self._keep_reporting_the_failure()
 
-    def _first_bookmark(self) -> Bookmark:
-        journal = Journal(self._store)
-        journal.refresh()
-        # The Redis Stream is only ever trimmed behind a checkpoint, so its start is no graph's beginning.
-        needs_whole_log = self._config.kafka_topic is None or self._folder.has_damaged()
-        return first_bookmark(self._reader, journal.progress, self._config.start, needs_whole_log=needs_whole_log)
+    def _keep_reporting_the_failure(self) -> None:
+        """Redis may not have taken the report at the time: it was down, or a killed worker's lease had yet to end."""
+        with closing(Retirement(self._config.connections.redis, self._config.graph)) as graph:
+            while not self._monitor.is_deleted and not self._stopping.wait(_LOOK_SECONDS):
+                with suppress(UnavailableError):
+                    self._monitor.is_deleted = not graph.report_failure(self._monitor.status())
 
 
-@contextmanager
-def _long_lived_objects_frozen() -> Iterator[None]:
-    """Numba leaves so many objects that each full garbage collection would pause the stream for a slide."""
+def _allow_more_open_files() -> None:
+    """A graph on Kafka has a dozen, so the usual limits of 256 or 1,024 are soon reached."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < _OPEN_FILES:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 < hard < _OPEN_FILES else _OPEN_FILES, hard))
+
+
+def _free_what_it_held() -> None:
+    """The collector never frees frozen objects, and the other graphs need theirs frozen again."""
+    gc.unfreeze()
+    gc.collect()
     gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()
+    return_freed_memory()
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import typer
 from nfamily.settings import Settings
 from nfamily_cli.loading import load, open_pipe
 from nfamily_cli.options import FileOptions, GivenSettings, KafkaOptions, Topic, option
+from nfamily_cli.running.graphs import Graphs
 from nfamily_cli.running.logs import LogOptions, logging_as
 from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
 
@@ -43,7 +44,8 @@ def demo(
     from nfamily_cli.demo.feed import Feed, Stream
     from nfamily_cli.running.together import Service
 
-    settings = Settings(**(given if file else {"window": "1m", "weights": "auto"} | given))
+    given = given if file else GivenSettings({"window": "1m", "weights": "auto"} | given)
+    settings = Settings(**given)
     with logging_as("demo", logs):
         reverse = None if settings.undirected else settings.reverse
         pipe = open_pipe(file or "", waits_for_first_byte=False)
@@ -59,5 +61,5 @@ def demo(
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
             # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
             worker = replace(worker, data_dir=(worker.data_dir or Path(scratch)) / "demo")
-            service = Service(settings, redis, kafka, worker, api, logs, topic)
+            service = Service(Graphs(given, worker, kafka, topic), redis, api, logs)
             service.run(feed.play_and_stay, stream.pipe.descriptor if stream else None)

@@ -30,6 +30,7 @@ _CONFIG = {
 # Valkey cannot watch its parent, so a shell beside it does: standard input closes when `up` ends in any way.
 _WITH_WATCHER = 'exec 3<&0; (read -r _ <&3; kill 0) & exec "$@"'
 _LOOK_FOR_ROOM_SECONDS = 1
+_POLL_SECONDS = 0.02
 
 logger = logging.getLogger(__name__)
 
@@ -120,6 +121,27 @@ class EmbeddedValkey:
         except RedisError:
             return False
 
+    @property
+    def has_data(self) -> bool:
+        return self._folder.is_dir()
+
+    @contextmanager
+    def running(self, folder_lock: int) -> Iterator[None]:
+        """Run it for the length of a command."""
+        with self.start(folder_lock) as process:  # Leaving closes its standard input, which ends it.
+            while not self.answers():
+                if process.poll() is not None:
+                    raise CommandError(f"the embedded server did not start{self.last_words()}")
+                time.sleep(_POLL_SECONDS)
+            yield
+
+    def compact(self) -> None:
+        """Write its file anew, so that deleted data leaves the disk too. The server does that by itself only later."""
+        with suppress(RedisError):
+            self._wait_for_rewrite()
+            self._client.bgrewriteaof()
+            self._wait_for_rewrite()
+
     def shut_down(self) -> None:
         with suppress(RedisError):
             self._client.shutdown()
@@ -127,6 +149,10 @@ class EmbeddedValkey:
     def last_words(self) -> str:
         lines = [line for line in self._log.read_text(errors="replace").splitlines() if "overcommit" not in line]
         return f"; {self._log} ends with: {' '.join(lines[-2:])}" if lines else ""
+
+    def _wait_for_rewrite(self) -> None:
+        while self._client.info("persistence")["aof_rewrite_in_progress"]:
+            time.sleep(_POLL_SECONDS)
 
     def _ended_on_a_full_disk(self) -> bool:
         """There may be room again by now, or the log may have had none for the cause."""

@@ -20,6 +20,10 @@ _ROOM_BYTES = 2**19
 logger = logging.getLogger(__name__)
 
 
+class FolderTakenError(CommandError):
+    """An `up` runs in the folder."""
+
+
 def cannot_keep_data(folder: Path, error: OSError) -> CommandError:
     cause = "disk full" if error.errno in _FULL else error.strerror
     return CommandError(f"cannot keep data in {folder}: {cause}; choose another --data-dir")
@@ -59,7 +63,7 @@ def claim_folder(folder: Path, end_leftovers: Callable[[], None]) -> Iterator[in
     with owner, (folder / "parts.lock").open("a") as parts:
         if not _try_lock(owner):
             owner.seek(0)
-            raise CommandError(
+            raise FolderTakenError(
                 f"another nfamily (process {owner.read() or 'unknown'}) is using {folder}; "
                 "stop it, or choose another --data-dir"
             )

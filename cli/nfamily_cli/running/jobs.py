@@ -5,6 +5,8 @@ import signal
 import socket
 from typing import TYPE_CHECKING
 
+from nfamily.errors import InputError
+from nfamily_cli.output import CommandError
 from nfamily_cli.running.listening import local_url
 
 if TYPE_CHECKING:
@@ -16,10 +18,13 @@ _GRACE_SECONDS = 10
 logger = logging.getLogger(__name__)
 
 
-def work(config: "WorkerConfig") -> None:
-    from nfamily_workers.run import run_worker
+def work(configs: "list[WorkerConfig]") -> None:
+    from nfamily_workers.run import AllFailedError, run_worker
 
-    run_worker(config)
+    try:
+        run_worker(configs)
+    except AllFailedError as error:
+        raise (InputError if error.by_input else CommandError)(str(error)) from None
 
 
 def serve_api(config: "ApiConfig", descriptor: int) -> None:

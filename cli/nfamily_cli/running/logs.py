@@ -15,6 +15,7 @@ from nfamily.errors import InputError, quoted
 from nfamily.transport.errors import LogGapError
 from nfamily_cli.options import option, option_group
 from nfamily_cli.output import CommandError, printable
+from nfamily_workers.monitoring.labels import add_graph
 
 _FORMATS = ("text", "json")
 _LEVELS = ("debug", "info", "warning", "error")
@@ -45,7 +46,7 @@ class LogOptions:
 
 
 class TextFormatter(logging.Formatter):
-    """`12:00:01 worker  warning: …`. A message stays on one line, whatever a producer put into it."""
+    """`12:00:01 worker [graph] warning: …`. A message stays on one line, whatever a producer put into it."""
 
     def __init__(self, part: str, *, terminal: bool) -> None:
         super().__init__(datefmt="%H:%M:%S" if terminal else "%Y-%m-%dT%H:%M:%S%z")
@@ -53,6 +54,8 @@ class TextFormatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         line = self._paint("2", f"{self.formatTime(record, self.datefmt)} {self._part:<6} ")
+        if graph := getattr(record, "graph", None):
+            line += f"[{graph}] "
         if record.levelno in _COLOURS:
             line += self._paint(_COLOURS[record.levelno], f"{record.levelname.lower()}: ")
         line += printable(record.getMessage())
@@ -106,6 +109,7 @@ def logging_as(part: str, options: LogOptions) -> Iterator[None]:
 def _install(part: str, options: LogOptions) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(JsonFormatter(part) if options.json else TextFormatter(part, terminal=sys.stderr.isatty()))
+    handler.addFilter(add_graph)
     level = logging.getLevelNamesMapping()[options.log_level.upper()]
     # Libraries never speak below warnings: their debug output can hold credentials.
     logging.basicConfig(handlers=[handler], level=max(level, logging.WARNING), force=True)

@@ -10,7 +10,7 @@ from nfamily.results import Result
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.keys import GRAPHS, Keys
+from nfamily.transport.keys import DELETED, GRAPHS, Keys
 from nfamily.transport.redis.history import HISTORY_LENGTH, Entry, least_missed
 from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
 
@@ -18,10 +18,11 @@ DEAD_LETTERS_KEPT = 10_000
 STEPS_KEPT = 50_000
 
 _HEARTBEAT = f"""{EVEN_WHEN_FULL}{NOW}
-local lease, state, standbys, graphs = unpack(KEYS)
+local lease, state, standbys, graphs, deleted = unpack(KEYS)
 local graph, worker, token, lease_ms, status, caught_up_ago = unpack(ARGV)
 local holder = redis.call('GET', lease)
 redis.call('SADD', graphs, graph)
+redis.call('SREM', deleted, graph)
 redis.call('ZREMRANGEBYSCORE', standbys, 0, now)
 if holder and holder ~= token then
     redis.call('ZADD', standbys, now + lease_ms, worker)
@@ -114,7 +115,7 @@ class ResultStore:
 
         The status is stored unless another worker holds the lease; this one then counts as a standby.
         """
-        keys = (self._keys.lease, self._keys.state, self._keys.standbys, GRAPHS)
+        keys = (self._keys.lease, self._keys.state, self._keys.standbys, GRAPHS, DELETED)
         ago = "" if caught_up_ago is None else round(caught_up_ago * 1000)
         arguments = (self._graph, status.worker, token, round(seconds * 1000), status.model_dump_json(), ago)
         with self._server.translating_errors():

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from nfamily.transport.connections import RedisConnection, ReplicaError
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.keys import GRAPHS, Keys
+from nfamily.transport.keys import DELETED, GRAPHS, Keys
 from nfamily.transport.log import LogPosition
 from nfamily.transport.redis.history import Entry
 from nfamily.transport.redis.questions import ask
@@ -75,6 +75,15 @@ class StoreView:
         """The names of the graphs that a worker has served, sorted."""
         with self._server.translating_errors():
             return sorted(name.decode() for name in await self._client.smembers(GRAPHS))
+
+    async def deleted(self) -> set[str]:
+        """The names of the graphs that were deleted on purpose, and that no worker has served since."""
+        with self._server.translating_errors():
+            return {name.decode() for name in await self._client.smembers(DELETED)}
+
+    async def is_deleted(self, graph: str) -> bool:
+        with self._server.translating_errors():
+            return bool(await self._client.sismember(DELETED, graph))
 
     async def status(self, graph: str) -> GraphStatus | None:
         """None if no worker has served the graph."""

@@ -13,12 +13,13 @@ import { drawRanks } from "./ranks.js";
 import { drawReach } from "./reach.js";
 import { drawSpreadAgainstK, drawSpreadOverTime, onPoint } from "./spread.js";
 import "./theme.js";
-import { Watch } from "./watch.js";
+import { isAlive, Watch } from "./watch.js";
 
 const picker = byId("graph");
 let watch = null;
 let questions = null;
 let drawPending = false;
+let hasChosen = false;
 
 const namedGraph = () => new URLSearchParams(location.search).get("graph");
 
@@ -37,8 +38,13 @@ function redraw() {
 
 function draw() {
   drawPending = false;
-  // An address that names no graph shows one that exists.
-  if (!namedGraph() && !watch.status && watch.graphs?.length) return open(watch.graphs[0].graph);
+  // An address that names no graph shows one that exists, and at first rather one that has a worker.
+  if (!namedGraph() && watch.graphs?.length) {
+    const wanted = !watch.status || (!hasChosen && !watch.workerAlive);
+    const other = wanted && (watch.graphs.find(isAlive) ?? watch.status ?? watch.graphs[0]);
+    hasChosen = true;
+    if (other && other !== watch.status) return open(other.graph);
+  }
   watch.spanMs = Number(byId("span").value);
   drawPicker();
   drawNotices(watch);

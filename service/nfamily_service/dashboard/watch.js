@@ -10,6 +10,8 @@ const REACH_MS = 5000;
 const REACHED = 40;
 const HISTORY_PAGE = 500;
 
+export const isAlive = ({ state }) => !["failed", "stopped", "gone"].includes(state);
+
 export class Watch {
   result = null;
   timeline = new Timeline();
@@ -52,7 +54,7 @@ export class Watch {
   }
 
   get workerAlive() {
-    return this.status !== undefined && !["failed", "stopped", "gone"].includes(this.status.state);
+    return this.status !== undefined && isAlive(this.status);
   }
 
   get locked() {

@@ -3,6 +3,7 @@
 import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 
 from nfamily_workers.checkpoints.file import Checkpoint
 from nfamily_workers.checkpoints.folder import CheckpointFolder
@@ -49,7 +50,7 @@ class Checkpointer:
         return False
 
     def write(self, checkpoint: Checkpoint) -> None:
-        self._writing = self._thread.submit(self._save, checkpoint)
+        self._writing = self._thread.submit(copy_context().run, self._save, checkpoint)  # For the log's label.
 
     def close(self) -> None:
         """Wait for a write that is under way."""

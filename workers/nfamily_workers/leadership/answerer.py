@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
-from threading import Condition, Event, Thread
+from threading import Condition, Event
 from time import monotonic, thread_time
 from typing import Self
 
@@ -22,6 +22,7 @@ from nfamily.transport.redis.questions import QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.waiting_line import Waiting, WaitingLine
+from nfamily_workers.monitoring.labels import helper_thread
 
 logger = logging.getLogger(__name__)
 
@@ -51,8 +52,8 @@ class Answerer:
         self._good_until = -math.inf  # The copy serves all questions that arrived by then.
 
     def __enter__(self) -> Self:
-        Thread(target=self._keep_receiving, name="questions", daemon=True).start()
-        Thread(target=self._keep_answering, name="answers", daemon=True).start()
+        helper_thread("questions", self._keep_receiving).start()
+        helper_thread("answers", self._keep_answering).start()
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -2,13 +2,14 @@
 
 import logging
 from contextlib import suppress
-from threading import Lock, Thread
+from threading import Lock
 from types import TracebackType
 from typing import Self
 from uuid import uuid4
 
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.store import ResultStore
+from nfamily_workers.monitoring.labels import helper_thread
 from nfamily_workers.monitoring.monitor import Monitor
 
 logger = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ class Lease:
         self._monitor = monitor
         self._lock = Lock()
         self._is_closing = False
-        self._thread = Thread(target=self._keep_beating, name="heartbeat", daemon=True)
+        self._thread = helper_thread("heartbeat", self._keep_beating)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -33,11 +34,15 @@ class Lease:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
         self._is_closing = True
-        self._monitor.enter("stopped" if error is None else "failed", None if error is None else str(error))
+        if error is None:
+            self._monitor.enter("stopped")
+        else:
+            self._monitor.fail(error)
         self._thread.join()
         with suppress(UnavailableError):
             self.renew()
             self._store.release(self.token, self._monitor.worker)
+        self.is_held = self._monitor.is_active = False
 
     def acquire(self) -> str | None:
         """The tenure's token, or None while another worker holds the lease."""

@@ -1,7 +1,7 @@
 """The worker's Prometheus metrics. The only labels are the graph, an outcome and a notice's code, never a node."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from prometheus_client import CollectorRegistry, start_http_server
@@ -31,10 +31,11 @@ class WorkerCollector(Collector):
         gauges: dict[str, tuple[str, float | None]] = {
             "nfamily_worker_active": ("1 while it holds the lease, 0 as a standby.", monitor.is_active),
             "nfamily_worker_waiting": ("1 while Kafka or Redis is not available.", monitor.state == "waiting"),
+            "nfamily_worker_failed": ("1 once an error has ended the work on the graph.", monitor.state == "failed"),
             "nfamily_worker_lag_events": ("Records in the log that are not applied yet.", monitor.lag),
             "nfamily_worker_freshness_seconds": ("Time since it was last caught up.", freshness),
             "nfamily_worker_checkpoint_age_seconds": ("Time since a checkpoint held all it had read.", checkpoint_age),
-            "nfamily_worker_memory_bytes": ("Resident memory.", resident_memory()),
+            "nfamily_worker_memory_bytes": ("Resident memory of the whole process.", resident_memory()),
         }
         if result:
             gauges |= {
@@ -74,10 +75,25 @@ class WorkerCollector(Collector):
         return metric
 
 
+class _EveryGraph(Collector):
+    """Prometheus wants each metric once, with the samples of all graphs together."""
+
+    def __init__(self, monitors: Sequence[Monitor]) -> None:
+        self._collectors = {monitor: WorkerCollector(monitor) for monitor in monitors}
+
+    def collect(self) -> Iterator[Metric]:
+        merged: dict[str, Metric] = {}
+        for monitor, collector in self._collectors.items():
+            for metric in () if monitor.is_deleted else collector.collect():
+                if (first := merged.setdefault(metric.name, metric)) is not metric:
+                    first.samples += metric.samples
+        yield from merged.values()
+
+
 @contextmanager
-def serving_metrics(monitor: Monitor, host: str, port: int) -> Iterator[None]:
+def serving_metrics(monitors: Sequence[Monitor], host: str, port: int) -> Iterator[None]:
     registry = CollectorRegistry()
-    registry.register(WorkerCollector(monitor))
+    registry.register(_EveryGraph(monitors))
     try:
         server, _ = start_http_server(port, host, registry)
     except (OSError, OverflowError) as error:

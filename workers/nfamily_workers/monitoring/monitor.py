@@ -27,6 +27,7 @@ class Monitor:
         self.state: WorkerState = "starting"
         self.detail: str | None = None
         self.is_active = False
+        self.is_deleted = False
         self.result: Result | None = None
         self.lag: int | None = None
         self.set_aside = 0  # of the events that `result` has read
@@ -52,6 +53,10 @@ class Monitor:
         if (state, detail) != (self.state, self.detail):
             self.state, self.detail = state, detail
             self.changed.set()
+
+    def fail(self, error: BaseException) -> None:
+        out_of_memory = "out of memory; lower --samples, or set --max-memory"
+        self.enter("failed", out_of_memory if isinstance(error, MemoryError) else str(error) or repr(error))
 
     def committed(self, result: Result) -> None:
         self.result = result
