@@ -1,5 +1,6 @@
 """The paper's two rivals, from its description of them. docs/algorithms.md lists the choices that it left open."""
 
+from nfamily import Settings
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.graph.changes import collect_changes, settle
@@ -8,19 +9,22 @@ from nfamily.models.method import Infection
 from nfamily.models.simulation.method import SimulationMethod
 from nfamily.models.sketches.by_depth import SketchSelection
 from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
+from nfamily.models.sketches.refresh import FOLLOWED
 from nfamily.models.sketches.steps import NO_READING, Repair, read_standings
 
 
 class Dia(SketchMethod):
     """Updates the sketches, and chooses all seeds again."""
 
+    def _stops_sketches(self, settings: Settings) -> bool:
+        return False
+
     def _repair(self, budget: int) -> Repair:
         graph, selection = self._graph, SketchSelection(self._ranking)
         selection.drop(self.seeds)
         collect_changes(graph, self._changes)
         settle(graph, self._changes)
-        outcome = refresh_sketches(self._ranking, self._changes, self._state.scratch, self._threads, budget)
+        outcome = self._refresh(budget)
         if outcome != FOLLOWED:
             return outcome, 0, 0, NO_READING
         fill(selection, min(self._settings.k, graph.node_count))

@@ -152,3 +152,13 @@ def grown(array: Array, length: int, fill: int) -> Array:
     _fill_bytes(address + len(array) * array.itemsize, (length - len(array)) * array.itemsize, fill)
     larger: Array = _view_like(array, address, length)
     return larger
+
+
+@kernel
+def freed_if_large(array: Array) -> Array:
+    """For a structure's scratch array that is done with. Assign the result back to the field at once."""
+    if len(array) * array.itemsize <= _LARGE_BYTES:
+        return array
+    free(address_of(array))
+    empty: Array = _view_like(array, 0, 0)
+    return empty

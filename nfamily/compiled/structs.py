@@ -103,6 +103,7 @@ def struct(cls: StructClass) -> StructClass:
             stored[name], typed[name] = ctypes.c_void_p, annotation._numba_type_
             setattr(cls, name, _part_property(name))
             cls._parts[name] = annotation
+    stored["_padding"] = ctypes.c_char * 64  # Two threads' structures must not share a cache line.
     cls._layout = type(cls.__name__, (ctypes.Structure,), {"_fields_": list(stored.items())})
     cls._numba_type_ = _StructType(cls, {name: (typed[name], getattr(cls._layout, name).offset) for name in typed})
     return cls

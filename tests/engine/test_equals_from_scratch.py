@@ -186,8 +186,7 @@ def test_flips_at_a_hub_are_found_without_tossing_its_coins():
         change = {"source": source, "op": "remove_edge"} if source % 2 else {"source": f"new{source}"}
         tracker.apply(change | {"target": "hub"})
         at_hub += (
-            tracker._method._state.scratch.flips.hub.band.size > 0
-            and tracker.result.update.region < tracker.result.nodes
+            tracker._method._menders[0].flips.hub.band.size > 0 and tracker.result.update.region < tracker.result.nodes
         )
         assert holders(tracker) == holders(Tracker.restore(tracker.snapshot(), settings))
     assert at_hub == 12

@@ -11,6 +11,7 @@ from benchmarks.measuring import in_fresh_process, peak_megabytes
 from nfamily import Tracker, memory
 from nfamily.models.sketches import method
 from nfamily.models.sketches.selection.ranking import is_narrow
+from tests.support.graphs import two_giants
 from tests.support.random_events import random_events
 
 MIB = 2**20
@@ -40,7 +41,7 @@ def many_seeds_among_exact_ties(limit):
 
 def a_supercritical_graph_drawn_again_and_again(limit):
     tracker = Tracker(samples=8, weights="uniform:0.5", max_memory=limit)
-    tracker.apply(heavy_tailed(5000, 20_000))
+    tracker.apply(two_giants(10_000, 40_000))
     return [tracker.rebuild() for _ in range(3)][-1]
 
 
@@ -90,7 +91,7 @@ def test_a_containers_limit_is_read_from_its_control_group(groups, files, limit,
 
 def test_a_containers_limit_lowers_the_level(monkeypatch):
     monkeypatch.setattr(memory, "container_limit", lambda: memory.BASE_BYTES + 10 * MIB)
-    result = Tracker(samples=64, weights="uniform:0.5", max_memory="8GiB").apply(heavy_tailed(1000, 4000))
+    result = Tracker(samples=64, weights="uniform:0.5", max_memory="8GiB").apply(two_giants(1000, 4000))
     assert result.settings.samples < 64
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from functools import cache
 
 from xxhash import xxh3_64_intdigest
 
@@ -37,6 +38,7 @@ class ReferenceGraph:
 
     def __init__(self, settings):
         self.settings = settings
+        self.edge_key = cache(self._edge_key)
         self.times = {}  # by edge, one for each occurrence
         self.given = {}
         self.declared = set()
@@ -52,7 +54,7 @@ class ReferenceGraph:
     def candidates(self):
         return self.nodes - self.ineligible - self.settings.exclude
 
-    def edge_key(self, source, target):
+    def _edge_key(self, source, target):
         return mix(mix(self.settings.random_seed, key(source)), key(target))
 
     @property

@@ -8,7 +8,7 @@ from nfamily.models.infection.queue import beats
 from nfamily.models.infection.seed_update import SeedUpdate
 from nfamily.models.sketches.levels import Measurement
 from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
+from nfamily.models.sketches.refresh import FOLLOWED
 from nfamily.models.sketches.selection.greedy import (
     best_row,
     evict,
@@ -31,7 +31,7 @@ class SketchMethodByDepth(SketchMethod):
     def _repair(self, budget: int) -> Repair:
         self._seed_update.prepare(self.seeds)
         settle(self._graph, self._changes)
-        outcome = refresh_sketches(self._ranking, self._changes, self._state.scratch, self._threads, budget)
+        outcome = self._refresh(budget)
         if outcome != FOLLOWED:
             return outcome, 0, 0, NO_READING
         *_, infection = self._seed_update.repair(SketchSelection(self._ranking))

@@ -13,6 +13,7 @@ AIM_DOUBT = 0.023  # bias and noise together; even at MOST_NEED, that stays unde
 LEAST_NEED, MOST_NEED = 1 / 2.4, 1.25
 HIGHEST_AUTO_LEVEL, LOWEST_LEVEL = 2048.0, 2.0**-20
 AUTO_BUDGET = 768 * 2**20
+AUTO_PASSED = 80_000_000  # Stopped sketches take little memory, so the nodes that their searches pass bound the time.
 LARGEST_BUDGET = 50 * 2**30  # Sketches are numbered in 32 bits.
 _PILOT_SKETCHES = 2000
 _FULL = 0.85  # of the budget; the rest is room to grow
@@ -22,7 +23,7 @@ class Measurement(NamedTuple):
     """What the sketches of one level showed. `bias` and `noise` are shares of the spread."""
 
     level: float
-    load: float  # their bytes, as a share of the budget
+    load: float  # their bytes, as a share of the budget; or the same for the nodes that their searches passed
     covered: float
     bias: float  # from choosing those that were lucky; it falls with the level
     noise: float  # two standard errors; it falls with the level's root
@@ -62,6 +63,7 @@ class LevelPolicy:
     def __init__(self, fixed: float | None) -> None:
         self._fixed = fixed
         self.most_bytes = LARGEST_BUDGET if fixed else AUTO_BUDGET
+        self.most_passed = 2**62 if fixed else AUTO_PASSED
         self._pause: _Pause | None = None
 
     def pilot(self, nodes: int) -> float:

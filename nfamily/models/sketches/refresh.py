@@ -1,41 +1,42 @@
-"""Brings the sketches and the contenders' table up to date with a batch, unless starting again is cheaper."""
+"""Brings the sketches and the contenders' table up to date with a batch, unless starting again is cheaper.
 
-from nfamily.compiled import NONE, kernel
+Threads share a large batch: first each mends its own sketches, and then each updates the index of its own nodes.
+"""
+
+from nfamily.compiled import NONE, Struct, kernel, struct
 from nfamily.compiled.collections import add, contents, reset
 from nfamily.graph.changes import Changes
-from nfamily.models.sketches.selection.following import follow_drawn, follow_dropped, follow_mended
+from nfamily.models.sketches.selection.following import follow_dropped, follow_mended
 from nfamily.models.sketches.selection.greedy import evict, review_region
-from nfamily.models.sketches.selection.ranking import (
-    Ranking,
-    dismiss,
-    fit_rows,
-    slot_of,
-)
-from nfamily.models.sketches.upkeep.costs import rebuild_cost, refresh_cost
+from nfamily.models.sketches.selection.ranking import Ranking, dismiss, fit_rows, slot_of
+from nfamily.models.sketches.upkeep.costs import is_worth_sharing, rebuild_cost, refresh_cost
 from nfamily.models.sketches.upkeep.flips import find_flips
 from nfamily.models.sketches.upkeep.index import (
+    BYTES_PER_ENTRY,
     UNCOVERED,
-    Sketches,
     close_sketches,
     empty_sketch,
     fit_nodes,
     holder_count,
-    index_sketch,
     open_sketches,
     own_sketches,
-    prefetch_members,
     sketch_bytes,
 )
-from nfamily.models.sketches.upkeep.mending import Scratch, mend
-from nfamily.models.sketches.upkeep.sampling import sample
+from nfamily.models.sketches.upkeep.mending import BYTES_PER_DIFFERENCE, Mender, clear_differences, mend, update_index
+from nfamily.models.sketches.upkeep.sentinel import follow_routes
+from nfamily.threads import in_parallel
 
-# How a refresh ends. After the last two, the sketches are in no usable state.
-FOLLOWED, TOO_COSTLY, OVERGROWN = range(3)
+# How a refresh ends. TO_SHARE asks for `share_refresh`. After the last three, the sketches are in no usable state.
+FOLLOWED, TO_SHARE, TOO_COSTLY, OVERGROWN, SENTINEL_CHANGED = range(5)
 
 
-@kernel
-def _is_overgrown(sketches: Sketches, most_entries: int, most_bytes: int) -> bool:
-    return sketches.entries > most_entries or sketch_bytes(sketches) > most_bytes
+@struct
+class Refresh(Struct):
+    ranking: Ranking
+    changes: Changes
+    mender: Mender
+    threads: int
+    most_gained: int  # entries, in this batch
 
 
 @kernel
@@ -45,21 +46,6 @@ def _drop_sketches(ranking: Ranking, node: int) -> None:
         follow_dropped(ranking, sketch)
         empty_sketch(ranking.sketches, sketch)
     close_sketches(ranking.sketches, node)
-
-
-@kernel
-def _draw_sketches(ranking: Ranking, node: int, scratch: Scratch, most_entries: int, most_bytes: int) -> None:
-    """Stops once the sketches are overgrown."""
-    sketches = ranking.sketches
-    open_sketches(sketches, node)
-    first, end = own_sketches(sketches, node)
-    for sketch in range(first, end):
-        if _is_overgrown(sketches, most_entries, most_bytes):
-            return
-        sample(sketches, sketch, scratch.found, scratch.sources)
-        index_sketch(sketches, sketch)
-        follow_drawn(ranking, sketch)
-    add(ranking.region, node)
 
 
 @kernel
@@ -73,40 +59,76 @@ def _forget(ranking: Ranking, node: int) -> None:
 
 
 @kernel
-def refresh_sketches(ranking: Ranking, changes: Changes, scratch: Scratch, threads: int, most_bytes: int) -> int:
-    """Follow the settled `changes`, and put each node whose coverage moved in the region.
+def _mend_part(refresh: Refresh, mender: Mender, part: int, parts: int) -> bool:
+    find_flips(refresh.ranking.sketches, refresh.changes, mender.flips, part, parts)
+    return mend(refresh.ranking.sketches, mender, refresh.most_gained // parts)
 
-    Gives up if a rebuild on `threads` would be quicker, or the sketches outgrow `most_bytes`. It costs little to find
-    that out, so no batch takes much longer than a rebuild.
-    """
-    sketches, graph = ranking.sketches, ranking.sketches.graph
-    fit_nodes(sketches)
-    fit_rows(ranking)
-    reset(ranking.region, graph.node_slots)
 
-    most_coverage = holder_count(sketches, ranking.seed_in[ranking.slot_at[0]]) if ranking.size else 0
-    if refresh_cost(sketches, changes, most_coverage) > rebuild_cost(sketches, threads):
-        return TOO_COSTLY
-    # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
-    most_entries = sketches.entries + int(rebuild_cost(sketches, 1))
+@kernel
+def _follow_mender(ranking: Ranking, mender: Mender) -> None:
+    ranking.sketches.entries += mender.gained.nodes.size - mender.lost.nodes.size
+    follow_mended(ranking, mender.lost, mender.gained)
+    clear_differences(mender.lost)
+    clear_differences(mender.gained)
 
-    for node in contents(changes.vanished):
-        _drop_sketches(ranking, node)
-    find_flips(sketches, changes, scratch.flips)
-    flipped = contents(scratch.flips.sketches)
-    for place, sketch in enumerate(flipped):
-        prefetch_members(sketches, flipped, place)
-        mend(sketches, sketch, scratch)
-        follow_mended(ranking, sketch, contents(scratch.lost), contents(scratch.gained))
-        if _is_overgrown(sketches, most_entries, most_bytes):
-            return OVERGROWN
+
+@kernel
+def _finish(refresh: Refresh, most_bytes: int) -> int:
+    ranking, changes = refresh.ranking, refresh.changes
+    if sketch_bytes(ranking.sketches) > most_bytes:
+        return OVERGROWN
     for node in contents(changes.retired):
         _forget(ranking, node)
     for node in contents(changes.enlisted):
         add(ranking.region, node)
-    for node in contents(changes.appeared):
-        _draw_sketches(ranking, node, scratch, most_entries, most_bytes)
-        if _is_overgrown(sketches, most_entries, most_bytes):
-            return OVERGROWN
     review_region(ranking)
     return FOLLOWED
+
+
+@kernel
+def refresh_sketches(refresh: Refresh, most_bytes: int) -> int:
+    """Follow the settled changes, and put each node whose coverage moved in the region.
+
+    Gives up if a rebuild would be quicker, or the sketches outgrow `most_bytes`. It costs little to find that out,
+    so no batch takes much longer than a rebuild.
+    """
+    ranking, changes, sketches = refresh.ranking, refresh.changes, refresh.ranking.sketches
+    fit_nodes(sketches)
+    fit_rows(ranking)
+    reset(ranking.region, sketches.graph.node_slots)
+
+    most_coverage = holder_count(sketches, ranking.seed_in[ranking.slot_at[0]]) if ranking.size else 0
+    cost = refresh_cost(sketches, changes, most_coverage)
+    if cost > rebuild_cost(sketches):
+        return TOO_COSTLY
+    if sketches.sentinel.node != NONE:
+        follow_routes(sketches.graph, sketches.sentinel, changes)
+    for node in contents(changes.vanished):
+        _drop_sketches(ranking, node)
+    for node in contents(changes.appeared):  # All edges into it are new, so its sketches grow by their flips.
+        open_sketches(sketches, node)
+        add(ranking.region, node)
+        if sketch_bytes(sketches) > most_bytes:
+            return OVERGROWN
+    # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
+    room = (most_bytes - sketch_bytes(sketches)) // (BYTES_PER_ENTRY + BYTES_PER_DIFFERENCE)
+    refresh.most_gained = min(int(rebuild_cost(sketches)), room)
+
+    if refresh.threads > 1 and is_worth_sharing(cost):
+        return TO_SHARE
+    if not _mend_part(refresh, refresh.mender, 0, 1):
+        return OVERGROWN
+    update_index(sketches, refresh.mender, 0, 1)
+    _follow_mender(ranking, refresh.mender)
+    return _finish(refresh, most_bytes)
+
+
+def share_refresh(refresh: Refresh, menders: list[Mender], most_bytes: int) -> int:
+    """Go on from TO_SHARE, with a mender for each thread."""
+    ranking, parts = refresh.ranking, len(menders)
+    if not all(in_parallel(lambda part: _mend_part(refresh, menders[part], part, parts), parts)):
+        return OVERGROWN
+    in_parallel(lambda part: [update_index(ranking.sketches, mender, part, parts) for mender in menders], parts)
+    for mender in menders:
+        _follow_mender(ranking, mender)
+    return _finish(refresh, most_bytes)

@@ -4,17 +4,20 @@ import math
 
 import numpy as np
 
-from nfamily.compiled import Ints, Struct, kernel, struct
-from nfamily.compiled.collections import contents, has, reset
-from nfamily.graph.changes import Changes, collect_changes, settle
-from nfamily.models.sketches.refresh import FOLLOWED, refresh_sketches
+from nfamily.compiled import NONE, Ints, Struct, kernel, struct
+from nfamily.compiled.collections import NodeSet, contents, has, reset
+from nfamily.compiled.lists import items
+from nfamily.graph.changes import collect_changes, settle
+from nfamily.models.sketches.refresh import FOLLOWED, SENTINEL_CHANGED, TOO_COSTLY, Refresh, refresh_sketches
 from nfamily.models.sketches.selection.coverage import coverage
 from nfamily.models.sketches.selection.greedy import repair_seeds, set_floor
 from nfamily.models.sketches.selection.prior import reweigh
 from nfamily.models.sketches.selection.ranking import Ranking, fit_rows, widen_if_it_fits
+from nfamily.models.sketches.selection.rivals import find_rival, is_rival
 from nfamily.models.sketches.selection.standings import Standings, assess, bound, write_gains
-from nfamily.models.sketches.upkeep.index import Sketches, sketch_bytes
-from nfamily.models.sketches.upkeep.mending import Scratch
+from nfamily.models.sketches.upkeep.costs import is_far_too_large
+from nfamily.models.sketches.upkeep.giant import Giant, follow_giant, follow_leaders, hub_of
+from nfamily.models.sketches.upkeep.index import Sketches, members_of, sketch_bytes
 
 # The seeds, and how many ranks have changed; the sketches' bytes, those covered, the bias and the noise; the bound.
 Reading = tuple[int, int, int, float, float, float, float]
@@ -29,9 +32,11 @@ class Build(Struct):
 
     ranking: Ranking
     standings: Standings
-    changes: Changes
-    scratch: Scratch
-    threads: int
+    refresh: Refresh
+    seeds_before: int  # the batch
+    giant: Giant
+    rival: int  # for whose sake the sketches of a giant part are whole, or NONE
+    taken: NodeSet
 
 
 def choose_seeds(build: Build) -> Reading:
@@ -39,14 +44,19 @@ def choose_seeds(build: Build) -> Reading:
     sketches, k = build.ranking.sketches, build.ranking.k
     coverages = np.zeros(max(sketches.graph.node_slots, k), np.int32)
     _list_coverages(sketches, coverages)
-    coverages.partition(-k)
-    return _choose_seeds(build, int(coverages[-k]) * 3 // 4)
+    at_least = np.bincount(coverages)[::-1].cumsum()[::-1]  # Most are equal, which makes `partition` slow.
+    return _choose_seeds(build, int(np.flatnonzero(at_least >= k)[-1]) * 3 // 4)
 
 
 @kernel
 def _list_coverages(sketches: Sketches, coverages: Ints) -> None:
+    """Without the paths that stopped sketches keep."""
     for node in range(sketches.graph.node_slots):
         coverages[node] = coverage(sketches, node) if sketches.graph.nodes[node].candidate else 0
+    if sketches.sentinel.node != NONE:
+        for sketch in items(sketches.holders, sketches.sentinel.node):
+            for node in members_of(sketches, sketch)[:-1]:
+                coverages[node] = max(coverages[node] - 1, 0)
 
 
 @kernel
@@ -76,19 +86,41 @@ def read_standings(build: Build, table_changed: bool, is_greedy: bool) -> Readin
 
 
 @kernel
+def _has_rival(build: Build, hub: int) -> bool:
+    if build.ranking.sketches.sentinel.node == hub:
+        return find_rival(build.ranking) != NONE
+    return is_rival(build.ranking, build.rival, hub, build.taken)
+
+
+@kernel
 def follow_batch(build: Build, budget: int) -> Repair:
-    ranking, graph = build.ranking, build.ranking.sketches.graph
-    seeds_before = build.standings.seeds[: ranking.size]
+    graph, changes, sentinel = build.ranking.sketches.graph, build.refresh.changes, build.ranking.sketches.sentinel.node
+    if is_far_too_large(build.ranking.sketches):
+        settle(graph, changes)
+        return TOO_COSTLY, 0, 0, NO_READING
     for node in contents(graph.touched_nodes):
         reweigh(build.standings.prior, graph, node)
-    collect_changes(graph, build.changes)
-    settle(graph, build.changes)
-    outcome = refresh_sketches(ranking, build.changes, build.scratch, build.threads, budget)
+    follow_leaders(graph, build.giant)
+    collect_changes(graph, changes)
+    settle(graph, changes)
+    follow_giant(graph, build.giant, changes)
+    build.seeds_before = build.ranking.size
+    if sentinel != NONE and sentinel != hub_of(build.giant):
+        return SENTINEL_CHANGED, 0, 0, NO_READING
+    return finish_batch(build, refresh_sketches(build.refresh, budget))
+
+
+@kernel
+def finish_batch(build: Build, outcome: int) -> Repair:
+    """Repair the seeds, if the refresh has ended well."""
+    ranking, hub = build.ranking, hub_of(build.giant)
     if outcome != FOLLOWED:
         return outcome, 0, 0, NO_READING
     table_changed = ranking.in_doubt
     repair_seeds(ranking)
+    if hub != NONE and _has_rival(build, hub) != (ranking.sketches.sentinel.node == NONE):
+        return SENTINEL_CHANGED, 0, 0, NO_READING
     infected_seeds = 0
-    for seed in seeds_before:
+    for seed in build.standings.seeds[: build.seeds_before]:
         infected_seeds += has(ranking.region, seed)
     return outcome, ranking.region.size, infected_seeds, read_standings(build, table_changed, True)

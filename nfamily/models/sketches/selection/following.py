@@ -1,43 +1,33 @@
 """Carries each change of a sketch to the contenders' table."""
 
-from nfamily.compiled import Ints, kernel
+from nfamily.compiled import kernel
+from nfamily.compiled.collections import contents
 from nfamily.models.sketches.selection.coverage import credits_target
-from nfamily.models.sketches.selection.ranking import (
-    Ranking,
-    find_owner,
-    first_slot,
-    hand_over,
-    set_owner,
-    slot_of,
-    tally,
-)
+from nfamily.models.sketches.selection.ranking import Ranking, find_owner, hand_over, set_owner, slot_of, tally
 from nfamily.models.sketches.upkeep.index import UNCOVERED, members_of
+from nfamily.models.sketches.upkeep.mending import Differences
 
 
 @kernel
-def follow_mended(ranking: Ranking, sketch: int, lost: Ints, gained: Ints) -> None:
-    owner, lost_owner = ranking.sketches.table[sketch].owner, False
-    for node in lost:
-        tally(ranking, node, owner, -1)
-        lost_owner |= slot_of(ranking, node) == owner
-    for node in gained:
-        tally(ranking, node, owner, +1)
-    slot = first_slot(ranking, owner, gained)
-    if lost_owner:
-        find_owner(ranking, sketch)
-    elif slot != owner:
-        hand_over(ranking, sketch, slot)
+def _tally_all(ranking: Ranking, differences: Differences, step: int) -> None:
+    for entry, node in enumerate(contents(differences.nodes)):
+        tally(ranking, node, ranking.sketches.table[differences.sketches.values[entry]].owner, step)
 
 
 @kernel
-def follow_drawn(ranking: Ranking, sketch: int) -> None:
-    """Count a sketch of a new node, which is no contender yet."""
-    members = members_of(ranking.sketches, sketch)
-    owner = first_slot(ranking, UNCOVERED, members)
-    if owner != UNCOVERED:
-        set_owner(ranking, sketch, owner)
-    for node in members:
-        tally(ranking, node, owner, +1)
+def follow_mended(ranking: Ranking, lost: Differences, gained: Differences) -> None:
+    """First the counts, under the old owners. Then a sketch that has lost or gained a seed may change hands."""
+    table = ranking.sketches.table
+    _tally_all(ranking, lost, -1)
+    _tally_all(ranking, gained, +1)
+    for entry, node in enumerate(contents(lost.nodes)):
+        sketch, slot = lost.sketches.values[entry], slot_of(ranking, node)
+        if slot != UNCOVERED and slot == table[sketch].owner:
+            find_owner(ranking, sketch)
+    for entry, node in enumerate(contents(gained.nodes)):
+        sketch, slot = gained.sketches.values[entry], slot_of(ranking, node)
+        if slot != UNCOVERED and ranking.rank_of[slot] < ranking.rank_of[table[sketch].owner]:
+            hand_over(ranking, sketch, slot)
 
 
 @kernel

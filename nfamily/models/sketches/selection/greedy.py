@@ -2,6 +2,7 @@
 
 It goes down the ranks and asks the contenders' table who wins each. Sketches move only where a seed loses its rank,
 so infection passes through no other seed. From an empty ranking, the same walk is Greedy itself.
+Where the sketches stop at a sentinel, that has the first rank, and Greedy fills the rest.
 """
 
 from nfamily.compiled import NONE, Ints, kernel
@@ -26,6 +27,8 @@ from nfamily.models.sketches.selection.ranking import (
     subtract_owned,
 )
 from nfamily.models.sketches.upkeep.index import UNCOVERED, prefetch_members
+
+_MOST_PERCENT = 20
 
 
 @kernel
@@ -167,14 +170,29 @@ def pass_rank(ranking: Ranking, rank: int) -> None:
 
 
 @kernel
+def rival_bar(ranking: Ranking, hub: int) -> int:
+    """A hub may be the sentinel only if every other node would add less than this to it. Few seeds allow less."""
+    return coverage(ranking.sketches, hub) * min(ranking.k, _MOST_PERCENT) // 100
+
+
+@kernel
+def _winner(ranking: Ranking, rank: int, incumbent: int) -> tuple[int, int]:
+    """The row that wins `rank`, and the gain under which the floor has to lie for that to be sure."""
+    gains, sentinel = field(ranking, GAIN), ranking.sketches.sentinel.node
+    if rank == 0 and sentinel != NONE:
+        return ranking.row_of[sentinel], rival_bar(ranking, sentinel)
+    winner = incumbent if incumbent != NONE and _stands_alone(gains, incumbent) else best_row(ranking)
+    return winner, -1 if winner == NONE else gains[winner]
+
+
+@kernel
 def _check_ranks(ranking: Ranking) -> bool:
     """Give each rank to its winner. False if the floor was too high to tell; it is lower now."""
-    gains, gain = field(ranking, GAIN), 0
+    gain = 0
     start_gains(ranking)
     for rank in range(min(ranking.k, ranking.sketches.graph.candidate_count)):
         incumbent = ranking.row_of[ranking.seed_in[ranking.slot_at[rank]]] if rank < ranking.size else NONE
-        winner = incumbent if incumbent != NONE and _stands_alone(gains, incumbent) else best_row(ranking)
-        gain = -1 if winner == NONE else gains[winner]
+        winner, gain = _winner(ranking, rank, incumbent)
         if gain < ranking.floor:
             set_floor(ranking, just_under(max(gain, ranking.floor // 2)))
             return False

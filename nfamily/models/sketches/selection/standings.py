@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from nfamily.compiled import NONE, Floats, Ints, Struct, kernel, struct
-from nfamily.models.sketches.selection.greedy import margin, pass_rank, start_gains
+from nfamily.models.sketches.selection.greedy import margin, pass_rank, rival_bar, start_gains
 from nfamily.models.sketches.selection.prior import Prior, surprise_of
 from nfamily.models.sketches.selection.ranking import COVERAGE, GAIN, Ranking, field
 from nfamily.models.sketches.upkeep.index import own_sketches
@@ -64,18 +64,19 @@ def _best_possible(ranking: Ranking) -> int:
     """The first seeds and the k largest gains after them cover at least what any k nodes do (Tang et al. 2018).
 
     The k largest gains sum to no more than k times any bar, and all that the gains exceed it by. That takes no sorting.
-    Leaves GAIN as it is after the last seed.
+    Stopped sketches hide the gains at the first rank. Leaves GAIN as it is after the last seed.
     """
     gains, k, last = field(ranking, GAIN), ranking.k, ranking.size - 1
-    best, covered = 2**62, 0
+    best, covered, sentinel = 2**62, 0, ranking.sketches.sentinel.node
     start_gains(ranking)
     for rank in range(ranking.size):
-        if rank & (rank - 1) == 0:
+        if rank & (rank - 1) == 0 and (rank or sentinel == NONE):
             bar = _owned(ranking, min(rank + k // 2, last) if rank else last)
             best = min(best, covered + k * bar + _excess(gains, bar))
         covered += _owned(ranking, rank)
         pass_rank(ranking, rank)
-    return min(best, covered + k * _owned(ranking, last))
+    following = _owned(ranking, last) if last or sentinel == NONE else rival_bar(ranking, sentinel)
+    return min(best, covered + k * following)
 
 
 @kernel

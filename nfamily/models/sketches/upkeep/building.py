@@ -1,63 +1,84 @@
-"""Draws all sketches from scratch, on several threads. Each part takes its own sketches, and their counts add up.
-
-One search is a chain of cache misses, each waiting for the last. So a run of sketches is searched as one wave, in which
-the nodes that come up next are known early enough to be fetched ahead.
-"""
+"""Draws all sketches from scratch, on several threads. Each part takes its own sketches, and their counts add up."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
-from nfamily.compiled.collections import NodeSet, Stack, contents, push
-from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, prefetch_rows
+from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.lists import RUN, carve, items, make_runs, resize
 from nfamily.compiled.memory import add_atomically
-from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph
+from nfamily.graph.adjacency import Graph
 from nfamily.models.sketches.upkeep.costs import count_build_tosses
-from nfamily.models.sketches.upkeep.index import BYTES_PER_SKETCH, Sketches, fit_nodes, members_of, open_sketches
-from nfamily.models.sketches.upkeep.sampling import live_sources, sample
+from nfamily.models.sketches.upkeep.index import (
+    BYTES_PER_ENTRY,
+    BYTES_PER_SKETCH,
+    Sketches,
+    fit_nodes,
+    members_of,
+    open_sketches,
+)
+from nfamily.models.sketches.upkeep.sentinel import Sentinel, find_routes
+from nfamily.models.sketches.upkeep.waves import LARGEST_WAVE, Wave, search, start_wave, store, take_place
 from nfamily.threads import in_parallel
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
 _RUNS_A_TURN = 8  # Threads take work as they become free, so a busy core holds up nobody.
-_LOOK_AHEAD = 6
-_LARGEST_WAVE = 1 << 18  # nodes; the sketches of a larger run are searched one by one, in less memory
-_BYTES_PER_ENTRY = 9  # four in its sketch, four in the index, and the heap's own
+
+
+class Limits(NamedTuple):
+    """A build gives up past either."""
+
+    bytes: int
+    passed: int  # see `Sketches.passed`
 
 
 @struct
-class Wave(Struct):
-    """One thread's search of a run. A sketch's *place* is its position in the run."""
+class Progress(Struct):
+    """What all threads have done together. Each array holds one number."""
 
-    nodes: Stack  # in the order found, targets first
-    places: Stack  # the sketch in which each was found
-    seen: Longs  # by node: a bit for each place
+    turns: Longs
+    entries: Longs
+    passed: Longs
+    most_entries: int
+    most_passed: int
+
+    def __init__(self, most_entries: int, most_passed: int) -> None:
+        super().__init__(turns=[0], entries=[0], passed=[0], most_entries=most_entries, most_passed=most_passed)
+
+
+@struct
+class Part(Struct):
+    """One thread's work. A *run* is the sketches of one wave."""
+
+    wave: Wave
     sizes: Ints  # by place
-    scratch: Stack
-    found: NodeSet
     is_too_large: bool  # as the last run was, so the next is likely to be
     runs: Stack  # all that this thread has taken
 
 
 def build_sketches(
-    graph: Graph, linear_threshold: bool, level: float, threads: int, most_bytes: int
+    graph: Graph, linear_threshold: bool, level: float, sentinel: int, threads: int, limits: Limits
 ) -> Sketches | None:
-    """The sketches of the settled graph, or None if they would take more than `most_bytes`."""
+    """The sketches of the settled graph, or None if they would pass a limit. `sentinel` may be NONE."""
     records = graph.node_count * (math.ceil(level) if level >= 1 else level)
-    most_entries = int(most_bytes - BYTES_PER_SKETCH * records) // _BYTES_PER_ENTRY
-    if most_entries < 0:
+    progress = Progress(int(limits.bytes - BYTES_PER_SKETCH * records) // BYTES_PER_ENTRY, limits.passed)
+    if _is_past_a_limit(progress):
         return None
     sketches = Sketches(graph=graph, linear_threshold=linear_threshold, level=level, block=math.ceil(level))
+    if sentinel != NONE:
+        sketches.sentinel = Sentinel(sentinel)
+        find_routes(graph, sketches.sentinel)
     node_runs = _open_all(sketches, int(records))
-    parts = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
-    held = np.zeros((parts, node_runs * RUN), np.int32)
-    waves, entries, turns = [Wave() for _ in range(parts)], np.zeros(parts, np.int64), np.zeros(1, np.int64)
-    in_parallel(lambda part: _sample_part(sketches, part, waves[part], held[part], turns, entries, most_entries), parts)
-    sketches.entries = int(entries.sum())
-    if sketches.entries > most_entries:
+    count = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
+    parts, held = [Part() for _ in range(count)], np.zeros((count, node_runs * RUN), np.int32)
+    in_parallel(lambda part: _sample_part(sketches, parts[part], held[part], progress), count)
+    if _is_past_a_limit(progress):
         return None
-    in_parallel(lambda part: _size_holders(sketches, part, held, np.empty(RUN, np.int32)), parts)
-    in_parallel(lambda part: _index_part(sketches, waves[part], held[part]), parts)
+    sketches.entries, sketches.passed = int(progress.entries[0]), int(progress.passed[0])
+    in_parallel(lambda part: _size_holders(sketches, part, held, np.empty(RUN, np.int32)), count)
+    in_parallel(lambda part: _index_part(sketches, parts[part], held[part]), count)
     count_build_tosses(sketches)
     return sketches
 
@@ -78,89 +99,60 @@ def _open_all(sketches: Sketches, expected: int) -> int:
 
 
 @kernel
-def _reach(wave: Wave, node: int, place: int) -> None:
-    if not wave.seen[node] >> place & 1:
-        wave.seen[node] |= 1 << place
-        push(wave.nodes, node)
-        push(wave.places, place)
+def _is_past_a_limit(progress: Progress) -> bool:
+    return bool(progress.entries[0] > progress.most_entries or progress.passed[0] > progress.most_passed)
 
 
 @kernel
-def _search_run(sketches: Sketches, run: int, wave: Wave) -> int:
-    """Returns the number of targets. Gives up past `_LARGEST_WAVE`."""
-    incoming, records = sketches.graph.incoming, sketches.table[run * RUN : min((run + 1) * RUN, sketches.table_size)]
-    wave.nodes.size = wave.places.size = 0
-    for place in range(len(records)):
-        if records[place].target != NONE:
-            _reach(wave, records[place].target, place)
-    targets, done = wave.nodes.size, 0
-    while done < wave.nodes.size <= _LARGEST_WAVE:
-        if done + _LOOK_AHEAD < wave.nodes.size:
-            for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
-                prefetch_rows(incoming, wave.nodes.values[done + _LOOK_AHEAD], which)
-        place = wave.places.values[done]
-        for source in live_sources(sketches, records[place].key, wave.nodes.values[done], wave.scratch):
-            prefetch_head(incoming, source)
-            _reach(wave, source, place)
-        done += 1
-    for node in contents(wave.nodes):
-        wave.seen[node] = 0
-    return targets
+def _search(sketches: Sketches, wave: Wave, first: int, end: int) -> bool:
+    start_wave(sketches, wave)
+    for sketch in range(first, end):
+        take_place(sketches, wave, sketch)
+    return search(sketches, wave, 0)
 
 
 @kernel
-def _store_run(sketches: Sketches, run: int, wave: Wave, targets: int, held: Ints) -> None:
-    nodes, places, sizes = contents(wave.nodes)[targets:], contents(wave.places)[targets:], wave.sizes
-    sizes[:] = 0
-    for place in places:
-        sizes[place] += 1
-    carve(sketches.members, run, sizes)
-    sizes[:] = 0
-    for entry in range(len(nodes)):
-        node, place = nodes[entry], places[entry]
-        members_of(sketches, run * RUN + place)[sizes[place]] = node
-        sizes[place] += 1
-        held[node] += 1
-
-
-@kernel
-def _sample_run(sketches: Sketches, run: int, wave: Wave, held: Ints, most_entries: int) -> int:
-    """Returns the entries of its sketches. Gives up past `most_entries`."""
-    if not wave.is_too_large:
-        targets = _search_run(sketches, run, wave)
-        if wave.nodes.size <= _LARGEST_WAVE:
-            _store_run(sketches, run, wave, targets, held)
-            return wave.nodes.size - targets
+def _keep(sketches: Sketches, wave: Wave, held: Ints, progress: Progress) -> None:
+    store(sketches, wave)
     entries = 0
-    for sketch in range(run * RUN, min((run + 1) * RUN, sketches.table_size)):
-        if sketches.table[sketch].target != NONE and entries <= most_entries:
-            sample(sketches, sketch, wave.found, wave.scratch)
-            entries += wave.found.size - 1
-            for node in members_of(sketches, sketch):
-                held[node] += 1
-    wave.is_too_large = entries > _LARGEST_WAVE
-    return entries
+    for find in wave.finds[: wave.size]:
+        held[find.node] += find.is_member
+        entries += find.is_member
+    add_atomically(progress.entries, entries)
+    if wave.passed:
+        add_atomically(progress.passed, wave.passed)
 
 
 @kernel
-def _sample_part(
-    sketches: Sketches, part: int, wave: Wave, held: Ints, turns: Longs, entries: Longs, most_entries: int
-) -> None:
+def _sample_run(sketches: Sketches, run: int, part: Part, held: Ints, progress: Progress) -> None:
+    first, end, wave = run * RUN, min((run + 1) * RUN, sketches.table_size), part.wave
+    if not part.is_too_large and _search(sketches, wave, first, end):
+        for place in range(RUN):
+            part.sizes[place] = 2 * wave.places[place].size if place < wave.width else 0
+        carve(sketches.members, run, part.sizes[:RUN])
+        _keep(sketches, wave, held, progress)
+        return
+    found = 0
+    for sketch in range(first, end):
+        if not _is_past_a_limit(progress):
+            _search(sketches, wave, sketch, sketch + 1)
+            resize(sketches.members, sketch, 2 * wave.places[0].size)
+            _keep(sketches, wave, held, progress)
+            found += wave.size
+    part.is_too_large = found > LARGEST_WAVE
+
+
+@kernel
+def _sample_part(sketches: Sketches, part: Part, held: Ints, progress: Progress) -> None:
     """Take runs until none is left. Count in `held` how many of their sketches hold each node."""
-    wave.sizes, wave.seen = grown(wave.sizes, RUN, 0), grown(wave.seen, sketches.graph.node_slots, 0)
-    runs, own_entries = (sketches.table_size + RUN - 1) // RUN, 0
+    part.sizes, runs = grown(part.sizes, RUN, 0), (sketches.table_size + RUN - 1) // RUN
     while True:
-        first = add_atomically(turns, 1) * _RUNS_A_TURN
-        if first >= runs:
-            return
-        room = most_entries - (entries.sum() - own_entries)
-        for run in range(first, min(first + _RUNS_A_TURN, runs)):
-            own_entries += _sample_run(sketches, run, wave, held, room - own_entries)
-            if own_entries > room:
-                entries[part] = own_entries
+        first = add_atomically(progress.turns, 1) * _RUNS_A_TURN
+        for run in range(first, first + _RUNS_A_TURN):
+            if run >= runs or _is_past_a_limit(progress):
                 return
-            push(wave.runs, run)
-        entries[part] = own_entries
+            _sample_run(sketches, run, part, held, progress)
+            push(part.runs, run)
 
 
 @kernel
@@ -177,8 +169,8 @@ def _size_holders(sketches: Sketches, part: int, held: Ints, sizes: Ints) -> Non
 
 
 @kernel
-def _index_part(sketches: Sketches, wave: Wave, next_row: Ints) -> None:
-    for run in contents(wave.runs):
+def _index_part(sketches: Sketches, part: Part, next_row: Ints) -> None:
+    for run in contents(part.runs):
         for sketch in range(run * RUN, (run + 1) * RUN):
             for node in members_of(sketches, sketch):
                 items(sketches.holders, node)[next_row[node]] = sketch

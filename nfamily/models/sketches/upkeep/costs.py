@@ -8,16 +8,17 @@ from nfamily.compiled.collections import contents
 from nfamily.compiled.lists import size_of
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import CERTAIN
+from nfamily.graph.weights import DEGREE
 from nfamily.models.sketches.upkeep.hubs import band_tosses, plain_tosses
-from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, own_sketches
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, members_of, own_sketches
 
 _REBUILD_OVERHEAD = 20_000
-_SERIAL_SHARE = 0.15
+_WAKING_THREADS = 10_000
 _TOSS = 0.08
-_FLIP = 12.0
+_FLIP, _AVERAGE_FLIP = 12.0, 20.0  # without its sketch's members, and with them
 _MOVED_ENTRY = 2.5
 # A small sketch is often searched again. A large one is mostly just read.
-_SEARCHED_MEMBER, _MOST_SEARCHED, _READ_MEMBER = 1.0, 200, 0.1
+_SEARCHED_MEMBER, _MOST_SEARCHED, _READ_MEMBER = 0.2, 200, 0.1
 _SCANNED_HOLDER = 0.0006  # A sketch that loses a node is sought in that node's list.
 _CHOICE_MADE_AGAIN = 0.3  # of a flip
 
@@ -31,9 +32,30 @@ def count_build_tosses(sketches: Sketches) -> None:
 
 
 @kernel
-def rebuild_cost(sketches: Sketches, threads: int) -> float:
-    work = max(sketches.count + sketches.entries, _TOSS * sketches.build_tosses)  # Large hubs make it the latter.
-    return _REBUILD_OVERHEAD + work * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / threads)
+def rebuild_cost(sketches: Sketches) -> float:
+    work = max(
+        sketches.count + sketches.entries + sketches.passed, _TOSS * sketches.build_tosses
+    )  # Large hubs make it the latter.
+    return _REBUILD_OVERHEAD + work
+
+
+@kernel
+def is_far_too_large(sketches: Sketches) -> bool:
+    """Of the staged batch, by how much it changes in-degrees. That spares a huge one the listing of its changes."""
+    graph, flips = sketches.graph, 0.0
+    for node in contents(graph.touched_nodes):
+        record = graph.nodes[node]
+        if record.settled_in_degree:
+            share = abs(record.in_degree - record.settled_in_degree) / max(record.in_degree, record.settled_in_degree)
+            flips += holder_count(sketches, node) * share * record.inflow / CERTAIN
+    if graph.weight_rule == DEGREE:  # As many flip the other way, among the edges that stay.
+        flips *= 2
+    return flips * _AVERAGE_FLIP > rebuild_cost(sketches)
+
+
+@kernel
+def is_worth_sharing(cost: float) -> bool:
+    return cost > _WAKING_THREADS
 
 
 @kernel
@@ -51,7 +73,7 @@ def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: 
         flips += _CHOICE_MADE_AGAIN
     else:
         tosses = min(tosses, band_tosses(before, after, held))
-    size = size_of(sketches.members, holder(sketches, target, held // 2))
+    size = len(members_of(sketches, holder(sketches, target, held // 2)))
     flip = _FLIP + scan + _SEARCHED_MEMBER * min(size, _MOST_SEARCHED) + _READ_MEMBER * size
     cost: float = _TOSS * tosses + held * flips * flip
     return cost
@@ -60,11 +82,11 @@ def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: 
 @kernel
 def refresh_cost(sketches: Sketches, changes: Changes, most_coverage: int) -> float:
     scan = _SCANNED_HOLDER * most_coverage
-    entries_per_node = sketches.level * (1 + sketches.entries / max(sketches.count, 1))
+    entries_per_node = sketches.level * (1 + (sketches.entries + sketches.passed) / max(sketches.count, 1))
     cost = _MOVED_ENTRY * entries_per_node * changes.appeared.size
     for node in contents(changes.vanished):
         first, end = own_sketches(sketches, node)
-        size = size_of(sketches.members, first) if end > first else 0
+        size = len(members_of(sketches, first)) if end > first else 0
         cost += (end - first) * (scan + _MOVED_ENTRY * (1 + size))
     for group in range(changes.targets.size):
         cost += _cost_of_edges_into(sketches, changes, group, scan)

@@ -3,11 +3,10 @@
 from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
-from nfamily.compiled.lists import items
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import toss
 from nfamily.models.sketches.upkeep.hubs import Hub, band_tosses, index_hub, plain_tosses, rows_in_band
-from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, own_sketches
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, prefetch_holders
 
 
 @struct
@@ -21,6 +20,8 @@ class Flips(Struct):
     next: Stack
     hub: Hub
     scratch: Stack
+    # The sketches that hold the target at hand, and their worlds.
+    held: Ints
     worlds: Ints
 
 
@@ -37,77 +38,93 @@ def _note(flips: Flips, sketches: Sketches, sketch: int, source: int, target: in
 
 
 @kernel
-def _toss_rows(sketches: Sketches, changes: Changes, rows: slice, sketch: int, target: int, flips: Flips) -> None:
-    keys, before, after = changes.coin_key[rows], changes.before[rows], changes.after[rows]
-    world = sketches.table[sketch].key
+def part_of(number: int, parts: int) -> int:
+    """Which thread has a sketch, or a node. Neighbours go together, as they share their cache lines."""
+    return ((number >> 6) * 0x9E37 & 0xFFFF) * parts >> 16
+
+
+@kernel
+def _list_holders(sketches: Sketches, node: int, flips: Flips, part: int, parts: int) -> int:
+    """Fill `held` and `worlds` with one part's sketches. Returns how many there are."""
+    everyone = holder_count(sketches, node)
+    flips.held, flips.worlds = grown(flips.held, everyone, 0), grown(flips.worlds, everyone, 0)
+    held, worlds, table, count = flips.held, flips.worlds, sketches.table, 0
+    for index in range(everyone):
+        held[count] = holder(sketches, node, index)
+        count += part_of(held[count], parts) == part
+    for place in range(count):
+        worlds[place] = table[held[place]].key
+    return count
+
+
+@kernel
+def _toss_edges(sketches: Sketches, changes: Changes, rows: slice, count: int, target: int, flips: Flips) -> None:
+    """Sixteen edges at a time, in each world."""
+    keys, worlds = changes.coin_key[rows], flips.worlds[:count]
     for start in range(0, len(keys), LANES):
-        coins = toss(world, load(keys, start, 0))
-        live = below(coins, load(after, start, 0))
-        flipped = live ^ below(coins, load(before, start, 0))
-        while flipped:
-            offset, flipped = pop_lane(flipped)
-            _note(flips, sketches, sketch, changes.source[rows][start + offset], target, live >> offset & 1 == 1)
+        edges, before, after = (
+            load(keys, start, 0),
+            load(changes.before[rows], start, 0),
+            load(changes.after[rows], start, 0),
+        )
+        for place in range(len(worlds)):
+            coins = toss(worlds[place], edges)
+            live = below(coins, after)
+            flipped = live ^ below(coins, before)
+            while flipped:
+                offset, flipped = pop_lane(flipped)
+                source = changes.source[rows.start + start + offset]
+                _note(flips, sketches, flips.held[place], source, target, live >> offset & 1 == 1)
 
 
 @kernel
-def _worlds_holding(sketches: Sketches, node: int, flips: Flips) -> Ints:
-    """The keys of the sketches that hold `node`, in the order of `holder`."""
-    (first, end), others = own_sketches(sketches, node), items(sketches.holders, node)
-    flips.worlds = grown(flips.worlds, end - first + len(others), 0)
-    table, worlds = sketches.table, flips.worlds
-    for sketch in range(first, end):
-        worlds[sketch - first] = table[sketch].key
-    for place, sketch in enumerate(others):
-        worlds[end - first + place] = table[sketch].key
-    return worlds[: end - first + len(others)]
-
-
-@kernel
-def _toss_in_worlds(sketches: Sketches, changes: Changes, row: int, worlds: Ints, target: int, flips: Flips) -> None:
+def _toss_in_worlds(sketches: Sketches, changes: Changes, row: int, count: int, target: int, flips: Flips) -> None:
     """One edge in sixteen worlds at a time. A toss treats its two keys alike."""
-    key, before, after = changes.coin_key[row], changes.before[row], changes.after[row]
-    for start in range(0, len(worlds), LANES):
+    key, before, after, worlds = changes.coin_key[row], changes.before[row], changes.after[row], flips.worlds[:count]
+    for start in range(0, count, LANES):
         coins = toss(key, load(worlds, start, 0))
-        flipped = (below(coins, after) ^ below(coins, before)) & ((1 << min(LANES, len(worlds) - start)) - 1)
+        flipped = (below(coins, after) ^ below(coins, before)) & ((1 << min(LANES, count - start)) - 1)
         while flipped:
             offset, flipped = pop_lane(flipped)
-            _note(
-                flips, sketches, holder(sketches, target, start + offset), changes.source[row], target, after > before
-            )
+            _note(flips, sketches, flips.held[start + offset], changes.source[row], target, after > before)
 
 
 @kernel
-def _find_flips_at_hub(sketches: Sketches, changes: Changes, rows: slice, target: int, flips: Flips) -> None:
+def _find_flips_at_hub(
+    sketches: Sketches, changes: Changes, rows: slice, count: int, target: int, flips: Flips
+) -> None:
     hub, keys = flips.hub, changes.coin_key[rows]
     index_hub(hub, keys, changes.before[rows], changes.after[rows])
-    for index in range(holder_count(sketches, target)):
-        sketch = holder(sketches, target, index)
-        for row in rows_in_band(hub, keys, sketches.table[sketch].key, flips.scratch):
-            _note(flips, sketches, sketch, changes.source[rows][row], target, hub.after > hub.before)
-        for row in contents(hub.unusual):
-            _toss_rows(sketches, changes, slice(rows.start + row, rows.start + row + 1), sketch, target, flips)
+    for place in range(count):
+        for row in rows_in_band(hub, keys, flips.worlds[place], flips.scratch):
+            _note(flips, sketches, flips.held[place], changes.source[rows][row], target, hub.after > hub.before)
+    for row in contents(hub.unusual):
+        _toss_in_worlds(sketches, changes, rows.start + row, count, target, flips)
 
 
 @kernel
-def _find_flips_into(sketches: Sketches, changes: Changes, group: int, flips: Flips) -> None:
+def _find_flips_into(sketches: Sketches, changes: Changes, group: int, count: int, flips: Flips) -> None:
     target, rows = changes.targets.values[group], rows_of(changes, group)
-    held, before = holder_count(sketches, target), changes.before[rows]
+    before = changes.before[rows]
     if sketches.linear_threshold:  # A choice depends on all edges into the node, so it is simply made again.
-        for index in range(held):
-            _note(flips, sketches, holder(sketches, target, index), NONE, target, False)
-    elif band_tosses(before, changes.after[rows], held) < plain_tosses(len(before), held):
-        _find_flips_at_hub(sketches, changes, rows, target, flips)
-    elif plain_tosses(held, len(before)) < plain_tosses(len(before), held):
-        worlds = _worlds_holding(sketches, target, flips)
+        for sketch in flips.held[:count]:
+            _note(flips, sketches, sketch, NONE, target, False)
+    elif len(before) < LANES // 2 < count:
         for row in range(rows.start, rows.stop):
-            _toss_in_worlds(sketches, changes, row, worlds, target, flips)
+            _toss_in_worlds(sketches, changes, row, count, target, flips)
+    elif band_tosses(before, changes.after[rows], count) < plain_tosses(len(before), count):
+        _find_flips_at_hub(sketches, changes, rows, count, target, flips)
     else:
-        for index in range(held):
-            _toss_rows(sketches, changes, rows, holder(sketches, target, index), target, flips)
+        _toss_edges(sketches, changes, rows, count, target, flips)
 
 
 @kernel
-def find_flips(sketches: Sketches, changes: Changes, flips: Flips) -> None:
+def find_flips(sketches: Sketches, changes: Changes, flips: Flips, part: int, parts: int) -> None:
+    """Those in one part's sketches."""
     flips.sketches.size = flips.source.size = flips.target.size = flips.turned_live.size = flips.next.size = 0
-    for group in range(changes.targets.size):
-        _find_flips_into(sketches, changes, group, flips)
+    targets = contents(changes.targets)
+    for group, target in enumerate(targets):
+        prefetch_holders(sketches, targets, group)
+        count = _list_holders(sketches, target, flips, part, parts)
+        if count:
+            _find_flips_into(sketches, changes, group, count, flips)

@@ -2,6 +2,9 @@
 
 A sketch is the set of nodes that reach its target in one random world. It is named (target, j), with j below the
 sample level. The target itself is never stored, so a sketch of one node costs no list.
+
+Each member has a *parent*, to which it has a live edge: the target, or a member before it. A member is *shared* if it
+may have live edges from others than its children. Its *link* is its parent, with all bits turned if it is shared.
 """
 
 from typing import Annotated
@@ -26,6 +29,7 @@ from nfamily.compiled.lists import (
 from nfamily.compiled.memory import prefetch_item
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.coins import fraction, mix
+from nfamily.models.sketches.upkeep.sentinel import Sentinel
 
 UNCOVERED = 0
 
@@ -40,6 +44,7 @@ SKETCH = np.dtype(
 
 # Its record and the head of its list, with the quarter by which those arrays grow at a time.
 BYTES_PER_SKETCH = (SKETCH.itemsize + HEAD.itemsize) * 5 // 4
+BYTES_PER_ENTRY = 13  # eight in its sketch, four in the index, and the heap's own
 
 # The sketches whose target a node is: `count` records from `first`.
 OWN = np.dtype([("first", np.int32), ("count", np.int32)])
@@ -55,11 +60,14 @@ class Sketches(Struct):
     table_size: int
     free_blocks: Stack
     own: Annotated[Records, OWN]
-    members: Lists  # by sketch; each member has a live edge to the target or to a member before it
+    members: Lists  # by sketch: its members, and then their links
     holders: Lists  # by node: the sketches of other targets that hold it
+    sentinel: Sentinel
     count: int
-    entries: int  # the summed size of `members`
-    build_tosses: float  # of sixteen coins each, when all were last drawn
+    entries: int  # the members of all sketches
+    # When all were last drawn:
+    build_tosses: float  # of sixteen coins each
+    passed: int  # the nodes that searches found and did not keep, as they then stopped at the sentinel
 
 
 @kernel
@@ -139,13 +147,11 @@ def close_sketches(sketches: Sketches, node: int) -> None:
 def index_entry(sketches: Sketches, sketch: int, node: int) -> None:
     row = add_row(sketches.holders, node)
     items(sketches.holders, node)[row] = sketch
-    sketches.entries += 1
 
 
 @kernel
 def unindex_entry(sketches: Sketches, sketch: int, node: int) -> None:
     remove_row(sketches.holders, node, find(items(sketches.holders, node), sketch))
-    sketches.entries -= 1
 
 
 @kernel
@@ -159,19 +165,37 @@ def prefetch_members(sketches: Sketches, upcoming: Ints, place: int) -> None:
 
 
 @kernel
-def members_of(sketches: Sketches, sketch: int) -> Ints:
-    """A sketch's nodes, without its target."""
-    return items(sketches.members, sketch)
+def prefetch_holders(sketches: Sketches, upcoming: Ints, place: int) -> None:
+    """The same for a loop over nodes."""
+    if place + 4 < len(upcoming):
+        prefetch_rows(sketches.holders, upcoming[place + 4], 0)
+    if place + 8 < len(upcoming):
+        prefetch_head(sketches.holders, upcoming[place + 8])
 
 
 @kernel
-def index_sketch(sketches: Sketches, sketch: int) -> None:
-    for node in members_of(sketches, sketch):
-        index_entry(sketches, sketch, node)
+def members_of(sketches: Sketches, sketch: int) -> Ints:
+    """A sketch's nodes, without its target."""
+    stored = items(sketches.members, sketch)
+    return stored[: len(stored) // 2]
+
+
+@kernel
+def links_of(sketches: Sketches, sketch: int) -> Ints:
+    stored = items(sketches.members, sketch)
+    return stored[len(stored) // 2 :]
+
+
+@kernel
+def is_stopped(sketches: Sketches, sketch: int) -> bool:
+    """Whether it keeps only a path from the sentinel."""
+    path = members_of(sketches, sketch)
+    return bool((path[-1] if len(path) else sketches.table[sketch].target) == sketches.sentinel.node)
 
 
 @kernel
 def empty_sketch(sketches: Sketches, sketch: int) -> None:
     for node in members_of(sketches, sketch):
         unindex_entry(sketches, sketch, node)
+    sketches.entries -= len(members_of(sketches, sketch))
     resize(sketches.members, sketch, 0)

@@ -1,134 +1,258 @@
-"""Grows and shrinks one sketch in place, so that the work follows what changed and not the size of the sketch.
+"""Grows and shrinks sketches in place, so that coins are tossed only where something changed.
 
-A member that may have hung on a dead edge is *doubted* and taken out; what still reaches the target is then found
-again, with all that a newly live edge brings. This is delete-and-rederive (Gupta, Mumick and Subrahmanian 1993).
+A member whose edge to its parent has died is *cut*, and so is all that hangs on it. The rest is kept. The search then
+goes on from the newly live edges, and from those by which a cut member may still reach the target.
+This is delete-and-rederive (Gupta, Mumick and Subrahmanian 1993).
 """
 
-from nfamily.compiled import NONE, Struct, kernel, struct
-from nfamily.compiled.collections import NodeSet, Stack, add, has, members, position, push, reset
-from nfamily.compiled.lists import column, size_of
+from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
+from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.lists import RUN, column, prefetch_head, resize, size_of
+from nfamily.compiled.memory import freed_if_large
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_out_of
 from nfamily.graph.coins import live_lanes
-from nfamily.models.sketches.upkeep.flips import Flips
-from nfamily.models.sketches.upkeep.index import Sketches, index_entry, members_of, unindex_entry
-from nfamily.models.sketches.upkeep.sampling import chosen_source, live_sources, search, store
+from nfamily.models.sketches.upkeep.flips import Flips, part_of
+from nfamily.models.sketches.upkeep.index import (
+    Sketches,
+    index_entry,
+    is_stopped,
+    links_of,
+    members_of,
+    prefetch_holders,
+    prefetch_members,
+    unindex_entry,
+)
+from nfamily.models.sketches.upkeep.sampling import add_live_edge, chosen_source
+from nfamily.models.sketches.upkeep.waves import (
+    LARGEST_WAVE,
+    Wave,
+    expand,
+    is_seen,
+    note,
+    search,
+    start_wave,
+    store,
+    take_place,
+)
 
 # Searching one member again costs about as much as looking along this many outgoing edges.
 _EDGES_PER_SEARCH = 24
+_CUT = -2
+BYTES_PER_DIFFERENCE = 16  # Its stacks may be half empty.
 
 
 @struct
-class Scratch(Struct):
+class Differences(Struct):
+    """Entries, each a sketch and a node."""
+
+    sketches: Stack
+    nodes: Stack
+
+
+@struct
+class Mender(Struct):
+    """One thread's work on one batch."""
+
     flips: Flips
-    found: NodeSet
-    doubted: NodeSet
-    sources: Stack
-    lost: Stack  # the nodes that left the sketch last mended
-    gained: Stack
+    lost: Differences
+    gained: Differences
+    wave: Wave
+    was_member: Longs  # by node: a bit for each place
+    reopened: Stack  # the kept finds that are to be searched again
+    # By node, for the sketch that is being loaded:
+    parent_of: Ints  # or _CUT
+    find_of: Ints
 
 
 @kernel
-def _load(sketches: Sketches, sketch: int, scratch: Scratch) -> None:
-    """Put the sketch's nodes that are not doubted in `found`."""
-    found, doubted = scratch.found, scratch.doubted
-    reset(found, sketches.graph.node_slots)
-    add(found, sketches.table[sketch].target)
-    for node in members_of(sketches, sketch):
-        if doubted.size == 0 or not has(doubted, node):
-            add(found, node)
-
-
-@kernel
-def _doubt_cascade(sketches: Sketches, world: int, flip: int, scratch: Scratch) -> None:
-    """Doubt the source of each dead edge, and all that hangs on it. A member hangs only on members before it."""
-    flips, found, doubted = scratch.flips, scratch.found, scratch.doubted
+def _cut_dead_edges(mender: Mender, flip: int) -> bool:
+    """Returns whether there was one to a parent."""
+    flips, parent_of, has_cut = mender.flips, mender.parent_of, False
     while flip != NONE:
-        source, target = flips.source.values[flip], flips.target.values[flip]
-        if not flips.turned_live.values[flip] and position(found, source) > position(found, target):
-            add(doubted, source)
+        source = flips.source.values[flip]
+        if not flips.turned_live.values[flip] and parent_of[source] == flips.target.values[flip]:
+            parent_of[source], has_cut = _CUT, True
         flip = flips.next.values[flip]
-    done = 0
-    while done < doubted.size:
-        node = doubted.nodes[done]
-        for source in live_sources(sketches, world, node, scratch.sources):
-            if position(found, source) > position(found, node):
-                add(doubted, source)
-        done += 1
+    return has_cut
 
 
 @kernel
-def _has_live_edge_into(graph: Graph, world: int, node: int, found: NodeSet) -> bool:
+def _cut_changed_choices(graph: Graph, world: int, path: Ints, mender: Mender, flip: int) -> None:
+    """Under linear threshold a sketch is a path, and a flip names only the node that chooses again."""
+    flips, choosing = mender.flips, mender.find_of
+    for node in path:
+        choosing[mender.parent_of[node]] = False
+    while flip != NONE:
+        choosing[flips.target.values[flip]], flip = True, flips.next.values[flip]
+    for node in path:
+        if choosing[mender.parent_of[node]] and chosen_source(graph, world, mender.parent_of[node]) != node:
+            mender.parent_of[node] = _CUT
+            return
+
+
+@kernel
+def _keep_uncut(sketches: Sketches, sketch: int, mender: Mender) -> None:
+    """Put the sketch in the wave, without what is cut."""
+    wave, find_of, links = mender.wave, mender.find_of, links_of(sketches, sketch)
+    place = take_place(sketches, wave, sketch)
+    find_of[sketches.table[sketch].target] = wave.size - 1
+    wave.finds[wave.size - 1].is_shared = True  # The target has no link to say otherwise.
+    for row, node in enumerate(members_of(sketches, sketch)):
+        mender.was_member[node] |= 1 << place
+        parent = mender.parent_of[node]
+        if parent != _CUT and is_seen(wave, parent, place):
+            find_of[node] = note(wave, node, place, find_of[parent])
+            wave.finds[find_of[node]].is_shared = links[row] < 0
+
+
+@kernel
+def _rejoin(graph: Graph, mender: Mender, node: int) -> None:
+    """Have the first live edge from a cut member into what was kept arrive."""
+    wave, place = mender.wave, mender.wave.width - 1
     for row, target in enumerate(column(graph.outgoing, node, NEIGHBOUR)):
-        if has(found, target):
+        if is_seen(wave, target, place):
             keys, thresholds = column(graph.incoming, target, COIN_KEY), column(graph.incoming, target, THRESHOLD)
-            if live_lanes(world, keys, thresholds, graph.edges[edges_out_of(graph, node)[row]].in_row) & 1:
-                return True
-    return False
+            in_row = graph.edges[edges_out_of(graph, node)[row]].in_row
+            if live_lanes(wave.places[place].world, keys, thresholds, in_row) & 1:
+                add_live_edge(wave.arriving, node, mender.find_of[target])
+                return
 
 
 @kernel
-def _regrow_cascade(graph: Graph, world: int, flip: int, scratch: Scratch) -> int:
-    """Add the nodes with a live edge into what was kept. Returns the position from which to search on."""
-    flips, found = scratch.flips, scratch.found
-    kept, outgoing = found.size, 0
-    for node in members(scratch.doubted):
-        outgoing += _EDGES_PER_SEARCH // 2 + size_of(graph.outgoing, node)
-    if outgoing > _EDGES_PER_SEARCH * kept:
-        return 0
-    for node in members(scratch.doubted):
-        if _has_live_edge_into(graph, world, node, found):
-            add(found, node)
+def _seek_other_edges(graph: Graph, mender: Mender, members: Ints, first_find: int) -> None:
+    """Only a shared member can have one from a cut member. Look from whichever side costs less."""
+    wave, place, reopened, before = mender.wave, mender.wave.width - 1, mender.reopened, mender.reopened.size
+    for index in range(first_find, wave.size):
+        if wave.finds[index].is_shared:
+            push(reopened, index)
+    spare = _EDGES_PER_SEARCH * (reopened.size - before)
+    for node in members:
+        if not is_seen(wave, node, place):
+            spare -= _EDGES_PER_SEARCH // 2 + size_of(graph.outgoing, node)
+            if spare < 0:
+                return
+    reopened.size = before
+    for node in members:
+        if not is_seen(wave, node, place):
+            _rejoin(graph, mender, node)
+
+
+@kernel
+def _add_newly_live(mender: Mender, flip: int) -> None:
+    flips, wave = mender.flips, mender.wave
     while flip != NONE:
-        if flips.turned_live.values[flip] and has(found, flips.target.values[flip]):
-            add(found, flips.source.values[flip])
+        target = flips.target.values[flip]
+        if flips.turned_live.values[flip] and is_seen(wave, target, wave.width - 1):
+            add_live_edge(wave.arriving, flips.source.values[flip], mender.find_of[target])
         flip = flips.next.values[flip]
-    return kept
 
 
 @kernel
-def _doubt_path(graph: Graph, world: int, flip: int, scratch: Scratch) -> None:
-    """Under linear threshold a sketch is a path. Doubt all behind the first node that now chooses otherwise."""
-    flips, found = scratch.flips, scratch.found
-    kept = found.size
-    while flip != NONE:
-        node = flips.target.values[flip]
-        following = position(found, node) + 1
-        if following < kept and chosen_source(graph, world, node) != found.nodes[following]:
-            kept = following
-        flip = flips.next.values[flip]
-    for node in members(found)[kept:]:
-        add(scratch.doubted, node)
-
-
-@kernel
-def _store_mended(sketches: Sketches, sketch: int, scratch: Scratch, kept: int) -> None:
-    found, doubted = scratch.found, scratch.doubted
-    scratch.lost.size = scratch.gained.size = 0
-    for node in members(doubted):
-        if not has(found, node):
-            unindex_entry(sketches, sketch, node)
-            push(scratch.lost, node)
-    for node in members(found)[kept:]:
-        if not has(doubted, node):
-            index_entry(sketches, sketch, node)
-            push(scratch.gained, node)
-    store(sketches, sketch, found, 1 if doubted.size else kept)
-
-
-@kernel
-def mend(sketches: Sketches, sketch: int, scratch: Scratch) -> None:
-    """Bring one sketch up to date with its flips. The difference is left in `scratch.lost` and `scratch.gained`."""
-    graph, record = sketches.graph, sketches.table[sketch]
-    world, flip, record.first_flip = record.key, record.first_flip, NONE
-    reset(scratch.doubted, graph.node_slots)
-    _load(sketches, sketch, scratch)
+def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
+    graph, wave, members = sketches.graph, mender.wave, members_of(sketches, sketch)
+    flip, first_find = sketches.table[sketch].first_flip, wave.size
+    for row, link in enumerate(links_of(sketches, sketch)):
+        mender.parent_of[members[row]] = ~link if link < 0 else link
     if sketches.linear_threshold:
-        _doubt_path(graph, world, flip, scratch)
-    else:
-        _doubt_cascade(sketches, world, flip, scratch)
-    if scratch.doubted.size:
-        _load(sketches, sketch, scratch)
-    kept = scratch.found.size
-    start = kept - 1 if sketches.linear_threshold else _regrow_cascade(graph, world, flip, scratch)
-    search(sketches, world, scratch.found, start, scratch.sources)
-    _store_mended(sketches, sketch, scratch, kept)
+        _cut_changed_choices(graph, sketches.table[sketch].key, members, mender, flip)
+        _keep_uncut(sketches, sketch, mender)
+        push(mender.reopened, wave.size - 1)
+    elif not is_stopped(sketches, sketch):
+        has_cut = _cut_dead_edges(mender, flip)
+        _keep_uncut(sketches, sketch, mender)
+        if has_cut:
+            _seek_other_edges(graph, mender, members, first_find)
+        _add_newly_live(mender, flip)
+    elif _cut_dead_edges(mender, flip):  # The search never finished with the members of a path, so none is kept.
+        for node in members:
+            mender.parent_of[node] = _CUT
+        _keep_uncut(sketches, sketch, mender)
+        push(mender.reopened, first_find)
+
+
+@kernel
+def _list(differences: Differences, sketch: int, node: int) -> None:
+    push(differences.sketches, sketch)
+    push(differences.nodes, node)
+
+
+@kernel
+def clear_differences(differences: Differences) -> None:
+    for stack in (differences.sketches, differences.nodes):
+        stack.values, stack.size = freed_if_large(stack.values), 0
+
+
+@kernel
+def _forget_members(sketches: Sketches, mender: Mender) -> None:
+    for taken in mender.wave.places[: mender.wave.width]:
+        for node in members_of(sketches, taken.sketch):
+            mender.was_member[node] = 0
+
+
+@kernel
+def _store_mended(sketches: Sketches, mender: Mender, kept: int) -> None:
+    wave = mender.wave
+    for find in wave.finds[kept : wave.size]:
+        if find.is_member and not mender.was_member[find.node] >> find.place & 1:
+            _list(mender.gained, wave.places[find.place].sketch, find.node)
+    for place, taken in enumerate(wave.places[: wave.width]):
+        for node in members_of(sketches, taken.sketch):
+            if not is_seen(wave, node, place):
+                _list(mender.lost, taken.sketch, node)
+    _forget_members(sketches, mender)
+    for taken in wave.places[: wave.width]:
+        resize(sketches.members, taken.sketch, 2 * taken.size)
+    store(sketches, wave)
+
+
+@kernel
+def _mend_wave(sketches: Sketches, mender: Mender, flipped: Ints, start: int, most: int) -> int:
+    """Mend up to `most` sketches from `start` on. Returns where to go on, which is `start` if they were too large."""
+    wave, end = mender.wave, start
+    start_wave(sketches, wave)
+    mender.reopened.size = 0
+    while end < len(flipped) and wave.width < most and wave.size < LARGEST_WAVE // 16:
+        prefetch_members(sketches, flipped, end)
+        _load(sketches, flipped[end], mender)
+        end += 1
+    kept = wave.size
+    for index in contents(mender.reopened):
+        prefetch_head(sketches.graph.incoming, wave.finds[index].node)
+    for index in contents(mender.reopened):
+        expand(sketches, wave, index)
+    if not search(sketches, wave, kept):
+        _forget_members(sketches, mender)
+        return start
+    _store_mended(sketches, mender, kept)
+    return end
+
+
+@kernel
+def update_index(sketches: Sketches, mender: Mender, part: int, parts: int) -> None:
+    """Carry a mender's differences to the lists of one part's nodes."""
+    for differences, is_gain in ((mender.lost, False), (mender.gained, True)):
+        nodes = contents(differences.nodes)
+        for entry, node in enumerate(nodes):
+            prefetch_holders(sketches, nodes, entry)
+            if part_of(node, parts) != part:
+                continue
+            if is_gain:
+                index_entry(sketches, differences.sketches.values[entry], node)
+            else:
+                unindex_entry(sketches, differences.sketches.values[entry], node)
+
+
+@kernel
+def mend(sketches: Sketches, mender: Mender, most_gained: int) -> bool:
+    """Bring the flipped sketches up to date, but not the index. False if they would gain more than allowed."""
+    nodes, flipped = sketches.graph.node_slots, contents(mender.flips.sketches)
+    mender.was_member = grown(mender.was_member, nodes, 0)
+    mender.parent_of, mender.find_of = grown(mender.parent_of, nodes, 0), grown(mender.find_of, nodes, 0)
+    done, most = 0, RUN
+    while done < len(flipped) and mender.gained.nodes.size <= most_gained:
+        before, done = done, _mend_wave(sketches, mender, flipped, done, most)
+        if done == before:
+            most = 1
+    for sketch in flipped:
+        sketches.table[sketch].first_flip = NONE
+    return done == len(flipped) and mender.gained.nodes.size <= most_gained

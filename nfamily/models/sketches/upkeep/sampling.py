@@ -1,14 +1,36 @@
-"""The search that finds a sketch's nodes: backwards from its target, over the edges that are live in its world."""
+"""Which edges into a node are live in a world, under either model."""
 
 import math
 
-from nfamily.compiled import NONE, Ints, kernel
-from nfamily.compiled.collections import NodeSet, Stack, add, contents, members, push, reset
+from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
 from nfamily.compiled.lanes import LANES, below, lane, load, pop_lane, shift_right
-from nfamily.compiled.lists import column, resize
+from nfamily.compiled.lists import column, size_of
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, precedes
 from nfamily.graph.coins import CERTAIN, fraction, live_lanes, mix, toss
-from nfamily.models.sketches.upkeep.index import Sketches, members_of
+
+_MASK_BITS = 64
+
+
+@struct
+class LiveEdges(Struct):
+    """Each has a source, and a tag by which the caller knows where it leads."""
+
+    sources: Ints
+    tags: Ints
+    size: int
+
+
+@kernel
+def _make_room(live: LiveEdges, more: int) -> None:
+    if live.size + more > len(live.sources):
+        live.sources, live.tags = grown(live.sources, live.size + more, 0), grown(live.tags, live.size + more, 0)
+
+
+@kernel
+def add_live_edge(live: LiveEdges, source: int, tag: int) -> None:
+    _make_room(live, 1)
+    live.sources[live.size], live.tags[live.size] = source, tag
+    live.size += 1
 
 
 @kernel
@@ -46,47 +68,41 @@ def chosen_source(graph: Graph, world: int, node: int) -> int:
 
 
 @kernel
-def live_sources(sketches: Sketches, world: int, node: int, scratch: Stack) -> Ints:
-    """The sources of the live edges into `node`. Under independent cascade, each edge has its own coin."""
-    graph, scratch.size = sketches.graph, 0
+def add_choice(graph: Graph, world: int, node: int, tag: int, live: LiveEdges) -> None:
+    source = chosen_source(graph, world, node) if size_of(graph.incoming, node) else NONE
+    if source != NONE:
+        add_live_edge(live, source, tag)
+
+
+@kernel
+def _add_masked(sources: Ints, first: int, mask: int, tag: int, live: LiveEdges) -> None:
+    """A branch on a coin is mispredicted too often. So it writes two edges at a time, and counts those that are."""
+    live_sources, tags, size = live.sources, live.tags, live.size
+    while True:
+        for _ in range(2):
+            offset, rest = pop_lane(mask)
+            live_sources[size], tags[size] = sources[first + offset if mask else 0], tag
+            size, mask = size + (mask != 0), rest
+        if not mask:
+            live.size = size
+            return
+
+
+@kernel
+def add_tossed(graph: Graph, world: int, node: int, tag: int, live: LiveEdges) -> None:
+    """Independent cascade: each edge into `node` is live on its own coin."""
     sources = column(graph.incoming, node, NEIGHBOUR)
-    if not sketches.linear_threshold:
-        keys, thresholds = column(graph.incoming, node, COIN_KEY), column(graph.incoming, node, THRESHOLD)
-        for start in range(0, len(sources), LANES):
-            live = live_lanes(world, keys, thresholds, start)
-            while live:
-                offset, live = pop_lane(live)
-                push(scratch, sources[start + offset])
-    elif len(sources):
-        source = chosen_source(graph, world, node)
-        if source != NONE:
-            push(scratch, source)
-    return contents(scratch)
+    keys, thresholds = column(graph.incoming, node, COIN_KEY), column(graph.incoming, node, THRESHOLD)
+    _make_room(live, len(sources) + 1)
+    for first in range(0, len(sources), _MASK_BITS):
+        mask = 0
+        for start in range(first, min(first + _MASK_BITS, len(sources)), LANES):
+            mask |= live_lanes(world, keys, thresholds, start) << (start - first)
+        _add_masked(sources, first, mask, tag, live)
 
 
 @kernel
-def search(sketches: Sketches, world: int, found: NodeSet, start: int, scratch: Stack) -> None:
-    """Add to `found` all that reaches the nodes that it has from position `start` on."""
-    while start < found.size:
-        for source in live_sources(sketches, world, found.nodes[start], scratch):
-            add(found, source)
-        start += 1
-
-
-@kernel
-def store(sketches: Sketches, sketch: int, found: NodeSet, start: int) -> None:
-    """Make `found`, whose first node is the target, the sketch. Positions below `start` are in place already."""
-    resize(sketches.members, sketch, found.size - 1)
-    stored, nodes = members_of(sketches, sketch)[start - 1 :], members(found)[start:]
-    for place in range(len(nodes)):
-        stored[place] = nodes[place]
-
-
-@kernel
-def sample(sketches: Sketches, sketch: int, found: NodeSet, scratch: Stack) -> None:
-    """Draw a sketch from scratch into `found`, and store it. It is not indexed yet."""
-    record = sketches.table[sketch]
-    reset(found, sketches.graph.node_slots)
-    add(found, record.target)
-    search(sketches, record.key, found, 0, scratch)
-    store(sketches, sketch, found, 1)
+def tossed_sources(graph: Graph, world: int, node: int, scratch: LiveEdges) -> Ints:
+    scratch.size = 0
+    add_tossed(graph, world, node, NONE, scratch)
+    return scratch.sources[: scratch.size]
