@@ -22,7 +22,7 @@ def objective(reference, naive):
         return naive.spread, 1
     if settings.method == "celf":
         return simulated_activations(reference), settings.samples
-    drawn = list(sketches(reference, settings.samples))
+    drawn = [sketch for _, sketch in sketches(reference, settings.samples)]
     return lambda seeds: sum(not sketch.isdisjoint(seeds) for sketch in drawn), settings.samples
 
 
