@@ -9,7 +9,7 @@ import statistics
 import jq
 
 from benchmarks.measuring import seconds
-from benchmarks.pipeline import record_batches, run_worker, running_servers
+from benchmarks.pipeline import record_batches, running_servers, time_worker
 from nfamily.records.programs import preset_text
 from nfamily.records.topics import TopicDecoder
 
@@ -47,7 +47,9 @@ def bluesky_preset(count=100_000, rounds=3):
         for batch in record_batches(records, _RECORDS_A_BATCH):
             servers.produce("bluesky", 0, batch)
         options = ("--preset", "bluesky", "--weights", "auto")
-        yield row("Kafka to Redis, --window 1h --slide 60s", lambda: run_worker(servers, "bluesky", count, *options)[0])
+        yield row(
+            "Kafka to Redis, --window 1h --slide 60s", lambda: time_worker(servers, "bluesky", count, *options)[0]
+        )
 
 
 def _messages(count):

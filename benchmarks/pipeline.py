@@ -138,7 +138,7 @@ def _throughput(servers, events, rounds):
     _confluent_seconds(servers, topic, count)  # Warms the broker.
     turns = []
     for _ in range(rounds):
-        ours, result = run_worker(servers, topic, count)
+        ours, result = time_worker(servers, topic, count)
         _check_against_replay(result, events)
         turns.append((ours, _kafka_python_seconds(servers, topic, count), _confluent_seconds(servers, topic, count)))
     ours, kafka_python, confluent = np.array(turns).T
@@ -187,7 +187,7 @@ def _kafka_python_seconds(servers, topic, count):
         return time.perf_counter() - started
 
 
-def run_worker(servers, topic, count, *options):
+def time_worker(servers, topic, count, *options):
     """The seconds from taking the lease, with nothing read yet, to the result that holds the last event; and that."""
     graph, client = uuid4().hex, servers.valkey.client()
     keys = Keys(graph)
