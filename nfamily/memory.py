@@ -10,8 +10,11 @@ from nfamily.settings import Settings
 
 SMALLEST_BUDGET = 4 * 2**20
 # The rest of the process, which the limit has to cover too. An estimate and not a reading, so that replicas agree.
-BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 400, 110
-_AGES_PER_NODE, _AGES_PER_EDGE = 40, 32  # what `auto` weights add under a window
+# The figures are fitted to peaks while loading in parts, with a p given for each edge and a snapshot taken at the end.
+BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 460, 82
+_WINDOW_PER_EDGE = 48  # with one occurrence each
+_ACTIVITY_PER_NODE, _ACTIVITY_PER_EDGE = 24, 16  # under `auto` weights or a half-life
+_PERIODS_PER_NODE, _PERIODS_PER_EDGE = 16, 30  # under `auto` weights in a window
 
 
 def memory_limit(max_memory: int | None) -> float:
@@ -39,8 +42,11 @@ def container_limit(groups: Path = Path("/proc/self/cgroup"), mount: Path = Path
 def spare_bytes(limit: float, settings: Settings, nodes: int, edges: int) -> float:
     """What `limit` leaves beside the program and its graph."""
     spare = limit - BASE_BYTES - BYTES_PER_NODE * nodes - BYTES_PER_EDGE * edges
-    if settings.window and settings.weights == "auto":
-        spare -= _AGES_PER_NODE * nodes + _AGES_PER_EDGE * edges
+    is_auto = settings.weights == "auto"
+    if is_auto or settings.half_life:
+        spare -= _ACTIVITY_PER_NODE * nodes + _ACTIVITY_PER_EDGE * edges
+    if settings.window:
+        spare -= _WINDOW_PER_EDGE * edges + is_auto * (_PERIODS_PER_NODE * nodes + _PERIODS_PER_EDGE * edges)
     return max(spare, SMALLEST_BUDGET)
 
 

@@ -57,21 +57,27 @@ class Reporter:
 
     def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Bring the influencers up to date. Returns who entered and who left."""
-        seeds, before = method.seeds, self._names
-        if self._staging.profiles.has_new_labels:
-            self._staging.profiles.has_new_labels, self._influencers = False, ()
-        reordered = seeds != self._seeds
-        if reordered:
-            self._seeds = list(seeds)
-            self._names = {seed: before.get(seed) or self._staging.ids.name(seed) for seed in seeds}
-        if reordered or len(seeds) != len(self._influencers):
+        seeds, profiles = method.seeds, self._staging.profiles
+        if profiles.has_new_labels:
+            profiles.has_new_labels, self._influencers = False, ()
+        if seeds != self._seeds:
+            moves = self._follow_names(seeds)
+            self._influencers = self._revised(method, range(len(seeds)))
+            return moves
+        if len(seeds) != len(self._influencers):
             self._influencers = self._revised(method, range(len(seeds)))
         elif method.changed:
             self._influencers = self._revised(method, method.changed)
-        if not reordered:
+        return (), ()
+
+    def _follow_names(self, seeds: list[int]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        names, old_seeds, staying = self._names, self._seeds, set(seeds)
+        self._seeds = list(seeds)
+        if names.keys() == staying:
             return (), ()
-        entered = tuple(name for seed, name in self._names.items() if seed not in before)
-        return entered, tuple(name for seed, name in before.items() if seed not in self._names)
+        entered = {seed: self._staging.ids.name(seed) for seed in seeds if seed not in names}
+        names.update(entered)
+        return tuple(entered.values()), tuple(names.pop(seed) for seed in old_seeds if seed not in staying)
 
     def _revised(self, method: Method, ranks: Iterable[int]) -> tuple[Influencer, ...]:
         seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._names

@@ -15,7 +15,7 @@ from nfamily.batches import NO_TIME
 from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
 from nfamily.compiled.optional import value_at
 from nfamily.errors import InputError
-from nfamily.graph.adjacency import Graph, edge_of
+from nfamily.graph.adjacency import Graph, count_occurrences, edge_of
 from nfamily.graph.export import list_graph
 from nfamily.graph.updates import add_edge, add_node
 from nfamily.settings import Settings
@@ -140,7 +140,7 @@ def _describe(graph: Graph, nodes: Ints, edges: Ints) -> tuple[Bools, Ints, Floa
         declared[place] = graph.nodes[nodes[place]].declared
     occurrences, given_p = np.empty(len(edges), np.int32), np.empty(len(edges), np.float64)
     for row in range(len(edges)):
-        occurrences[row], given_p[row] = graph.edges[edges[row]].occurrences, value_at(graph.given_p, edges[row])
+        occurrences[row], given_p[row] = count_occurrences(graph, edges[row]), value_at(graph.given_p, edges[row])
     return declared, occurrences, given_p
 
 

@@ -16,6 +16,7 @@ from nfamily.graph.export import freeze
 from nfamily.graph.frozen import FrozenGraph
 from nfamily.id_lists import checked_id
 from nfamily.inputs import Events, Ids, checked_count, checked_events, checked_ids, checked_instant, checked_plan
+from nfamily.memory import return_freed_memory
 from nfamily.methods import method_for
 from nfamily.models.method import Infection
 from nfamily.notices import Lateness, NoticeLog
@@ -31,6 +32,7 @@ from nfamily.windows.staging import Staging
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
+_MOST_ROWS_KEPT = 1 << 20  # The memory of more changes than this is not kept for the next batch.
 _REPLAY_BATCH = 1000
 
 
@@ -132,6 +134,9 @@ class Tracker:
             result = self._from_scratch(self._level_to_keep())
         else:
             result = self._choose_seeds(self._method.update)
+            if self._changes.rows > _MOST_ROWS_KEPT:
+                self._changes.free_rows()
+                return_freed_memory()
         if result.notices and self.notice_log:
             self.notice_log.note(result.notices)
         return result

@@ -162,3 +162,15 @@ def freed_if_large(array: Array) -> Array:
     free(address_of(array))
     empty: Array = _view_like(array, 0, 0)
     return empty
+
+
+@kernel
+def scratch(array: Array, length: int) -> Array:
+    """Like `grown`, but the items hold anything. Room that is never written takes no memory."""
+    if length <= len(array):
+        return array
+    length *= 2
+    address = reallocate(0, length * array.itemsize)
+    free(address_of(array))
+    renewed: Array = _view_like(array, address, length)
+    return renewed

@@ -51,7 +51,8 @@ NODE = np.dtype(
     align=True,
 )
 
-EDGE = np.dtype([("in_row", np.int32), ("occurrences", np.int32)])
+EDGE = np.dtype([("in_row", np.int32), ("occurrences", np.uint8)])
+MANY = 255  # With this in its record, an edge's occurrences are in `many_occurrences`.
 
 # Columns of both `incoming` and `outgoing`; then those of `incoming` alone, which is all that a sketch reads.
 NEIGHBOUR, EDGE_ID, COIN_KEY, THRESHOLD = range(4)
@@ -75,6 +76,7 @@ class Graph(Struct):
     # By edge. Many graphs never need these, so each is empty, or ends early, until an edge does.
     given_p: Floats  # NaN if no event gave one
     settled_p: Floats  # NaN for 1 / in-degree, so that a neighbour's arrival need not rewrite it
+    many_occurrences: Ints
     generations: Ints  # rises each time the edge ends, which outdates its occurrences in the window
     out_rows: Ints  # where it was last seen in its source's list
     incoming: Lists
@@ -111,6 +113,13 @@ def edge_into(graph: Graph, node: int, row: int) -> Edge:
 @kernel
 def edge_out_of(graph: Graph, node: int, row: int) -> Edge:
     return edge_of(node, column(graph.outgoing, node, NEIGHBOUR)[row], edges_out_of(graph, node)[row])
+
+
+@kernel
+def count_occurrences(graph: Graph, edge: int) -> int:
+    """In the staged graph; 0 for NONE."""
+    count: int = 0 if edge == NONE else graph.edges[edge].occurrences
+    return count if count < MANY else int(graph.many_occurrences[edge])
 
 
 @kernel

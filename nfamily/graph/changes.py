@@ -5,10 +5,12 @@
 
 import math
 
-from nfamily.compiled import Ints, Struct, grown, kernel, struct
+import numpy as np
+
+from nfamily.compiled import Ints, Struct, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import column, prefetch_end, prefetch_head, size_of
-from nfamily.compiled.memory import copy_items, prefetch_item
+from nfamily.compiled.memory import copy_items, prefetch_item, scratch
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.graph.adjacency import (
     COIN_KEY,
@@ -56,6 +58,10 @@ class Changes(Struct):
     # Filled by `settle`:
     count: int  # edges that came, went or changed their own p; nodes that did so without an edge, or in eligibility
     unused: Stack  # node numbers that are free again
+
+    def free_rows(self) -> None:
+        self.edge = self.source = self.coin_key = self.before = self.after = np.empty(0, np.int32)
+        self.rows = self.targets.size = 0
 
 
 @kernel
@@ -106,9 +112,17 @@ def _write_staged_thresholds(graph: Graph, node: int, thresholds: Ints) -> None:
 
 @kernel
 def _make_room(changes: Changes, rows: int) -> None:
-    changes.edge, changes.source = grown(changes.edge, rows, 0), grown(changes.source, rows, 0)
-    changes.coin_key, changes.before = grown(changes.coin_key, rows, 0), grown(changes.before, rows, 0)
-    changes.after = grown(changes.after, rows, 0)
+    changes.edge, changes.source = scratch(changes.edge, rows), scratch(changes.source, rows)
+    changes.coin_key, changes.before = scratch(changes.coin_key, rows), scratch(changes.before, rows)
+    changes.after = scratch(changes.after, rows)
+
+
+@kernel
+def _most_rows(graph: Graph) -> int:
+    rows = graph.touched_edges
+    for node in contents(graph.touched_nodes):
+        rows += _reweighs(graph, node) * graph.nodes[node].settled_in_degree
+    return rows
 
 
 @kernel
@@ -137,8 +151,6 @@ def _collect_touched_edges_into(graph: Graph, changes: Changes, node: int) -> No
 @kernel
 def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
     start = changes.rows
-    if start + size_of(graph.incoming, node) > len(changes.after):
-        _make_room(changes, start + size_of(graph.incoming, node))
     if _reweighs(graph, node):
         _collect_all_edges_into(graph, changes, node)
     else:
@@ -156,6 +168,7 @@ def collect_changes(graph: Graph, changes: Changes) -> None:
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
     changes.enlisted.size = changes.retired.size = 0
     push(changes.bounds, 0)
+    _make_room(changes, _most_rows(graph))
     touched = contents(graph.touched_nodes)
     for place, node in enumerate(touched):
         _prefetch(graph, touched, place)

@@ -48,6 +48,6 @@ def _count(source: Ints, target: Ints, is_added: Bools, outgoing: Ints, incoming
 
 @kernel
 def _reserve(graph: Graph, outgoing: Ints, incoming: Ints) -> None:
-    for node in range(len(outgoing)):
-        for lists, count in ((graph.outgoing, outgoing[node]), (graph.incoming, incoming[node])):
+    for lists, counts in ((graph.outgoing, outgoing), (graph.incoming, incoming)):
+        for node, count in enumerate(counts):
             reserve(lists, node, size_of(lists, node) + count + count // 64)  # A hub is the first to grow again.

@@ -2,13 +2,15 @@
 
 import math
 
-from nfamily.compiled import NONE, kernel
+from nfamily.compiled import NONE, grown, kernel
 from nfamily.compiled.lists import size_of
 from nfamily.compiled.optional import with_value
 from nfamily.graph.activity import forget_occurrences
 from nfamily.graph.adjacency import (
+    MANY,
     Edge,
     Graph,
+    count_occurrences,
     edge_into,
     edge_out_of,
     find_edge,
@@ -46,18 +48,16 @@ def set_occurrences(graph: Graph, edge: Edge, occurrences: int) -> None:
     degree_change = int(occurrences > 0) - int(record.occurrences > 0)
     graph.nodes[edge.target].in_degree += degree_change
     graph.nodes[edge.source].out_degree += degree_change
-    record.occurrences = min(occurrences, 2**31 - 1)
+    record.occurrences = min(occurrences, MANY)
+    if occurrences >= MANY:
+        graph.many_occurrences = grown(graph.many_occurrences, edge.number + 1, 0)
+        graph.many_occurrences[edge.number] = min(occurrences, 2**31 - 1)
     if occurrences == 0:
         graph.given_p = with_value(graph.given_p, edge.number, math.nan)
         if edge.number < len(graph.generations):
             graph.generations[edge.number] += 1
         if graph.activity.decays:
             forget_occurrences(graph.activity, edge.number, edge.source)
-
-
-@kernel
-def _occurrences(graph: Graph, edge: Edge) -> int:
-    return 0 if edge.number == NONE else int(graph.edges[edge.number].occurrences)
 
 
 @kernel
@@ -73,7 +73,7 @@ def add_edge(graph: Graph, source: int, target: int, p: float, occurrences: int)
     edge = find_edge(graph, source, target)
     if edge.number == NONE:
         edge = link_edge(graph, source, target)
-    set_occurrences(graph, edge, _occurrences(graph, edge) + occurrences)
+    set_occurrences(graph, edge, count_occurrences(graph, edge.number) + occurrences)
     _give_p(graph, edge, p)
     return edge
 
@@ -81,16 +81,16 @@ def add_edge(graph: Graph, source: int, target: int, p: float, occurrences: int)
 @kernel
 def update_edge(graph: Graph, source: int, target: int, p: float) -> bool:
     edge = find_edge(graph, source, target)
-    if not _occurrences(graph, edge):
+    if not count_occurrences(graph, edge.number):
         return False
-    set_occurrences(graph, edge, _occurrences(graph, edge))
+    set_occurrences(graph, edge, count_occurrences(graph, edge.number))
     _give_p(graph, edge, p)
     return True
 
 
 @kernel
 def _end_edge(graph: Graph, edge: Edge) -> bool:
-    if not _occurrences(graph, edge):
+    if not count_occurrences(graph, edge.number):
         return False
     set_occurrences(graph, edge, 0)
     return True

@@ -5,7 +5,7 @@ import math
 from nfamily.compiled import kernel
 from nfamily.compiled.optional import value_at
 from nfamily.graph.activity import FRESH
-from nfamily.graph.adjacency import Edge, Graph, edge_key
+from nfamily.graph.adjacency import Edge, Graph, count_occurrences, edge_key
 from nfamily.graph.coins import CERTAIN, fraction
 
 RULES = ("degree", "trivalency", "frequency", "uniform", "auto")
@@ -17,7 +17,9 @@ _THREE_VALUES = (0.1, 0.01, 0.001)
 @kernel
 def counted_occurrences(graph: Graph, edge: int) -> float:
     """An edge's occurrences; where they decay, each by its weight."""
-    count: float = graph.activity.edges[edge].weight / FRESH if graph.activity.decays else graph.edges[edge].occurrences
+    count: float = (
+        graph.activity.edges[edge].weight / FRESH if graph.activity.decays else count_occurrences(graph, edge)
+    )
     return count
 
 

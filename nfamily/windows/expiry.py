@@ -4,7 +4,16 @@ from typing import Annotated
 
 from nfamily.compiled import Records, Struct, grown, kernel, struct
 from nfamily.graph.activity import count_in_period, fit_activity, prefetch_activity
-from nfamily.graph.adjacency import Edge, Graph, edge_of, prefetch_edge, prefetch_row, touch_edge, touch_node
+from nfamily.graph.adjacency import (
+    Edge,
+    Graph,
+    count_occurrences,
+    edge_of,
+    prefetch_edge,
+    prefetch_row,
+    touch_edge,
+    touch_node,
+)
 from nfamily.graph.updates import set_occurrences
 from nfamily.windows.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
 from nfamily.windows.stages import STAGE
@@ -95,7 +104,7 @@ def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, old_end: in
         old = _stage_at(window, old_end - time)
         _count(window, graph, edge, old, -1)
     if time < window.end - window.length:
-        set_occurrences(graph, edge, graph.edges[edge.number].occurrences - 1)
+        set_occurrences(graph, edge, count_occurrences(graph, edge.number) - 1)
         return
     new = remember(window, graph, edge, time)
     if window.stages[new].weight != window.stages[old].weight:

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nfamily.batches import EventBatch
 from nfamily.compiled import Ints, for_kernels
@@ -22,7 +24,8 @@ from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, n
 from nfamily.windows.intake import Intake, stage_by_ids, stage_events
 from nfamily.windows.stages import life_stages
 
-_PIECE = 1 << 18
+_PIECE = 1 << 20
+_FEWEST_SORTED = 1 << 18
 
 
 class Staging:
@@ -76,9 +79,13 @@ class Staging:
                 room.expect(source, target, batch.op[rows] == ADD_EDGE)
             room.make()
         for rows, source, target in _numbered_pieces(batch, numbers):
-            time = for_kernels(self.clock.fill(batch.time[rows]) if self._windowed else batch.time[rows])
-            op, p, undirected = for_kernels(batch.op[rows]), for_kernels(batch.p[rows]), batch.undirected[rows]
-            stage_events(self.intake, op, source, target, p, time, for_kernels(undirected))
+            time = self.clock.fill(batch.time[rows]) if self._windowed else batch.time[rows]
+            op, undirected = batch.op[rows], batch.undirected[rows]
+            columns: list[Any] = [op, source, target, batch.p[rows], time, undirected]
+            if len(op) >= _FEWEST_SORTED and not self._windowed and op.max() < ADD_NODE and not undirected.any():
+                order = _roughly_by_source(source)
+                columns = [column[order] for column in columns]
+            stage_events(self.intake, *map(for_kernels, columns))
 
     def advance(self, instant: int) -> None:
         if self._windowed:
@@ -117,3 +124,9 @@ def _numbered_pieces(batch: EventBatch, numbers: Ints) -> Iterator[tuple[slice, 
     for start in range(0, len(batch), _PIECE):
         rows = slice(start, start + _PIECE)
         yield rows, numbers.take(batch.source[rows]), numbers.take(batch.target[rows])
+
+
+def _roughly_by_source(source: Ints) -> NDArray[np.intp]:
+    """An order that reads half of a large graph's memory in sequence. The events of one source keep theirs."""
+    dropped_bits = max(int(source.max()).bit_length() - 16, 0)
+    return np.argsort((source >> dropped_bits).astype(np.uint16), kind="stable")

@@ -1,5 +1,6 @@
 """The parts of the graph's storage that only large inputs reach, against plain Python."""
 
+import math
 import random
 from collections import Counter
 
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 
 from benchmarks.datasets import edge_list, heavy_tailed
-from nfamily import Tracker
+from nfamily import Event, Tracker
+from nfamily.batches import EventBatch
 from nfamily.graph import room
 from nfamily.windows import staging
+from tests.support.random_events import random_events
 
 
 def pairs(tracker):
@@ -75,3 +78,36 @@ def test_a_window_of_many_slides_expires_events_that_come_in_any_order():
         edges = [(source, target) for source, target, _ in tracker.edges()]
         counted = dict(zip(edges, snapshot.arrays["occurrences"], strict=True))
         assert counted == Counter((source, target) for source, target, _ in held)
+
+
+def test_an_edge_counts_hundreds_of_occurrences_up_and_down():
+    tracker = Tracker(window="300s", slide="1s", weights="frequency:100")
+    for second in range(600):
+        tracker.advance(1000 * second)
+        tracker.apply([{"source": "a", "target": "b", "time": second}] * (second < 300))
+        held = min(second + 1, 599 - second)
+        assert list(tracker.edges()) == [("a", "b", -math.expm1(-held / 100))] * (held > 0)
+
+
+def test_the_changes_of_a_large_batch_are_freed_and_the_next_batch_is_right(monkeypatch):
+    monkeypatch.setattr("nfamily.tracker._MOST_ROWS_KEPT", 500)
+    graph, tracker = heavy_tailed(500, 4000), Tracker(samples=2)
+    tracker.apply(graph[:3500])
+    tracker.apply(graph[3500:-1])
+    assert len(tracker._changes.after) == 0
+    assert tracker.apply(graph[-1:]).influencers == Tracker(samples=2).apply(graph).influencers
+
+
+@pytest.mark.parametrize(("ends", "undirected"), [("edge", False), ("edge", True), ("", False)])
+def test_taking_a_large_batch_by_source_changes_nothing(ends, undirected, monkeypatch):
+    events = [Event(**event) for event in random_events(0, nodes=30, count=2000)]
+    batch = EventBatch.from_events(event for event in events if event.op.endswith(ends))
+
+    def outcome():
+        tracker = Tracker(samples=2, undirected=undirected)
+        result = tracker.apply(batch)
+        return result.influencers, result.events, sorted(tracker.edges())
+
+    in_order = outcome()
+    monkeypatch.setattr(staging, "_FEWEST_SORTED", 1)
+    assert outcome() == in_order
