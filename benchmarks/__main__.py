@@ -8,10 +8,11 @@ from benchmarks import backtests, batches, bluesky, commands, many_graphs, pipel
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
+from benchmarks.supercritical import supercritical
 
 BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "updates": updates.single_updates,
-    "supercritical": updates.supercritical,
+    "supercritical": supercritical,
     "batches": batches.batch_sizes,
     "threads": batches.threads,
     "targets": targets.targets,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.datasets import distinct_edges, load
-from benchmarks.measuring import Row, in_fresh_process, peak_megabytes, rebuild_seconds, update_seconds, warm_up
+from benchmarks.measuring import Row, rebuild_seconds, update_seconds
 from benchmarks.scoring import score
 from benchmarks.workloads import WORKLOADS, sample
 from nfamily import Settings, Tracker
@@ -47,31 +47,6 @@ def _quality(tracker: Tracker, seeds: list[str]) -> Row:
     graph, finer = tracker.freeze(), Tracker.restore(tracker.snapshot(), settings)
     spread = score(graph, seeds).spread
     return {"spread": spread, "% of 4x samples": 100 * spread / score(graph, finer.result.seeds).spread}
-
-
-def supercritical(data: Path) -> Iterator[Row]:
-    """Epinions under trivalency weights, near the end of the workload, where its sketches are largest."""
-    for kind in ("node-add", "edge-remove"):
-        yield in_fresh_process(_supercritical, data, kind)
-
-
-def _supercritical(data: Path, kind: str) -> Row:
-    warm_up()
-    workload = sample(kind, distinct_edges(load("epinions", data)), 2000, 0.95 if kind == "node-add" else 0)
-    tracker = Tracker(weights="trivalency")
-    tracker.apply(workload.initial)
-    update = update_seconds(tracker, workload) * workload.edges / len(workload.updates)
-    seeds = tracker.result.seeds
-    rebuild = rebuild_seconds(tracker, 3)
-    return {
-        "workload": kind,
-        "samples": tracker.result.settings.samples,
-        "µs an update": update * 1e6,
-        "rebuild, ms": rebuild * 1e3,
-        "ratio": rebuild / update,
-        "peak MB": peak_megabytes(),
-        **_quality(tracker, seeds),
-    }
 
 
 def write_workloads(data: Path, folder: Path) -> None:
