@@ -152,5 +152,5 @@ class SketchMethod:
             self.changed = range(size)
             self.seeds, self.gains, self.errors = list(seeds[:size]), list(gains[:size]), list(errors[:size])
         self.doubt = bias + noise
-        self._measured = Measurement(self.samples, max(used / budget, self._search_load), covered, bias, noise)
+        self._measured = Measurement(self.samples, used / budget + self._search_load, covered, bias, noise)
         return self._measured

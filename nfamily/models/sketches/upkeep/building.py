@@ -19,7 +19,7 @@ from nfamily.models.sketches.upkeep.index import (
     members_of,
     open_sketches,
 )
-from nfamily.models.sketches.upkeep.sentinel import Sentinel, find_routes
+from nfamily.models.sketches.upkeep.sentinel import RouteSearch, Sentinel, find_routes
 from nfamily.models.sketches.upkeep.waves import LARGEST_WAVE, Wave, search, start_wave, store, take_place
 from nfamily.threads import in_parallel
 
@@ -66,11 +66,10 @@ def build_sketches(
     progress = Progress(int(limits.bytes - BYTES_PER_SKETCH * records) // BYTES_PER_ENTRY, limits.passed)
     if _is_past_a_limit(progress):
         return None
-    sketches = Sketches(graph=graph, linear_threshold=linear_threshold, level=level, block=math.ceil(level))
-    if sentinel != NONE:
-        sketches.sentinel = Sentinel(sentinel)
-        find_routes(graph, sketches.sentinel)
-    node_runs = _open_all(sketches, int(records))
+    sketches = Sketches(
+        graph=graph, linear_threshold=linear_threshold, level=level, block=math.ceil(level), sentinel=Sentinel(sentinel)
+    )
+    node_runs = _open_all(sketches, int(records), RouteSearch())
     count = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
     parts, held = [Part() for _ in range(count)], np.zeros((count, node_runs * RUN), np.int32)
     in_parallel(lambda part: _sample_part(sketches, parts[part], held[part], progress), count)
@@ -84,9 +83,11 @@ def build_sketches(
 
 
 @kernel
-def _open_all(sketches: Sketches, expected: int) -> int:
+def _open_all(sketches: Sketches, expected: int, scratch: RouteSearch) -> int:
     """Returns the number of runs of nodes."""
     graph = sketches.graph
+    if sketches.sentinel.node != NONE:
+        find_routes(graph, sketches.sentinel, scratch)
     sketches.table = grown(sketches.table, expected, NONE)
     make_runs(sketches.members, expected)
     node_runs = make_runs(sketches.holders, graph.node_slots)

@@ -22,7 +22,7 @@ from nfamily.graph.coins import CERTAIN, toss
 # The last edge of a node's route. Where there is none, it is dead in every world.
 # `inflow` is the sum of p into the node, kept here as a search reads it at the same time.
 ROUTE = np.dtype([("source", np.int32), ("coin_key", np.int32), ("threshold", np.int32), ("inflow", np.float32)])
-_WORTH_EXTENDING = 4  # times the mean chance
+_WORTH_HAVING = 1 / 3  # of the mean chance; a route's next edge is taken to be as likely as its last
 
 
 @struct
@@ -32,6 +32,12 @@ class Sentinel(Struct):
 
     def __init__(self, node: int = NONE) -> None:
         super().__init__(node=node)
+
+
+@struct
+class RouteSearch(Struct):
+    reached: NodeSet
+    chance: Floats  # by node: that its route is live
 
 
 @kernel
@@ -49,10 +55,6 @@ def _fit_routes(graph: Graph, sentinel: Sentinel) -> None:
         sentinel.routes[node].inflow = graph.nodes[node].inflow / CERTAIN if node < graph.node_slots else 0
 
 
-def find_routes(graph: Graph, sentinel: Sentinel) -> None:
-    _find_routes(graph, sentinel, NodeSet(), np.zeros(graph.node_slots))
-
-
 @kernel
 def _choose_route(graph: Graph, sentinel: Sentinel, node: int, chance: Floats) -> None:
     """Extend the route that gives `node` the best chance of a live one."""
@@ -67,15 +69,17 @@ def _choose_route(graph: Graph, sentinel: Sentinel, node: int, chance: Floats) -
 
 
 @kernel
-def _find_routes(graph: Graph, sentinel: Sentinel, reached: NodeSet, chance: Floats) -> None:
+def find_routes(graph: Graph, sentinel: Sentinel, scratch: RouteSearch) -> None:
     """Outwards from the sentinel, for as long as longer routes would end searches noticeably sooner."""
     _fit_routes(graph, sentinel)
+    reached, chance = scratch.reached, grown(scratch.chance, graph.node_slots, 0)
+    scratch.chance = chance
     reset(reached, graph.node_slots)
     add(reached, sentinel.node)
     chance[sentinel.node], mean_chance, done = 1, 0.0, 0  # The mean is for the source of a random edge.
     while done < reached.size:
         node = reached.nodes[done]
-        if chance[node] > _WORTH_EXTENDING * mean_chance:
+        if done == 0 or chance[node] * sentinel.routes[node].threshold / CERTAIN > _WORTH_HAVING * mean_chance:
             for target in column(graph.outgoing, node, NEIGHBOUR):
                 if not has(reached, target):
                     add(reached, target)

@@ -18,7 +18,7 @@ from nfamily.models.sketches.upkeep.sentinel import Sentinel, has_live_route
 
 LARGEST_WAVE = 1 << 18  # finds; the sketches of a larger one are searched one by one, in less memory
 _STEP = 64  # finds
-_HUB_INFLOW = 2.5  # live edges into a node, on average
+_HUB_INFLOW = 4.0  # live edges into a node, on average
 
 PLACE = np.dtype([("sketch", np.int32), ("world", np.int32), ("size", np.int32), ("stored", np.int32)])
 
@@ -61,6 +61,11 @@ def start_wave(sketches: Sketches, wave: Wave) -> None:
 @kernel
 def is_seen(wave: Wave, node: int, place: int) -> bool:
     return bool(wave.seen[node] >> place & 1)
+
+
+@kernel
+def _has_stopped(wave: Wave, place: int) -> bool:
+    return bool(wave.stopped >> place & 1)
 
 
 @kernel
@@ -119,14 +124,20 @@ def _dive(sketches: Sketches, wave: Wave, index: int) -> None:
 
 
 @kernel
-def _seek_sentinel(sketches: Sketches, wave: Wave, index: int) -> None:
-    sentinel, node, place = sketches.sentinel, wave.finds[index].node, wave.finds[index].place
-    if wave.stopped >> place & 1:
-        return
-    if has_live_route(sentinel, wave.places[place].world, node):
-        _stop(wave, index, sentinel)
-    elif sentinel.routes[node].inflow > _HUB_INFLOW:
-        _dive(sketches, wave, index)
+def _try_routes(sketches: Sketches, wave: Wave, first: int) -> None:
+    """Stop each sketch in which a find from `first` on has a live route."""
+    for index in range(first, wave.size):
+        node, place = wave.finds[index].node, wave.finds[index].place
+        if not _has_stopped(wave, place) and has_live_route(sketches.sentinel, wave.places[place].world, node):
+            _stop(wave, index, sketches.sentinel)
+
+
+@kernel
+def _dive_from_hubs(sketches: Sketches, wave: Wave, first: int, end: int) -> None:
+    for index in range(first, end):
+        find = wave.finds[index]
+        if not _has_stopped(wave, find.place) and sketches.sentinel.routes[find.node].inflow > _HUB_INFLOW:
+            _dive(sketches, wave, index)
 
 
 @kernel
@@ -137,7 +148,7 @@ def expand(sketches: Sketches, wave: Wave, index: int) -> None:
         wave.is_too_large = True
     elif sketches.linear_threshold:
         add_choice(sketches.graph, wave.places[place].world, node, index, wave.arriving)
-    elif not wave.stopped >> place & 1:
+    elif not _has_stopped(wave, place):
         add_tossed(sketches.graph, wave.places[place].world, node, index, wave.arriving)
 
 
@@ -161,7 +172,7 @@ def _keep_only_paths(wave: Wave) -> None:
     """Of the stopped sketches. A route may cross the search's own path, and such a node is kept once."""
     finds = wave.finds[: wave.size]
     for find in finds:
-        if wave.stopped >> find.place & 1 and find.is_member:
+        if _has_stopped(wave, find.place) and find.is_member:
             wave.seen[find.node] &= ~(1 << find.place)
             find.is_member = False
             wave.passed += 1
@@ -176,19 +187,21 @@ def _keep_only_paths(wave: Wave) -> None:
 @kernel
 def search(sketches: Sketches, wave: Wave, done: int) -> bool:
     """Go on from what is arriving, and from the finds after the first `done`. False if the wave grows too large."""
+    tried = done
     _note_arrivals(sketches, wave)
     while done < wave.size and not wave.is_too_large:
-        step = range(done, min(done + _STEP, wave.size))
+        end = min(done + _STEP, wave.size)
         if sketches.sentinel.node != NONE:
-            for index in step:
-                _seek_sentinel(sketches, wave, index)
-        for index in step:
-            for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
-                prefetch_rows(sketches.graph.incoming, wave.finds[index].node, which)
-        for index in step:
+            _try_routes(sketches, wave, tried)
+            _dive_from_hubs(sketches, wave, done, end)
+        for find in wave.finds[done:end]:
+            if not _has_stopped(wave, find.place):
+                for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
+                    prefetch_rows(sketches.graph.incoming, find.node, which)
+        for index in range(done, end):
             expand(sketches, wave, index)
+        done, tried = end, wave.size
         _note_arrivals(sketches, wave)
-        done += len(step)
     if wave.is_too_large:
         return False
     if wave.stopped:
