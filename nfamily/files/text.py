@@ -9,7 +9,7 @@ from nfamily.errors import InputError, quoted
 
 log = logging.getLogger("nfamily")
 
-CHUNK_BYTES = 16 << 20
+CHUNK_BYTES = 2 << 20  # While it is checked, a chunk of short rows takes twenty times its size.
 # Stands for a byte that could not be decoded. JSON forbids it, so it is never part of a sound record.
 UNDECODED = "\x1a"
 
