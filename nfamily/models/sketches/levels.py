@@ -23,7 +23,7 @@ class Measurement(NamedTuple):
     """What the sketches of one level showed. `bias` and `noise` are shares of the spread."""
 
     level: float
-    load: float  # their bytes, as a share of the budget, plus the nodes that their searches passed, as a share of the most
+    load: float  # the share of `most_bytes` or the budget that they take, plus that of `most_passed`
     covered: float
     bias: float  # from choosing those that were lucky; it falls with the level
     noise: float  # two standard errors; it falls with the level's root
