@@ -45,7 +45,8 @@ def choose_seeds(build: Build) -> Reading:
     coverages = np.zeros(max(sketches.graph.node_slots, k), np.int32)
     _list_coverages(sketches, coverages)
     at_least = np.bincount(coverages)[::-1].cumsum()[::-1]  # Most are equal, which makes `partition` slow.
-    return _choose_seeds(build, int(np.flatnonzero(at_least >= k)[-1]) * 3 // 4)
+    floor = int(np.flatnonzero(at_least >= k)[-1]) * 3 // 4
+    return _choose_seeds(build, max(floor, 1))  # At 0, every node would be a contender.
 
 
 @kernel
