@@ -150,6 +150,8 @@ class Replica:
         self._checkpointer.write(
             Checkpoint(self.bookmark, version, self.tracker.snapshot(), time, self._decoding, seen)
         )
+        if stopping:  # The log is trimmed next, and only behind what is written. A standby must not wait long.
+            self._checkpointer.wait(1)
 
     def acknowledge(self) -> None:
         """Tell the log what has been read, and what no checkpoint needs any more."""

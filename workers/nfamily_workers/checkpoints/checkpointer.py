@@ -2,7 +2,7 @@
 
 import logging
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 
 from nfamily_workers.checkpoints.file import Checkpoint
@@ -52,8 +52,13 @@ class Checkpointer:
     def write(self, checkpoint: Checkpoint) -> None:
         self._writing = self._thread.submit(copy_context().run, self._save, checkpoint)  # For the log's label.
 
+    def wait(self, seconds: float) -> None:
+        """For a write that is under way."""
+        if self._writing is not None:
+            wait([self._writing], seconds)
+
     def close(self) -> None:
-        """Wait for a write that is under way."""
+        """Waits for it however long it takes."""
         self._thread.shutdown()
 
     def _save(self, checkpoint: Checkpoint) -> None:
