@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from nfamily import Event, Settings, Tracker
 from nfamily.batches import EventBatch
+from nfamily.models.sketches.upkeep.waves import LARGEST_WAVE
 from tests.support.random_events import AGING, any_event, random_events, ranking, with_times
 from tests.support.reference_graph import ReferenceGraph
 from tests.support.reference_sketches import greedy
@@ -172,6 +173,36 @@ def test_any_number_of_threads_gives_the_same_answer(model):
     graph = EventBatch.from_events(Event(**event) for event in random_events(1, nodes=3000, count=9000))
     one, *others = (ranking(Tracker(model=model, samples=4, threads=threads).apply(graph)) for threads in (1, 2, 5))
     assert others == [one, one]
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize("threads", [2, 3])
+def test_threads_that_share_a_batch_mend_the_sketches_of_a_rebuild(model, threads):
+    settings = Settings(model=model, samples=16, threads=threads)
+    tracker, events = Tracker(settings), list(random_events(3, nodes=3000, count=9000))
+    for result in islice(tracker.replay(events, batch=50, initial=8800), 1, None):
+        fresh = Tracker.restore(tracker.snapshot(), settings)
+        assert result.update.region < result.nodes
+        assert all(mender.flips.sketches.size for mender in tracker._method._menders)
+        assert (result.influencers, holders(tracker)) == (fresh.result.influencers, holders(fresh))
+
+
+def test_sketches_that_outgrow_their_wave_are_mended_one_by_one():
+    settings = Settings(k=3, samples=64, weights="uniform:1", threads=1)
+    tracker = Tracker(settings)
+    sink = [{"source": fan, "target": "sink"} for fan in range(5000)]
+    tracker.apply(
+        [
+            *sink,
+            *({"op": "add_node", "node": f"alone{node}"} for node in range(3000)),
+            {"source": "a", "target": "b", "p": 0},
+        ]
+    )
+    result = tracker.apply({"source": "sink", "target": "a"})
+    assert result.update.region < result.nodes
+    assert holders(tracker) == holders(Tracker.restore(tracker.snapshot(), settings))
+    assert holders(tracker)["0"] == 2 * 64
+    assert 64 * len(sink) > LARGEST_WAVE
 
 
 def test_flips_at_a_hub_are_found_without_tossing_its_coins():

@@ -10,6 +10,12 @@ from nfamily.models.sketches.selection.following import follow_dropped, follow_m
 from nfamily.models.sketches.selection.greedy import evict, review_region
 from nfamily.models.sketches.selection.ranking import Ranking, dismiss, fit_rows, slot_of
 from nfamily.models.sketches.upkeep.costs import is_worth_sharing, rebuild_cost, refresh_cost
+from nfamily.models.sketches.upkeep.differences import (
+    BYTES_PER_DIFFERENCE,
+    Differences,
+    clear_differences,
+    update_index,
+)
 from nfamily.models.sketches.upkeep.flips import find_flips
 from nfamily.models.sketches.upkeep.index import (
     BYTES_PER_ENTRY,
@@ -22,7 +28,7 @@ from nfamily.models.sketches.upkeep.index import (
     own_sketches,
     sketch_bytes,
 )
-from nfamily.models.sketches.upkeep.mending import BYTES_PER_DIFFERENCE, Mender, clear_differences, mend, update_index
+from nfamily.models.sketches.upkeep.mending import Mender, mend
 from nfamily.models.sketches.upkeep.sentinel import follow_routes
 from nfamily.threads import in_parallel
 
@@ -65,11 +71,10 @@ def _mend_part(refresh: Refresh, mender: Mender, part: int, parts: int) -> bool:
 
 
 @kernel
-def _follow_mender(ranking: Ranking, mender: Mender) -> None:
-    ranking.sketches.entries += mender.gained.nodes.size - mender.lost.nodes.size
-    follow_mended(ranking, mender.lost, mender.gained)
-    clear_differences(mender.lost)
-    clear_differences(mender.gained)
+def _follow(ranking: Ranking, differences: Differences) -> None:
+    ranking.sketches.entries += differences.gained.nodes.size - differences.lost.nodes.size
+    follow_mended(ranking, differences)
+    clear_differences(differences)
 
 
 @kernel
@@ -118,8 +123,8 @@ def refresh_sketches(refresh: Refresh, most_bytes: int) -> int:
         return TO_SHARE
     if not _mend_part(refresh, refresh.mender, 0, 1):
         return OVERGROWN
-    update_index(sketches, refresh.mender, 0, 1)
-    _follow_mender(ranking, refresh.mender)
+    update_index(sketches, refresh.mender.differences, 0, 1)
+    _follow(ranking, refresh.mender.differences)
     return _finish(refresh, most_bytes)
 
 
@@ -128,7 +133,8 @@ def share_refresh(refresh: Refresh, menders: list[Mender], most_bytes: int) -> i
     ranking, parts = refresh.ranking, len(menders)
     if not all(in_parallel(lambda part: _mend_part(refresh, menders[part], part, parts), parts)):
         return OVERGROWN
-    in_parallel(lambda part: [update_index(ranking.sketches, mender, part, parts) for mender in menders], parts)
-    for mender in menders:
-        _follow_mender(ranking, mender)
+    found = [mender.differences for mender in menders]
+    in_parallel(lambda part: [update_index(ranking.sketches, differences, part, parts) for differences in found], parts)
+    for differences in found:
+        _follow(ranking, differences)
     return _finish(refresh, most_bytes)

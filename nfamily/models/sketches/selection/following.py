@@ -4,20 +4,20 @@ from nfamily.compiled import kernel
 from nfamily.compiled.collections import contents
 from nfamily.models.sketches.selection.coverage import credits_target
 from nfamily.models.sketches.selection.ranking import Ranking, find_owner, hand_over, set_owner, slot_of, tally
+from nfamily.models.sketches.upkeep.differences import Differences, Entries
 from nfamily.models.sketches.upkeep.index import UNCOVERED, members_of
-from nfamily.models.sketches.upkeep.mending import Differences
 
 
 @kernel
-def _tally_all(ranking: Ranking, differences: Differences, step: int) -> None:
-    for entry, node in enumerate(contents(differences.nodes)):
-        tally(ranking, node, ranking.sketches.table[differences.sketches.values[entry]].owner, step)
+def _tally_all(ranking: Ranking, entries: Entries, step: int) -> None:
+    for entry, node in enumerate(contents(entries.nodes)):
+        tally(ranking, node, ranking.sketches.table[entries.sketches.values[entry]].owner, step)
 
 
 @kernel
-def follow_mended(ranking: Ranking, lost: Differences, gained: Differences) -> None:
+def follow_mended(ranking: Ranking, differences: Differences) -> None:
     """First the counts, under the old owners. Then a sketch that has lost or gained a seed may change hands."""
-    table = ranking.sketches.table
+    table, lost, gained = ranking.sketches.table, differences.lost, differences.gained
     _tally_all(ranking, lost, -1)
     _tally_all(ranking, gained, +1)
     for entry, node in enumerate(contents(lost.nodes)):

@@ -5,12 +5,12 @@ The unit is what a rebuild spends on one node of one sketch. `python -m benchmar
 
 from nfamily.compiled import kernel
 from nfamily.compiled.collections import contents
-from nfamily.compiled.lists import size_of
+from nfamily.compiled.lists import items, size_of
 from nfamily.graph.changes import Changes, rows_of
-from nfamily.graph.coins import CERTAIN
+from nfamily.graph.coins import CERTAIN, mix
 from nfamily.graph.weights import DEGREE
 from nfamily.models.sketches.upkeep.hubs import band_tosses, plain_tosses
-from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, members_of, own_sketches
+from nfamily.models.sketches.upkeep.index import Sketches, holder_count, members_of, own_sketches
 
 _REBUILD_OVERHEAD = 20_000
 _WAKING_THREADS = 10_000
@@ -59,6 +59,15 @@ def is_worth_sharing(cost: float) -> bool:
 
 
 @kernel
+def _some_holder(sketches: Sketches, node: int) -> int:
+    """As good as random, but not by its place in the list, which depends on how the threads happened to run."""
+    others, mask, least = items(sketches.holders, node), mix(node, 0) & 0x7FFFFFFF, 2**31
+    for row in range(len(others)):
+        least = min(least, others[row] ^ mask)
+    return least ^ mask if len(others) > sketches.own[node].count else own_sketches(sketches, node)[0]
+
+
+@kernel
 def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: float) -> float:
     """A coin flips as often as its p has moved, and one sketch that holds the target stands for all."""
     target, rows = changes.targets.values[group], rows_of(changes, group)
@@ -73,7 +82,7 @@ def _cost_of_edges_into(sketches: Sketches, changes: Changes, group: int, scan: 
         flips += _CHOICE_MADE_AGAIN
     else:
         tosses = min(tosses, band_tosses(before, after, held))
-    size = len(members_of(sketches, holder(sketches, target, held // 2)))
+    size = len(members_of(sketches, _some_holder(sketches, target)))
     flip = _FLIP + scan + _SEARCHED_MEMBER * min(size, _MOST_SEARCHED) + _READ_MEMBER * size
     cost: float = _TOSS * tosses + held * flips * flip
     return cost

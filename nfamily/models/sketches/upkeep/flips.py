@@ -6,7 +6,7 @@ from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import toss
 from nfamily.models.sketches.upkeep.hubs import Hub, band_tosses, index_hub, plain_tosses, rows_in_band
-from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, prefetch_holders
+from nfamily.models.sketches.upkeep.index import Sketches, holder, holder_count, part_of, prefetch_holders
 
 
 @struct
@@ -35,12 +35,6 @@ def _note(flips: Flips, sketches: Sketches, sketch: int, source: int, target: in
     push(flips.source, source)
     push(flips.target, target)
     push(flips.turned_live, turned_live)
-
-
-@kernel
-def part_of(number: int, parts: int) -> int:
-    """Which thread has a sketch, or a node. Neighbours go together, as they share their cache lines."""
-    return ((number >> 6) * 0x9E37 & 0xFFFF) * parts >> 16
 
 
 @kernel

@@ -85,6 +85,12 @@ def fit_nodes(sketches: Sketches) -> None:
 
 
 @kernel
+def part_of(number: int, parts: int) -> int:
+    """Which thread has a sketch, or a node. Neighbours go together, as they share their cache lines."""
+    return ((number >> 6) * 0x9E37 & 0xFFFF) * parts >> 16
+
+
+@kernel
 def holder_count(sketches: Sketches, node: int) -> int:
     """How many sketches hold `node`, its own among them."""
     count: int = sketches.own[node].count

@@ -7,20 +7,18 @@ This is delete-and-rederive (Gupta, Mumick and Subrahmanian 1993).
 
 from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import RUN, column, prefetch_head, resize, size_of
-from nfamily.compiled.memory import freed_if_large
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_out_of
 from nfamily.graph.coins import live_lanes
-from nfamily.models.sketches.upkeep.flips import Flips, part_of
+from nfamily.models.sketches.upkeep.differences import Differences, add_entry
+from nfamily.models.sketches.upkeep.flips import Flips
 from nfamily.models.sketches.upkeep.index import (
     Sketches,
-    index_entry,
     is_stopped,
     links_of,
     members_of,
-    prefetch_holders,
     prefetch_members,
-    unindex_entry,
 )
 from nfamily.models.sketches.upkeep.sampling import add_live_edge, chosen_source
 from nfamily.models.sketches.upkeep.waves import (
@@ -37,16 +35,8 @@ from nfamily.models.sketches.upkeep.waves import (
 
 # Searching one member again costs about as much as looking along this many outgoing edges.
 _EDGES_PER_SEARCH = 24
+_MOST_LOADED = LARGEST_WAVE // 16  # finds, which leaves a wave room to grow
 _CUT = -2
-BYTES_PER_DIFFERENCE = 16  # Its stacks may be half empty.
-
-
-@struct
-class Differences(Struct):
-    """Entries, each a sketch and a node."""
-
-    sketches: Stack
-    nodes: Stack
 
 
 @struct
@@ -54,8 +44,7 @@ class Mender(Struct):
     """One thread's work on one batch."""
 
     flips: Flips
-    lost: Differences
-    gained: Differences
+    differences: Differences
     wave: Wave
     was_member: Longs  # by node: a bit for each place
     reopened: Stack  # the kept finds that are to be searched again
@@ -79,15 +68,12 @@ def _cut_dead_edges(mender: Mender, flip: int) -> bool:
 @kernel
 def _cut_changed_choices(graph: Graph, world: int, path: Ints, mender: Mender, flip: int) -> None:
     """Under linear threshold a sketch is a path, and a flip names only the node that chooses again."""
-    flips, choosing = mender.flips, mender.find_of
-    for node in path:
-        choosing[mender.parent_of[node]] = False
     while flip != NONE:
-        choosing[flips.target.values[flip]], flip = True, flips.next.values[flip]
-    for node in path:
-        if choosing[mender.parent_of[node]] and chosen_source(graph, world, mender.parent_of[node]) != node:
-            mender.parent_of[node] = _CUT
-            return
+        node = mender.flips.target.values[flip]
+        chosen = find(path, node) + 1  # The target is not in the list, and its choice comes first.
+        if chosen < len(path) and chosen_source(graph, world, node) != path[chosen]:
+            mender.parent_of[path[chosen]] = _CUT
+        flip = mender.flips.next.values[flip]
 
 
 @kernel
@@ -149,6 +135,7 @@ def _add_newly_live(mender: Mender, flip: int) -> None:
 
 @kernel
 def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
+    """Put in the wave what is kept of a sketch, and from where to search on. A path that holds is left as it is."""
     graph, wave, members = sketches.graph, mender.wave, members_of(sketches, sketch)
     flip, first_find = sketches.table[sketch].first_flip, wave.size
     for row, link in enumerate(links_of(sketches, sketch)):
@@ -171,18 +158,6 @@ def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
 
 
 @kernel
-def _list(differences: Differences, sketch: int, node: int) -> None:
-    push(differences.sketches, sketch)
-    push(differences.nodes, node)
-
-
-@kernel
-def clear_differences(differences: Differences) -> None:
-    for stack in (differences.sketches, differences.nodes):
-        stack.values, stack.size = freed_if_large(stack.values), 0
-
-
-@kernel
 def _forget_members(sketches: Sketches, mender: Mender) -> None:
     for taken in mender.wave.places[: mender.wave.width]:
         for node in members_of(sketches, taken.sketch):
@@ -191,14 +166,14 @@ def _forget_members(sketches: Sketches, mender: Mender) -> None:
 
 @kernel
 def _store_mended(sketches: Sketches, mender: Mender, kept: int) -> None:
-    wave = mender.wave
-    for find in wave.finds[kept : wave.size]:
-        if find.is_member and not mender.was_member[find.node] >> find.place & 1:
-            _list(mender.gained, wave.places[find.place].sketch, find.node)
+    wave, differences = mender.wave, mender.differences
+    for new in wave.finds[kept : wave.size]:
+        if new.is_member and not mender.was_member[new.node] >> new.place & 1:
+            add_entry(differences.gained, wave.places[new.place].sketch, new.node)
     for place, taken in enumerate(wave.places[: wave.width]):
         for node in members_of(sketches, taken.sketch):
             if not is_seen(wave, node, place):
-                _list(mender.lost, taken.sketch, node)
+                add_entry(differences.lost, taken.sketch, node)
     _forget_members(sketches, mender)
     for taken in wave.places[: wave.width]:
         resize(sketches.members, taken.sketch, 2 * taken.size)
@@ -211,7 +186,7 @@ def _mend_wave(sketches: Sketches, mender: Mender, flipped: Ints, start: int, mo
     wave, end = mender.wave, start
     start_wave(sketches, wave)
     mender.reopened.size = 0
-    while end < len(flipped) and wave.width < most and wave.size < LARGEST_WAVE // 16:
+    while end < len(flipped) and wave.width < most and wave.size < _MOST_LOADED:
         prefetch_members(sketches, flipped, end)
         _load(sketches, flipped[end], mender)
         end += 1
@@ -228,31 +203,16 @@ def _mend_wave(sketches: Sketches, mender: Mender, flipped: Ints, start: int, mo
 
 
 @kernel
-def update_index(sketches: Sketches, mender: Mender, part: int, parts: int) -> None:
-    """Carry a mender's differences to the lists of one part's nodes."""
-    for differences, is_gain in ((mender.lost, False), (mender.gained, True)):
-        nodes = contents(differences.nodes)
-        for entry, node in enumerate(nodes):
-            prefetch_holders(sketches, nodes, entry)
-            if part_of(node, parts) != part:
-                continue
-            if is_gain:
-                index_entry(sketches, differences.sketches.values[entry], node)
-            else:
-                unindex_entry(sketches, differences.sketches.values[entry], node)
-
-
-@kernel
 def mend(sketches: Sketches, mender: Mender, most_gained: int) -> bool:
     """Bring the flipped sketches up to date, but not the index. False if they would gain more than allowed."""
     nodes, flipped = sketches.graph.node_slots, contents(mender.flips.sketches)
     mender.was_member = grown(mender.was_member, nodes, 0)
     mender.parent_of, mender.find_of = grown(mender.parent_of, nodes, 0), grown(mender.find_of, nodes, 0)
-    done, most = 0, RUN
-    while done < len(flipped) and mender.gained.nodes.size <= most_gained:
+    done, most, gained = 0, RUN, mender.differences.gained.nodes
+    while done < len(flipped) and gained.size <= most_gained:
         before, done = done, _mend_wave(sketches, mender, flipped, done, most)
         if done == before:
             most = 1
     for sketch in flipped:
         sketches.table[sketch].first_flip = NONE
-    return done == len(flipped) and mender.gained.nodes.size <= most_gained
+    return done == len(flipped) and gained.size <= most_gained

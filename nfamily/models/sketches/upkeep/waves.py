@@ -1,7 +1,8 @@
 """The search that finds the nodes of sketches: backwards from their targets, over the edges that are live.
 
 One search is a chain of cache misses, each waiting for the last. So up to 64 sketches are searched as one *wave*, in
-steps that each do the same for many nodes, whose misses overlap. A sketch's *place* is its position in the wave.
+steps that each do the same for many nodes, whose misses overlap. A sketch's *place* is its position in the wave,
+and a *find* is a node in one of its sketches.
 """
 
 from typing import Annotated
@@ -22,7 +23,6 @@ _HUB_INFLOW = 4.0  # live edges into a node, on average
 
 PLACE = np.dtype([("sketch", np.int32), ("world", np.int32), ("size", np.int32), ("stored", np.int32)])
 
-# A node in one sketch.
 FIND = np.dtype(
     [
         ("node", np.int32),
@@ -141,6 +141,14 @@ def _dive_from_hubs(sketches: Sketches, wave: Wave, first: int, end: int) -> Non
 
 
 @kernel
+def _prefetch_edges(sketches: Sketches, wave: Wave, first: int, end: int) -> None:
+    for find in wave.finds[first:end]:
+        if not _has_stopped(wave, find.place):
+            for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
+                prefetch_rows(sketches.graph.incoming, find.node, which)
+
+
+@kernel
 def expand(sketches: Sketches, wave: Wave, index: int) -> None:
     """Have the live edges into a find arrive."""
     node, place = wave.finds[index].node, wave.finds[index].place
@@ -194,10 +202,7 @@ def search(sketches: Sketches, wave: Wave, done: int) -> bool:
         if sketches.sentinel.node != NONE:
             _try_routes(sketches, wave, tried)
             _dive_from_hubs(sketches, wave, done, end)
-        for find in wave.finds[done:end]:
-            if not _has_stopped(wave, find.place):
-                for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
-                    prefetch_rows(sketches.graph.incoming, find.node, which)
+        _prefetch_edges(sketches, wave, done, end)
         for index in range(done, end):
             expand(sketches, wave, index)
         done, tried = end, wave.size
