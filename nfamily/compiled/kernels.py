@@ -85,5 +85,5 @@ class _AnnouncingCache(KernelCache):
 @cache
 def _announce_compilation() -> None:
     logger.warning(
-        "Compiling kernels for this machine. It takes up to a minute, once; they stay in %s.", cache_folder()
+        "Compiling kernels for this machine. It takes a minute or two, once; they stay in %s.", cache_folder()
     )

@@ -31,6 +31,7 @@ from nfamily.compiled.memory import prefetch_item
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.graph.activity import Activity
 from nfamily.graph.coins import mix
+from nfamily.graph.rules import DEGREE
 
 NODE = np.dtype(
     [
@@ -75,7 +76,7 @@ class Graph(Struct):
     edges: Annotated[Records, EDGE]
     # By edge. Many graphs never need these, so each is empty, or ends early, until an edge does.
     given_p: Floats  # NaN if no event gave one
-    settled_p: Floats  # NaN for 1 / in-degree, so that a neighbour's arrival need not rewrite it
+    settled_p: Floats  # NaN for `shared_probability`, so that a neighbour's arrival need not rewrite it
     many_occurrences: Ints
     generations: Ints  # rises each time the edge ends, which outdates its occurrences in the window
     out_rows: Ints  # where it was last seen in its source's list
@@ -129,10 +130,16 @@ def is_settled(graph: Graph, edge: Edge) -> bool:
 
 
 @kernel
+def shared_probability(graph: Graph, in_degree: int) -> float:
+    """Under degree or uniform weights, that of each edge into a node, unless it was given one."""
+    return 1.0 / max(in_degree, 1) if graph.weight_rule == DEGREE else graph.weight_parameter
+
+
+@kernel
 def settled_probability(graph: Graph, edge: Edge) -> float:
     """The p of an edge that `is_settled`."""
     p = value_at(graph.settled_p, edge.number)
-    return 1.0 / graph.nodes[edge.target].settled_in_degree if math.isnan(p) else p
+    return shared_probability(graph, graph.nodes[edge.target].settled_in_degree) if math.isnan(p) else p
 
 
 @kernel

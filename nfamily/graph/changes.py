@@ -22,12 +22,14 @@ from nfamily.graph.adjacency import (
     first_touched_row,
     probability,
     settled_probability,
+    shared_probability,
     unlink_edge,
 )
 from nfamily.graph.coins import CERTAIN, threshold_of
+from nfamily.graph.rules import AUTO, DEGREE, UNIFORM
 from nfamily.graph.strengths import update_strengths
 from nfamily.graph.updates import is_candidate, node_exists
-from nfamily.graph.weights import AUTO, DEGREE, own_probability, staged_probability
+from nfamily.graph.weights import own_probability, staged_probability
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
 _OVERLOAD = CERTAIN + CERTAIN // 1000
@@ -90,8 +92,8 @@ def _reweighs(graph: Graph, node: int) -> bool:
 
 @kernel
 def _shares_p(graph: Graph, node: int) -> bool:
-    """Whether each edge into `node` has 1 / in-degree. Then their records, which lie far apart, need not be read."""
-    return graph.weight_rule == DEGREE and not graph.nodes[node].was_given_p
+    """Whether each edge into `node` has `shared_probability`. Then their records, far apart, need not be read."""
+    return graph.weight_rule in (DEGREE, UNIFORM) and not graph.nodes[node].was_given_p
 
 
 @kernel
@@ -104,7 +106,7 @@ def _write_staged_thresholds(graph: Graph, node: int, thresholds: Ints) -> None:
     """One for each edge into `node`."""
     first = 0
     if _shares_p(graph, node):
-        thresholds[:] = threshold_of(1.0 / max(graph.nodes[node].in_degree, 1))
+        thresholds[:] = threshold_of(shared_probability(graph, graph.nodes[node].in_degree))
         first = first_touched_row(graph, node) if _has_ended_edges(graph, node) else len(thresholds)
     for row in range(first, len(thresholds)):
         thresholds[row] = threshold_of(staged_probability(graph, edge_into(graph, node, row)))
@@ -220,7 +222,7 @@ def _settle_thresholds(graph: Graph, node: int, first: int) -> int:
     """Write those of the edges into `node`, from row `first`, and return their sum."""
     thresholds = column(graph.incoming, node, THRESHOLD)[first:]
     if _shares_p(graph, node):
-        thresholds[:] = threshold = threshold_of(1.0 / max(graph.nodes[node].in_degree, 1))
+        thresholds[:] = threshold = threshold_of(shared_probability(graph, graph.nodes[node].in_degree))
         return threshold * len(thresholds)
     for row in range(len(thresholds)):
         thresholds[row] = threshold_of(settled_probability(graph, edge_into(graph, node, first + row)))

@@ -5,11 +5,9 @@ import math
 from nfamily.compiled import kernel
 from nfamily.compiled.optional import value_at
 from nfamily.graph.activity import FRESH
-from nfamily.graph.adjacency import Edge, Graph, count_occurrences, edge_key
+from nfamily.graph.adjacency import Edge, Graph, count_occurrences, edge_key, shared_probability
 from nfamily.graph.coins import CERTAIN, fraction
-
-RULES = ("degree", "trivalency", "frequency", "uniform", "auto")
-DEGREE, TRIVALENCY, FREQUENCY, UNIFORM, AUTO = range(len(RULES))
+from nfamily.graph.rules import DEGREE, FREQUENCY, TRIVALENCY, UNIFORM
 
 _THREE_VALUES = (0.1, 0.01, 0.001)
 
@@ -25,24 +23,22 @@ def counted_occurrences(graph: Graph, edge: int) -> float:
 
 @kernel
 def own_probability(graph: Graph, edge: Edge) -> float:
-    """The edge's p, or NaN where that is 1 / in-degree and so depends on its neighbours."""
+    """The edge's p, or NaN where that is `shared_probability`."""
     given = value_at(graph.given_p, edge.number)
     if graph.edges[edge.number].occurrences == 0:
         return 0.0
-    if not math.isnan(given) or graph.weight_rule == DEGREE:
+    if not math.isnan(given) or graph.weight_rule in (DEGREE, UNIFORM):
         return given
     if graph.weight_rule == TRIVALENCY:
         return _THREE_VALUES[int(3 * fraction(edge_key(graph, edge.source, edge.target)))]
     if graph.weight_rule == FREQUENCY:
         return -math.expm1(-counted_occurrences(graph, edge.number) / graph.weight_parameter)
-    if graph.weight_rule == AUTO:  # `update_strengths` has run.
-        activity = graph.activity
-        p: float = activity.edges[edge.number].strength / (CERTAIN + activity.nodes[edge.target].rounded_strength)
-        return p
-    return graph.weight_parameter
+    activity = graph.activity  # `update_strengths` has run.
+    p: float = activity.edges[edge.number].strength / (CERTAIN + activity.nodes[edge.target].rounded_strength)
+    return p
 
 
 @kernel
 def staged_probability(graph: Graph, edge: Edge) -> float:
     p = own_probability(graph, edge)
-    return 1.0 / graph.nodes[edge.target].in_degree if math.isnan(p) else p
+    return shared_probability(graph, graph.nodes[edge.target].in_degree) if math.isnan(p) else p

@@ -15,7 +15,7 @@ from nfamily.graph.adjacency import Graph
 from nfamily.graph.ids import IdTable
 from nfamily.graph.profiles import Profiles
 from nfamily.graph.room import Room, is_large_load
-from nfamily.graph.weights import RULES
+from nfamily.graph.rules import RULES
 from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings, parse_weights
 from nfamily.times import to_datetime, to_instant

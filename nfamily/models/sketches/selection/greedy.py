@@ -107,8 +107,10 @@ def margin(gain: int) -> int:
 def set_floor(ranking: Ranking, floor: int) -> None:
     """Choose the contenders anew."""
     ranking.floor = floor
+    heads, row_of, own = ranking.sketches.holders.heads, ranking.row_of, int(ranking.sketches.level)
     for node in range(ranking.sketches.graph.node_slots):
-        _review(ranking, node)
+        if heads[node].size + own >= floor or row_of[node] != NONE:  # Few are near the floor, and a call is dear.
+            _review(ranking, node)
 
 
 @kernel

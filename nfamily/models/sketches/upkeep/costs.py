@@ -8,7 +8,7 @@ from nfamily.compiled.collections import contents
 from nfamily.compiled.lists import items, size_of
 from nfamily.graph.changes import Changes, rows_of
 from nfamily.graph.coins import CERTAIN, mix
-from nfamily.graph.weights import DEGREE
+from nfamily.graph.rules import DEGREE
 from nfamily.models.sketches.upkeep.hubs import band_tosses, plain_tosses
 from nfamily.models.sketches.upkeep.index import Sketches, holder_count, members_of, own_sketches
 

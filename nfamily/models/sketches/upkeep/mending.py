@@ -5,7 +5,11 @@ goes on from the newly live edges, and from those by which a cut member may stil
 This is delete-and-rederive (Gupta, Mumick and Subrahmanian 1993).
 """
 
-from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
+from typing import Annotated
+
+import numpy as np
+
+from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import RUN, column, prefetch_head, resize, size_of
@@ -33,10 +37,18 @@ from nfamily.models.sketches.upkeep.waves import (
     take_place,
 )
 
-# Searching one member again costs about as much as looking along this many outgoing edges.
-_EDGES_PER_SEARCH = 24
+# Searching a shared member again, and fetching a list, cost about as much as looking along so many outgoing edges.
+_EDGES_PER_SEARCH, _EDGES_PER_LIST = 96, 24
 _MOST_LOADED = LARGEST_WAVE // 16  # finds, which leaves a wave room to grow
 _CUT = -2
+
+MARK = np.dtype(
+    [
+        ("was_member", np.int64),  # a bit for each place
+        ("parent", np.int32),  # in the sketch that is being loaded, or _CUT
+        ("find", np.int32),  # in the same
+    ]
+)
 
 
 @struct
@@ -46,21 +58,18 @@ class Mender(Struct):
     flips: Flips
     differences: Differences
     wave: Wave
-    was_member: Longs  # by node: a bit for each place
+    marks: Annotated[Records, MARK]  # by node
     reopened: Stack  # the kept finds that are to be searched again
-    # By node, for the sketch that is being loaded:
-    parent_of: Ints  # or _CUT
-    find_of: Ints
 
 
 @kernel
 def _cut_dead_edges(mender: Mender, flip: int) -> bool:
     """Returns whether there was one to a parent."""
-    flips, parent_of, has_cut = mender.flips, mender.parent_of, False
+    flips, marks, has_cut = mender.flips, mender.marks, False
     while flip != NONE:
         source = flips.source.values[flip]
-        if not flips.turned_live.values[flip] and parent_of[source] == flips.target.values[flip]:
-            parent_of[source], has_cut = _CUT, True
+        if not flips.turned_live.values[flip] and marks[source].parent == flips.target.values[flip]:
+            marks[source].parent, has_cut = _CUT, True
         flip = flips.next.values[flip]
     return has_cut
 
@@ -72,23 +81,23 @@ def _cut_changed_choices(graph: Graph, world: int, path: Ints, mender: Mender, f
         node = mender.flips.target.values[flip]
         chosen = find(path, node) + 1  # The target is not in the list, and its choice comes first.
         if chosen < len(path) and chosen_source(graph, world, node) != path[chosen]:
-            mender.parent_of[path[chosen]] = _CUT
+            mender.marks[path[chosen]].parent = _CUT
         flip = mender.flips.next.values[flip]
 
 
 @kernel
 def _keep_uncut(sketches: Sketches, sketch: int, mender: Mender) -> None:
     """Put the sketch in the wave, without what is cut."""
-    wave, find_of, links = mender.wave, mender.find_of, links_of(sketches, sketch)
+    wave, marks, links = mender.wave, mender.marks, links_of(sketches, sketch)
     place = take_place(sketches, wave, sketch)
-    find_of[sketches.table[sketch].target] = wave.size - 1
+    marks[sketches.table[sketch].target].find = wave.size - 1
     wave.finds[wave.size - 1].is_shared = True  # The target has no link to say otherwise.
     for row, node in enumerate(members_of(sketches, sketch)):
-        mender.was_member[node] |= 1 << place
-        parent = mender.parent_of[node]
-        if parent != _CUT and is_seen(wave, parent, place):
-            find_of[node] = note(wave, node, place, find_of[parent])
-            wave.finds[find_of[node]].is_shared = links[row] < 0
+        mark = marks[node]
+        mark.was_member |= 1 << place
+        if mark.parent != _CUT and is_seen(wave, mark.parent, place):
+            mark.find = note(wave, node, place, marks[mark.parent].find)
+            wave.finds[mark.find].is_shared = links[row] < 0
 
 
 @kernel
@@ -100,7 +109,7 @@ def _rejoin(graph: Graph, mender: Mender, node: int) -> None:
             keys, thresholds = column(graph.incoming, target, COIN_KEY), column(graph.incoming, target, THRESHOLD)
             in_row = graph.edges[edges_out_of(graph, node)[row]].in_row
             if live_lanes(wave.places[place].world, keys, thresholds, in_row) & 1:
-                add_live_edge(wave.arriving, node, mender.find_of[target])
+                add_live_edge(wave.arriving, node, mender.marks[target].find)
                 return
 
 
@@ -114,7 +123,7 @@ def _seek_other_edges(graph: Graph, mender: Mender, members: Ints, first_find: i
     spare = _EDGES_PER_SEARCH * (reopened.size - before)
     for node in members:
         if not is_seen(wave, node, place):
-            spare -= _EDGES_PER_SEARCH // 2 + size_of(graph.outgoing, node)
+            spare -= _EDGES_PER_LIST + size_of(graph.outgoing, node)
             if spare < 0:
                 return
     reopened.size = before
@@ -129,7 +138,7 @@ def _add_newly_live(mender: Mender, flip: int) -> None:
     while flip != NONE:
         target = flips.target.values[flip]
         if flips.turned_live.values[flip] and is_seen(wave, target, wave.width - 1):
-            add_live_edge(wave.arriving, flips.source.values[flip], mender.find_of[target])
+            add_live_edge(wave.arriving, flips.source.values[flip], mender.marks[target].find)
         flip = flips.next.values[flip]
 
 
@@ -139,7 +148,7 @@ def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
     graph, wave, members = sketches.graph, mender.wave, members_of(sketches, sketch)
     flip, first_find = sketches.table[sketch].first_flip, wave.size
     for row, link in enumerate(links_of(sketches, sketch)):
-        mender.parent_of[members[row]] = ~link if link < 0 else link
+        mender.marks[members[row]].parent = ~link if link < 0 else link
     if sketches.linear_threshold:
         _cut_changed_choices(graph, sketches.table[sketch].key, members, mender, flip)
         _keep_uncut(sketches, sketch, mender)
@@ -152,7 +161,7 @@ def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
         _add_newly_live(mender, flip)
     elif _cut_dead_edges(mender, flip):  # The search never finished with the members of a path, so none is kept.
         for node in members:
-            mender.parent_of[node] = _CUT
+            mender.marks[node].parent = _CUT
         _keep_uncut(sketches, sketch, mender)
         push(mender.reopened, first_find)
 
@@ -161,14 +170,14 @@ def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
 def _forget_members(sketches: Sketches, mender: Mender) -> None:
     for taken in mender.wave.places[: mender.wave.width]:
         for node in members_of(sketches, taken.sketch):
-            mender.was_member[node] = 0
+            mender.marks[node].was_member = 0
 
 
 @kernel
 def _store_mended(sketches: Sketches, mender: Mender, kept: int) -> None:
     wave, differences = mender.wave, mender.differences
     for new in wave.finds[kept : wave.size]:
-        if new.is_member and not mender.was_member[new.node] >> new.place & 1:
+        if new.is_member and not mender.marks[new.node].was_member >> new.place & 1:
             add_entry(differences.gained, wave.places[new.place].sketch, new.node)
     for place, taken in enumerate(wave.places[: wave.width]):
         for node in members_of(sketches, taken.sketch):
@@ -205,9 +214,7 @@ def _mend_wave(sketches: Sketches, mender: Mender, flipped: Ints, start: int, mo
 @kernel
 def mend(sketches: Sketches, mender: Mender, most_gained: int) -> bool:
     """Bring the flipped sketches up to date, but not the index. False if they would gain more than allowed."""
-    nodes, flipped = sketches.graph.node_slots, contents(mender.flips.sketches)
-    mender.was_member = grown(mender.was_member, nodes, 0)
-    mender.parent_of, mender.find_of = grown(mender.parent_of, nodes, 0), grown(mender.find_of, nodes, 0)
+    mender.marks, flipped = grown(mender.marks, sketches.graph.node_slots, 0), contents(mender.flips.sketches)
     done, most, gained = 0, RUN, mender.differences.gained.nodes
     while done < len(flipped) and gained.size <= most_gained:
         before, done = done, _mend_wave(sketches, mender, flipped, done, most)
