@@ -8,6 +8,7 @@ from benchmarks import backtests, batches, bluesky, commands, many_graphs, pipel
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
+from benchmarks.release import against_release
 from benchmarks.supercritical import supercritical
 
 BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
@@ -15,6 +16,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "supercritical": supercritical,
     "batches": batches.batch_sizes,
     "threads": batches.threads,
+    "release": against_release,
     "targets": targets.targets,
     "backtests": backtests.backtests,
     "weights": backtests.replay_costs,

@@ -98,6 +98,14 @@ def _realloc(typing: Any, address: Any, size: Any) -> Any:
 
 
 @intrinsic
+def _calloc(typing: Any, count: Any, size: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(_call_c(builder, "calloc", cgutils.voidptr_t, list(args)), cgutils.intp_t)
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
 def free(typing: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _call_c(builder, "free", ir.VoidType(), [builder.inttoptr(args[0], cgutils.voidptr_t)])
@@ -139,6 +147,17 @@ def reallocate(address: int, size: int) -> int:
 
 
 @kernel
+def _extended(address: int, size: int, new_size: int, fill: int) -> int:
+    if address == 0 and fill == 0:  # A large block then gets its pages as they are used, by whichever thread.
+        zeroed: int = _calloc(1, new_size)
+        if zeroed:
+            return zeroed
+    address = reallocate(address, new_size)
+    _fill_bytes(address + size, new_size - size, fill)
+    return address
+
+
+@kernel
 def grown(array: Array, length: int, fill: int) -> Array:
     """A structure's array with room for `length` items. New ones hold `fill`, which is 0 or NONE.
 
@@ -148,8 +167,7 @@ def grown(array: Array, length: int, fill: int) -> Array:
         return array
     spare = len(array) // (16 if len(array) * array.itemsize > _LARGE_BYTES else 4)
     length = max(length, len(array) + spare + 16)
-    address = reallocate(address_of(array), length * array.itemsize)
-    _fill_bytes(address + len(array) * array.itemsize, (length - len(array)) * array.itemsize, fill)
+    address = _extended(address_of(array), len(array) * array.itemsize, length * array.itemsize, fill)
     larger: Array = _view_like(array, address, length)
     return larger
 

@@ -19,6 +19,7 @@ _BATCHES = (
     [{"source": source, "target": target, "p": 0.4} for source, target in ("ab", "ac", "bd", "ce", "ef")],
     [{"source": "g", "target": "a", "p": 0.4}, {"op": "update_edge", "source": "a", "target": "b", "p": 0.1}],
     [{"op": "remove_edge", "source": "a", "target": "c"}, {"op": "remove_node", "node": "g"}],
+    [{"source": "hub", "target": f"fan{fan}", "p": 1} for fan in range(25)],  # Is it a giant part? That is asked, too.
 )
 _QUESTIONS = {"spread": '{"seeds": ["a"]}', "reach": '{"node": "a"}', "node": '{"node": "a"}', "plan": '{"k": 1}'}
 

@@ -24,6 +24,7 @@ from nfamily.models.sketches.upkeep.waves import LARGEST_WAVE, Wave, search, sta
 from nfamily.threads import in_parallel
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
+_MOST_UNREPORTED = 8192  # Each report takes a cache line from the other threads.
 _RUNS_A_TURN = 8  # Threads take work as they become free, so a busy core holds up nobody.
 
 
@@ -56,6 +57,8 @@ class Part(Struct):
     sizes: Ints  # by place
     is_too_large: bool  # as the last run was, so the next is likely to be
     runs: Stack  # all that this thread has taken
+    entries: int  # not yet reported
+    passed: int
 
 
 def build_sketches(
@@ -113,15 +116,23 @@ def _search(sketches: Sketches, wave: Wave, first: int, end: int) -> bool:
 
 
 @kernel
-def _keep(sketches: Sketches, wave: Wave, held: Ints, progress: Progress) -> None:
+def _report(part: Part, progress: Progress) -> None:
+    add_atomically(progress.entries, part.entries)
+    add_atomically(progress.passed, part.passed)
+    part.entries = part.passed = 0
+
+
+@kernel
+def _keep(sketches: Sketches, part: Part, held: Ints, progress: Progress) -> None:
+    wave, entries = part.wave, 0
     store(sketches, wave)
-    entries = 0
     for find in wave.finds[: wave.size]:
         held[find.node] += find.is_member
         entries += find.is_member
-    add_atomically(progress.entries, entries)
-    if wave.passed:
-        add_atomically(progress.passed, wave.passed)
+    part.entries += entries
+    part.passed += wave.passed
+    if part.entries + part.passed > _MOST_UNREPORTED:
+        _report(part, progress)
 
 
 @kernel
@@ -131,14 +142,14 @@ def _sample_run(sketches: Sketches, run: int, part: Part, held: Ints, progress: 
         for place in range(RUN):
             part.sizes[place] = 2 * wave.places[place].size if place < wave.width else 0
         carve(sketches.members, run, part.sizes[:RUN])
-        _keep(sketches, wave, held, progress)
+        _keep(sketches, part, held, progress)
         return
     found = 0
     for sketch in range(first, end):
         if not _is_past_a_limit(progress):
             _search(sketches, wave, sketch, sketch + 1)
             resize(sketches.members, sketch, 2 * wave.places[0].size)
-            _keep(sketches, wave, held, progress)
+            _keep(sketches, part, held, progress)
             found += wave.size
     part.is_too_large = found > LARGEST_WAVE
 
@@ -151,6 +162,7 @@ def _sample_part(sketches: Sketches, part: Part, held: Ints, progress: Progress)
         first = add_atomically(progress.turns, 1) * _RUNS_A_TURN
         for run in range(first, first + _RUNS_A_TURN):
             if run >= runs or _is_past_a_limit(progress):
+                _report(part, progress)
                 return
             _sample_run(sketches, run, part, held, progress)
             push(part.runs, run)
