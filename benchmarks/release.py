@@ -69,7 +69,8 @@ def _both_sides() -> Iterator[list["subprocess.Popen[str]"]]:
 
 
 def _ask(side: "subprocess.Popen[str]", *question: str) -> Any:
-    assert side.stdin and side.stdout
+    assert side.stdin
+    assert side.stdout
     print(json.dumps(question), file=side.stdin, flush=True)
     return json.loads(side.stdout.readline())
 
