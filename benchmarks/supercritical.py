@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.datasets import distinct_edges, load
+from benchmarks.datasets import distinct_edges, heavy_tailed, load
 from benchmarks.measuring import (
     Row,
     in_fresh_process,
@@ -34,8 +34,9 @@ def supercritical(data: Path) -> Iterator[Row]:
 
 def _measure(data: Path, name: str, weights: str, undirected: bool) -> Row:
     warm_up()
-    tracker = Tracker(weights=weights, undirected=undirected, threads=1)
-    tracker.notice_log = None
+    small, tracker = Tracker(weights="uniform:0.5"), Tracker(weights=weights, undirected=undirected, threads=1)
+    small.notice_log = tracker.notice_log = None
+    small.apply(heavy_tailed(1000, 6000))  # It loads the kernels that only a giant part needs.
     reading = seconds(lambda: tracker.stage(load(name, data)))
     first = seconds(tracker.commit)
     rebuild, peak, result = rebuild_seconds(tracker), peak_megabytes(), tracker.result

@@ -27,6 +27,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, counts_references=False))
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A kernel that is copied into each caller. For a short step of an innermost loop, which LLVM would rather call."""
+    return cast(Function, _Kernel(function, counts_references=False, forceinline=True))
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile `function` with all of Numba's NumPy. Only Python and other allocating kernels may call it."""
     return cast(Function, _Kernel(function, counts_references=True))
@@ -61,8 +66,8 @@ class _Compiler(compiler.Compiler):  # type: ignore[misc]
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], counts_references: bool) -> None:
-        options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    def __init__(self, function: Callable[..., Any], counts_references: bool, **more: bool) -> None:
+        options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **more}
         super().__init__(function, targetoptions={**options, "_nrt": counts_references}, pipeline_class=_Compiler)
         self._cache = _AnnouncingCache(function)
 

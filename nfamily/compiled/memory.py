@@ -72,6 +72,13 @@ def prefetch_item(typing: Any, array: Any, index: Any) -> Any:
     return types.none(array, types.int64), emit
 
 
+@kernel
+def prefetch_record(records: NDArray[Any], index: int) -> None:
+    """Like `prefetch_item`, for one that may lie across two cache lines."""
+    prefetch_item(records, index)
+    prefetch_item(ints_at(address_of(records) + (index + 1) * records.itemsize, 0), -1)
+
+
 @intrinsic
 def add_atomically(typing: Any, counter: Any, amount: Any) -> Any:
     """Add to `counter[0]`, from any thread, and return what it was."""

@@ -27,7 +27,7 @@ from nfamily.compiled.lists import (
     size_of,
     swap_rows,
 )
-from nfamily.compiled.memory import prefetch_item
+from nfamily.compiled.memory import prefetch_item, prefetch_record
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.graph.activity import Activity
 from nfamily.graph.coins import mix
@@ -225,8 +225,8 @@ def prefetch_ends(graph: Graph, source: int, target: int) -> None:
     """Start to load what an update of this edge reads first. Then, a little later, call `prefetch_lists`."""
     prefetch_head(graph.outgoing, source)
     prefetch_head(graph.incoming, target)
-    prefetch_item(graph.nodes, source)
-    prefetch_item(graph.nodes, target)
+    prefetch_record(graph.nodes, source)
+    prefetch_record(graph.nodes, target)
 
 
 @kernel
@@ -247,8 +247,8 @@ def prefetch_edge(graph: Graph, edge: Edge) -> None:
     prefetch_item(graph.edges, edge.number)
     prefetch_item(graph.generations, edge.number)
     prefetch_head(graph.incoming, edge.target)
-    prefetch_item(graph.nodes, edge.source)
-    prefetch_item(graph.nodes, edge.target)
+    prefetch_record(graph.nodes, edge.source)
+    prefetch_record(graph.nodes, edge.target)
 
 
 @kernel

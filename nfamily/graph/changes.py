@@ -10,7 +10,7 @@ import numpy as np
 from nfamily.compiled import Ints, Struct, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import column, prefetch_end, prefetch_head, size_of
-from nfamily.compiled.memory import copy_items, prefetch_item, scratch
+from nfamily.compiled.memory import copy_items, prefetch_record, scratch
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.graph.adjacency import (
     COIN_KEY,
@@ -76,7 +76,7 @@ def rows_of(changes: Changes, group: int) -> slice:
 def _prefetch(graph: Graph, nodes: Ints, place: int) -> None:
     """For a loop that is at `place` in `nodes`, start to load those that it will soon read."""
     if place + 2 * _AHEAD < len(nodes):
-        prefetch_item(graph.nodes, nodes[place + 2 * _AHEAD])
+        prefetch_record(graph.nodes, nodes[place + 2 * _AHEAD])
         prefetch_head(graph.incoming, nodes[place + 2 * _AHEAD])
         if graph.nodes[nodes[place + _AHEAD]].touched_rows:
             for which in range(4):

@@ -83,7 +83,7 @@ class Staging:
             op, undirected = batch.op[rows], batch.undirected[rows]
             columns: list[Any] = [op, source, target, batch.p[rows], time, undirected]
             if len(op) >= _FEWEST_SORTED and not self._windowed and op.max() < ADD_NODE and not undirected.any():
-                order = _roughly_by_source(source)
+                order = _roughly_by_target(target)
                 columns = [column[order] for column in columns]
             stage_events(self.intake, *map(for_kernels, columns))
 
@@ -126,7 +126,7 @@ def _numbered_pieces(batch: EventBatch, numbers: Ints) -> Iterator[tuple[slice, 
         yield rows, numbers.take(batch.source[rows]), numbers.take(batch.target[rows])
 
 
-def _roughly_by_source(source: Ints) -> NDArray[np.intp]:
-    """An order that reads half of a large graph's memory in sequence. The events of one source keep theirs."""
-    dropped_bits = max(int(source.max()).bit_length() - 16, 0)
-    return np.argsort((source >> dropped_bits).astype(np.uint16), kind="stable")
+def _roughly_by_target(target: Ints) -> NDArray[np.intp]:
+    """An order that reads the incoming lists, most of a large graph, in sequence. One target's events keep theirs."""
+    dropped_bits = max(int(target.max()).bit_length() - 16, 0)
+    return np.argsort((target >> dropped_bits).astype(np.uint16), kind="stable")

@@ -99,7 +99,7 @@ def test_the_changes_of_a_large_batch_are_freed_and_the_next_batch_is_right(monk
 
 
 @pytest.mark.parametrize(("ends", "undirected"), [("edge", False), ("edge", True), ("", False)])
-def test_taking_a_large_batch_by_source_changes_nothing(ends, undirected, monkeypatch):
+def test_taking_a_large_batch_by_target_changes_nothing(ends, undirected, monkeypatch):
     events = [Event(**event) for event in random_events(0, nodes=30, count=2000)]
     batch = EventBatch.from_events(event for event in events if event.op.endswith(ends))
 

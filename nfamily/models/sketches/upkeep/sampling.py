@@ -2,7 +2,7 @@
 
 import math
 
-from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
+from nfamily.compiled import NONE, Ints, Struct, grown, inlined_kernel, kernel, struct
 from nfamily.compiled.lanes import LANES, below, lane, load, pop_lane, shift_right
 from nfamily.compiled.lists import column, size_of
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, precedes
@@ -20,7 +20,7 @@ class LiveEdges(Struct):
     size: int
 
 
-@kernel
+@inlined_kernel
 def _make_room(live: LiveEdges, more: int) -> None:
     if live.size + more > len(live.sources):
         live.sources, live.tags = grown(live.sources, live.size + more, 0), grown(live.tags, live.size + more, 0)
@@ -74,7 +74,7 @@ def add_choice(graph: Graph, world: int, node: int, tag: int, live: LiveEdges) -
         add_live_edge(live, source, tag)
 
 
-@kernel
+@inlined_kernel
 def _add_masked(sources: Ints, first: int, mask: int, tag: int, live: LiveEdges) -> None:
     """A branch on a coin is mispredicted too often. So it writes two edges at a time, and counts those that are."""
     live_sources, tags, size = live.sources, live.tags, live.size
@@ -88,7 +88,7 @@ def _add_masked(sources: Ints, first: int, mask: int, tag: int, live: LiveEdges)
             return
 
 
-@kernel
+@inlined_kernel
 def add_tossed(graph: Graph, world: int, node: int, tag: int, live: LiveEdges) -> None:
     """Independent cascade: each edge into `node` is live on its own coin."""
     sources = column(graph.incoming, node, NEIGHBOUR)

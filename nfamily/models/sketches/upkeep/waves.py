@@ -9,7 +9,7 @@ from typing import Annotated
 
 import numpy as np
 
-from nfamily.compiled import NONE, Longs, Records, Struct, grown, kernel, struct
+from nfamily.compiled import NONE, Longs, Records, Struct, grown, inlined_kernel, kernel, struct
 from nfamily.compiled.lists import RUN, items, prefetch_head, prefetch_rows
 from nfamily.compiled.memory import prefetch_item
 from nfamily.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD
@@ -68,7 +68,7 @@ def _has_stopped(wave: Wave, place: int) -> bool:
     return bool(wave.stopped >> place & 1)
 
 
-@kernel
+@inlined_kernel
 def note(wave: Wave, node: int, place: int, parent: int) -> int:
     """Returns the new find."""
     if wave.size == len(wave.finds):
@@ -81,7 +81,7 @@ def note(wave: Wave, node: int, place: int, parent: int) -> int:
     return wave.size - 1
 
 
-@kernel
+@inlined_kernel
 def take_place(sketches: Sketches, wave: Wave, sketch: int) -> int:
     """Add a sketch with its target, unless its record is unused. Returns the place."""
     record, place = sketches.table[sketch], wave.places[wave.width]
@@ -148,7 +148,7 @@ def _prefetch_edges(sketches: Sketches, wave: Wave, first: int, end: int) -> Non
                 prefetch_rows(sketches.graph.incoming, find.node, which)
 
 
-@kernel
+@inlined_kernel
 def expand(sketches: Sketches, wave: Wave, index: int) -> None:
     """Have the live edges into a find arrive."""
     node, place = wave.finds[index].node, wave.finds[index].place
