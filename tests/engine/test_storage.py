@@ -53,9 +53,9 @@ def test_an_edge_does_not_inherit_the_p_of_the_last_with_its_number():
 def test_a_large_load_gets_lists_of_its_size_unless_its_edges_repeat(repeats, monkeypatch):
     ends = np.tile(np.random.default_rng(0).integers(0, 1000, (2, 14_000)), repeats)
     batch, grown, sized = edge_list([str(node) for node in range(1000)], *ends), Tracker(samples=1), Tracker(samples=1)
+    monkeypatch.setattr(staging, "_PIECE", 3000)  # For both, as the size of a piece decides the order of the lists.
     grown.apply(batch)
     monkeypatch.setattr(room, "_FEWEST_EVENTS", 1000)
-    monkeypatch.setattr(staging, "_PIECE", 3000)
     assert sized.apply(batch).influencers == grown.result.influencers
     assert list(sized.edges()) == list(grown.edges())
     used, otherwise = (tracker._graph.incoming.heap_bytes[0] for tracker in (sized, grown))
