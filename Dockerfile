@@ -1,8 +1,9 @@
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /source
 COPY . .
+ARG EXTRAS=""
 RUN python -m venv /opt/nfamily \
-    && /opt/nfamily/bin/pip install --no-cache-dir --constraint constraints.txt . \
+    && /opt/nfamily/bin/pip install --no-cache-dir --constraint constraints.txt ".$EXTRAS" \
     && packages=$(/opt/nfamily/bin/python -c "import site; print(site.getsitepackages()[0])") \
     && cp deploy/cpu_targets.py "$packages" \
     && echo "import cpu_targets; cpu_targets.choose()" > "$packages/cpu_targets.pth"

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-slow lint kafka bench
+.PHONY: help setup demo test test-slow lint kafka cluster bench
 
 help:  ## this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
@@ -25,6 +25,9 @@ lint: setup  ## style, types and the layering of imports
 
 kafka: .venv/.installed  ## a real Apache Kafka on 127.0.0.1, PORT=19092; needs Java 17 and Maven
 	@exec $(BIN)/python -m tools.kafka_server $(or $(PORT),19092)
+
+cluster: setup  ## a Dask scheduler and its workers on 127.0.0.1, PORT=8786, WORKERS=2
+	@exec $(BIN)/python -m tools.dask_cluster $(or $(PORT),8786) $(or $(WORKERS),2)
 
 bench: setup  ## the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)

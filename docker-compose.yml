@@ -2,7 +2,9 @@
 name: nfamily
 
 x-nfamily: &nfamily
-  build: .
+  build:
+    context: .
+    args: { EXTRAS: "${NFAMILY_CLUSTER:+[cluster]}" }
   restart: unless-stopped
   init: true
 
@@ -60,6 +62,8 @@ services:
       NFAMILY_K: ${NFAMILY_K:-}
       NFAMILY_WEIGHTS: ${NFAMILY_WEIGHTS:-auto}
       NFAMILY_WINDOW: ${NFAMILY_WINDOW:-}
+      NFAMILY_CLUSTER: ${NFAMILY_CLUSTER:-}
+      NFAMILY_SHARDS: ${NFAMILY_SHARDS:-}
       NFAMILY_METRICS_HOST: 0.0.0.0
       NFAMILY_METRICS_PORT: "9464"
 
@@ -84,6 +88,26 @@ services:
       api: { condition: service_healthy }
     environment:
       NFAMILY_WRITE_TOKEN: ${NFAMILY_WRITE_TOKEN:-}
+    healthcheck: { disable: true }
+
+  # Whoever reaches these two can run code on them, so they publish no port. See docs/cluster.md.
+  scheduler:
+    <<: *nfamily
+    profiles: [cluster]
+    entrypoint: [dask]
+    command: [scheduler, --host, "scheduler:8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    environment:
+      DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL: 60s
+    healthcheck: { disable: true }
+
+  shard:
+    <<: *nfamily
+    profiles: [cluster]
+    entrypoint: [dask]
+    command: [worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, "0", --no-dashboard,
+              --dashboard-address, "127.0.0.1:0"]
+    depends_on: [scheduler]
+    deploy: { replicas: "${NFAMILY_SHARDS:-2}" }
     healthcheck: { disable: true }
 
   prometheus:

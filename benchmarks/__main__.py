@@ -4,7 +4,19 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import backtests, batches, bluesky, commands, many_graphs, pipeline, questions, scale, targets, updates
+from benchmarks import (
+    backtests,
+    batches,
+    bluesky,
+    cluster,
+    commands,
+    many_graphs,
+    pipeline,
+    questions,
+    scale,
+    targets,
+    updates,
+)
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
@@ -27,6 +39,9 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "hubs": scale.hubs,
     "memory": commands.replay_memory,
     "graphs": many_graphs.many_graphs,
+    "cluster": cluster.against_one_process,
+    "traffic": cluster.traffic,
+    "largest": cluster.largest,
     "start": commands.start_up,
     "restart": lambda data: [pipeline.restart(data)],
     "firehose": pipeline.firehose,

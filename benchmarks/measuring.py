@@ -46,10 +46,10 @@ def warm_up() -> None:
     tracker.apply({"source": "c", "target": "d"})
 
 
-def peak_megabytes() -> float:
-    """Of this whole process. Linux's `ru_maxrss` would start from the parent's."""
+def peak_megabytes(process: int | str = "self") -> float:
+    """Of a whole process; other than this one only on Linux. There, `ru_maxrss` would start from the parent's."""
     if sys.platform == "linux":
-        return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) * 1024 / 1e6
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 

@@ -8,16 +8,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from nfamily.errors import InputError
+    from nfamily.errors import ClusterError, InputError
     from nfamily.events import Event
     from nfamily.results import Influencer, Result
     from nfamily.settings import Settings
     from nfamily.tracker import Tracker
 
-__all__ = ["Event", "Influencer", "InputError", "Result", "Settings", "Tracker"]
+__all__ = ["ClusterError", "Event", "Influencer", "InputError", "Result", "Settings", "Tracker"]
 
 # Loaded on first use, so that the HTTP API and `--help` never pay for Numba.
 _HOMES = {
+    "ClusterError": "nfamily.errors",
     "Event": "nfamily.events",
     "Influencer": "nfamily.results",
     "InputError": "nfamily.errors",

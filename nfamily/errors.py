@@ -1,10 +1,14 @@
-"""The error that bad input raises, and how a validation failure is put into words."""
+"""The errors that bad input and a lost cluster raise, and how a validation failure is put into words."""
 
 from pydantic import ValidationError
 
 
 class InputError(ValueError):
     """An event, a file or a setting is wrong. The message says what, where and what to do."""
+
+
+class ClusterError(ConnectionError):
+    """The cluster cannot be reached, or has lost a part of the graph. A tracker that raises it cannot go on."""
 
 
 def explain(error: ValidationError) -> str:

@@ -1,10 +1,24 @@
 """Which method serves which settings. All but the default are imported on demand, to keep start-up short."""
 
+from nfamily import times
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes
 from nfamily.models.method import Method
 from nfamily.models.sketches.method import SketchMethod
 from nfamily.settings import Settings
+from nfamily.windows.staging import Staging
+
+
+def engine_for(changes: Changes, settings: Settings) -> tuple[Staging, Method]:
+    """A new graph, here or on a cluster, and what keeps its seeds."""
+    if settings.cluster:
+        from nfamily.cluster.coordinator.method import ClusterMethod
+        from nfamily.cluster.coordinator.staging import ClusterStaging
+
+        split = ClusterStaging(settings, times.now)
+        return split, ClusterMethod(split, changes, settings)
+    staging = Staging(settings, times.now)
+    return staging, method_for(staging.graph, changes, settings)
 
 
 def method_for(graph: Graph, changes: Changes, settings: Settings) -> Method:

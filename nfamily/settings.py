@@ -16,6 +16,9 @@ MAX_K = 1000
 MAX_SAMPLES = 1_000_000
 GRAPH_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}")
 
+NOT_ON_A_CLUSTER = "{} needs the whole graph in one process, so it does not work on a cluster"
+
+_SCHEDULER = re.compile(r"((tcp|tls)://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}")
 _METHODS = {"ic": ("rrs", "celf"), "lt": ("rrs", "celf"), "mia": ("celf",)}
 
 
@@ -69,6 +72,8 @@ class Settings(BaseModel):
     threads: int | None = Field(None, ge=1, le=256)
     max_memory: ByteSize | None = Field(None, gt=0)
     exclude: frozenset[str] = frozenset()
+    cluster: str | None = None
+    shards: int | None = Field(None, ge=1, le=256)
 
     def __init__(self, **options: Any) -> None:
         try:
@@ -109,6 +114,15 @@ class Settings(BaseModel):
         if not GRAPH_NAME.fullmatch(name):
             raise InputError(f"graph is {quoted(name)}, but must be up to 100 letters, digits, '.', '_' and '-'")
         return name
+
+    @field_validator("cluster")
+    @classmethod
+    def _scheduler(cls, address: str) -> str:
+        if not _SCHEDULER.fullmatch(address):
+            raise InputError(
+                f"cluster is {quoted(address)}, but must be a Dask scheduler's address: tcp://HOST:PORT or tls://HOST:PORT"
+            )
+        return address
 
     @field_validator("exclude", mode="before")
     @classmethod
@@ -160,6 +174,18 @@ class Settings(BaseModel):
                 f"slide is {format_duration(self.slide_ms)}, but must not be longer than "
                 f"the window, {format_duration(self.window_ms)}: events between two windows would never count"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _cluster_serves(self) -> Self:
+        if self.shards and not self.cluster:
+            raise InputError("shards counts the parts of a graph on a cluster; add --cluster, or drop --shards")
+        for name, served in (("model", ("ic", "lt")), ("method", ("rrs",)), ("depth", ("exact",))):
+            if self.cluster and getattr(self, name) not in served:
+                raise InputError(
+                    f"{name} {getattr(self, name)} is not offered on a cluster; "
+                    f"use --{name} {' or '.join(served)}, or drop --cluster"
+                )
         return self
 
     @model_validator(mode="after")

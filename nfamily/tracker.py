@@ -6,29 +6,26 @@ from datetime import datetime
 from time import perf_counter
 from typing import Any, Literal, Self
 
-from nfamily import times
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError
-from nfamily.events import Event
 from nfamily.graph.adjacency import Graph
-from nfamily.graph.changes import Changes, settle
+from nfamily.graph.changes import Changes
 from nfamily.graph.export import freeze
 from nfamily.graph.frozen import FrozenGraph
 from nfamily.id_lists import checked_id
 from nfamily.inputs import Events, Ids, checked_count, checked_events, checked_ids, checked_instant, checked_plan
 from nfamily.memory import return_freed_memory
-from nfamily.methods import method_for
+from nfamily.methods import engine_for, method_for
 from nfamily.models.method import Infection
 from nfamily.notices import Lateness, NoticeLog
 from nfamily.questions.schemas import DEFAULT_CASCADES, DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
 from nfamily.questions.subject import Subject
 from nfamily.reporting import Reporter
 from nfamily.results import Result
-from nfamily.settings import Settings
+from nfamily.settings import NOT_ON_A_CLUSTER, Settings
 from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.threads import usable_cores
 from nfamily.windows.pacing import stage_by_count, stage_by_slide
-from nfamily.windows.staging import Staging
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
@@ -52,9 +49,8 @@ class Tracker:
             raise TypeError("give a Settings or its fields by name, not both")
         self.settings = settings or Settings(**options)
         self.notice_log: NoticeLog | None = NoticeLog()  # None for a tracker whose seeds nobody sees
-        self._staging = Staging(self.settings, times.now)
         self._changes = Changes()
-        self._method = method_for(self._staging.graph, self._changes, self.settings)
+        self._staging, self._method = engine_for(self._changes, self.settings)
         self._reporter = Reporter(self.settings, self._staging)
         self._staging_seconds = 0.0
         self._kept_subject: Subject | None = None
@@ -65,6 +61,8 @@ class Tracker:
     @property
     def _graph(self) -> Graph:
         """For the modules that read a tracker."""
+        if self.settings.cluster:
+            raise InputError(NOT_ON_A_CLUSTER.format("a question about the graph"))
         self._make_whole()
         return self._staging.graph
 
@@ -107,7 +105,7 @@ class Tracker:
         if self._unfinished:
             self._make_whole()
         if isinstance(checked, list):
-            self._stage(self._stage_each, checked)
+            self._stage(self._staging.stage_each, checked)
         else:
             self._stage(self._staging.stage_batch, checked)
 
@@ -127,9 +125,15 @@ class Tracker:
         self._reporter.filtered += filtered
         self._reporter.duplicates += duplicates
 
+    def check_cluster(self) -> None:
+        """Raise `ClusterError` if a part of the graph is known to be lost, without waiting for the next batch."""
+        self._staging.check()
+
     def commit(self) -> Result:
         """Repair the seeds for the net effect of all that was staged."""
-        graph = self._graph
+        if self._unfinished:
+            self._make_whole()
+        graph = self._staging.graph
         if graph.touched_edges > _BULK_EDGES and 2 * graph.touched_edges > graph.edge_count:
             result = self._from_scratch(self._level_to_keep())
         else:
@@ -232,7 +236,8 @@ class Tracker:
 
     def snapshot(self) -> Snapshot:
         """What `restore` needs. Commits first if something is staged."""
-        if self._graph.touched_nodes.size:
+        self._make_whole()
+        if self._staging.is_staged:
             self.commit()
         return self._snapshot(self._method.samples)
 
@@ -281,10 +286,6 @@ class Tracker:
         self._unfinished = None
         return outcome
 
-    def _stage_each(self, events: list[Event]) -> None:
-        for event in events:
-            self._staging.stage_one(event)
-
     def _level_to_keep(self) -> float | None:
         """None if more is staged than the graph had, so that its level says little."""
         graph = self._staging.graph
@@ -293,7 +294,7 @@ class Tracker:
     def _from_scratch(self, samples: float | None) -> Result:
         def rebuild() -> Infection:
             seeds_before = len(self._method.seeds)
-            settle(self._staging.graph, self._changes)
+            self._staging.settle(self._changes)
             self._method.rebuild(samples)
             return Infection(self._staging.graph.node_count, seeds_before)
 
@@ -304,7 +305,7 @@ class Tracker:
         try:
             infection = settle_and_choose()
         except MemoryError:
-            if self._staging.graph.touched_nodes.size:  # It may have come in the middle of settling.
+            if self._staging.is_staged:  # It may have come in the middle of settling.
                 self._unfinished = "damaged"
             raise
         changes, seconds = self._changes, self._staging_seconds + perf_counter() - started
@@ -318,6 +319,8 @@ class Tracker:
         """After an exception, only the graph can be trusted. All else is made anew from it, and swapped in at once."""
         if self._unfinished is None:
             return
+        if self.settings.cluster:
+            raise RuntimeError("this tracker was interrupted, and on a cluster it cannot go on; make a new one")
         if self._unfinished == "damaged":
             raise RuntimeError("this tracker was interrupted when memory ran out, and cannot go on; make a new one")
         if self._unfinished == "staging":
@@ -325,7 +328,7 @@ class Tracker:
                 f"this tracker was interrupted while it took a batch, and has read {self._staging.counts().read:,} "
                 "events in all; call rebuild() to go on with those, or make a new one"
             )
-        settle(self._staging.graph, Changes())
+        self._staging.settle(Changes())
         self._method = method_for(self._staging.graph, self._changes, self.settings)  # Frees the old sketches.
         before, whole = self.result.seeds, self.restore(self._snapshot(None), self.settings)
         update, after = whole.result.update, whole.result.seeds

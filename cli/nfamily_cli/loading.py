@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
 from nfamily.files.pipes import Pipe, standard_input
-from nfamily.settings import Settings
+from nfamily.settings import NOT_ON_A_CLUSTER, Settings
 from nfamily.times import to_datetime
 from nfamily_cli.options import FileOptions, parse_time
 from nfamily_cli.output import progress
@@ -60,7 +60,7 @@ def _until(parts: Iterator["Contents"], until: int) -> Iterator["Contents"]:
 
 
 def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
-    _require_times(events, "--until", file)
+    require_times(events, "--until", file)
     count = int(events.time.searchsorted(until))
     if not count:
         first = to_datetime(int(events.time[0]))
@@ -69,7 +69,7 @@ def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
     return events[:count]
 
 
-def _require_times(events: "EventBatch", flag: str, file: str) -> None:
+def require_times(events: "EventBatch", flag: str, file: str) -> None:
     from nfamily.batches import NO_TIME
     from nfamily.files.reader import display_name
 
@@ -91,11 +91,16 @@ def _garbage_collection_paused() -> Iterator[None]:
         gc.enable()
 
 
+def direction_of(settings: Settings) -> bool | None:
+    """The `reverse` for `load`."""
+    return None if settings.undirected else settings.reverse
+
+
 def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
     """For a command that runs the engine itself."""
-    contents = load(file, reading, reverse=None if settings.undirected else settings.reverse, pipe=pipe)
+    contents = load(file, reading, reverse=direction_of(settings), pipe=pipe)
     if settings.window:
-        _require_times(contents.events, "--window", file)
+        require_times(contents.events, "--window", file)
     if settings.reverse and not settings.undirected:
         log.info("--reverse: influence runs from each row's target to its source")
     if settings.clock == "wall":
@@ -124,6 +129,8 @@ def count_dropped(tracker: "Tracker", contents: "Contents") -> None:
 
 def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "Tracker":
     """A tracker that holds the file's final graph. Nobody sees its own seeds, so it spends the least on them."""
+    if settings.cluster:
+        raise InputError(NOT_ON_A_CLUSTER.format("a question about the graph") + "; drop --cluster")
     model = "lt" if settings.model == "lt" else "ic"
     least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001}
     tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))

@@ -122,6 +122,8 @@ _SETTINGS = [
         ("--threads", "N", "Threads that the engine may use. Default: one a core, up to 8."),
         ("--max-memory", "SIZE", "Lower the sample level rather than pass this size, such as `4GB`."),
         ("--exclude", "IDS", "Never seeds, though influence passes through them. Ids with commas, or `@FILE`."),
+        ("--cluster", "ADDRESS", "A Dask scheduler, whose workers hold the graph between them."),
+        ("--shards", "N", "How many Dask workers to wait for and use. Default: all that are there."),
     ),
     *_parameters(
         _TIME,

@@ -15,7 +15,7 @@ from nfamily.batches import EventBatch
 from nfamily.compiled import Ints
 from nfamily.errors import InputError
 from nfamily.results import Notice, Result
-from nfamily.settings import Settings
+from nfamily.settings import NOT_ON_A_CLUSTER, Settings
 from nfamily.snapshots import Snapshot
 from nfamily.times import MILLISECOND, format_duration, to_datetime
 from nfamily.tracker import Tracker
@@ -55,6 +55,8 @@ def run_backtest(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Backtest:
     """`events` are in time order, and `cascades` has an item for each. `progress` is told the share that is done."""
+    if settings.cluster:
+        raise InputError(NOT_ON_A_CLUSTER.format("a backtest") + "; drop --cluster")
     if settings.window_ms is None:
         raise InputError("a backtest needs --window, such as --window 7d: the past from which to choose the seeds")
     # With the shortest slide, the window ends exactly at the cut.

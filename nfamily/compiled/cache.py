@@ -29,18 +29,18 @@ def cache_folder() -> Path:
 
 
 @cache
-def _fingerprint(file: Path) -> str:
+def fingerprint(file: Path) -> str:
     source = file.read_text(encoding="utf-8")
     modules = [_ROOT.joinpath(*name.split(".")) for name in _IMPORT.findall(source)]
     files = [module / "__init__.py" if module.is_dir() else module.with_suffix(".py") for module in modules]
-    return xxhash.xxh3_64_hexdigest("".join([numba.__version__, source, *map(_fingerprint, files)]).encode())
+    return xxhash.xxh3_64_hexdigest("".join([numba.__version__, source, *map(fingerprint, files)]).encode())
 
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file = file
         self._line = function.__code__.co_firstlineno
-        self._fingerprint = _fingerprint(Path(file))
+        self._fingerprint = fingerprint(Path(file))
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":

@@ -73,14 +73,19 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((*_ZIP, b"\xd0\xcf\x11\xe0"))
 
 
+def decompressed(beginning: bytes, packed: IO[bytes]) -> io.BufferedIOBase | None:
+    """The content, if it begins as a compressed file does."""
+    if beginning.startswith(b"\x1f\x8b"):
+        return gzip.GzipFile(fileobj=packed)
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", beginning):
+        return bz2.BZ2File(packed)
+    return lzma.LZMAFile(packed) if beginning.startswith(b"\xfd7zXZ\x00") else None
+
+
 def _open(data: bytes, packed: io.BytesIO, name: str) -> IO[bytes] | io.BufferedIOBase | None:
     """The content of `data`, read through `packed`; or None if it is not packed."""
-    if data.startswith(b"\x1f\x8b"):
-        return gzip.GzipFile(fileobj=packed)
-    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P)", data):
-        return bz2.BZ2File(packed)
-    if data.startswith(b"\xfd7zXZ\x00"):
-        return lzma.LZMAFile(packed)
+    if content := decompressed(data, packed):
+        return content
     if data.startswith(_ZIP):
         return _open_zip(zipfile.ZipFile(packed), len(data), name)
     if data[257:263] in (b"ustar\x00", b"ustar ") and b"\x00" in data[:257]:

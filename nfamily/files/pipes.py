@@ -1,4 +1,4 @@
-"""Standard input that may stay open: whole lines, as they come."""
+"""Standard input that may stay open, or a file too large to hold: whole lines, as they come."""
 
 import io
 import os
@@ -8,6 +8,7 @@ import sys
 from time import monotonic
 
 from nfamily.errors import InputError
+from nfamily.files.containers import damage_explained, decompressed
 from nfamily.files.limits import MAX_LINE_BYTES
 
 # Input that ends within these is a file like any other, and is sorted by time.
@@ -18,6 +19,8 @@ _GATHER_SECONDS, _PART_BYTES = 0.05, 1 << 20
 
 class Pipe:
     """It can be pickled for a process that inherits `descriptor`."""
+
+    name = "standard input"
 
     def __init__(self, descriptor: int) -> None:
         self.descriptor = descriptor
@@ -35,7 +38,7 @@ class Pipe:
         self._gather(_GATHER_SECONDS, _PART_BYTES)
         if len(self.unread) > MAX_LINE_BYTES and b"\n" not in self.unread[-MAX_LINE_BYTES:]:
             raise InputError(
-                f"standard input has a line longer than the limit of {MAX_LINE_BYTES >> 20} MiB; "
+                f"{self.name} has a line longer than the limit of {MAX_LINE_BYTES >> 20} MiB; "
                 "put each event on a line of its own"
             )
 
@@ -67,6 +70,20 @@ class Pipe:
             piece = os.read(self.descriptor, _PART_BYTES)
             self.unread += piece
             self.has_ended = not piece
+
+
+class LargeFile(Pipe):
+    """It may be compressed, but no archive."""
+
+    def __init__(self, file: io.BufferedReader, name: str) -> None:
+        super().__init__(file.fileno())
+        self.name, self._content = name, decompressed(file.peek(16), file) or file
+
+    def _read(self, timeout: float | None) -> None:
+        with damage_explained(self.name):
+            piece = b"" if self.has_ended else self._content.read(_PART_BYTES)
+        self.unread += piece
+        self.has_ended = not piece
 
 
 def standard_input() -> Pipe | None:

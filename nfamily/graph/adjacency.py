@@ -198,13 +198,18 @@ def touch_edges_into(graph: Graph, node: int) -> None:
 
 
 @kernel
+def make_node_slots(graph: Graph, count: int) -> None:
+    if count > graph.node_slots:
+        graph.node_slots = count
+        graph.nodes = grown(graph.nodes, count, 0)
+        make_lists(graph.incoming, count)
+        make_lists(graph.outgoing, count)
+
+
+@kernel
 def open_node(graph: Graph, node: int, key: int) -> None:
     """Give the unused number `node` to the id with this key. The node does not exist until an update makes it."""
-    if node >= graph.node_slots:
-        graph.node_slots = node + 1
-        graph.nodes = grown(graph.nodes, node + 1, 0)
-        make_lists(graph.incoming, node + 1)
-        make_lists(graph.outgoing, node + 1)
+    make_node_slots(graph, node + 1)
     graph.nodes[node].key = key
     graph.nodes[node].was_given_p = graph.nodes[node].excluded = False
     touch_node(graph, node)

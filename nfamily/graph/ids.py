@@ -23,8 +23,8 @@ def key_of(name: str) -> int:
 class IdTable:
     """It holds no Python object for an id."""
 
-    def __init__(self, graph: Graph) -> None:
-        self.numbering = Numbering(graph=graph)
+    def __init__(self, graph: Graph, shard: int = 0, shards: int = 1) -> None:
+        self.numbering = Numbering(graph=graph, shard=shard, shards=shards)
 
     def __len__(self) -> int:
         return len(self.numbering.ids)
@@ -37,7 +37,7 @@ class IdTable:
     def number_all(self, names: Sequence[str]) -> Ints:
         """Each id's node number, a new one if need be. Ids may repeat. A `Texts` is read as it is."""
         nodes, keys = np.empty(len(names), np.int32), np.empty(min(len(names), _PIECE), np.int64)
-        for number, piece in enumerate(_pieces(names)):
+        for number, piece in enumerate(in_pieces(names, _PIECE)):
             numbered = nodes[number * _PIECE :][:_PIECE]
             number_ids(self.numbering, for_kernels(piece.data), for_kernels(piece.bounds), keys, numbered)
         return nodes
@@ -46,7 +46,7 @@ class IdTable:
         return ctypes.string_at(*locate_id(self.numbering, node)).decode()
 
     def names(self, nodes: Ints) -> list[str]:
-        return self.numbering.ids.texts(for_kernels(nodes))
+        return self.numbering.ids.texts(nodes // self.numbering.shards)
 
     def set_excluded(self, name: str, excluded: bool) -> None:
         """It holds whether or not the id has a number."""
@@ -57,12 +57,12 @@ class IdTable:
         release_nodes(self.numbering, nodes)
 
 
-def _pieces(names: Sequence[str]) -> Iterator[Texts]:
-    for start in range(0, len(names), _PIECE):
+def in_pieces(names: Sequence[str], size: int) -> Iterator[Texts]:
+    for start in range(0, len(names), size):
         if isinstance(names, Texts):
-            yield Texts(names.data, names.bounds[start : start + _PIECE + 1])
+            yield Texts(names.data, names.bounds[start : start + size + 1])
         else:
-            yield _packed(names[start : start + _PIECE])
+            yield _packed(names[start : start + size])
 
 
 def _packed(names: Sequence[str]) -> Texts:

@@ -14,20 +14,29 @@ _AHEAD = 8  # ids between the steps of a look-up, each of which may miss the cac
 @struct
 class Numbering(Struct):
     graph: Graph
-    ids: TextTable  # An id's number is its node.
+    ids: TextTable
     excluded: TextTable  # the ids that may not be seeds, with a node or without
+    # The shards of a cluster take node numbers in turn. One machine is shard 0 of 1.
+    shard: int
+    shards: int
+
+
+@kernel
+def _node_of(numbering: Numbering, number: int) -> int:
+    """Of a number in `ids`, or of NONE."""
+    return NONE if number == NONE else number * numbering.shards + numbering.shard
 
 
 @kernel
 def find_node(numbering: Numbering, name: Text) -> int:
-    return find_text(numbering.ids, name, key_of_text(name))
+    return _node_of(numbering, find_text(numbering.ids, name, key_of_text(name)))
 
 
 @kernel
 def _number(numbering: Numbering, name: Text, key: int) -> int:
-    node = find_text(numbering.ids, name, key)
+    node = _node_of(numbering, find_text(numbering.ids, name, key))
     if node == NONE:
-        node = add_text(numbering.ids, name, key)
+        node = _node_of(numbering, add_text(numbering.ids, name, key))
         open_node(numbering.graph, node, key)
         if find_text(numbering.excluded, name, key) != NONE:
             set_excluded(numbering.graph, node, True)
@@ -56,7 +65,7 @@ def number_ids(numbering: Numbering, data: Bytes, bounds: Longs, keys: Longs, no
 @kernel
 def exclude_id(numbering: Numbering, name: Text, excluded: bool) -> None:
     key = key_of_text(name)
-    listed, node = find_text(numbering.excluded, name, key), find_text(numbering.ids, name, key)
+    listed, node = find_text(numbering.excluded, name, key), find_node(numbering, name)
     if excluded and listed == NONE:
         add_text(numbering.excluded, name, key)
     elif not excluded and listed != NONE:
@@ -68,11 +77,11 @@ def exclude_id(numbering: Numbering, name: Text, excluded: bool) -> None:
 @kernel
 def release_nodes(numbering: Numbering, nodes: Stack) -> None:
     for node in contents(nodes):
-        remove_text(numbering.ids, node)
+        remove_text(numbering.ids, node // numbering.shards)
 
 
 @kernel
 def locate_id(numbering: Numbering, node: int) -> tuple[int, int]:
     """The address and the length of a node's id."""
-    name = text_of(numbering.ids, node)
+    name = text_of(numbering.ids, node // numbering.shards)
     return address_of(name), len(name)

@@ -45,8 +45,8 @@ def _rounded_up(strength: int) -> int:
 
 
 @kernel
-def _follow_periods(graph: Graph, node: int) -> None:
-    record, active = graph.activity.nodes[node], count_active_periods(graph.activity, node)
+def follow_periods(graph: Graph, node: int, active: int) -> None:
+    record = graph.activity.nodes[node]
     if active != record.active_periods:
         record.active_periods = active
         for row in range(size_of(graph.outgoing, node)):
@@ -54,7 +54,7 @@ def _follow_periods(graph: Graph, node: int) -> None:
 
 
 @kernel
-def _follow_touched_edges_into(graph: Graph, node: int) -> None:
+def follow_touched_edges_into(graph: Graph, node: int) -> None:
     activity = graph.activity
     for row in range(first_touched_row(graph, node), size_of(graph.incoming, node)):
         edge = edge_into(graph, node, row)
@@ -81,8 +81,8 @@ def update_strengths(graph: Graph) -> None:
     touched = graph.touched_nodes  # It grows meanwhile, but only by nodes with nothing to follow in the same pass.
     if graph.activity.has_periods:
         for place in range(touched.size):
-            _follow_periods(graph, touched.values[place])
+            follow_periods(graph, touched.values[place], count_active_periods(graph.activity, touched.values[place]))
     for place in range(touched.size):
-        _follow_touched_edges_into(graph, touched.values[place])
+        follow_touched_edges_into(graph, touched.values[place])
     for place in range(touched.size):
         _follow_strength(graph, touched.values[place])

@@ -110,12 +110,11 @@ def add_node(graph: Graph, node: int) -> bool:
 
 @kernel
 def remove_node(graph: Graph, node: int) -> bool:
-    if not node_exists(graph, node):
-        return False
+    existed: bool = graph.nodes[node].declared
     graph.nodes[node].declared = False
     touch_edges_into(graph, node)  # So the list keeps its order below.
     for row in range(size_of(graph.incoming, node)):
-        _end_edge(graph, edge_into(graph, node, row))
+        existed |= _end_edge(graph, edge_into(graph, node, row))
     for row in range(size_of(graph.outgoing, node)):
-        _end_edge(graph, edge_out_of(graph, node, row))
-    return True
+        existed |= _end_edge(graph, edge_out_of(graph, node, row))
+    return existed

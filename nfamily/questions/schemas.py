@@ -200,7 +200,7 @@ class Plan(BaseModel):
 class Refusal(BaseModel):
     """Why a question has no answer."""
 
-    cause: Literal["invalid", "unknown_node", "too_slow"]
+    cause: Literal["invalid", "unknown_node", "too_slow", "not_offered"]
     error: str
 
 

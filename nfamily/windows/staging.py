@@ -1,7 +1,7 @@
 """The way from events to the staged graph: ids become numbers, and each event gets a direction and a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from nfamily.compiled import Ints, for_kernels
 from nfamily.events import ADD_EDGE, ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
 from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
+from nfamily.graph.changes import Changes, settle
+from nfamily.graph.export import list_graph
 from nfamily.graph.ids import IdTable
 from nfamily.graph.profiles import Profiles
 from nfamily.graph.room import Room, is_large_load
@@ -22,6 +24,7 @@ from nfamily.times import to_datetime, to_instant
 from nfamily.windows.clock import StreamClock
 from nfamily.windows.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
 from nfamily.windows.intake import Intake, stage_by_ids, stage_events
+from nfamily.windows.pieces import Piece, add_edges, add_profiles, are_declared, describe_edges, describe_profiles
 from nfamily.windows.stages import life_stages
 
 _PIECE = 1 << 20
@@ -31,7 +34,7 @@ _FEWEST_SORTED = 1 << 18
 class Staging:
     """A graph and the window that feeds it."""
 
-    def __init__(self, settings: Settings, wall_clock: Callable[[], int]) -> None:
+    def __init__(self, settings: Settings, wall_clock: Callable[[], int], shard: int = 0, shards: int = 1) -> None:
         rule, parameter = parse_weights(settings.weights)
         has_periods = rule == "auto" and settings.window is not None
         self.graph = Graph(
@@ -40,7 +43,7 @@ class Staging:
             activity=Activity(decays=has_periods or settings.half_life is not None, has_periods=has_periods),
             random_seed=settings.random_seed,
         )
-        self.ids = IdTable(self.graph)
+        self.ids = IdTable(self.graph, shard, shards)
         self.profiles = Profiles(self.ids, settings.exclude)
         self.window = SlidingWindow(
             length=settings.window_ms or 0,
@@ -53,26 +56,27 @@ class Staging:
         self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
         self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
 
-    def stage_one(self, event: Event) -> None:
-        op, p = OP_CODES[event.op], math.nan if event.p is None else event.p
-        if op >= ADD_NODE:
-            source = target = (event.node or "").encode()
-            self._update_node(event)
-        else:
-            source, target = (event.source or "").encode(), (event.target or "").encode()
-        if self._reverse:
-            source, target = target, source
-        time = self._time_of(event) if self._windowed else 0
-        stage_by_ids(self.intake, op, source, target, p, time, self._undirected)
+    @property
+    def is_staged(self) -> bool:
+        return self.graph.touched_nodes.size > 0
+
+    def stage_each(self, events: list[Event]) -> None:
+        for event in events:
+            op, p = OP_CODES[event.op], math.nan if event.p is None else event.p
+            if op >= ADD_NODE:
+                source = target = (event.node or "").encode()
+                self._update_node(event)
+            else:
+                source, target = (event.source or "").encode(), (event.target or "").encode()
+            if self._reverse:
+                source, target = target, source
+            time = self._time_of(event) if self._windowed else 0
+            stage_by_ids(self.intake, op, source, target, p, time, self._undirected)
 
     def stage_batch(self, batch: EventBatch) -> None:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
-        self.profiles.set_labels(batch.labels)
         numbers = self.ids.number_all(batch.ids)
-        for row in np.flatnonzero(batch.op == UPDATE_NODE).tolist():
-            self._update_node(
-                event_from_columns(UPDATE_NODE, batch.ids[batch.source[row]], batch.ids[batch.target[row]])
-            )
+        self._update_nodes(batch)
         if not self._windowed and is_large_load(self.graph, len(batch)):
             room = Room(self.graph)
             for rows, source, target in _numbered_pieces(batch, numbers):
@@ -86,6 +90,24 @@ class Staging:
                 order = _roughly_by_target(target)
                 columns = [column[order] for column in columns]
             stage_events(self.intake, *map(for_kernels, columns))
+
+    def stage_piece(self, piece: Piece) -> None:
+        add_profiles(self.profiles, piece.arrays)
+        add_edges(self.graph, self.window, self.ids.number_all(piece.ids), piece.arrays)
+
+    def list_pieces(self) -> tuple[Piece, Iterable[Piece]]:
+        """The first, and any others. Nothing may be staged."""
+        nodes, offsets, edges, target, _ = list_graph(self.graph, False)
+        arrays = describe_edges(self.graph, self.window, edges)
+        arrays |= {"declared": are_declared(self.graph, nodes), "offsets": offsets, "target": target}
+        arrays |= describe_profiles(self.profiles.labels, self.profiles.ineligible)
+        return Piece(self.ids.names(nodes), arrays), ()
+
+    def settle(self, changes: Changes) -> None:
+        settle(self.graph, changes)
+
+    def check(self) -> None:
+        """Raises if the graph has been lost, which only happens to one that is held elsewhere."""
 
     def advance(self, instant: int) -> None:
         if self._windowed:
@@ -105,6 +127,13 @@ class Staging:
     def counts(self) -> EventCounts:
         intake = self.intake
         return EventCounts(intake.read, intake.ignored, intake.late, intake.rejected)
+
+    def _update_nodes(self, batch: EventBatch) -> None:
+        self.profiles.set_labels(batch.labels)
+        for row in np.flatnonzero(batch.op == UPDATE_NODE).tolist():
+            self._update_node(
+                event_from_columns(UPDATE_NODE, batch.ids[batch.source[row]], batch.ids[batch.target[row]])
+            )
 
     def _update_node(self, event: Event) -> None:
         if event.node and event.eligible is not None:

@@ -21,6 +21,7 @@ _MEANINGS = {
     413: "The body is past a limit.",
     415: "The body is compressed.",
     422: "A parameter or the body is wrong.",
+    501: "The graph is on a cluster, which answers no questions.",
     503: "A server or the worker is not available, or the API is full. Try again.",
     504: "There was no answer in time.",
 }

@@ -68,6 +68,6 @@ def test_a_kernel_is_stale_when_a_module_behind_it_changes(tmp_path, monkeypatch
     fingerprints = set()
     for body in ("f = 1", "f = 2"):
         (tmp_path / "nfamily/callee.py").write_text(body)
-        cache._fingerprint.cache_clear()
-        fingerprints.add(cache._fingerprint(tmp_path / "nfamily/caller.py"))
+        cache.fingerprint.cache_clear()
+        fingerprints.add(cache.fingerprint(tmp_path / "nfamily/caller.py"))
     assert len(fingerprints) == 2

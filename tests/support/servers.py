@@ -7,6 +7,7 @@ from itertools import count
 import pytest
 
 from tests.support.requirements import require_program, unavailable
+from tools.dask_cluster import DaskCluster
 from tools.kafka_cluster import KafkaCluster
 from tools.kafka_server import KafkaServer, why_kafka_cannot_run
 from tools.processes import Process, nfamily_process
@@ -45,6 +46,14 @@ def kafka_cluster(_kafka_can_run, tmp_path_factory):
     """Three brokers for this test alone. They take long to start, so mark it `slow`."""
     with KafkaCluster(tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster
+
+
+@pytest.fixture
+def start_dask(tmp_path_factory, cleanup):
+    """Starts a scheduler and its workers for this test alone, with the arguments of `DaskCluster`."""
+    return lambda *workers, **more: cleanup.enter_context(
+        DaskCluster(tmp_path_factory.mktemp("dask"), *workers, **more)
+    )
 
 
 @pytest.fixture

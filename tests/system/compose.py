@@ -57,13 +57,14 @@ class Stack:
         _, *arguments = map(self.local, SERVICES["redis"]["command"])
         return self._start_process(get_binary_path(), *arguments, "--bind", "127.0.0.1", "--port", self.ports["6379"])
 
-    def start(self, name):
-        command = [*json.loads(instruction("ENTRYPOINT")), *map(self.local, SERVICES[name]["command"])]
-        return self._run(name, command)
+    def start(self, name, **variables):
+        entrypoint = SERVICES[name].get("entrypoint") or json.loads(instruction("ENTRYPOINT"))
+        return self._run(name, [*entrypoint, *map(self.local, SERVICES[name]["command"])], variables)
 
     def is_healthy(self, name):
         command = json.loads(instruction("HEALTHCHECK").partition("CMD")[2])
         return self._run(name, [part.replace("/opt/nfamily", str(ROOT / "deploy")) for part in command]).wait() == 0
 
-    def _run(self, name, command):
-        return self._start_process(*command, env=self.environment(name) | {"PATH": PATH}, cwd=self._folder)
+    def _run(self, name, command, variables=None):
+        environment = self.environment(name) | {"PATH": PATH} | (variables or {})
+        return self._start_process(*command, env=environment, cwd=self._folder)

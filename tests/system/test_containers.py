@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import httpx
 import promql_parser
+import pytest
 import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from typer.main import get_command
@@ -40,7 +41,7 @@ def test_compose_publishes_on_loopback_only_and_mounts_files_that_exist():
 
 
 def test_each_variable_that_compose_sets_is_an_option_of_the_service_s_command():
-    for service in [service for service in SERVICES.values() if "build" in service]:
+    for service in [service for service in SERVICES.values() if "build" in service and "entrypoint" not in service]:
         command = get_command(app).commands[service["command"][0]]
         assert set(service["environment"]) <= {parameter.envvar for parameter in command.params}
 
@@ -103,3 +104,19 @@ def test_compose_services_work_together_and_export_each_metric_that_is_named(sta
     assert documented == {
         re.sub(r"_(bucket|count|sum)$", "", name) for name in exported if re.fullmatch(r"nfamily_.*(?<!_created)", name)
     }
+
+
+@pytest.mark.slow
+def test_the_cluster_profile_holds_the_graph(start_kafka, start_process, tmp_path):
+    stack = Stack(tmp_path, start_process)
+    start_kafka(**stack.kafka_options())
+    stack.start_redis()
+    worker = stack.start("worker", NFAMILY_CLUSTER=stack.local("tcp://scheduler:8786"), NFAMILY_SHARDS="2")
+    for name in ("scheduler", "shard", "shard"):
+        stack.start(name)
+    api = Api(stack.start("api"), stack.local("http://api:8000"))
+    api.process.wait_until(lambda: stack.is_healthy("api"), "a healthy API")
+    stack.start("demo")
+    assert len(api.result_after(1000)["influencers"]) == 30
+    assert api.get("/v1/node?node=a").status_code == 501
+    assert worker.stop() == 0

@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from threading import Event, Lock
 
+from nfamily.errors import ClusterError
 from nfamily.settings import Settings
 from nfamily.transport.backends import open_reader
-from nfamily.transport.errors import LogGapError
+from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.checkpoints.checkpointer import Checkpointer
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.checkpoints.holding import in_use
-from nfamily_workers.checkpoints.recovery import first_bookmark, recover
+from nfamily_workers.checkpoints.recovery import Recovered, first_bookmark, recover
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.answerer import Answerer
 from nfamily_workers.leadership.journal import Journal
@@ -49,7 +50,6 @@ def run_graph(config: WorkerConfig, monitor: Monitor, stop: Event) -> None:
         )
     with ExitStack() as stack:
         run = _Run(config, monitor, stop, stack)
-        _warm_up_once(config.settings, stop)
         while not stop.is_set():
             run.work_from_checkpoint()
 
@@ -81,7 +81,9 @@ class _Run:
     def work_from_checkpoint(self) -> None:
         """Returns when asked to stop, or when the graph in memory has to be loaded again."""
         lease, monitor, stop = self._lease, self._monitor, self._stop
-        tracker, bookmark, version, timekeeper, seen, is_outdated = recover(self._config, self._folder)
+        if (recovered := persist(self._recover, lease, monitor, stop)) is None:
+            return
+        tracker, bookmark, version, timekeeper, seen, is_outdated = recovered
         if is_outdated:
             self._checkpointer.force()
         self._versions.saw(version)
@@ -96,6 +98,10 @@ class _Run:
             with _long_lived_objects_frozen():
                 while not stop.is_set():
                     persist(worker.turn, lease, monitor, stop)
+            worker.finish()
+        except ClusterError as error:
+            logger.warning("%s; starting again from the last checkpoint", error)
+            monitor.enter("waiting", f"{error}; loading it again from the last checkpoint")
         except OvertakenError:
             logger.warning("Another worker has published meanwhile; starting again from the last checkpoint")
         except LogGapError:
@@ -103,8 +109,13 @@ class _Run:
             if newest is None or not newest.reaches(own) or own.reaches(newest):
                 raise
             logger.warning("The log has moved on; starting again from another worker's checkpoint")
-        else:
-            worker.finish()
+
+    def _recover(self) -> Recovered:
+        try:
+            _warm_up_once(self._config.settings, self._stop)
+            return recover(self._config, self._folder)
+        except ClusterError as error:
+            raise UnavailableError(str(error)) from None
 
     def _first_bookmark(self) -> Bookmark:
         journal = Journal(self._store)

@@ -18,13 +18,14 @@ def share_memory(graphs: Sequence[Settings], max_memory: int | None) -> list[Set
     """Give each graph the `max_memory` with which it would run alone, so that together they keep the process's limit.
 
     That figure includes the program, which is there only once. A graph that has a `max_memory` keeps it, and the
-    others get equal shares of the rest.
+    others get equal shares of the rest. A graph on a cluster takes none: its `max_memory` is that of each shard.
     """
     limit = memory_limit(max_memory)
     if limit == math.inf:
         return list(graphs)
     fixed = BASE_BYTES + FURTHER_GRAPH_BYTES * (len(graphs) - 1)
     own = {graph.graph: max(graph.max_memory - BASE_BYTES, 0) for graph in graphs if graph.max_memory}
+    own |= {graph.graph: 0 for graph in graphs if graph.cluster}
     left, others = int(limit) - fixed - sum(own.values()), len(graphs) - len(own)
     if any(own.values()) and left < others * SMALLEST_BUDGET:
         raise InputError(
@@ -37,7 +38,7 @@ def share_memory(graphs: Sequence[Settings], max_memory: int | None) -> list[Set
             "The graphs may need %s however small they are, which is over the limit of %s", needed, _size(limit)
         )
     share = BASE_BYTES + max(left, 0) // max(others, 1)
-    return [graph if graph.max_memory else graph.model_copy(update={"max_memory": share}) for graph in graphs]
+    return [graph if graph.graph in own else graph.model_copy(update={"max_memory": share}) for graph in graphs]
 
 
 def _size(size: float) -> str:

@@ -37,7 +37,7 @@ def warm_up(settings: Settings) -> Iterator[object]:
     yield tracker.snapshot()
     yield split(memoryview(bytearray(8)), 1, 0, 0)
     yield interleave([np.zeros(1, np.int64)], [False], {})
-    for kind, question in _QUESTIONS.items():
+    for kind, question in () if settings.cluster else _QUESTIONS.items():
         yield answer(kind, question, tracker.subject())
     if settings.window_ms is not None:
         tracker.advance(2 * settings.window_ms)

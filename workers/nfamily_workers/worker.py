@@ -62,6 +62,7 @@ class Worker:
         # Chores take a few round trips, so they wait for the quiet moment after a result, if one comes soon.
         if monotonic() < self._chores_at + (_CHORE_SECONDS if leader and leader.is_gathering else 0):
             return
+        self._replica.tracker.check_cluster()
         self._publisher.look_at_published()
         if not self._replica.check_log(None if leader else journal.progress):
             journal.disown()

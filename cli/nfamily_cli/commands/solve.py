@@ -1,7 +1,10 @@
 """`nfamily solve`."""
 
+from functools import partial
+
 from nfamily.settings import Settings
-from nfamily_cli.loading import load_for_tracker
+from nfamily_cli.large_files import load_large
+from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
@@ -15,7 +18,18 @@ def solve(file: File, settings: Settings, reading: FileOptions, as_json: AsJson 
     Example: `nfamily solve retweets.csv --reverse --k 10`
     """
     form = choose_form(as_json, as_csv)
-    tracker, events = load_for_tracker(file, reading, settings)
+    pipe = open_pipe(file) if settings.cluster else None
+    if parts := load_stream(pipe, reading, reverse=direction_of(settings)) or load_large(file, reading, settings):
+        from nfamily.tracker import Tracker
+
+        tracker = Tracker(settings.model_copy(update={"clock": "event"}))
+        for part in parts:
+            count_dropped(tracker, part)
+            tracker.stage(part.events)
+        finish = tracker.commit
+    else:
+        tracker, events = load_for_tracker(file, reading, settings, pipe)
+        finish = partial(tracker.apply, events)
     with progress("Solving"):
-        result = tracker.apply(events)
+        result = finish()
     print_results([result], form)

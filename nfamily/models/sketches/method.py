@@ -52,7 +52,7 @@ class SketchMethod:
 
     def rebuild(self, samples: float | None = None) -> None:
         graph = self._graph
-        seek_giant(graph, self._giant)
+        self._seek_giant()
         level = self._policy.search(self._build, samples or None, graph.node_count, graph.edge_count).level
         wanted = self._policy.wanted(self._measured)
         if self._policy.is_held_back(self._measured) and level != self._warned_of:
@@ -85,6 +85,9 @@ class SketchMethod:
     def _stops_sketches(self, settings: Settings) -> bool:
         """Under linear threshold a sketch is a path, and other depths keep to the paper."""
         return settings.depth == "exact" and settings.model == "ic"
+
+    def _seek_giant(self) -> None:
+        seek_giant(self._graph, self._giant)
 
     def _repair(self, budget: int) -> Repair:
         """The step that other depths replace."""

@@ -111,7 +111,7 @@ def refresh_sketches(refresh: Refresh, most_bytes: int) -> int:
     for node in contents(changes.vanished):
         _drop_sketches(ranking, node)
     for node in contents(changes.appeared):  # All edges into it are new, so its sketches grow by their flips.
-        open_sketches(sketches, node)
+        open_sketches(sketches, node, sketches.graph.nodes[node].key)
         add(ranking.region, node)
         if sketch_bytes(sketches) > most_bytes:
             return OVERGROWN

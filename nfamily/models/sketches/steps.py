@@ -11,7 +11,7 @@ from nfamily.graph.changes import collect_changes, settle
 from nfamily.models.sketches.refresh import FOLLOWED, SENTINEL_CHANGED, TOO_COSTLY, Refresh, refresh_sketches
 from nfamily.models.sketches.selection.coverage import coverage
 from nfamily.models.sketches.selection.greedy import repair_seeds, set_floor
-from nfamily.models.sketches.selection.prior import reweigh
+from nfamily.models.sketches.selection.prior import reweigh, reweigh_all
 from nfamily.models.sketches.selection.ranking import Ranking, fit_rows, widen_if_it_fits
 from nfamily.models.sketches.selection.rivals import find_rival, is_rival
 from nfamily.models.sketches.selection.standings import Standings, assess, bound, write_gains
@@ -46,7 +46,8 @@ def choose_seeds(build: Build) -> Reading:
     _list_coverages(sketches, coverages)
     at_least = np.bincount(coverages)[::-1].cumsum()[::-1]  # Most are equal, which makes `partition` slow.
     floor = int(np.flatnonzero(at_least >= k)[-1]) * 3 // 4
-    return _choose_seeds(build, max(floor, 1))  # At 0, every node would be a contender.
+    reweigh_all(build.standings.prior, sketches.graph)
+    return choose_from_floor(build, max(floor, 1))  # At 0, every node would be a contender.
 
 
 @kernel
@@ -61,10 +62,9 @@ def _list_coverages(sketches: Sketches, coverages: Ints) -> None:
 
 
 @kernel
-def _choose_seeds(build: Build, floor: int) -> Reading:
+def choose_from_floor(build: Build, floor: int) -> Reading:
+    """The prior has been weighed."""
     ranking, graph = build.ranking, build.ranking.sketches.graph
-    for node in range(graph.node_slots):
-        reweigh(build.standings.prior, graph, node)
     fit_rows(ranking)
     reset(ranking.region, graph.node_slots)
     set_floor(ranking, floor)

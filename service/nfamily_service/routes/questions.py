@@ -33,7 +33,7 @@ from nfamily_service.service import Graph, Service, Shared
 
 router = APIRouter(tags=["Questions"])
 
-_STATUSES = {"invalid": 422, "unknown_node": 404, "too_slow": 504}
+_STATUSES = {"invalid": 422, "unknown_node": 404, "not_offered": 501, "too_slow": 504}
 _Node = Annotated[str, Query(min_length=1, max_length=MAX_ID_LENGTH)]
 
 
@@ -44,7 +44,7 @@ def _body(question: type[Question]) -> dict[str, Any]:
 @router.post(
     "/v1/spread",
     response_model=Spread,
-    responses=documented(404, 504, *BODY_FAILURES),
+    responses=documented(404, 501, 504, *BODY_FAILURES),
     openapi_extra=_body(SpreadQuestion),
 )
 async def spread(request: Request, service: Shared, graph: Graph) -> Response:
@@ -53,20 +53,23 @@ async def spread(request: Request, service: Shared, graph: Graph) -> Response:
 
 
 @router.post(
-    "/v1/plan", response_model=Plan, responses=documented(404, 504, *BODY_FAILURES), openapi_extra=_body(PlanQuestion)
+    "/v1/plan",
+    response_model=Plan,
+    responses=documented(404, 501, 504, *BODY_FAILURES),
+    openapi_extra=_body(PlanQuestion),
 )
 async def plan(request: Request, service: Shared, graph: Graph) -> Response:
     """Chooses seeds to add to your own, for an audience and within a budget, and scores them on fresh samples."""
     return await _ask_posted(request, service, graph, "plan", PlanQuestion, if_empty=b"{}")
 
 
-@router.get("/v1/node", response_model=NodeReport, responses=documented(404, 504))
+@router.get("/v1/node", response_model=NodeReport, responses=documented(404, 501, 504))
 async def node(service: Shared, graph: Graph, node: _Node) -> Response:
     """What any node reaches alone, what it adds to the seeds, and which of them share its audience."""
     return await _ask(service, graph, "node", NodeQuestion(node=node))
 
 
-@router.get("/v1/reach", response_model=Reach, responses=documented(404, 504))
+@router.get("/v1/reach", response_model=Reach, responses=documented(404, 501, 504))
 async def reach(
     service: Shared,
     graph: Graph,

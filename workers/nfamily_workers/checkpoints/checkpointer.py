@@ -65,7 +65,7 @@ class Checkpointer:
         try:
             self.folder.save(checkpoint)
         except OSError as error:
-            cause = f"cannot write a checkpoint in {self.folder.path}: {error.strerror}"
+            cause = f"cannot write a checkpoint in {self.folder.path}: {error.strerror or error}"
             logger.error("%s; the earlier ones and the log are kept", cause)
             self._monitor.checkpoint_failures += 1
             self._monitor.checkpoint_error = cause

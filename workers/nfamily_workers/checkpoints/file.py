@@ -6,10 +6,12 @@
     header                  JSON
     ids                     a JSON array
     arrays                  raw and little-endian, in the header's order
+    further pieces          each: the length of its header in 4 bytes, that header, ids and arrays
     checksum                XXH3-128 of all the above
 
 Every format keeps the first two parts and the last, so that a newer file is told from a damaged one. Format 2
 adds the stream's time and the decoding options to the header; a reader of format 1 would lose the events set aside.
+It also adds the further pieces, in which a cluster's graph is written and read without ever being whole in memory.
 """
 
 import math
@@ -26,12 +28,14 @@ from xxhash import xxh3_128
 
 from nfamily.errors import InputError
 from nfamily.snapshots import Snapshot
+from nfamily.windows.pieces import Piece
 from nfamily_workers.reading.progress import Bookmark
 from nfamily_workers.reading.timekeeping import StreamTime
 
 FORMAT = 2
 _MAGIC = b"nfamily checkpoint\n"
 _PREAMBLE = struct.Struct(f"<{len(_MAGIC)}sII")
+_PIECE_LENGTH = struct.Struct("<I")
 _CHECKSUM_SIZE = 16
 
 
@@ -48,54 +52,86 @@ class Checkpoint(NamedTuple):
     seen: NDArray[np.uint64] | None = None  # the memory of --dedupe, stored among the arrays
 
 
-class _Header(BaseModel):
+class _PieceHeader(BaseModel):
+    ids_size: int
+    arrays: dict[str, tuple[str, list[int]]]  # type and shape
+
+
+class _Header(_PieceHeader):
     bookmark: Bookmark
     version: int
     snapshot: dict[str, Any]
-    ids_size: int
-    arrays: dict[str, tuple[str, list[int]]]  # type and shape
     time: StreamTime = StreamTime()
     decoding: dict[str, str] | None = None
 
 
 def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
     """The file's parts, in order."""
-    snapshot = checkpoint.snapshot
-    ids = to_json(snapshot.ids)
-    arrays = snapshot.arrays | ({} if checkpoint.seen is None else {"seen": checkpoint.seen})
-    arrays = {name: np.asarray(array, array.dtype.newbyteorder("<"), "C") for name, array in arrays.items()}
-    header = to_json(
-        _Header(
-            bookmark=checkpoint.bookmark,
-            version=checkpoint.version,
-            snapshot=snapshot.header,
-            ids_size=len(ids),
-            arrays={name: (array.dtype.str, list(array.shape)) for name, array in arrays.items()},
-            time=checkpoint.time,
-            decoding=checkpoint.decoding,
-        )
-    )
     checksum = xxh3_128()
-    parts: list[bytes | memoryview] = [_PREAMBLE.pack(_MAGIC, FORMAT, len(header)), header, ids]
-    for part in parts + [array.reshape(-1).view(np.uint8).data for array in arrays.values()]:
+    for part in _parts(checkpoint):
         checksum.update(part)
         yield part
     yield checksum.digest()
 
 
+def _parts(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
+    snapshot, seen = checkpoint.snapshot, {} if checkpoint.seen is None else {"seen": checkpoint.seen}
+    sizes, contents = _encode_piece(Piece(snapshot.ids, snapshot.arrays | seen))
+    header = to_json(
+        _Header(
+            bookmark=checkpoint.bookmark,
+            version=checkpoint.version,
+            snapshot=snapshot.header,
+            time=checkpoint.time,
+            decoding=checkpoint.decoding,
+            **dict(sizes),
+        )
+    )
+    yield from (_PREAMBLE.pack(_MAGIC, FORMAT, len(header)), header, *contents)
+    for sizes, contents in map(_encode_piece, snapshot.further):
+        header = to_json(sizes)
+        yield from (_PIECE_LENGTH.pack(len(header)), header, *contents)
+
+
+def _encode_piece(piece: Piece) -> tuple[_PieceHeader, list[bytes | memoryview]]:
+    ids = to_json(piece.ids)
+    arrays = {name: np.asarray(array, array.dtype.newbyteorder("<"), "C") for name, array in piece.arrays.items()}
+    shapes = {name: (array.dtype.str, list(array.shape)) for name, array in arrays.items()}
+    contents = (array.reshape(-1).view(np.uint8).data for array in arrays.values())
+    return _PieceHeader(ids_size=len(ids), arrays=shapes), [ids, *contents]
+
+
 def read_checkpoint(path: Path) -> Checkpoint:
-    """Raises `DamagedCheckpointError`, or `InputError` for a sound file of a newer format."""
+    """Raises `DamagedCheckpointError`, or `InputError` for a sound file of a newer format.
+
+    Further pieces are read when they are asked for, and only once.
+    """
     with path.open("rb") as file:
-        _verify(file, path.stat().st_size)
+        size = path.stat().st_size
+        _verify(file, size)
         header = _read_header(file, path)
-        ids = from_json(file.read(header.ids_size), cache_strings=False)
-        arrays = {
-            name: np.fromfile(file, np.dtype(kind), math.prod(shape)).reshape(shape)
-            for name, (kind, shape) in header.arrays.items()
-        }
+        ids, arrays = _read_piece(file, header)
+        start, end = file.tell(), size - _CHECKSUM_SIZE
     seen = arrays.pop("seen", None)
-    snapshot = Snapshot(header=header.snapshot, ids=ids, arrays=arrays)
+    snapshot = Snapshot(header.snapshot, ids, arrays, _read_further(path, start, end) if start < end else ())
     return Checkpoint(header.bookmark, header.version, snapshot, header.time, header.decoding, seen)
+
+
+def _read_further(path: Path, start: int, end: int) -> Iterator[Piece]:
+    with path.open("rb") as file:
+        file.seek(start)
+        while file.tell() < end:
+            (length,) = _PIECE_LENGTH.unpack(file.read(_PIECE_LENGTH.size))
+            yield _read_piece(file, _PieceHeader.model_validate_json(file.read(length)))
+
+
+def _read_piece(file: BinaryIO, header: _PieceHeader) -> Piece:
+    ids = from_json(file.read(header.ids_size), cache_strings=False)
+    arrays = {
+        name: np.fromfile(file, np.dtype(kind), math.prod(shape)).reshape(shape)
+        for name, (kind, shape) in header.arrays.items()
+    }
+    return Piece(ids, arrays)
 
 
 def read_bookmark(path: Path) -> Bookmark | None:

@@ -14,8 +14,9 @@ from time import monotonic, thread_time
 from typing import Self
 
 from nfamily.questions.answering import answer
-from nfamily.questions.schemas import SIMULATION_SECONDS
+from nfamily.questions.schemas import SIMULATION_SECONDS, Refusal
 from nfamily.questions.subject import Subject
+from nfamily.settings import NOT_ON_A_CLUSTER
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import QuestionInbox, Reply
@@ -36,12 +37,14 @@ _BUSY = Reply(outcome="failed", text="the worker has more questions than it can 
 _GONE = Reply(outcome="failed", text="the worker is no longer the active one; try again")
 _NO_COPY = Reply(outcome="timeout", text="the worker is too busy with its stream to answer")
 _FAILED = Reply(outcome="failed", text="the worker failed to answer; its log has the cause")
+_SPLIT = Refusal(cause="not_offered", error=NOT_ON_A_CLUSTER.format("a question about the graph"))
 
 
 class Answerer:
     def __init__(self, config: WorkerConfig, lease: Lease) -> None:
         self._inbox = QuestionInbox(config.connections.redis, config.graph)
         self._lease = lease
+        self._is_split = config.settings.cluster is not None
         self._closing = Event()
         self._line = WaitingLine()
         self._line_changed = Condition()
@@ -87,6 +90,9 @@ class Answerer:
         self._inbox.close()
 
     def _admit(self, new: Waiting) -> None:
+        if self._is_split:
+            self._send([new], Reply(outcome="answered", text=_SPLIT.model_dump_json()))
+            return
         with self._line_changed:
             is_admitted = self._line.admit(new)
             self._line_changed.notify()

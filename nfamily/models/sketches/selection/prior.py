@@ -18,12 +18,23 @@ class Prior(Struct):
 
 
 @kernel
+def weight_of(graph: Graph, node: int) -> int:
+    """In the staged graph."""
+    return (1 + graph.nodes[node].out_degree) ** 2 if node_exists(graph, node) else 0
+
+
+@kernel
 def reweigh(prior: Prior, graph: Graph, node: int) -> None:
-    """Give a node the weight that it has in the staged graph."""
     prior.weight = grown(prior.weight, graph.node_slots, 0)
-    weight = (1 + graph.nodes[node].out_degree) ** 2 if node_exists(graph, node) else 0
+    weight = weight_of(graph, node)
     prior.total += weight - prior.weight[node]
     prior.weight[node] = weight
+
+
+@kernel
+def reweigh_all(prior: Prior, graph: Graph) -> None:
+    for node in range(graph.node_slots):
+        reweigh(prior, graph, node)
 
 
 @kernel

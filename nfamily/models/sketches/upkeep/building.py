@@ -97,7 +97,7 @@ def _open_all(sketches: Sketches, expected: int, scratch: RouteSearch) -> int:
     fit_nodes(sketches)
     for node in range(graph.node_slots):
         if graph.nodes[node].present:
-            open_sketches(sketches, node)
+            open_sketches(sketches, node, graph.nodes[node].key)
     make_runs(sketches.members, sketches.table_size)
     return node_runs
 

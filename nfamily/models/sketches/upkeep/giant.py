@@ -14,8 +14,8 @@ from nfamily.graph.updates import is_candidate
 from nfamily.models.sketches.upkeep.sampling import LiveEdges, tossed_sources
 
 WIDE_FRONT = 64  # nodes
-_FARTHEST = 32  # A long chain is no giant.
-_PROBES, _PROBES_NEEDED = 4, 2
+FARTHEST = 32  # A long chain is no giant.
+PROBES, PROBES_NEEDED = 4, 2
 
 
 @struct
@@ -56,7 +56,7 @@ def _edges_of(graph: Graph, leader: Leader, node: int) -> int:
 
 
 @kernel
-def _challenge(graph: Graph, leader: Leader, node: int) -> None:
+def challenge(graph: Graph, leader: Leader, node: int) -> None:
     edges = _edges_of(graph, leader, node)
     if edges > leader.edges or (edges == leader.edges > 0 and precedes(graph, node, leader.node)):
         leader.node, leader.edges, leader.others = node, edges, leader.edges
@@ -68,7 +68,7 @@ def _challenge(graph: Graph, leader: Leader, node: int) -> None:
 def _elect(graph: Graph, leader: Leader) -> None:
     leader.edges = leader.others = 0
     for node in range(graph.node_slots):
-        _challenge(graph, leader, node)
+        challenge(graph, leader, node)
 
 
 @kernel
@@ -77,7 +77,13 @@ def _follow_leader(graph: Graph, leader: Leader) -> None:
     if leader.edges < before and leader.edges <= leader.others:
         _elect(graph, leader)
     for node in contents(graph.touched_nodes):
-        _challenge(graph, leader, node)
+        challenge(graph, leader, node)
+
+
+@kernel
+def widens(distance: int, front: int, following: int) -> bool:
+    """Whether these sizes of two fronts are the sign. A star's first front says nothing."""
+    return distance > 0 and following > max(front, WIDE_FRONT)
 
 
 @kernel
@@ -86,13 +92,13 @@ def _front_widens(graph: Graph, giant: Giant, world: int) -> bool:
     reset(found, graph.node_slots)
     add(found, giant.sink.node)
     start = 0
-    for distance in range(_FARTHEST):
+    for distance in range(FARTHEST):
         front, start = found.nodes[start : found.size], found.size
         for node in front:
             add(giant.probed, node)
             for source in tossed_sources(graph, world, node, giant.sources):
                 add(found, source)
-            if distance and found.size - start > max(len(front), WIDE_FRONT):  # A star's first front says nothing.
+            if widens(distance, len(front), found.size - start):
                 return True
     return False
 
@@ -101,9 +107,9 @@ def _front_widens(graph: Graph, giant: Giant, world: int) -> bool:
 def _probe(graph: Graph, giant: Giant) -> None:
     reset(giant.probed, graph.node_slots)
     giant.probed_from, signs = _leading(giant.sink), 0
-    for probe in range(_PROBES if giant.sink.edges else 0):
-        signs += signs < _PROBES_NEEDED and _front_widens(graph, giant, mix(graph.random_seed, probe))
-    giant.exists = signs == _PROBES_NEEDED
+    for probe in range(PROBES if giant.sink.edges else 0):
+        signs += signs < PROBES_NEEDED and _front_widens(graph, giant, mix(graph.random_seed, probe))
+    giant.exists = signs == PROBES_NEEDED
 
 
 @kernel
@@ -112,7 +118,7 @@ def _alters_a_probe(graph: Graph, giant: Giant, changes: Changes, group: int) ->
     if target >= len(giant.probed.marks) or not has(giant.probed, target):
         return False
     keys, before, after = changes.coin_key[rows], changes.before[rows], changes.after[rows]
-    for probe in range(_PROBES):
+    for probe in range(PROBES):
         world = mix(graph.random_seed, probe)
         for start in range(0, len(keys), LANES):
             if live_lanes(world, keys, before, start) != live_lanes(world, keys, after, start):

@@ -124,9 +124,9 @@ def _take_block(sketches: Sketches) -> int:
 
 
 @kernel
-def open_sketches(sketches: Sketches, node: int) -> None:
+def open_sketches(sketches: Sketches, node: int, node_key: int) -> None:
     """Name the sketches of a new node. They are yet to be sampled."""
-    key = mix(sketches.graph.nodes[node].key, sketches.graph.random_seed)
+    key = mix(node_key, sketches.graph.random_seed)
     own = sketches.own[node]
     own.count = int(sketches.level) + int(fraction(key) < sketches.level - int(sketches.level))
     if own.count:

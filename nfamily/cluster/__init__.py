@@ -1,0 +1,1 @@
+"""One graph on many machines. Each *shard* owns some of the nodes, and the *coordinator* leads them through rounds."""

@@ -1,0 +1,36 @@
+"""All that a shard holds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nfamily import times
+from nfamily.cluster.placement import Placement
+from nfamily.cluster.shard.searches import STEP, Searches
+from nfamily.compiled import NONE, Ints
+from nfamily.graph.changes import Changes
+from nfamily.memory import memory_limit
+from nfamily.settings import Settings
+from nfamily.windows.pieces import Arrays
+from nfamily.windows.staging import Staging
+
+Copy = list[Callable[[], tuple[Ints, Arrays]]]  # Each gives a piece, with node numbers for its ids.
+
+
+class Shard:
+    """Its graph has the edges into its own nodes, and a *mirror* for each source that another shard owns.
+
+    A mirror has a key and outgoing edges, but no id. So the kernels of one machine serve a shard as they are.
+    """
+
+    def __init__(self, settings: Settings, shard: int, shards: int, dask_memory_limit: float) -> None:
+        self.settings = settings
+        self.placement = Placement(shard=shard, shards=shards)
+        self.memory = min(memory_limit(settings.max_memory), dask_memory_limit)
+        self.staging = Staging(settings, times.now, shard, shards)
+        self.graph = self.staging.graph
+        self.changes = Changes()
+        self.searches = Searches(self.graph, self.placement, settings.model == "lt", level=0, sentinel=NONE)
+        self.flipped = np.empty(0, STEP)  # the edges whose coins the batch has flipped, each in one sketch
+        self.turned_live = np.empty(0, np.bool_)
+        self.copies: dict[int, tuple[Copy, Callable[[Ints], list[str]]]] = {}  # by number; with the ids of that time
