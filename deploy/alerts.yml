@@ -50,7 +50,7 @@ groups:
         for: 1m
         labels: { severity: page }
         annotations:
-          summary: A worker of graph {{ $labels.graph }} waits for Kafka or Redis. Its log gives the cause.
+          summary: A worker of graph {{ $labels.graph }} waits for a server. Its log gives the cause.
 
       # Such a graph has no freshness, so the next rule cannot see it.
       - alert: NfamilyNeverCaughtUp

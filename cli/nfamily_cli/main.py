@@ -90,8 +90,9 @@ def nfamily(
 def main() -> None:
     """Run a command. Exit codes: 0 done, 1 failed, 2 wrong usage or input. Only a bug shows a traceback."""
     show_notices(logging.getLogger("nfamily"))
-    # kafka-python logs every retry; a failure that matters arrives as an error of ours.
+    # kafka-python and Dask log every retry; a failure that matters arrives as an error of ours.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").disabled = True  # Dask sets its own levels when it is imported.
     try:
         app(prog_name="nfamily")
     except InputError as error:

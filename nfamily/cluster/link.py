@@ -1,8 +1,9 @@
 """The way to the shards. Dask places one actor on each of its workers, carries the calls, and notices a loss."""
 
+import asyncio
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -21,6 +22,7 @@ class Link:
         self._address = address
         self._client = _connect(address)
         self._close = weakref.finalize(self, self._client.close, _CONNECT_SECONDS)
+        self._loop = self._client.loop.asyncio_loop
         self._failure: str | None = None
         self._placed: dict[str, Any] = {}  # by Dask worker: the future of its actor
         with self._failure_explained():
@@ -28,18 +30,25 @@ class Link:
             self.memory_limits: list[float] = [worker["memory_limit"] or math.inf for worker in workers.values()]
             self._placed = {name: self._client.submit(Host, actor=True, pure=False, workers=[name]) for name in workers}
             with self._client.as_current():  # An actor would otherwise bind itself to the program's default client.
-                self._actors = [self._outcome(future) for future in self._placed.values()]
+                actors = [self._outcome(future.result) for future in self._placed.values()]
+                self._methods = {name: [getattr(actor, name) for actor in actors] for name in ("open", "call")}
 
     def send(self, method: str, requests: dict[int, bytes], *arguments: Any) -> dict[int, bytes]:
         """Call a method of some hosts at once, and wait for all."""
         with self._failure_explained():
             self._check()
-            calls = {shard: getattr(self._actors[shard], method)(each, *arguments) for shard, each in requests.items()}
-            return {shard: self._outcome(call) for shard, call in calls.items()}
+            calls = asyncio.run_coroutine_threadsafe(self._call(method, requests, *arguments), self._loop)
+            replies: dict[int, bytes] = self._outcome(calls.result)
+            return replies
 
     def check(self) -> None:
         with self._failure_explained():
             self._check()
+
+    async def _call(self, method: str, requests: dict[int, bytes], *arguments: Any) -> dict[int, bytes]:
+        """On the client's own loop, so that a round changes threads only twice."""
+        calls = {shard: self._methods[method][shard](request, *arguments) for shard, request in requests.items()}
+        return {shard: await call for shard, call in calls.items()}
 
     def _check(self) -> None:
         """It asks nobody: the scheduler tells the client of a lost worker by itself."""
@@ -63,11 +72,11 @@ class Link:
             raise ClusterError(f"the Dask scheduler at {self._address} has {wanted}")
         return dict(sorted(workers.items())[:shards])
 
-    def _outcome(self, future: Any) -> Any:
+    def _outcome(self, wait: Callable[[float], Any]) -> Any:
         """A call may take minutes, so only a loss ends the wait."""
         while True:
             with suppress(TimeoutError):
-                return future.result(_LOOK_SECONDS)
+                return wait(_LOOK_SECONDS)
             self._check()
 
     @contextmanager

@@ -43,15 +43,16 @@ def rows_by_owner(numbers: NDArray[Any], shards: int) -> Iterator[tuple[int, NDA
 class Post(NamedTuple):
     """What a shard sends on after a round."""
 
-    parcels: dict[int, Records]  # by receiver
+    parcels: dict[int, bytes]  # by receiver; the coordinator hands them on unread
     has_more: bool  # It wants another round, even if nothing comes.
 
 
 def post(messages: Records, shards: int, *, has_more: bool = False) -> Post:
     """Each message goes to the owner of its `node`."""
-    return Post({shard: messages.take(rows) for shard, rows in rows_by_owner(messages["node"], shards)}, has_more)
+    parcels = {shard: messages.take(rows).tobytes() for shard, rows in rows_by_owner(messages["node"], shards)}
+    return Post(parcels, has_more)
 
 
-def opened(parcels: list[Records], kind: np.dtype[Any]) -> Records:
+def opened(parcels: list[bytes], kind: np.dtype[Any]) -> Records:
     """All their messages, in an array that a kernel can take."""
-    return np.frombuffer(bytearray().join(parcel.data for parcel in parcels), kind)
+    return np.frombuffer(bytearray().join(parcels), kind)

@@ -15,7 +15,7 @@ from nfamily_service.graphs import Graphs, has_worker
 
 _GAUGES: dict[str, tuple[str, Callable[[GraphStatus], float | None]]] = {
     "worker_up": ("1 while a worker is alive.", has_worker),
-    "waiting": ("1 while the worker waits for Kafka or Redis.", lambda graph: graph.state == "waiting"),
+    "waiting": ("1 while the worker waits for a server.", lambda graph: graph.state == "waiting"),
     "standbys": ("Workers ready to take over.", lambda graph: graph.standbys),
     "freshness_seconds": ("Since the worker was last alive and caught up.", lambda graph: graph.age_seconds),
     "lag_events": ("Records in the log that are not applied yet.", lambda graph: graph.lag),

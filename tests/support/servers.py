@@ -57,6 +57,14 @@ def start_dask(tmp_path_factory, cleanup):
 
 
 @pytest.fixture
+def _local_shards(monkeypatch):
+    """In place of Dask, a tracker's shards are objects of this process."""
+    from tests.cluster.local import LocalLink
+
+    monkeypatch.setattr("nfamily.cluster.link.Link", LocalLink)
+
+
+@pytest.fixture
 def start_valkey(tmp_path_factory, cleanup):
     """Starts a Valkey for this test alone, with the options of `ValkeyServer`."""
     return lambda **options: cleanup.enter_context(ValkeyServer(tmp_path_factory.mktemp("valkey"), **options))

@@ -3,7 +3,7 @@
 import gc
 import logging
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from threading import Event, Lock
 
 from nfamily.errors import ClusterError
@@ -56,7 +56,7 @@ def run_graph(config: WorkerConfig, monitor: Monitor, stop: Event) -> None:
 
 def _warm_up_once(settings: Settings, stop: Event) -> None:
     alike = settings.model_copy(update={"graph": "default", "max_memory": None})
-    with _warming:
+    with nullcontext() if settings.cluster else _warming:  # A cluster that is down must not hold up other graphs.
         if alike not in _warmed and not stop.is_set() and not any(stop.is_set() for _ in warm_up(settings)):
             _warmed.add(alike)
 
@@ -110,10 +110,11 @@ class _Run:
                 raise
             logger.warning("The log has moved on; starting again from another worker's checkpoint")
 
-    def _recover(self) -> Recovered:
+    def _recover(self) -> Recovered | None:
+        """None if asked to stop."""
         try:
             _warm_up_once(self._config.settings, self._stop)
-            return recover(self._config, self._folder)
+            return None if self._stop.is_set() else recover(self._config, self._folder)
         except ClusterError as error:
             raise UnavailableError(str(error)) from None
 

@@ -119,3 +119,5 @@ def _install(part: str, options: LogOptions) -> None:
         logging.getLogger(name).setLevel(level)
     # kafka-python reports each failed connection attempt; the transport says the same once, with what it does next.
     logging.getLogger("kafka").setLevel(logging.WARNING if level == logging.DEBUG else logging.CRITICAL)
+    if level > logging.DEBUG:  # So does Dask, which sets its own levels when it is imported.
+        handler.addFilter(lambda record: not record.name.startswith("distributed"))

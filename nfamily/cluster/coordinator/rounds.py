@@ -10,7 +10,6 @@ from nfamily.cluster import link
 from nfamily.cluster.host import code_version, packed
 from nfamily.cluster.placement import Post
 from nfamily.cluster.shard.state import Shard
-from nfamily.compiled import Records
 from nfamily.settings import Settings
 
 Outcome = TypeVar("Outcome")
@@ -30,19 +29,21 @@ class Shards:
 
     def some(self, work: Callable[..., Outcome], arguments: Mapping[int, tuple[Any, ...]]) -> dict[int, Outcome]:
         """Call `work` on the shards that have arguments."""
+        if not arguments:
+            return {}
         requests = {shard: packed((work, own)) for shard, own in arguments.items()}
         with self._turn:
             replies = self._link.send("call", requests)
-            self.rounds += bool(requests)
+            self.rounds += 1
             self.bytes_sent += sum(map(len, [*requests.values(), *replies.values()]))
         return {shard: pickle.loads(reply) for shard, reply in replies.items()}
 
     def each(self, work: Callable[..., Outcome], *arguments: Any) -> list[Outcome]:
         return list(self.some(work, dict.fromkeys(range(self.count), arguments)).values())
 
-    def exchange(self, work: Callable[[Shard, list[Records]], Post]) -> None:
+    def exchange(self, work: Callable[[Shard, list[bytes]], Post]) -> None:
         """Call `work` on all, and then with what the others have posted, until nothing is left to deliver or to do."""
-        inboxes: dict[int, list[Records]] = {shard: [] for shard in range(self.count)}
+        inboxes: dict[int, list[bytes]] = {shard: [] for shard in range(self.count)}
         while inboxes:
             posts, inboxes = self.some(work, {shard: (inbox,) for shard, inbox in inboxes.items()}), defaultdict(list)
             for sender, (parcels, has_more) in posts.items():

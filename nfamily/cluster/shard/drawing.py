@@ -54,12 +54,12 @@ def start_anew(shard: Shard, level: float, sentinel: int, nodes: int, most_bytes
     return True
 
 
-def pass_steps(shard: Shard, parcels: list[Records]) -> Post:
+def pass_steps(shard: Shard, parcels: list[bytes]) -> Post:
     has_more = search(shard.searches, opened(parcels, STEP))
     return post(_take_outbox(shard.searches), shard.placement.shards, has_more=has_more)
 
 
-def pass_traces(shard: Shard, parcels: list[Records]) -> Post:
+def pass_traces(shard: Shard, parcels: list[bytes]) -> Post:
     trace(shard.searches, opened(parcels, STEP))
     return post(_take_outbox(shard.searches), shard.placement.shards)
 

@@ -57,10 +57,9 @@ def look_up(shard: Shard, nodes: Ints) -> list[tuple[str, str | None]]:
 
 def stage(shard: Shard, events: Events, newest: int) -> tuple[NDArray[np.uint8], Staged]:
     """Returns each event's outcome."""
-    op, source, source_key, *others = events
-    outcomes = np.empty(len(op), np.uint8)
-    _open_mirrors(shard.graph, shard.placement, source, source_key)
-    _stage_events(shard.staging.intake, outcomes, op, source, *others)
+    outcomes = np.empty(len(events.op), np.uint8)
+    _open_mirrors(shard.graph, shard.placement, events.source, events.source_key)
+    _stage_events(shard.staging.intake, events, outcomes)
     return outcomes, move_window(shard, newest)
 
 
@@ -88,16 +87,8 @@ def _open_mirrors(graph: Graph, placement: Placement, nodes: Ints, keys: Longs) 
 
 
 @kernel
-def _stage_events(
-    intake: Intake,
-    outcomes: NDArray[np.uint8],
-    op: NDArray[np.uint8],
-    source: Ints,
-    target: Ints,
-    p: Floats,
-    time: Longs,
-    newest: Longs,
-) -> None:
+def _stage_events(intake: Intake, events: Events, outcomes: NDArray[np.uint8]) -> None:
+    op, source, _, target, p, time, newest = events
     for row in range(len(op)):
         if row + 2 * _AHEAD < len(op):
             prefetch_ends(intake.graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])

@@ -18,10 +18,10 @@ from nfamily.graph.strengths import follow_periods, follow_touched_edges_into
 TALLY = np.dtype(
     [("node", np.int32), ("out_degree", np.int32), ("strength", np.int64), ("periods", np.int32, (PERIODS,))]
 )
-_MOST_TALLIES = 1 << 16  # in a round; they all pass through the coordinator's memory
+_MOST_TALLIES = 1 << 14  # in a round; they all pass through the coordinator's memory
 
 
-def pass_tallies(shard: Shard, parcels: list[Records]) -> Post:
+def pass_tallies(shard: Shard, parcels: list[bytes]) -> Post:
     graph, placement = shard.graph, shard.placement
     if graph.weight_rule == AUTO:
         fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
