@@ -49,11 +49,12 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "bluesky": lambda data: bluesky.bluesky_preset(),
     "http": lambda data: [measure_http_reads()],
 }
+ONLY_BY_NAME = {"largest"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"all by default: {', '.join(BENCHMARKS)}")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"all but largest by default: {', '.join(BENCHMARKS)}")
     parser.add_argument("--data", type=Path, default=DEFAULT_FOLDER, help="the folder of public graphs")
     parser.add_argument("--out", type=Path, default=Path("bench-results"), help="where tables and plots go")
     parser.add_argument("--write-workloads", action="store_true", help="only write the workloads, as plain files")
@@ -68,7 +69,7 @@ def main() -> None:
         return
 
     warm_up()
-    for name in arguments.names or BENCHMARKS:
+    for name in arguments.names or [name for name in BENCHMARKS if name not in ONLY_BY_NAME]:
         rows = list(BENCHMARKS[name](arguments.data))
         (arguments.out / f"{name}.md").write_text(markdown(rows) + "\n", encoding="utf-8")
         print(f"\n## {name}\n\n{markdown(rows)}", flush=True)

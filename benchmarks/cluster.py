@@ -2,16 +2,18 @@
 
 import statistics
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from time import perf_counter
 
 from benchmarks.datasets import heavy_tailed, heavy_tailed_parts
 from benchmarks.measuring import Row, in_fresh_process, peak_megabytes, seconds
 from benchmarks.scale import FLICKR_EDGES, FLICKR_NODES
 from nfamily import Tracker
+from nfamily_workers.checkpoints.file import Checkpoint, encode_checkpoint
+from nfamily_workers.reading.progress import Bookmark
 from tools.dask_cluster import DaskCluster
 
 _PART = 500_000  # edges
@@ -34,7 +36,7 @@ def against_one_process(data: Path) -> Iterator[Row]:
 
 
 def largest(data: Path) -> Iterator[Row]:
-    """300 million edges. It needs 22 GB, and takes several minutes."""
+    """300 million edges. It needs about 20 GB, so it runs only when it is named."""
     yield _on_a_cluster(300_000_000 // 14, 300_000_000, 2)
 
 
@@ -69,12 +71,29 @@ def _load_and_update(nodes: int, edges: int, address: str | None, workers: list[
         time, rounds, sent = map(statistics.median, zip(*costs, strict=True))
         row |= {f"{work}, s": time} | ({f"{work}, rounds": rounds, f"{work}, MB sent": sent / 1e6} if address else {})
     own, *shards = (peak_megabytes(process) - base for process, base in zip(("self", *workers), at_rest, strict=True))
-    return row | {
-        "slowest batch, s": max(batches)[0],
-        "samples": tracker.result.settings.samples,
-        "spread": tracker.result.spread,
-        "MB": own,
-        **({"fullest shard, MB": max(shards)} if shards else {}),
+    return (
+        row
+        | (_checkpoint(tracker, at_rest[0]) if edges == FLICKR_EDGES else {})
+        | {
+            "slowest batch, s": max(batches)[0],
+            "samples": tracker.result.settings.samples,
+            "spread": tracker.result.spread,
+            "MB": own,
+            **({"fullest shard, MB": max(shards)} if shards else {}),
+        }
+    )
+
+
+def _checkpoint(tracker: Tracker, at_rest: float) -> Row:
+    """The stream waits for the copy, and not for the writing. Nothing goes to a disk."""
+    started, snapshot = perf_counter(), tracker.snapshot()
+    copied, checkpoint = perf_counter(), Checkpoint(Bookmark(log="", origin={}, positions={}), 0, snapshot)
+    size = sum(map(len, encode_checkpoint(checkpoint)))
+    return {
+        "checkpoint: copy, s": copied - started,
+        "write, s": perf_counter() - copied,
+        "bytes an edge": size / tracker.result.edges,
+        "MB with it": peak_megabytes() - at_rest,
     }
 
 
@@ -83,7 +102,7 @@ def _sent(tracker: Tracker) -> tuple[int, int]:
     return (shards.rounds, shards.bytes_sent) if shards else (0, 0)
 
 
-def _cost(tracker: Tracker, work: Any) -> tuple[float, int, int]:
+def _cost(tracker: Tracker, work: Callable[[], object]) -> tuple[float, int, int]:
     """Seconds, rounds and bytes."""
     before, time = _sent(tracker), seconds(work)
     rounds, sent = (now - then for now, then in zip(_sent(tracker), before, strict=True))

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -12,6 +12,7 @@ from nfamily.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 5
 _JOIN_SECONDS = 10
+_PLACE_SECONDS = 30  # Dask itself would wait for ever for a worker that has just gone.
 _LOOK_SECONDS = 0.5
 
 
@@ -30,7 +31,7 @@ class Link:
             self.memory_limits: list[float] = [worker["memory_limit"] or math.inf for worker in workers.values()]
             self._placed = {name: self._client.submit(Host, actor=True, pure=False, workers=[name]) for name in workers}
             with self._client.as_current():  # An actor would otherwise bind itself to the program's default client.
-                actors = [self._outcome(future.result) for future in self._placed.values()]
+                actors = [future.result(_PLACE_SECONDS) for future in self._placed.values()]
                 self._methods = {name: [getattr(actor, name) for actor in actors] for name in ("open", "call")}
 
     def send(self, method: str, requests: dict[int, bytes], *arguments: Any) -> dict[int, bytes]:
@@ -38,8 +39,10 @@ class Link:
         with self._failure_explained():
             self._check()
             calls = asyncio.run_coroutine_threadsafe(self._call(method, requests, *arguments), self._loop)
-            replies: dict[int, bytes] = self._outcome(calls.result)
-            return replies
+            while True:  # A call may take minutes, so only a loss ends the wait.
+                with suppress(TimeoutError):
+                    return calls.result(_LOOK_SECONDS)
+                self._check()
 
     def check(self) -> None:
         with self._failure_explained():
@@ -71,13 +74,6 @@ class Link:
             wanted = f"{len(workers)} of the {shards} workers that --shards asks for" if workers else "no workers"
             raise ClusterError(f"the Dask scheduler at {self._address} has {wanted}")
         return dict(sorted(workers.items())[:shards])
-
-    def _outcome(self, wait: Callable[[float], Any]) -> Any:
-        """A call may take minutes, so only a loss ends the wait."""
-        while True:
-            with suppress(TimeoutError):
-                return wait(_LOOK_SECONDS)
-            self._check()
 
     @contextmanager
     def _failure_explained(self) -> Iterator[None]:
