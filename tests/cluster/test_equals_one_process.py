@@ -7,7 +7,14 @@ from itertools import islice
 import pytest
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from benchmarks.datasets import heavy_tailed
 from nfamily import Settings, Tracker
@@ -88,8 +95,9 @@ class Shards(RuleBasedStateMachine):
             assert len(update.left) <= update.infected_seeds
 
 
-TestShards = Shards.TestCase
-TestShards.settings = hypothesis_settings(max_examples=60, stateful_step_count=15)
+@pytest.mark.parametrize("runs", [30, pytest.param(400, marks=pytest.mark.slow)])
+def test_any_events_give_the_result_of_one_process_after_every_batch(runs):
+    run_state_machine_as_test(Shards, settings=hypothesis_settings(max_examples=runs, stateful_step_count=15))
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])

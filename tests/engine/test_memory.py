@@ -62,7 +62,7 @@ def _kernels_are_compiled():
     [
         (new_nodes_behind_a_hub, 500 * MIB),
         (many_seeds_among_exact_ties, 500 * MIB),
-        (a_supercritical_graph_drawn_again_and_again, 450 * MIB),
+        pytest.param(a_supercritical_graph_drawn_again_and_again, 450 * MIB, marks=pytest.mark.slow),
         pytest.param(many_seeds_on_a_random_graph, 1024 * MIB, marks=pytest.mark.slow),
     ],
 )

@@ -80,7 +80,7 @@ def test_a_restored_tracker_keeps_its_level():
         assert ranking(Tracker.restore(tracker.snapshot(), tracker.settings).result) == ranking(tracker.result)
 
 
-@pytest.mark.parametrize("batch", [50, 10_000])
+@pytest.mark.parametrize("batch", [pytest.param(50, marks=pytest.mark.slow), 10_000])
 def test_max_memory_lowers_the_level_and_says_so(batch, caplog):
     tracker = Tracker(samples=64, weights="uniform:0.5", max_memory=BASE_BYTES + 20 * MIB)
     for result in tracker.replay(two_giants(1000, 4000), batch=batch):

@@ -59,7 +59,7 @@ def test_at_goes_by_the_time_of_computing_without_a_window(api, worker):
         assert versions(api, at=(START + version * MINUTE + MINUTE / 2).isoformat(), limit=1) == [version]
 
 
-@pytest.mark.parametrize("is_replay", [False, True], ids=["live", "replay"])
+@pytest.mark.parametrize("is_replay", [pytest.param(False, marks=pytest.mark.slow), True], ids=["live", "replay"])
 def test_bounded_history_spans_days_with_gaps_in_proportion_to_age(api, valkey, is_replay):
     workers, count = [Publisher(valkey), Publisher(valkey)], 1800
     for version in range(count):

@@ -43,6 +43,7 @@ def test_up_outlasts_a_full_disk_and_loses_nothing(disk, start_up):
     assert api.process.stop() == 0
 
 
+@pytest.mark.slow
 def test_up_starts_and_stops_on_a_full_disk(disk, start_up, start_nfamily):
     api = start_up("--data-dir", disk.folder / "data")
     api.post_edges(("ana", "bo"))

@@ -30,6 +30,7 @@ def test_parts_end_by_themselves_when_up_alone_is_killed(start_up):
     wait_until_ended(parts)
 
 
+@pytest.mark.slow
 def test_up_starts_again_at_once_on_the_same_port_although_the_old_server_was_left_behind(start_up):
     old = start_up()
     assert old.post_edges(("ana", "bo")).status_code == 202
@@ -75,6 +76,7 @@ def test_every_acknowledged_event_counts_once_when_all_processes_are_killed_righ
         assert result[name] == undisturbed[name]
 
 
+@pytest.mark.slow
 def test_second_ctrl_c_kills_a_part_that_does_not_stop(start_up):
     api = start_up()
     parts = descendants(api.process)

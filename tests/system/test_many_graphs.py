@@ -204,6 +204,7 @@ def test_worker_exits_once_every_graph_has_failed(command, graph_on, valkey, tmp
     assert all(f"[{name}] error: This graph has failed: checkpoint" in log for name in "ab")
 
 
+@pytest.mark.slow
 def test_graphs_lists_and_deletes_in_the_folder_of_up_whether_it_runs_or_not(start_up, command, tmp_path):
     def states():
         code, printed = command("graphs", "--json")

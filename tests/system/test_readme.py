@@ -6,6 +6,8 @@ import re
 import signal
 import sys
 
+import pytest
+
 from tests.records.samples import commit, post
 from tests.support.jetstream import jetstream
 from tests.support.requirements import require_program
@@ -54,6 +56,7 @@ def test_make_demo_serves_the_curl_lines(start_process):
     wait_until_ended(everything)
 
 
+@pytest.mark.slow
 def test_make_test_runs_pytest():
     require_program("make")
     (make_test,) = lines_of("make test")

@@ -52,6 +52,7 @@ def test_embedded_server_is_for_this_user_and_this_up_alone(start_up, start_nfam
 
 
 @pytest.mark.parametrize("folder", ['my "data" 100%25 #1? é', "too long for a socket " * 8], ids=["odd", "long"])
+@pytest.mark.slow
 def test_data_folder_may_have_any_name(start_up, tmp_path_factory, folder):
     api = start_up("--data-dir", folder, cwd=tmp_path_factory.mktemp("d"))
     assert api.post_edges(("ana", "bo")).status_code == 202
@@ -92,6 +93,7 @@ def test_damaged_embedded_data_is_reported_and_left_as_it_is(start_nfamily, tmp_
     assert manifest.read_text() == "not a manifest\n"
 
 
+@pytest.mark.slow
 def test_setting_that_the_stored_graph_cannot_serve_ends_up_as_wrong_usage(start_up, start_nfamily):
     api = start_up("--window", "1h")
     api.post_edges(("ana", "bo"))

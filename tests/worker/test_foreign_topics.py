@@ -46,7 +46,7 @@ def random_records(generator, *, mapped):
     "options",
     [
         ["--jq", SHARES, "--dedupe", "id", "--window", "5m"],
-        [],
+        pytest.param([], marks=pytest.mark.slow),
         pytest.param(["--jq", SHARES], marks=pytest.mark.slow),
         pytest.param(["--dedupe", "id", "--window", "5m"], marks=pytest.mark.slow),
     ],

@@ -13,6 +13,7 @@ def assert_names_the_gap(worker):
     assert "offsets 5 to 14 of partition 0" in worker.log or "from offset 5 of partition 0" in worker.log
 
 
+@pytest.mark.slow
 def test_promoted_replica_that_lagged_stops_running_standing_by_and_restarted_workers(deploy, valkey_pair):
     site = deploy(valkey=valkey_pair)
     workers = [site.start("--checkpoint-every", "100ms", lease="1h")]

@@ -39,7 +39,7 @@ def test_worker_waits_for_servers_that_are_down_at_start_and_later(deploy, start
     assert site.checkpoints()
 
 
-@pytest.mark.parametrize("log", ["on_kafka", "on_stream"])
+@pytest.mark.parametrize("log", [pytest.param("on_kafka", marks=pytest.mark.slow), "on_stream"])
 def test_emptied_redis_gets_the_result_again_without_a_new_event(request, log):
     site = request.getfixturevalue(log)
     worker = site.start()
@@ -72,6 +72,7 @@ def test_retention_that_passed_the_checkpoint_stops_the_worker_until_accepted(on
     on_kafka.run_until_read(8)
 
 
+@pytest.mark.slow
 def test_recreated_topic_stops_the_worker_until_accepted(on_kafka, kafka, admin):
     on_kafka.send(chain(0, 5))
     worker = on_kafka.start("--checkpoint-every", "100ms")

@@ -2,6 +2,8 @@
 
 import shutil
 
+import pytest
+
 from nfamily import Tracker
 from tests.worker.deployment import T0, chain, edge, outcome
 
@@ -101,6 +103,7 @@ def test_nothing_goes_back_after_a_crash_an_emptied_redis_and_an_older_checkpoin
     assert {result.events.read for result in on_kafka.history()} == {13}
 
 
+@pytest.mark.slow
 def test_changed_fields_are_refused_with_ways_forward_that_work(on_kafka):
     site = on_kafka
     site.send([{"by": "eve", "to": reader} for reader in ("fay", "gus")])

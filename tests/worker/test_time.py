@@ -3,6 +3,8 @@
 import re
 import time
 
+import pytest
+
 from nfamily import Tracker
 from tests.support.requirements import require_program
 from tests.system.api import Api, run
@@ -60,6 +62,7 @@ def test_wild_and_timeless_events_leave_history_alone_through_a_checkpoint_and_a
     site.wait_for_status(lambda status: (status.set_aside, status.detail) == (0, None))
 
 
+@pytest.mark.slow
 def test_curl_line_of_the_demo_adds_to_a_historical_window(start_nfamily, tmp_path):
     require_program("curl")
     file = tmp_path / "history.csv"
