@@ -152,6 +152,7 @@ def test_work_that_is_cut_into_many_rounds_and_pieces_gives_the_same_result(monk
     for name in (
         "coordinator.ids._PIECE",
         "coordinator.staging._PIECE",
+        "coordinator.pruning._MOST_LINKS",
         "shard.copies._PIECE",
         "shard.mirrors._MOST_TALLIES",
     ):
@@ -161,6 +162,8 @@ def test_work_that_is_cut_into_many_rounds_and_pieces_gives_the_same_result(monk
     events += [{"op": "update_node", "node": f"n{node}", "label": f"#{node}", "time": 0} for node in range(300)]
     one, two = Tracker(settings), Tracker(split(settings, 2))
     assert outcome(two.apply(events)) == outcome(one.apply(events))
+    removals = [event | {"op": "remove_edge"} for event in events[-600:] if "source" in event][:20]
+    assert outcome(two.apply(removals)) == outcome(one.apply(removals))
     again = Tracker.restore(pickle.loads(pickle.dumps(two.snapshot())), settings)
     assert outcome(again.result) == outcome(Tracker.restore(one.snapshot(), settings).result)
 

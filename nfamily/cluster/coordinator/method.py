@@ -4,10 +4,12 @@ import numpy as np
 
 from nfamily.cluster.coordinator.digest import digest
 from nfamily.cluster.coordinator.probes import has_giant
+from nfamily.cluster.coordinator.pruning import prune
 from nfamily.cluster.coordinator.staging import ClusterStaging
 from nfamily.cluster.shard.contenders import CONTENDER, highest_coverages, list_contenders
-from nfamily.cluster.shard.drawing import end_wave, pass_steps, pass_traces, start_anew
-from nfamily.cluster.shard.repairing import list_stale, note_flips, start_repair
+from nfamily.cluster.shard.drawing import end_wave, list_stopped, pass_steps, start_anew
+from nfamily.cluster.shard.repairing import list_lost, note_flips, start_growing
+from nfamily.cluster.shard.searches import STEP
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet
 from nfamily.graph.changes import Changes
@@ -65,7 +67,9 @@ class ClusterMethod(SketchMethod):
         self._seek_giant()
         if self._sentinel not in (NONE, self._hub):
             return SENTINEL_CHANGED, 0, 0, NO_READING
-        shards.each(start_repair, np.unique(np.concatenate(shards.each(list_stale))), self._policy.most_bytes)
+        lost = np.concatenate(shards.each(list_lost))
+        prune(shards, np.unique(lost["sketch"]), lost, self._sentinel)
+        shards.each(start_growing, self._policy.most_bytes)
         if self._search(self._policy.most_passed) is None:
             return OVERGROWN, 0, 0, NO_READING
         reading = self._choose()
@@ -84,7 +88,8 @@ class ClusterMethod(SketchMethod):
         while True:
             shards.exchange(pass_steps)
             if self._sentinel != NONE:
-                shards.exchange(pass_traces)
+                stopped = np.array(shards.some(list_stopped, {0: ()})[0], np.int32)
+                prune(shards, stopped, np.empty(0, STEP), self._sentinel)
             ends = shards.each(end_wave, self._policy.most_bytes)
             passed, self._load = passed + sum(end.passed for end in ends), max(end.load for end in ends)
             if passed > most_passed or any(end.is_overgrown for end in ends):

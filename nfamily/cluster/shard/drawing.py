@@ -1,4 +1,4 @@
-"""The calls that draw sketches: all of them, or those that a batch has made stale."""
+"""The calls that name sketches and lead their searches, a *wave* of them at a time."""
 
 import math
 from typing import NamedTuple
@@ -6,18 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nfamily.cluster.placement import Post, node_at, opened, place_of, post
-from nfamily.cluster.shard.searches import (
-    STEP,
-    Searches,
-    cut_sketches,
-    fit_sketches,
-    is_overgrown,
-    search,
-    trace,
-)
+from nfamily.cluster.shard.searches import STEP, Searches, fit_sketches, search
 from nfamily.cluster.shard.state import Shard
 from nfamily.compiled import NONE, Ints, Records, allocating_kernel, grown, kernel
-from nfamily.compiled.collections import Stack, add, push, reset
+from nfamily.compiled.collections import add, push, reset
 from nfamily.compiled.lists import make_lists
 from nfamily.memory import return_freed_memory, spare_bytes
 from nfamily.models.sketches.upkeep.index import BYTES_PER_SKETCH, open_sketches, own_sketches, sketch_bytes
@@ -25,8 +17,8 @@ from nfamily.models.sketches.upkeep.sampling import tossed_sources
 
 UNLIMITED = 2**62
 _BYTES_PER_SLOT = 120  # for each node of the whole graph: its record, and its list of edges into this shard
-# Stopped sketches are cut down to their paths only when a wave ends, so a wave is sized by what the last one passed.
-_FIRST_WAVE, _PASSED_IN_A_WAVE, _WAVE_GROWTH = 256, 1 << 20, 4
+# Stopped sketches are pruned to their paths only when a wave ends, so a wave is sized by what the last one passed.
+_FIRST_WAVE, _PASSED_IN_A_WAVE, _WAVE_GROWTH = 256, 1 << 19, 4
 
 
 class WaveEnd(NamedTuple):
@@ -59,21 +51,19 @@ def pass_steps(shard: Shard, parcels: list[bytes]) -> Post:
     return post(_take_outbox(shard.searches), shard.placement.shards, has_more=has_more)
 
 
-def pass_traces(shard: Shard, parcels: list[bytes]) -> Post:
-    trace(shard.searches, opened(parcels, STEP))
-    return post(_take_outbox(shard.searches), shard.placement.shards)
+def list_stopped(shard: Shard) -> list[int]:
+    """The sketches that this wave has stopped. Every shard knows them all."""
+    return shard.searches.stopped.to_list()
 
 
 def end_wave(shard: Shard, most_bytes: int) -> WaveEnd:
-    searches = shard.searches
-    was_overgrown, passed = is_overgrown(searches), cut_sketches(searches)
+    searches, passed = shard.searches, shard.searches.passed
+    searches.passed = searches.stopped.size = 0
     if searches.sketches.sentinel.node != NONE:
-        fitting = searches.wave_size * min(
-            _PASSED_IN_A_WAVE / max(passed, 1), _WAVE_GROWTH if not searches.allowed else 1
-        )
-        searches.allowed = searches.wave_size = math.ceil(fitting)
+        growth = min(_PASSED_IN_A_WAVE / max(passed, 1), 1 if searches.allowed else _WAVE_GROWTH)
+        searches.allowed = searches.wave_size = math.ceil(searches.wave_size * growth)
     load = sketch_bytes(searches.sketches) / budget_of(shard, most_bytes)
-    return WaveEnd(not searches.unstarted.size, was_overgrown, passed, load)
+    return WaveEnd(not searches.unstarted.size, searches.is_overgrown, passed, load)
 
 
 def find_live_sources(shard: Shard, nodes: list[tuple[int, int]]) -> list[list[int]]:
@@ -97,7 +87,7 @@ def fit_places(searches: Searches) -> None:
 
 
 @kernel
-def open_own_sketches(searches: Searches, node: int, opened: Stack) -> None:
+def open_own_sketches(searches: Searches, node: int) -> None:
     """The shards take blocks of sketch numbers in turn, as they do node numbers."""
     sketches, place = searches.sketches, place_of(searches.placement, node)
     if not sketches.free_blocks.size:
@@ -109,7 +99,7 @@ def open_own_sketches(searches: Searches, node: int, opened: Stack) -> None:
     add(searches.region, place)
     first, end = own_sketches(sketches, place)
     for sketch in range(first, end):
-        push(opened, sketch)
+        push(searches.unstarted, sketch)
 
 
 @kernel
@@ -118,7 +108,7 @@ def _open_all(searches: Searches) -> None:
     fit_places(searches)
     for node in range(placement.shard, graph.node_slots, placement.shards):
         if graph.nodes[node].present:
-            open_own_sketches(searches, node, searches.unstarted)
+            open_own_sketches(searches, node)
 
 
 @allocating_kernel

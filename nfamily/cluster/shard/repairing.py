@@ -1,20 +1,20 @@
 """What a batch does to a shard's sketches. Coins belong to an edge's target, so each shard finds its own flips.
 
-A sketch that has only gained live edges grows from those. One that has lost any is *stale*, and is drawn again.
+First the sketches that have lost a live edge are pruned. Then the searches go on from the edges that have turned live.
 """
 
 import numpy as np
 
 from nfamily.cluster.placement import node_at, place_of
 from nfamily.cluster.shard.drawing import budget_of, fit_places, open_own_sketches
-from nfamily.cluster.shard.searches import STEP, Searches, cut_sketches, fit_sketches, follow_edge, mark_cut
+from nfamily.cluster.shard.searches import STEP, Searches, follow_edge, holds
 from nfamily.cluster.shard.state import Shard
-from nfamily.compiled import NONE, Ints, Records, kernel
-from nfamily.compiled.collections import Stack, add, contents, push
+from nfamily.compiled import NONE, Records, kernel
+from nfamily.compiled.collections import add, contents
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, collect_changes
 from nfamily.models.sketches.upkeep.flips import Flips, find_flips
-from nfamily.models.sketches.upkeep.index import close_sketches, own_sketches
+from nfamily.models.sketches.upkeep.index import close_sketches
 from nfamily.models.sketches.upkeep.sampling import chosen_source
 
 
@@ -22,34 +22,31 @@ def note_flips(shard: Shard) -> None:
     """Before the batch is settled."""
     flips = Flips()
     _find_flips(shard.searches, shard.changes, flips)
-    shard.flipped, shard.turned_live = (
-        np.empty(flips.source.size, STEP),
-        np.array(flips.turned_live.to_list(), np.bool_),
-    )
-    _list_flips(shard.searches, flips, shard.flipped)
+    steps, turned_live = np.empty(flips.source.size, STEP), np.array(flips.turned_live.to_list(), np.bool_)
+    _list_flips(shard.searches, flips, steps)
+    shard.lost, shard.gained = steps[~turned_live], steps[turned_live]
+    if shard.searches.sketches.linear_threshold:  # There a flip only names a node, which may choose another edge.
+        _choose(shard.graph, shard.lost)
+
+
+def list_lost(shard: Shard) -> Records:
+    """After it is settled: the steps whose edges are no longer live."""
     if shard.searches.sketches.linear_threshold:
-        _choose(shard.graph, shard.flipped)
+        before, after = shard.lost, shard.lost.copy()
+        _choose(shard.graph, after)
+        is_other = before["node"] != after["node"]
+        shard.lost, shard.gained = (steps[is_other & (steps["node"] != NONE)] for steps in (before, after))
+    shard.gained = shard.gained[~shard.searches.is_stopped[shard.gained["sketch"]]]
+    return shard.lost
 
 
-def list_stale(shard: Shard) -> Ints:
-    """After it is settled. The sketches of nodes that came or went are among them."""
-    stale, flipped = Stack(), shard.flipped
-    if shard.searches.sketches.linear_threshold:  # There a flip only names a node that may choose another edge now.
-        chosen = flipped.copy()
-        _choose(shard.graph, chosen)
-        lost = flipped[chosen["node"] != flipped["node"]]
-    else:
-        lost = flipped[~shard.turned_live]
-    _follow_nodes(shard.searches, shard.changes, stale)
-    return np.union1d(lost["sketch"], np.array(stale.to_list(), np.int32))
-
-
-def start_repair(shard: Shard, stale: Ints, most_bytes: int) -> None:
-    """`stale` is what all shards have listed."""
-    gained = shard.flipped[shard.turned_live & ~np.isin(shard.flipped["sketch"], stale)]
-    shard.searches.most_bytes = budget_of(shard, most_bytes)
-    _start_repair(shard.searches, stale, gained)
-    shard.flipped, shard.turned_live = np.empty(0, STEP), np.empty(0, np.bool_)
+def start_growing(shard: Shard, most_bytes: int) -> None:
+    """After the sketches have been pruned."""
+    searches = shard.searches
+    searches.most_bytes, searches.passed = budget_of(shard, most_bytes), 0
+    _follow_gained(searches, shard.gained)
+    _follow_nodes(searches, shard.changes)
+    shard.lost = shard.gained = np.empty(0, STEP)
 
 
 @kernel
@@ -81,28 +78,23 @@ def _choose(graph: Graph, steps: Records) -> None:
 
 
 @kernel
-def _follow_nodes(searches: Searches, changes: Changes, stale: Stack) -> None:
-    for node in contents(changes.vanished):
-        place = place_of(searches.placement, node)
-        first, end = own_sketches(searches.sketches, place)
-        for sketch in range(first, end):
-            push(stale, sketch)
-        close_sketches(searches.sketches, place)
-    for node in contents(changes.appeared):
-        open_own_sketches(searches, node, stale)
-    for nodes in (changes.enlisted, changes.retired):
-        for node in contents(nodes):
-            add(searches.region, place_of(searches.placement, node))
+def _follow_gained(searches: Searches, gained: Records) -> None:
+    """Only into the members that pruning has left. One that joins later has all its edges followed anyway."""
+    for step in gained:
+        if not holds(searches.sketches, step.sketch, place_of(searches.placement, step.parent)):
+            step.parent = NONE
+    for step in gained:
+        if step.parent != NONE:
+            follow_edge(searches, step.sketch, step.node, step.parent)
 
 
 @kernel
-def _start_repair(searches: Searches, stale: Ints, gained: Records) -> None:
-    for sketch in stale:
-        fit_sketches(searches, sketch + 1)
-        searches.fates[sketch].is_stopped = False
-        mark_cut(searches, sketch)
-        if searches.sketches.table[sketch].target != NONE:
-            push(searches.unstarted, sketch)
-    cut_sketches(searches)
-    for step in gained:
-        follow_edge(searches, step.sketch, step.node, step.parent)
+def _follow_nodes(searches: Searches, changes: Changes) -> None:
+    """A node that is gone has lost all its edges, so its sketches are empty by now."""
+    for node in contents(changes.vanished):
+        close_sketches(searches.sketches, place_of(searches.placement, node))
+    for node in contents(changes.appeared):
+        open_own_sketches(searches, node)
+    for nodes in (changes.enlisted, changes.retired):
+        for node in contents(nodes):
+            add(searches.region, place_of(searches.placement, node))

@@ -31,6 +31,5 @@ class Shard:
         self.graph = self.staging.graph
         self.changes = Changes()
         self.searches = Searches(self.graph, self.placement, settings.model == "lt", level=0, sentinel=NONE)
-        self.flipped = np.empty(0, STEP)  # the edges whose coins the batch has flipped, each in one sketch
-        self.turned_live = np.empty(0, np.bool_)
+        self.lost = self.gained = np.empty(0, STEP)  # the edges that the batch has turned dead or live, by sketch
         self.copies: dict[int, tuple[Copy, Callable[[Ints], list[str]]]] = {}  # by number; with the ids of that time
