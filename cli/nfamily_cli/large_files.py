@@ -2,9 +2,9 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
 from nfamily.errors import InputError
 from nfamily.files.pipes import LargeFile
@@ -25,23 +25,25 @@ def load_large(file: str, reading: FileOptions, settings: Settings) -> Iterator[
     """None if the file is to be read whole, which also reports one that cannot be read."""
     from nfamily.files.live import follow
 
-    with suppress(OSError):
+    with suppress(OSError), ExitStack() as stack:
         if settings.cluster and Path(file).stat().st_size > LARGE_BYTES:
-            with Path(file).open("rb") as opened:
-                if follow(LargeFile(opened, file), reading):
-                    return _parts(file, reading, settings)
+            opened = stack.enter_context(Path(file).open("rb"))
+            if parts := follow(LargeFile(opened, file), reading, reverse=direction_of(settings)):
+                stack.pop_all()
+                return _checked(parts, opened, file, reading, settings)
             log.warning("%s is neither a table nor JSON Lines, so it has to fit in this process", file)
     return None
 
 
-def _parts(file: str, reading: FileOptions, settings: Settings) -> Iterator["Contents"]:
-    from nfamily.files.live import follow
-
+def _checked(
+    parts: Iterator["Contents"], opened: BinaryIO, file: str, reading: FileOptions, settings: Settings
+) -> Iterator["Contents"]:
+    """With what reading the whole file would have done about times. Closes `opened`."""
     log.info("%s is large, so its lines go to the cluster as they are read", file)
     until = None if reading.until is None else parse_time(reading.until, "--until")
     newest, is_sorted, has_events = -(2**63), True, False
-    with Path(file).open("rb") as opened, progress("Reading", Path(file).stat().st_size) as reach:
-        for part in follow(LargeFile(opened, file), reading, reverse=direction_of(settings)) or ():
+    with opened, progress("Reading", Path(file).stat().st_size) as reach:
+        for part in parts:
             reach(opened.tell())
             if len(times := part.events.time):
                 if settings.window or until is not None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import re
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -111,5 +112,5 @@ def _connect(address: str) -> Any:
     except InputError:
         raise
     except Exception as error:
-        cause = error.__cause__ or error
+        cause = re.sub(r"in <.*?>: ", "", str(error.__cause__ or "") or str(error))
         raise ClusterError(f"the Dask scheduler at {address} cannot be reached: {cause}") from None
