@@ -45,6 +45,17 @@ def test_format_1_opens_and_goes_on_like_a_tracker_that_never_stopped():
     assert outcome(restored.apply(expiring_one_occurrence)) == outcome(running.apply(expiring_one_occurrence))
 
 
+def test_format_2_opens_in_the_pieces_that_three_shards_wrote():
+    checkpoint, running = read_checkpoint(FORMAT_1.with_name("format-2-pieces.checkpoint")), Tracker(SETTINGS)
+    assert checkpoint.snapshot.ids == []
+    restored = Tracker.restore(checkpoint.snapshot, SETTINGS)
+    profiles = [{"node": "ana", "label": "Ana"}, {"node": "bo", "eligible": False}]
+    running.apply([*EVENTS, *(profile | {"op": "update_node", "time": T0} for profile in profiles)])
+    assert restored.result.influencers == running.result.influencers
+    expiring_one_occurrence = edge("ed", "ana", T0 + 600)
+    assert outcome(restored.apply(expiring_one_occurrence)) == outcome(running.apply(expiring_one_occurrence))
+
+
 def test_format_2_opens_with_its_landmarks_clock_options_and_events_set_aside():
     checkpoint = read_checkpoint(FORMAT_2)
     assert (checkpoint.bookmark.landmarks, checkpoint.decoding) == ({0: (4, 7)}, {"--fields": "source=by"})
