@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from benchmarks.datasets import distinct_edges, load
 from benchmarks.measuring import Row, seconds
+from benchmarks.scoring import score
 from benchmarks.updates import GRAPHS
 from nfamily import Result, Tracker
 from nfamily.batches import EventBatch
@@ -40,7 +41,9 @@ def batch_sizes(data: Path) -> Iterator[Row]:
         for share in SHARES:
             turns = [(_take(graph, share, Tracker.commit), _take(graph, share, Tracker.rebuild)) for _ in range(5)]
             row[f"{100 * share:g}%"] = statistics.median(batch.whole / rebuild.whole for batch, rebuild in turns)
-        yield row
+        tracker = Tracker()
+        seeds = tracker.apply(graph).seeds
+        yield row | {"spread": score(tracker.freeze(), seeds).spread}
 
 
 def threads(data: Path) -> Iterator[Row]:

@@ -91,6 +91,7 @@ def _load_in_parts(edges: int, parts: int) -> Row:
         "load, s": load,
         "MB above an empty tracker": added,
         "peak bytes an edge": added * 1e6 / result.edges,
+        "spread reported": result.spread,
     }
 
 
