@@ -24,7 +24,7 @@ from benchmarks.workloads import WORKLOADS, sample
 from nfamily import Tracker
 
 RELEASE = "07f66e7"
-_TURNS = 5
+_TURNS = 15  # A turn lasts some tens of milliseconds, so a few would show mostly the host's noise.
 
 
 def against_release(data: Path) -> Iterator[Row]:
