@@ -14,9 +14,11 @@ from nfamily.times import MILLISECOND, format_duration, parse_duration
 
 MAX_K = 1000
 MAX_SAMPLES = 1_000_000
+REPLAY_BATCH = 1000  # events, unless a batch or a window says otherwise
 GRAPH_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}")
 
 NOT_ON_A_CLUSTER = "{} needs the whole graph in one process, so it does not work on a cluster"
+NO_QUESTIONS_ON_A_CLUSTER = NOT_ON_A_CLUSTER.format("a question about the graph")
 
 _SCHEDULER = re.compile(r"((tcp|tls)://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}")
 _METHODS = {"ic": ("rrs", "celf"), "lt": ("rrs", "celf"), "mia": ("celf",)}

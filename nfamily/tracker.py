@@ -22,7 +22,7 @@ from nfamily.questions.schemas import DEFAULT_CASCADES, DEFAULT_REACHED, NodeRep
 from nfamily.questions.subject import Subject
 from nfamily.reporting import Reporter
 from nfamily.results import Result
-from nfamily.settings import NOT_ON_A_CLUSTER, Settings
+from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
 from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.threads import usable_cores
 from nfamily.windows.pacing import stage_by_count, stage_by_slide
@@ -30,7 +30,6 @@ from nfamily.windows.pacing import stage_by_count, stage_by_slide
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
 _MOST_ROWS_KEPT = 1 << 20  # The memory of more changes than this is not kept for the next batch.
-_REPLAY_BATCH = 1000
 
 
 class Tracker:
@@ -62,7 +61,7 @@ class Tracker:
     def _graph(self) -> Graph:
         """For the modules that read a tracker."""
         if self.settings.cluster:
-            raise InputError(NOT_ON_A_CLUSTER.format("a question about the graph"))
+            raise InputError(NO_QUESTIONS_ON_A_CLUSTER)
         self._make_whole()
         return self._staging.graph
 
@@ -91,7 +90,7 @@ class Tracker:
         by_slide = self.settings.window is not None and batch is None
         staging = self._staging
         steps = (
-            stage_by_slide(staging, recorded) if by_slide else stage_by_count(staging, recorded, batch or _REPLAY_BATCH)
+            stage_by_slide(staging, recorded) if by_slide else stage_by_count(staging, recorded, batch or REPLAY_BATCH)
         )
         while self._stage(next, steps, False) is None:
             yield self.commit()

@@ -39,9 +39,11 @@ def _checked(
     parts: Iterator["Contents"], opened: BinaryIO, file: str, reading: FileOptions, settings: Settings
 ) -> Iterator["Contents"]:
     """With what reading the whole file would have done about times. Closes `opened`."""
+    from nfamily.batches import NO_TIME
+
     log.info("%s is large, so its lines go to the cluster as they are read", file)
     until = None if reading.until is None else parse_time(reading.until, "--until")
-    newest, is_sorted, has_events = -(2**63), True, False
+    newest, is_sorted, has_events = NO_TIME, True, False
     with opened, progress("Reading", Path(file).stat().st_size) as reach:
         for part in parts:
             reach(opened.tell())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
 from nfamily.files.pipes import Pipe, standard_input
-from nfamily.settings import NOT_ON_A_CLUSTER, Settings
+from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, Settings
 from nfamily.times import to_datetime
 from nfamily_cli.options import FileOptions, parse_time
 from nfamily_cli.output import progress
@@ -130,7 +130,7 @@ def count_dropped(tracker: "Tracker", contents: "Contents") -> None:
 def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "Tracker":
     """A tracker that holds the file's final graph. Nobody sees its own seeds, so it spends the least on them."""
     if settings.cluster:
-        raise InputError(NOT_ON_A_CLUSTER.format("a question about the graph") + "; drop --cluster")
+        raise InputError(NO_QUESTIONS_ON_A_CLUSTER + "; drop --cluster")
     model = "lt" if settings.model == "lt" else "ic"
     least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001}
     tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from nfamily.settings import Settings
-from nfamily_cli.loading import load, open_pipe
+from nfamily_cli.loading import direction_of, load, open_pipe
 from nfamily_cli.options import FileOptions, GivenSettings, KafkaOptions, Topic, option
 from nfamily_cli.running.graphs import Graphs
 from nfamily_cli.running.logs import LogOptions, logging_as
@@ -47,7 +47,7 @@ def demo(
     given = given if file else GivenSettings({"window": "1m", "weights": "auto"} | given)
     settings = Settings(**given)
     with logging_as("demo", logs):
-        reverse = None if settings.undirected else settings.reverse
+        reverse = direction_of(settings)
         pipe = open_pipe(file or "", waits_for_first_byte=False)
         stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
         events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)

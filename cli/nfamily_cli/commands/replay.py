@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.results import Result
-from nfamily.settings import Settings
+from nfamily.settings import REPLAY_BATCH, Settings
 from nfamily_cli.large_files import load_large
 from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions, option
@@ -16,7 +16,6 @@ from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
 if TYPE_CHECKING:
     from nfamily.files.collector import Contents
 
-_DEFAULT_BATCH = 1000
 _BATCH = "Events in each batch. Default: 1,000; with a window, those of each slide."
 
 
@@ -43,7 +42,7 @@ def replay(
         results = _as_they_come(parts, settings, batch, initial)
     elif parts := load_large(file, reading, settings):
         by_file = settings.model_copy(update={"clock": "event"})
-        results = _as_they_come(parts, by_file, batch or (None if settings.window else _DEFAULT_BATCH), initial)
+        results = _as_they_come(parts, by_file, batch or (None if settings.window else REPLAY_BATCH), initial)
     else:
         tracker, events = load_for_tracker(file, reading, settings, pipe)
         total = tracker.result.events.read + len(events)

@@ -11,7 +11,7 @@ from nfamily.compiled import Floats, Ints, Longs, kernel
 from nfamily.compiled.memory import prefetch_record
 from nfamily.graph.adjacency import Graph, open_node, prefetch_ends, prefetch_lists
 from nfamily.texts import Texts
-from nfamily.windows.expiry import NEVER, advance, next_expiry
+from nfamily.windows.expiry import advance, next_expiry
 from nfamily.windows.intake import Intake, stage_event
 from nfamily.windows.pieces import Arrays, add_edges
 
@@ -67,7 +67,7 @@ def move_window(shard: Shard, newest: int) -> Staged:
     graph, window = shard.graph, shard.staging.window
     if window.length:
         advance(window, graph, newest)
-    return Staged(graph.touched_nodes.size, graph.touched_edges, next_expiry(window, graph) if window.length else NEVER)
+    return Staged(graph.touched_nodes.size, graph.touched_edges, next_expiry(window, graph))
 
 
 def stage_piece(shard: Shard, nodes: Ints, keys: Longs, arrays: Arrays) -> None:

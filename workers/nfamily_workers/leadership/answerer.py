@@ -16,7 +16,7 @@ from typing import Self
 from nfamily.questions.answering import answer
 from nfamily.questions.schemas import SIMULATION_SECONDS, Refusal
 from nfamily.questions.subject import Subject
-from nfamily.settings import NOT_ON_A_CLUSTER
+from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import QuestionInbox, Reply
@@ -37,7 +37,7 @@ _BUSY = Reply(outcome="failed", text="the worker has more questions than it can 
 _GONE = Reply(outcome="failed", text="the worker is no longer the active one; try again")
 _NO_COPY = Reply(outcome="timeout", text="the worker is too busy with its stream to answer")
 _FAILED = Reply(outcome="failed", text="the worker failed to answer; its log has the cause")
-_SPLIT = Refusal(cause="not_offered", error=NOT_ON_A_CLUSTER.format("a question about the graph"))
+_SPLIT = Refusal(cause="not_offered", error=NO_QUESTIONS_ON_A_CLUSTER)
 
 
 class Answerer:
