@@ -19,19 +19,7 @@ Form = Literal["table", "json", "csv"]
 AsJson = Annotated[bool, option("--json", "Print JSON, one document a line.")]
 AsCsv = Annotated[bool, option("--csv", "Print CSV that is safe to open in a spreadsheet.")]
 
-_CSV_COLUMNS = (
-    "rank",
-    "node",
-    "gain",
-    "version",
-    "window_start",
-    "window_end",
-    "nodes",
-    "edges",
-    "spread",
-    "error",
-    "label",
-)
+_CSV_COLUMNS = ("rank", "node", "gain", "version", "window_start", "window_end", "nodes", "edges", "spread")
 # Where a cell may begin: a spreadsheet set to another separator splits inside our quotes.
 _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
 _IDS_SHOWN = 20

@@ -8,12 +8,15 @@ import typer
 from pydantic import BaseModel
 
 import nfamily
+import nfamily.backtest
 import nfamily.family
 import nfamily.files
+from nfamily.backtest.report import Ratio, Score, Tuning
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily_cli.main import app
 from nfamily_service.app import create_app
 from nfamily_service.config import ApiConfig
+from tests.promises.outputs import facts
 
 
 def _function(name, function):
@@ -40,10 +43,12 @@ def _class(name, kind):
 
 
 def _python():
-    for module in (nfamily, nfamily.family, nfamily.files):
+    for module in (nfamily, nfamily.backtest, nfamily.family, nfamily.files):
         for name in module.__all__:
             value = getattr(module, name)
             yield from (_class if inspect.isclass(value) else _function)(f"{module.__name__}.{name}", value)
+    for part in (Score, Ratio, Tuning):  # A program reads them in a `Backtest`, and makes none.
+        yield from (f"python {part.__name__}.{field.name} in a backtest" for field in dataclasses.fields(part))
     yield from (f"event op {op}" for op in typing.get_args(nfamily.Event.model_fields["op"].annotation))
     for options in ({}, {"window": "1h"}, {"model": "mia"}, {"method": "celf"}):
         chosen = nfamily.Settings(**options)
@@ -59,6 +64,13 @@ def _commands():
             yield f"command {name} {option.opts[0]} = {option.default!r}, {option.envvar}"
 
 
+def _outputs():
+    for name, command in typer.main.get_command(app).commands.items():
+        for option in command.params:
+            if option.opts[0] in ("--csv", "--json") and name != "graphs":  # That prints the API's `GraphStatus`.
+                yield from dict.fromkeys(facts(name, option.opts[0]))
+
+
 def _http():
     document = create_app(ApiConfig(Connections(RedisConnection("redis://127.0.0.1:1")))).openapi()
     for path, methods in document["paths"].items():
@@ -72,7 +84,7 @@ def _http():
 
 
 def surface():
-    return [*_python(), *_commands(), *_http()]
+    return [*_python(), *_commands(), *_http(), *_outputs()]
 
 
 if __name__ == "__main__":

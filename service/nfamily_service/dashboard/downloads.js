@@ -16,7 +16,7 @@ const MARGIN = 20;
 const LINE_PIXELS = 17;
 const palette = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
 
-/** The columns are those of the command line's `--csv`. */
+/** The first nine columns are those of the command line's `--csv`. */
 export function downloadRanking({ graph, result: { influencers, version, window, nodes, edges, spread } }) {
   const text = (value) => `"${value.replace(FORMULA, "$1'").replaceAll('"', '""')}"`;
   const shared = [version, window?.start, window?.end, nodes, edges, spread];
