@@ -24,7 +24,8 @@ class _Campaign(NamedTuple):
     """A question with places in the graph for ids."""
 
     audience: Ints
-    values: Floats
+    values: Floats  # in units
+    unit: float  # a power of two near the highest value, so that no share or square of a tiny one vanishes
     is_included: Bools
     prices: Floats  # infinite for a node that may not be chosen
     k: int
@@ -55,8 +56,9 @@ def make_plan(subject: Subject, question: PlanQuestion) -> Plan:
         return plan
     random = np.random.default_rng(subject.random_seed)
     choice = _choose(subject, campaign, random)
-    errors = np.sqrt(variances(choice.targets, choice.owners, len(choice.seeds)))
-    for seed, gain, error in zip(choice.seeds.tolist(), choice.gains().tolist(), errors.tolist(), strict=True):
+    gains = campaign.unit * choice.gains()
+    errors = campaign.unit * np.sqrt(variances(choice.targets, choice.owners, len(choice.seeds)))
+    for seed, gain, error in zip(choice.seeds.tolist(), gains.tolist(), errors.tolist(), strict=True):
         node = subject.graph.ids[seed]
         plan.influencers.append(
             Influencer(len(plan.influencers) + 1, node, _tidy(gain), error, subject.labels.get(node))
@@ -94,7 +96,8 @@ def _campaign(subject: Subject, question: PlanQuestion, places: dict[str, int]) 
     prices[known([*question.exclude, *subject.excluded])] = math.inf
     budget = math.inf if question.budget is None else question.budget * (1 + _ROUNDING)
     k = question.k if question.k is not None else subject.k if question.budget is None else MAX_K
-    return _Campaign(np.flatnonzero(values).astype(np.int32), values[values > 0], is_included, prices, k, budget)
+    members, unit = np.flatnonzero(values).astype(np.int32), math.ldexp(0.5, math.frexp(values.max(initial=0))[1])
+    return _Campaign(members, values[members] / unit, unit, is_included, prices, k, budget)
 
 
 def _choose(subject: Subject, campaign: _Campaign, random: np.random.Generator) -> _Choice:
@@ -145,7 +148,7 @@ def _score(
     margin = max(1.96 * math.sqrt(variance), 3 * total / count)  # An outcome that rare may well not have shown.
     least = float(campaign.values[is_seed[campaign.audience]].sum())
     spread = min(max(spread, least), total)
-    return spread, max(spread - margin, least), min(spread + margin, total)
+    return tuple(campaign.unit * each for each in (spread, max(spread - margin, least), min(spread + margin, total)))
 
 
 def _key(random: np.random.Generator) -> int:

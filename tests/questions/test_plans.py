@@ -162,3 +162,15 @@ def test_plan_is_compared_with_as_many_standing_seeds_for_its_own_audience():
     assert (plan.spread, plan.standing.size, plan.standing.spread) == pytest.approx((8, 2, 15), rel=0.01)
     plan = tracker.plan(1, audience=["cy0", "cy1", "ana0"], compare=True)
     assert (plan.spread, plan.standing.size, plan.standing.spread) == pytest.approx((2, 1, 1), rel=0.01)
+
+
+@pytest.mark.parametrize("unit", [5e-324, 2.0**-1064, 2.0**-600])
+def test_a_plan_does_not_depend_on_the_unit_of_its_values(unit):
+    tracker, values = tracker_of({("a", "x"): 0.5, ("b", "y"): 0.5, ("b", "z"): 0.5}), {"x": 1, "y": 8, "z": 8}
+    question = {"exclude": list(values), "costs": {"a": 1e9, "b": 1e9}, "budget": 2e9}
+    usual = tracker.plan(audience=values, **question)
+    tiny = tracker.plan(audience={node: value * unit for node, value in values.items()}, **question)
+    assert tiny.seeds == usual.seeds == ["b", "a"]
+    assert (tiny.spread, tiny.influencers[0].error) == pytest.approx(
+        (usual.spread * unit, usual.influencers[0].error * unit), rel=1e-9, abs=5e-324
+    )
