@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.batches import EventBatch
-from nfamily.compiled import Ints, for_kernels
+from nfamily.batches import NO_TIME, EventBatch
+from nfamily.compiled import Ints, Longs, for_kernels
 from nfamily.events import ADD_EDGE, ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
 from nfamily.graph.activity import Activity
 from nfamily.graph.adjacency import Graph
@@ -83,7 +83,7 @@ class Staging:
                 room.expect(source, target, batch.op[rows] == ADD_EDGE)
             room.make()
         for rows, source, target in _numbered_pieces(batch, numbers):
-            time = self.clock.fill(batch.time[rows]) if self._windowed else batch.time[rows]
+            time = self._times_of(batch, rows) if self._windowed else batch.time[rows]
             op, undirected = batch.op[rows], batch.undirected[rows]
             columns: list[Any] = [op, source, target, batch.p[rows], time, undirected]
             if len(op) >= _FEWEST_SORTED and not self._windowed and op.max() < ADD_NODE and not undirected.any():
@@ -141,7 +141,19 @@ class Staging:
         if event.node and event.label is not None:
             self.profiles.set_labels({event.node: event.label})
 
+    def _times_of(self, batch: EventBatch, rows: slice) -> Longs:
+        """The time to which each event moves the window. An update_node says nothing of the stream, and has none."""
+        times, moves = batch.time[rows], batch.op[rows] != UPDATE_NODE
+        if moves.all():
+            return self.clock.fill(times)
+        filled = np.full(len(times), NO_TIME)
+        if moves.any():
+            filled[moves] = self.clock.fill(times[moves])
+        return filled
+
     def _time_of(self, event: Event) -> int:
+        if event.op == "update_node":
+            return NO_TIME
         if event.time is None:
             return self.clock.read()
         self.clock.observe(time := to_instant(event.time))

@@ -48,6 +48,7 @@ def test_what_is_set_holds_while_the_node_is_away_and_adds_no_node(as_columns):
     early = apply(update("a", eligible=False), update("b", label="old"), update("b", label="CERN"), time=0)
     assert (early.nodes, early.events.read, early.events.ignored) == (0, 3, 0)
     apply(*CHAIN, time=1)
+    tracker.advance(1_000_000)
     assert apply(update("z", label="Zed"), time=1000).nodes == 0
     tracker = Tracker.restore(tracker.snapshot(), tracker.settings)
     (seed,) = apply(*CHAIN, time=1001).influencers

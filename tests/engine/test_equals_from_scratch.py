@@ -32,7 +32,7 @@ def from_scratch(reference, shuffler):
     if reference.has_ages:
         options |= reference.settings.model_dump(include={"window", "slide", "half_life"})
     rebuilt = Tracker(**options)
-    if reference.has_ages and reference.counts["read"]:
+    if reference.has_ages and reference.end > float("-inf"):
         rebuilt.advance(reference.end - 1)
     graph = reference.as_events()
     shuffler.shuffle(graph)

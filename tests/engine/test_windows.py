@@ -95,6 +95,35 @@ def test_an_old_time_does_not_set_the_clock_back_for_events_with_none(batch):
     assert (result.edges, result.events.late) == (2, 1)
 
 
+LABEL = {"op": "update_node", "node": "a", "label": "Ana"}
+
+
+@pytest.mark.usefixtures("_local_shards")
+@pytest.mark.parametrize("time", [None, 1000])
+@pytest.mark.parametrize(
+    ("form", "options"),
+    [(list, {}), (EventBatch.from_events, {}), (list, {"cluster": "tcp://127.0.0.1:1", "shards": 2})],
+)
+def test_update_node_neither_starts_nor_moves_the_window(form, options, time):
+    tracker, label = Tracker(**WINDOW, **options), Event(**LABEL, time=time)
+    assert tracker.apply(form([label])).window is None
+    before = tracker.apply(events("ab@1"))
+    tracker._staging.clock.lead += 60_000  # a quiet minute
+    tracker.apply(form([label]))
+    after = tracker.apply(form([label, Event(**events("ac@2")[0]), label]))
+    assert (after.window, after.edges, after.influencers[0].label) == (before.window, 2, "Ana")
+
+
+def test_replay_shows_an_update_node_in_its_turn_and_lets_nothing_expire_for_it():
+    first, last = events("ab@1 ac@25")
+    log = [LABEL | {"label": "A"}, first, LABEL | {"time": 15}, last, LABEL | {"label": "Ann", "time": 1000}]
+    steps = [
+        (to_instant(result.window.end) // 1000, result.edges, result.influencers[0].label)
+        for result in Tracker(**WINDOW).replay(log)
+    ]
+    assert steps == [(10, 1, "A"), (10, 1, "Ana"), (30, 2, "Ann")]
+
+
 def test_replay_under_a_window_needs_times():
     with pytest.raises(InputError, match="needs a time for every event"):
         list(Tracker(**WINDOW).replay([{"source": "a", "target": "b"}]))

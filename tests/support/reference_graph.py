@@ -100,7 +100,7 @@ class ReferenceGraph:
 
     def as_events(self):
         """Events that build this graph in a tracker with no change of direction, and no window unless ages count."""
-        now = self.end - 1 if self.has_ages and self.counts["read"] else None
+        now = self.end - 1 if self.has_ages and self.end > -math.inf else None
         nodes = [{"op": "add_node", "node": node, "time": now} for node in sorted(self.declared)]
         nodes += [
             {"op": "update_node", "node": node, "eligible": False, "time": now} for node in sorted(self.ineligible)
@@ -113,7 +113,7 @@ class ReferenceGraph:
 
     def take(self, event):
         self.counts["read"] += 1
-        if self.settings.window_ms:
+        if self.settings.window_ms and event.get("op") != "update_node":
             slide = self.settings.slide_ms
             self.end = max(self.end, event["time"] - event["time"] % slide + slide)
             start = self.end - self.settings.window_ms

@@ -35,6 +35,17 @@ def test_backfill_beside_live_events_ends_like_a_replay_with_no_further_event(on
     assert (result.nodes, result.edges, result.events.late) == (3, 1, 0)
 
 
+def test_label_that_is_posted_after_a_quiet_window_leaves_the_graph_as_it_was(on_stream):
+    on_stream.send([edge("a", "b", T0)])
+    worker = on_stream.start("--window", "100ms")
+    before = on_stream.wait_for_read(worker, 1)
+    time.sleep(0.2)
+    on_stream.send([{"op": "update_node", "node": "a", "label": "Ana"}])
+    after = on_stream.wait_for_read(worker, 2)
+    assert (after.window, after.edges) == (before.window, 1)
+    assert after.influencers[0].label == "Ana"
+
+
 def test_wild_and_timeless_events_leave_history_alone_through_a_checkpoint_and_a_standby(on_stream):
     site, wild = on_stream, edge("wild", "b", T0 + 30 * DAY, p=0.5)
     site.send([edge("a", "b", T0), edge("x", "y", "3000-01-01"), wild, edge("a", "c", T0 + 1)])

@@ -7,12 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nfamily import Settings, Tracker
+from nfamily.events import UPDATE_NODE
 from nfamily_workers.reading.merge import JUMP_PATIENCE
 from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 from tests.worker.deployment import edge
 from tests.worker.merging import BAD, CLOCK, START, TIMELESS, WINDOW, WINDOWED, Log
 
 NOW = CLOCK - START
+LABEL = {"op": "update_node", "node": "a", "label": "Ana"}
 
 
 def settled(entries, **options):
@@ -104,6 +106,28 @@ def test_wall_clock_sets_nothing_aside_and_takes_over_what_was():
     assert (log.fetch_all().take(), log.aside) == ([900, 2], [])
 
 
+@settings(max_examples=200)
+@given(st.lists(st.integers(0, 900) | st.sampled_from([TIMELESS, LABEL, LABEL | {"time": START + 500}]), max_size=20))
+def test_update_node_always_counts_and_tells_the_time_as_little_as_a_bad_record(entries):
+    bad = [BAD if isinstance(entry, dict) else entry for entry in entries]
+    log, without = (Log(each, settings=WINDOWED, pace=60).fetch_all() for each in (entries, bad))
+    for clock in (CLOCK + JUMP_PATIENCE, CLOCK + 2 * JUMP_PATIENCE):  # By then the last record has been logged.
+        log.take(clock=clock)
+        without.take(clock=clock)
+    assert [event for event in log.counted if event[0] != "a"] == without.counted
+    assert (len(log.counted), log.aside) == (len(without.counted) + len(without.rejected), without.aside)
+    assert (log.timekeeper.newest, log.timekeeper.lead) == (without.timekeeper.newest, without.timekeeper.lead)
+
+
+def test_update_node_that_an_earlier_release_set_aside_counts_before_any_later_one():
+    log = Log([0, 900, 1, LABEL], settings=WINDOWED).fetch(0, 3)
+    log.take({0: 3})
+    log.timekeeper.aside["op"][:] = UPDATE_NODE
+    log.restart()
+    log.fetch(0).take()
+    assert ([source for source, _ in log.counted[2:]], log.aside) == (["0:1", "a"], [])
+
+
 streams = st.lists(st.integers(0, 150) | st.integers(0, 900), min_size=1, max_size=30)
 
 
@@ -121,7 +145,7 @@ def test_graph_is_that_of_a_replay_of_all_that_is_not_set_aside(times):
 
 
 @settings(max_examples=300)
-@given(st.lists(st.integers(0, 300) | st.sampled_from([TIMELESS, BAD, NOW]), max_size=30), st.integers(1, 6))
+@given(st.lists(st.integers(0, 300) | st.sampled_from([TIMELESS, BAD, NOW, LABEL]), max_size=30), st.integers(1, 6))
 def test_shortcut_agrees_with_the_rules(entries, size):
     def run():
         log = Log(entries, settings=WINDOWED, pace=-3)

@@ -100,7 +100,7 @@ class ClusterStaging(Staging):
     def _stage_rows(self, batch: EventBatch, rows: slice, nodes: Ints, keys: Longs) -> None:
         times, newest = None, NOT_STARTED
         if self._windowed:
-            time = self.clock.fill(batch.time[rows])
+            time = self._times_of(batch, rows)
             times, newest = (time, np.maximum.accumulate(time)), int(time.max())
             advance(self.window, self.graph, newest)
         positions, shares = zip(*route_events(batch, rows, nodes, keys, times, self.shards.count), strict=True)

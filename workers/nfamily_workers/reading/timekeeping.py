@@ -3,6 +3,8 @@
 An event a whole window or more ahead of the newest is *far ahead*. It begins a *run*, which is undecided until the
 stream shows where it goes on. If that is at the old time, the run's far events are set aside until the window gets
 near them. If the run grows long or the stream falls silent, the window jumps to its last far event.
+
+An update_node says nothing of the stream: it counts in its turn, whatever its time, and sets no clock.
 """
 
 import heapq
@@ -15,7 +17,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from nfamily.batches import NO_TIME, EventBatch
-from nfamily.events import REMOVE_EDGE, REMOVE_NODE
+from nfamily.events import REMOVE_EDGE, REMOVE_NODE, UPDATE_NODE
 from nfamily.records.rows import Rows, joined, to_batch
 from nfamily.settings import Settings
 from nfamily_workers.reading.rows import EVENT
@@ -50,6 +52,7 @@ class Timekeeper:
         self.newest = NO_TIME if newest is None else newest
         self.lead = stored.lead if self.window else 0  # of the stream's clock over the log's; never above 0
         self.aside = Rows.of([[row[name] for name in EVENT] for row in stored.set_aside], EVENT)
+        self.aside["time"][self.aside["op"] == UPDATE_NODE] = self.newest  # Version 0.2.0 set these aside too.
 
     @property
     def stored(self) -> StreamTime:
@@ -65,7 +68,7 @@ class Timekeeper:
     ) -> Admitted:
         """Judge the rows at `order`. If they end in a run, `may_jump` is asked, with the row that began it."""
         events = order[is_event[order]]
-        if not len(events) or self._take_all(rows, events):
+        if not len(events) or self._take_all(rows, events[rows["op"][events] != UPDATE_NODE]):
             return Admitted(to_batch(rows, events), len(order))
         known = len(self.aside)
         judge = _Judge(
@@ -83,7 +86,7 @@ class Timekeeper:
 
     def _take_all(self, rows: Rows, events: NDArray[np.intp]) -> bool:
         """A shortcut for the usual case, in which each event counts at once and at the time in its row."""
-        if self.window is None:
+        if self.window is None or not len(events):
             return not len(self.aside)
         times, is_dated = rows["time"][events], rows["is_dated"][events]
         if not is_dated.all() and (self.lead or is_dated.any() or len(self.aside)):
@@ -109,6 +112,7 @@ class _Judge:
         self._times: list[int] = rows["time"].tolist()
         self._timestamps: list[int] = rows["timestamp"].tolist()
         self._is_dated: list[bool] = rows["is_dated"].tolist()
+        self._tells_time: list[bool] = ((rows["op"] != UPDATE_NODE) & is_event).tolist()
         self._counted: list[int] = []
         # A heap of time, place in the log's order, and row.
         self._aside = sorted((self._times[row], row, row) for row in range(len(keeper.aside)))
@@ -116,9 +120,11 @@ class _Judge:
         self._release()
 
     def offer(self, row: int) -> None:
-        if not self._is_event[row]:
+        if not self._tells_time[row]:
             if self.run:
                 self.run.append(row)
+            else:
+                self._decide(row)
         elif self._date(row) >= self._reach or (self.run and not self._carries_on(row)):
             self.run.append(row)
         else:
@@ -136,7 +142,7 @@ class _Judge:
     def jump(self) -> None:
         """Decide the run: the stream has moved on."""
         while run := self.run:
-            times = (self._date(row) for row in reversed(run) if self._is_event[row])
+            times = (self._date(row) for row in reversed(run) if self._tells_time[row])
             self._reach = next(time for time in times if time >= self._reach) + self._window
             self.run = []
             self._release()
@@ -167,7 +173,8 @@ class _Judge:
         return self._times[row] + self._window > self._keeper.newest
 
     def _decide(self, row: int) -> None:
-        if not self._is_event[row]:
+        if not self._tells_time[row]:
+            self._counted += [row] * self._is_event[row]
             return
         if self._date(row) >= self._reach:
             heapq.heappush(self._aside, (self._times[row], self._next_place, row))
@@ -181,7 +188,7 @@ class _Judge:
 
     def _count(self, row: int) -> None:
         self._counted.append(row)
-        if (time := self._times[row]) >= self._keeper.newest:
+        if self._tells_time[row] and (time := self._times[row]) >= self._keeper.newest:
             self._keeper.set_clock(time, self._timestamps[row])
             self._reach = max(self._reach, time + self._window) if self._reach < _ANY_TIME else self._keeper.reach
 
