@@ -22,7 +22,7 @@ from nfamily_service.service import Service
 _DESCRIPTION = """The top-k influencers of a changing graph.
 
 A request that names no `graph` means the API's own, normally `default`. Every failure is `{"error": "the cause"}`.
-A parameter that a route does not know is accepted, and named in the header `Nfamily-Ignored`."""
+A parameter that is unknown or repeated is accepted, and named in the header `Nfamily-Ignored`."""
 
 
 def create_app(config: ApiConfig) -> FastAPI:

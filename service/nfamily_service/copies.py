@@ -46,6 +46,11 @@ class Copy:
     def seeds(self) -> list[str]:
         return Result.from_json(self.whole.body).seeds
 
+    @cached_property
+    def k(self) -> int:
+        """The most influencers that its worker keeps."""
+        return Result.from_json(self.whole.body).settings.k
+
     def cut(self, k: int | None) -> Document:
         """The result for the first `k` influencers."""
         if k is None:

@@ -1,4 +1,4 @@
-"""Naming the parameters that a route does not know, so that a misspelt or misplaced one does not pass unseen."""
+"""Naming the parameters that had no effect, so that a misspelt, misplaced or repeated one does not pass unseen."""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -21,7 +21,7 @@ _NAME_LENGTH, _HEADER_LENGTH = 64, 1000
 
 
 def note_ignored(scope: Scope, members: Iterable[str]) -> None:
-    """Add members of a posted body to the header."""
+    """Add to the header what only the route can tell, such as members of a posted body."""
     scope[_MEMBERS] = tuple(islice(members, _HEADER_LENGTH))
 
 
@@ -33,26 +33,28 @@ class IgnoredMiddleware:
             for route in routes
             if isinstance(route, APIRoute) and route.include_in_schema
         }
-        self._unknown = lru_cache(maxsize=64)(self._find_unknown)
+        self._ignored = lru_cache(maxsize=64)(self._find_ignored)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         query = scope.get("query_string")
-        unknown = self._unknown(get_route_path(scope), query) if query else ()
-        if not unknown and scope.get("method") != "POST":
+        ignored = self._ignored(get_route_path(scope), query) if query else ()
+        if not query and scope.get("method") != "POST":
             await self._app(scope, receive, send)
             return
 
         async def naming_send(message: Message) -> None:
-            if message["type"] == "http.response.start" and (names := (*unknown, *scope.get(_MEMBERS, ()))):
+            if message["type"] == "http.response.start" and (names := (*ignored, *scope.get(_MEMBERS, ()))):
                 message["headers"] = [*message["headers"], (IGNORED_HEADER.lower().encode(), _as_header(names))]
             await send(message)
 
         await self._app(scope, receive, naming_send)
 
-    def _find_unknown(self, path: str, query: bytes) -> tuple[str, ...]:
+    def _find_ignored(self, path: str, query: bytes) -> tuple[str, ...]:
         if path not in self._known:
             return ()
-        return tuple(name for name in QueryParams(query) if name and name not in self._known[path])[:_HEADER_LENGTH]
+        known, given = self._known[path], QueryParams(query)  # Of a name's values, the last counts.
+        names = (name for name, value in given.multi_items() if name and (name not in known or value != given[name]))
+        return tuple(dict.fromkeys(names))[:_HEADER_LENGTH]
 
 
 def _query_names(route: APIRoute) -> set[str]:

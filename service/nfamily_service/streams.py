@@ -68,6 +68,8 @@ class Streams:
             feed, seen, seeds, unserved, spoke_at = self._feeds[graph], None, None, None, monotonic()
             while not self._ended:
                 if (copy := self._copies.held(graph)) is not None and copy is not seen:
+                    if wishes.k and wishes.k > copy.k and (seen is None or seen.k != copy.k):
+                        yield _notice("k_too_large", f"k is {wishes.k}, but the worker's --k is {copy.k}", wishes)
                     seen = copy
                     if wishes.only_changes:
                         if copy.seeds[: wishes.k] == seeds:
@@ -76,7 +78,9 @@ class Streams:
                     yield b"id: %d\ndata: %s\n\n" % (copy.version, copy.cut(wishes.k).body)
                 elif feed.unserved != unserved:
                     unserved = feed.unserved
-                    yield _notice(graph, unserved, wishes)
+                    yield _notice(
+                        "unserved" if unserved else "served", unserved or f"graph {graph} has a worker", wishes
+                    )
                 else:
                     woken.clear()
                     with suppress(TimeoutError):
@@ -142,8 +146,7 @@ class Streams:
         return graph in self._feeds and self._feeds[graph].follower is asyncio.current_task()
 
 
-def _notice(graph: str, unserved: str | None, wishes: Wishes) -> bytes:
+def _notice(code: str, message: str, wishes: Wishes) -> bytes:
     """A comment unless events are wanted: many clients take every `data:` line for a result, whatever its event."""
-    notice = {"code": "unserved" if unserved else "served", "message": unserved or f"graph {graph} has a worker"}
     form = b"event: notice\ndata: %s\n\n" if wishes.notice_events else b": notice %s\n\n"
-    return form % json.dumps(notice).encode()
+    return form % json.dumps({"code": code, "message": message}).encode()

@@ -25,6 +25,25 @@ def test_unknown_parameter_is_accepted_and_named(start_api, worker):
         assert ignored(stream) == "limit"
 
 
+def test_repeated_parameter_is_named_if_one_of_its_values_is_lost(api, worker):
+    worker.publish(1)
+    repeated = api.get("/v1/influencers?k=1&k=2&graph=default&graph=default")
+    assert (len(repeated.json()["influencers"]), ignored(repeated)) == (2, "k")
+    for path, methods in api.get("/openapi.json").json()["paths"].items():
+        for method, operation in methods.items():
+            if known := [each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"]:
+                assert ignored(api.request(method, path, params={name: ["?", "!"] for name in known})) == ", ".join(
+                    known
+                )
+
+
+def test_k_beyond_the_workers_is_named_but_not_one_beyond_a_small_graph(api, worker):
+    most = worker.publish(1).settings.k
+    few, many = api.get(f"/v1/influencers?k={most}"), api.get(f"/v1/influencers?k={most + 1}&top=1")
+    assert len(few.json()["influencers"]) < most
+    assert (ignored(few), ignored(many), many.content) == (None, "top, k", few.content)
+
+
 def test_no_documented_parameter_is_called_unknown(api):
     for path, methods in api.get("/openapi.json").json()["paths"].items():
         for method, operation in methods.items():

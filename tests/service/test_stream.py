@@ -136,3 +136,12 @@ def test_graph_that_nobody_serves_gets_a_notice_that_no_client_takes_for_a_resul
     assert "state is stopped" in next_result(wanting)["message"]
     late.publish(1)
     assert next_result(plain)["version"] == 1
+
+
+def test_k_beyond_the_workers_gets_one_notice(listen, worker):
+    most = worker.publish(1).settings.k
+    lines = listen(k=most + 1, notices=True)
+    assert next_result(lines).get("message") == f"k is {most + 1}, but the worker's --k is {most}"
+    assert next_result(lines)["version"] == 1
+    worker.publish(2)
+    assert next_result(lines)["version"] == 2

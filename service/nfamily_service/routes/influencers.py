@@ -15,6 +15,7 @@ from nfamily.results import Result
 from nfamily.settings import MAX_K
 from nfamily_service.errors import documented
 from nfamily_service.graphs import no_result
+from nfamily_service.ignored import note_ignored
 from nfamily_service.positions import POSITION_PATTERN
 from nfamily_service.service import GraphName, Service
 
@@ -80,6 +81,8 @@ async def influencers(request: Request) -> Response:
     if copy is None:
         raise no_result(graph, await service.graphs.status(graph))
 
+    if query.k is not None and query.k > copy.k:
+        note_ignored(request.scope, ["k"])
     body, etag = copy.cut(query.k)
     headers = {"ETag": etag, "Cache-Control": "no-cache"}
     if copy.current_at is not None:
