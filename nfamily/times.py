@@ -1,5 +1,6 @@
 """Instants and durations. Inside nfamily both are whole milliseconds, instants counted from the Unix epoch."""
 
+import logging
 import math
 import re
 import time
@@ -95,6 +96,10 @@ def parse_duration(value: object, name: str = "a duration") -> int:
         duration = value // MILLISECOND
     elif isinstance(value, str) and (match := _DURATION.fullmatch(value.strip().lower())):
         duration = round(min(float(match[1]), _LONGEST + 1) * _UNITS[match[2]])
+        if value.rstrip().endswith("M"):
+            logging.getLogger("nfamily").warning(
+                "%s is %s, and M is read as minutes; for months, give days, such as 30d", name, quoted(value)
+            )
     else:
         raise InputError(f"{name} is {quoted(value)}, but must be a number with a unit: 500ms, 60s, 15m, 1h or 7d")
     if not 1 <= duration <= _LONGEST:
