@@ -1,8 +1,11 @@
-"""A Redis of the user's own that is full, or cannot make events durable."""
+"""A Redis of the user's own that is full, cannot make events durable, or grants no channels."""
+
+from types import SimpleNamespace
 
 import pytest
 
-from tests.service.parts import EVENT, apply, error_of, logged, star, version_served
+from nfamily.transport.connections import Connections, RedisConnection
+from tests.service.parts import EVENT, Publisher, apply, error_of, logged, star, version_served
 from tests.support.disks import small_disk
 from tests.support.requirements import require_program
 from tools.processes import wait_until
@@ -92,3 +95,17 @@ def test_events_are_taken_only_where_they_are_durable(valkey, api, connections, 
         assert refusal in error_of(response, 503)
         assert "--volatile-log" in error_of(response, 503)
         assert logged(connections) == []
+
+
+@pytest.mark.parametrize("publishes", [False, True], ids=["the API's user", "the worker's too"])
+def test_user_with_no_right_to_channels_gets_every_result_and_a_warning(valkey, start_api, caplog, publishes):
+    valkey.client().execute_command("ACL", "SETUSER", "ana", "on", ">secret", "~nfamily:*", "resetchannels", "+@all")
+    url = valkey.url.replace("//", "//ana:secret@")
+    worker = Publisher(SimpleNamespace(url=url) if publishes else valkey)
+    worker.publish(1)
+    with start_api(Connections(RedisConnection(url))).stream("GET", "/v1/stream", timeout=10) as stream:
+        versions = (line for line in stream.iter_lines() if line.startswith("id: "))
+        for version in (1, 2, 3):
+            assert next(versions) == f"id: {version}"
+            worker.publish(version + 1)
+    assert (caplog.text.count("streams poll"), caplog.text.count("publish nothing")) == (1, publishes)

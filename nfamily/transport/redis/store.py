@@ -3,6 +3,7 @@
 All of it works on a full Redis, because only a worker that gets the lease and publishes can trim the log.
 """
 
+import logging
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys
 from nfamily.transport.redis.history import HISTORY_LENGTH, Entry, least_missed
 from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
+
+logger = logging.getLogger(__name__)
 
 DEAD_LETTERS_KEPT = 10_000
 STEPS_KEPT = 50_000
@@ -75,7 +78,7 @@ for i = letters_from, #ARGV do
     redis.call('XADD', dead_letters, 'MAXLEN', {DEAD_LETTERS_KEPT}, '*', 'letter', ARGV[i])
 end
 redis.call('SADD', graphs, graph)
-redis.call('PUBLISH', updates, version)
+if type(redis.pcall('PUBLISH', updates, version)) == 'table' then return 'unannounced' end
 return 'stored'
 """
 
@@ -104,6 +107,7 @@ class ResultStore:
         self._publish = self._client.register_script(_PUBLISH)
         self._heartbeat = self._client.register_script(_HEARTBEAT)
         self._history: list[Entry] = []  # as last seen; the script checks it
+        self._has_warned = False
 
     def acquire(self, token: str, seconds: float) -> bool:
         """Take the lease if nobody holds it."""
@@ -153,7 +157,12 @@ class ResultStore:
                 history = sorted([*known, Entry.of(result.version, result.window, result.computed_at)])
                 dropped = history.pop(least_missed(history)).version if len(history) > HISTORY_LENGTH else -1
                 outcome = self._publish(names, [len(known), known[-1].version if known else -1, dropped, *arguments])
-                if outcome == b"stored":
+                if outcome == b"unannounced" and not self._has_warned:
+                    self._has_warned = True
+                    logger.warning(
+                        "Redis lets this user publish nothing on %s, so streams get results late", keys.updates
+                    )
+                if outcome in (b"stored", b"unannounced"):
                     self._history = history
                 if outcome != b"other history":
                     return bool(outcome != b"deposed")

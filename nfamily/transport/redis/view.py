@@ -1,8 +1,13 @@
 """The result store as the API reads it."""
 
+import asyncio
 import json
+import logging
 from collections.abc import AsyncGenerator
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+from redis.exceptions import NoPermissionError
 
 from nfamily.transport.connections import RedisConnection, ReplicaError
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
@@ -13,7 +18,10 @@ from nfamily.transport.redis.history import Entry
 from nfamily.transport.redis.questions import ask
 from nfamily.transport.redis.scripts import NOW
 
+logger = logging.getLogger(__name__)
+
 _SEARCH_PAGE = 100
+_POLL_SECONDS = 0.2
 
 _LATEST = f"""{NOW}
 local version, caught_up_at = unpack(redis.call('HMGET', KEYS[1], 'version', 'caught_up_at'))
@@ -44,6 +52,7 @@ class StoreView:
         self._client: Any = server.connect_async()
         self._latest = self._client.register_script(_LATEST)
         self._status = self._client.register_script(_STATUS)
+        self._has_warned = False
 
     async def latest(self, graph: str) -> Latest | None:
         """The latest result with its liveness, in one round trip. None if there is none."""
@@ -139,14 +148,22 @@ class StoreView:
     async def updates(self, graph: str, patience: float = 1.0) -> AsyncGenerator[None]:
         """Yields when `latest` is worth reading: once subscribed, on each new result, and after `patience` seconds.
 
-        It holds a connection until it is closed, so share one among the clients of a graph.
+        It holds a connection until it is closed, so share one among the clients of a graph. For a user who may not
+        subscribe, it yields several times a second instead.
         """
-        with self._server.translating_errors():
+        name = Keys(graph).updates
+        with self._server.translating_errors(), suppress(NoPermissionError):
             async with self._client.pubsub() as channel:
-                await channel.subscribe(Keys(graph).updates)
+                await channel.subscribe(name)
                 while True:
                     await channel.get_message(timeout=patience)  # The first one confirms the subscription.
                     yield
+        if not self._has_warned:
+            self._has_warned = True
+            logger.warning("Redis does not let this user subscribe to %s, so streams poll for results", name)
+        while True:
+            yield
+            await asyncio.sleep(_POLL_SECONDS)
 
     async def ask(self, graph: str, kind: str, question: str, timeout: float) -> str:
         """Put a question, as JSON, to the graph's active worker, and return its answer, as JSON.
