@@ -219,8 +219,27 @@ class KafkaOptions:
         _kafka("--kafka-password", "`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list.", metavar="SECRET"),
     ] = field(default=None, repr=False)
     kafka_sasl_mechanism: Annotated[
-        str, _kafka("--kafka-sasl-mechanism", "`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`.", metavar="NAME")
+        str,
+        _kafka(
+            "--kafka-sasl-mechanism",
+            "`PLAIN`, `SCRAM-SHA-256`, `SCRAM-SHA-512`, `OAUTHBEARER` or `AWS_MSK_IAM`.",
+            metavar="NAME",
+        ),
     ] = "PLAIN"
+    kafka_token_url: Annotated[
+        str | None,
+        _kafka(
+            "--kafka-token-url", "Turns `OAUTHBEARER` on: the username and password get tokens here.", metavar="URL"
+        ),
+    ] = field(default=None, repr=False)
+    kafka_settings: Annotated[
+        str | None,
+        _kafka(
+            "--kafka-settings",
+            "Client settings, such as `request.timeout.ms=60000`, with commas between.",
+            metavar="MAP",
+        ),
+    ] = field(default=None, repr=False)
 
     def connection(self) -> "KafkaConnection | None":
         """None without `--kafka`."""
@@ -230,7 +249,7 @@ class KafkaOptions:
 
         files = (self.kafka_ca_file, self.kafka_cert_file, self.kafka_key_file)
         sasl = (self.kafka_username, self.kafka_password, self.kafka_sasl_mechanism)
-        return KafkaConnection(self.kafka, self.kafka_tls, *files, *sasl)
+        return KafkaConnection(self.kafka, self.kafka_tls, *files, *sasl, self.kafka_token_url, self.kafka_settings)
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -15,10 +16,11 @@ from redis.connection import parse_url
 from redis.retry import Retry
 
 from nfamily.errors import InputError, quoted
+from nfamily.transport.client_settings import ClientSettings, parse_settings
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.pools import ReadersPool, Role, WritersPool, role_of
 
-SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM")
 DEFAULT_MAX_BACKLOG = 2_000_000
 
 # Every write is safe to repeat, so one retry may hide a connection that a restart left dead.
@@ -35,7 +37,10 @@ class _Secret(str):
 
 @dataclass(frozen=True, slots=True)
 class KafkaConnection:
-    """`servers` is `HOST:PORT`, or several with commas. A CA or certificate file turns TLS on; a username, SASL."""
+    """`servers` is `HOST:PORT`, or several with commas. A CA or certificate file turns TLS on; a username, SASL.
+
+    With a `token_url`, the username and the password are an OAuth client's id and secret.
+    """
 
     servers: str
     tls: bool = False
@@ -45,6 +50,8 @@ class KafkaConnection:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     sasl_mechanism: str = "PLAIN"
+    token_url: str | None = field(default=None, repr=False)
+    settings: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for server in self.servers.split(","):
@@ -55,30 +62,62 @@ class KafkaConnection:
             raise InputError(
                 f"the SASL mechanism is {quoted(self.sasl_mechanism)}, but must be one of {', '.join(SASL_MECHANISMS)}"
             )
-        if (self.username is None) != (self.password is None):
-            raise InputError("Kafka's SASL needs both a username and a password")
+        self._check_login()
+        parse_settings(self.settings)
         for path in (self.ca_file, self.cert_file, self.key_file):
             if path is not None and not Path(path).is_file():
                 raise InputError(f"{path} is not a file, so Kafka's TLS cannot use it")
 
+    @property
+    def mechanism(self) -> str | None:
+        """That of SASL, if it is on."""
+        if self.token_url:
+            return "OAUTHBEARER"
+        named = self.sasl_mechanism.upper()
+        return named if self.password is not None or named == "AWS_MSK_IAM" else None
+
+    @property
+    def client_settings(self) -> ClientSettings:
+        return parse_settings(self.settings)
+
     def client_options(self) -> dict[str, Any]:
-        """The keyword arguments that every kafka-python client takes."""
+        """Where kafka-python's clients connect, and how they sign in."""
         files = {"ssl_cafile": self.ca_file, "ssl_certfile": self.cert_file, "ssl_keyfile": self.key_file}
         options: dict[str, Any] = {name: str(path) for name, path in files.items() if path is not None}
-        protocol = "SSL" if self.tls or options else "PLAINTEXT"
+        protocol = "SSL" if self.tls or options or self.mechanism == "AWS_MSK_IAM" else "PLAINTEXT"
+        if self.mechanism:
+            protocol, options["sasl_mechanism"] = f"SASL_{protocol}", self.mechanism
         if self.password is not None:
-            protocol = f"SASL_{protocol}"
-            options["sasl_mechanism"] = self.sasl_mechanism.upper()
             options["sasl_plain_username"] = self.username
             options["sasl_plain_password"] = _Secret(self.password)
         return options | {
             "bootstrap_servers": [server.strip() for server in self.servers.split(",")],
             "security_protocol": protocol,
-            "client_id": "nfamily",
-            "bootstrap_timeout_ms": 5000,
-            "request_timeout_ms": 5000,
-            "reconnect_backoff_max_ms": 1000,
         }
+
+    def _check_login(self) -> None:
+        named = self.sasl_mechanism.upper()
+        if (self.username is None) != (self.password is None):
+            raise InputError("Kafka's SASL needs both a username and a password")
+        if self.token_url and named not in ("PLAIN", "OAUTHBEARER"):  # The first is the default.
+            raise InputError(f"--kafka-token-url is for OAUTHBEARER, so drop --kafka-sasl-mechanism {named}")
+        if (self.token_url or named == "OAUTHBEARER") and not (self.username and _is_web_address(self.token_url)):
+            raise InputError(
+                "OAUTHBEARER needs --kafka-token-url https://HOST/PATH, "
+                "with the client's id in --kafka-username and its secret in --kafka-password"
+            )
+        if named == "AWS_MSK_IAM" and self.username is not None:
+            raise InputError("AWS_MSK_IAM signs in with AWS's own credentials, so drop the username and the password")
+        if named == "AWS_MSK_IAM" and not find_spec("botocore"):
+            raise InputError("AWS_MSK_IAM needs botocore: pip install 'nfamily[aws]'")
+
+
+def _is_web_address(text: str | None) -> bool:
+    try:
+        url = urlsplit(text or "")
+        return url.scheme in ("http", "https") and bool(url.hostname) and url.port != 0 and url.geturl() == text
+    except ValueError:
+        return False
 
 
 @dataclass(frozen=True, slots=True)

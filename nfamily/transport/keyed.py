@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from secrets import token_hex
 
+from nfamily.transport.client_settings import USUAL_PATIENCE_SECONDS
 from nfamily.transport.connections import KafkaConnection, RedisConnection
 from nfamily.transport.errors import KeysUnavailableError, NotTakenError, UnavailableError
 from nfamily.transport.kafka.tags import find_tagged, tag_header
@@ -23,7 +24,7 @@ class KeyedKafkaWriter:
     def __init__(self, kafka: KafkaConnection, redis: RedisConnection) -> None:
         self._server = kafka
         self._writer = KafkaWriter(kafka)
-        self._claims = Claims(redis)
+        self._claims = Claims(redis, kafka.client_settings.patience_seconds / USUAL_PATIENCE_SECONDS)
 
     def append(
         self, graph: str, records: Sequence[bytes], topic: str | None = None, key: IdempotencyKey | None = None

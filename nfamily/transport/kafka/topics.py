@@ -30,7 +30,7 @@ class Leader(NamedTuple):
 
 class Topic(NamedTuple):
     name: str
-    identity: str
+    identity: str  # its id, or its name where the brokers give it none
     leaders: dict[int, Leader]  # by partition
 
 
@@ -76,13 +76,13 @@ def find_truncations(admin: KafkaAdminClient, topic: Topic, landmarks: Mapping[i
     return truncations
 
 
-def is_compacted(admin: KafkaAdminClient, name: str) -> bool:
-    """False also where this client may not see the topic's settings."""
+def is_compacted(admin: KafkaAdminClient, name: str) -> bool | None:
+    """None where this client may not see the topic's settings."""
     with suppress(KafkaError, KeyError):
         resource = ConfigResource(ConfigResourceType.TOPIC, name, {"cleanup.policy": None})
         settings = admin.describe_configs([resource], config_filter="all")["topic"][name]
         return "compact" in settings["cleanup.policy"]["value"]
-    return False
+    return None
 
 
 def _create(admin: KafkaAdminClient, name: str) -> None:

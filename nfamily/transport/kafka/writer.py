@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from secrets import token_hex
 from threading import Lock
 from time import monotonic, sleep
 from typing import TypeVar
@@ -14,12 +15,10 @@ from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.kafka.clients import connect, translating_errors
 from nfamily.transport.kafka.marks import MARK, encode_order
-from nfamily.transport.kafka.topics import describe_topic, list_offsets
+from nfamily.transport.kafka.topics import describe_topic, is_compacted, list_offsets
 from nfamily.transport.keys import default_topic
 from nfamily.transport.log import LogPosition
 
-_DELIVERY_SECONDS = 10
-_LOOK_UP_SECONDS = 8  # Enough to ask again after a request has timed out.
 _RETRY_SECONDS = 0.1
 
 Found = TypeVar("Found")
@@ -34,6 +33,9 @@ class KafkaWriter:
     def __init__(self, server: KafkaConnection, *, writes_events: bool = True) -> None:
         self._server = server
         self._writes_events = writes_events
+        patience = server.client_settings.patience_seconds
+        # Each is enough to ask again after a request has timed out.
+        self._delivery_seconds, self._look_up_seconds = 2 * patience, patience + 3
         self._connecting, self._counting = Lock(), Lock()
         self._clients: _Clients | None = None
 
@@ -45,18 +47,24 @@ class KafkaWriter:
             return None
         topic = topic or default_topic(graph)
         with translating_errors(self._server), self._borrowed_clients() as clients:
-            identity, order = _patiently(topic, lambda: self._look_up_order(clients.admin, topic))
+            identity, order = self._patiently(topic, lambda: self._look_up_order(clients.admin, topic))
+            # With a key of its own, a record is both taken by a compacted topic and never compacted away.
+            prefix = f"nfamily-{token_hex(8)}-".encode() if clients.may_be_compacted(topic, identity) else None
             first, others = ([(MARK, order)], [(MARK, b"")]) if self._writes_events else ([], [])
             try:
                 deliveries = [
                     clients.producer.send(
-                        topic, record, headers=[*(others if place else first), *tags[place : place + 1]], partition=0
+                        topic,
+                        record,
+                        key=prefix and prefix + b"%d" % place,
+                        headers=[*(others if place else first), *tags[place : place + 1]],
+                        partition=0,
                     )
                     for place, record in enumerate(records)
                 ]
             except ValueError as error:  # The producer's word for a topic that has just gone.
                 raise KafkaError(error) from None
-            offsets = [delivery.get(timeout=_DELIVERY_SECONDS + 1).offset for delivery in deliveries]
+            offsets = [delivery.get(timeout=self._delivery_seconds + 1).offset for delivery in deliveries]
             # A broker that knows a batch for a repeat need not say where it lies.
             end = max(offsets) + 1 if min(offsets) >= 0 else _end_of_first_partition(clients.admin, topic)
         return LogPosition(identity, end)
@@ -70,7 +78,7 @@ class KafkaWriter:
             return LogPosition(identity, _end_of_first_partition(admin, topic))
 
         with translating_errors(self._server), self._borrowed_clients() as clients:
-            return _patiently(topic, lambda: look_up(clients.admin))
+            return self._patiently(topic, lambda: look_up(clients.admin))
 
     def close(self) -> None:
         if (clients := self._clients) is not None:
@@ -88,14 +96,15 @@ class KafkaWriter:
     def _borrowed_clients(self) -> Iterator["_Clients"]:
         """After a failure, later appends get new clients. Those under way keep theirs, and the last one closes them."""
         # In an outage, callers must not queue behind each other's attempts to connect.
-        if not self._connecting.acquire(timeout=_DELIVERY_SECONDS):
+        if not self._connecting.acquire(timeout=self._delivery_seconds):
             raise UnavailableError(f"Kafka at {self._server.servers} is not available: still connecting")
         try:
             with self._counting:
                 if clients := self._clients:
                     clients.users += 1
             if clients is None:
-                clients = self._clients = _Clients(self._server, users=2)  # This append, and the writer itself.
+                # Its users are this append, and the writer itself.
+                clients = self._clients = _Clients(self._server, self._delivery_seconds, users=2)
         finally:
             self._connecting.release()
         try:
@@ -120,17 +129,16 @@ class KafkaWriter:
                 return
         clients.close()
 
-
-def _patiently(topic: str, look_up: Callable[[], Found]) -> Found:
-    """Nothing is written yet, so an election or a hung broker is waited out."""
-    deadline = monotonic() + _LOOK_UP_SECONDS
-    while True:
-        try:
-            return look_up()
-        except (RetriableError, UnknownBrokerIdError) as error:
-            if monotonic() > deadline:
-                raise KafkaError(f"the partitions of topic {topic} do not all answer: {error}") from None
-            sleep(_RETRY_SECONDS)
+    def _patiently(self, topic: str, look_up: Callable[[], Found]) -> Found:
+        """Nothing is written yet, so an election or a hung broker is waited out."""
+        deadline = monotonic() + self._look_up_seconds
+        while True:
+            try:
+                return look_up()
+            except (RetriableError, UnknownBrokerIdError) as error:
+                if monotonic() > deadline:
+                    raise KafkaError(f"the partitions of topic {topic} do not all answer: {error}") from None
+                sleep(_RETRY_SECONDS)
 
 
 def _end_of_first_partition(admin: KafkaAdminClient, topic: str) -> int:
@@ -138,8 +146,9 @@ def _end_of_first_partition(admin: KafkaAdminClient, topic: str) -> int:
 
 
 class _Clients:
-    def __init__(self, server: KafkaConnection, users: int) -> None:
+    def __init__(self, server: KafkaConnection, delivery_seconds: float, users: int) -> None:
         self.users = users
+        self._compacted: dict[str, bool | None] = {}  # by a topic's identity
         # All appends share it, and it refuses a request rather than queue it.
         self.admin = connect(KafkaAdminClient, server, max_in_flight_requests_per_connection=1000)
         try:
@@ -148,7 +157,7 @@ class _Clients:
                 server,
                 acks="all",
                 enable_idempotence=True,
-                delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
+                delivery_timeout_ms=round(delivery_seconds * 1000),
                 max_block_ms=4000,
                 batch_size=256 * 1024,
                 allow_auto_create_topics=False,
@@ -157,6 +166,12 @@ class _Clients:
         except BaseException:
             self.admin.close()
             raise
+
+    def may_be_compacted(self, topic: str, identity: str) -> bool:
+        """If a topic becomes compacted later, one append fails, and the next clients ask anew."""
+        if identity not in self._compacted:
+            self._compacted[identity] = is_compacted(self.admin, topic)
+        return self._compacted[identity] is not False
 
     def close(self) -> None:
         """Drop what the producer still holds, so that it cannot arrive long after the caller heard of a failure."""

@@ -40,15 +40,16 @@ class Claim(NamedTuple):
 
 
 class Claims:
-    """Thread-safe. Every method may raise `UnavailableError`."""
+    """Thread-safe. Every method may raise `UnavailableError`. `slower` is Kafka's timeouts over the usual ones."""
 
-    def __init__(self, server: RedisConnection) -> None:
+    def __init__(self, server: RedisConnection, slower: float = 1) -> None:
+        self._slower = slower
         self._server = server
         self._client: Any = server.connect()
 
     def take(self, graph: str, key: IdempotencyKey, owner: str, log_end: LogPosition) -> Claim | None:
         """Take or renew the right to append; None while another has it. The first owner is the tag."""
-        arguments = (key.fingerprint, *log_end, owner, round(CLAIM_SECONDS * 1000))
+        arguments = (key.fingerprint, *log_end, owner, round(CLAIM_SECONDS * self._slower * 1000))
         with self._server.translating_errors():
             reply = self._client.eval(_TAKE, 1, Keys(graph).claim + key.name, *arguments)
         if reply == b"reused":
