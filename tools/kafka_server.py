@@ -80,6 +80,7 @@ class KafkaServer(Server):
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "log.cleaner.dedupe.buffer.size": 2**21,
+            "log.cleaner.backoff.ms": 500,
             # Tests replay events from years ago with their own timestamps.
             "log.retention.ms": -1,
             # After a crash the broker cannot register again until its old session has run out.

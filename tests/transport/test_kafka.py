@@ -2,13 +2,16 @@ import logging
 import socket
 import threading
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing, suppress
+from itertools import islice
 from unittest.mock import patch
 
 import psutil
 import pytest
-from kafka import KafkaProducer
+from kafka import KafkaConsumer, KafkaProducer
+from kafka.record import MemoryRecords
 
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
@@ -35,6 +38,68 @@ def test_compressed_records_are_read(kafka, reader, graph_name, codec):
         for record in numbered(300):
             producer.send(graph_name, record)
     assert values(reader) == numbered(300)
+
+
+@pytest.mark.parametrize(
+    ("codec", "batch_size"), [("snappy", 10**6), ("gzip", 10**8), ("lz4", 10**8), ("zstd", 10**6), ("zstd", 10**8)]
+)
+def test_read_is_bounded_however_well_records_compress(kafka, reader, graph_name, codec, batch_size):
+    records = [record + b" " * 20_000 for record in numbered(2000)]
+    options = {"compression_type": codec, "batch_size": batch_size, "max_request_size": 10**8, "linger_ms": 10_000}
+    with KafkaProducer(bootstrap_servers=kafka.address, **options) as producer:
+        for record in records:
+            producer.send(graph_name, record)
+    reader.seek({0: 0})
+    left, peaks = iter(records), []
+
+    def has_read_all():
+        tracemalloc.start()
+        found = reader.read(0.1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        assert all(value == next(left) for one in found for value in one.values)
+        return reader.positions() == {0: len(records)}
+
+    wait_until(has_read_all)
+    assert next(left, None) is None
+    assert max(peaks) < 20 * 2**20
+
+
+def test_partition_whose_records_found_no_room_in_a_read_shows_as_lag(kafka, graph_name):
+    kafka.create_topic(graph_name, partitions=2)
+    with closing(KafkaReader(KafkaConnection(kafka.address), "g", graph_name)) as reader:
+        reader.seek({0: 0, 1: 0})
+        with KafkaProducer(bootstrap_servers=kafka.address, compression_type="zstd") as producer:
+            for number in range(20):
+                producer.send(graph_name, bytes(900_000), partition=number % 2)
+        assert len(wait_until(lambda: reader.read(0.1))) == 1
+        assert reader.ends() == {0: 10, 1: 10}
+
+
+def test_marker_that_compaction_has_emptied_is_passed(kafka, graph_name):
+    eager = {"segment.ms": "100", "delete.retention.ms": "0", "min.cleanable.dirty.ratio": "0"}
+    kafka.create_topic(graph_name, config={"cleanup.policy": "compact", **eager})
+    with ExitStack() as producers:
+        for is_first in (True, False):  # The second start aborts what the first has left open.
+            producer = KafkaProducer(bootstrap_servers=kafka.address, transactional_id=graph_name)
+            producers.callback(producer.close, 0)
+            producer.init_transactions()
+            if is_first:
+                producer.begin_transaction()
+                producer.send(graph_name, b"aborted", key=b"a").get()
+
+    def has_empty_marker():
+        producer.send(graph_name, b"kept", key=b"k").get()  # Only a write closes a segment, and wakes the cleaner.
+        with suppress(FileNotFoundError):
+            first = min((kafka.folder / "data" / f"{graph_name}-0").glob("*.log"), default=None)
+            return first and any(
+                one.is_control_batch and not one.records_count for one in MemoryRecords(first.read_bytes())
+            )
+
+    with KafkaProducer(bootstrap_servers=kafka.address) as producer:
+        wait_until(has_empty_marker, timeout=60)
+    with closing(KafkaReader(KafkaConnection(kafka.address), "g", graph_name)) as reader:
+        assert set(values(reader)) == {b"kept"}
 
 
 def test_aborted_and_open_transactions_are_not_read(kafka, reader, graph_name):
@@ -108,6 +173,24 @@ def test_appends_are_marked_and_name_the_ends_of_the_other_partitions(kafka, gra
         reader.seek({0: 0})
         (records,) = wait_until(lambda: reader.read(0.1))
     assert (list(records.posted), records.after) == ([False, True, True, True, True], {3: {2: 2}})
+
+
+@pytest.mark.parametrize("policy", ["compact", "delete"])
+def test_appends_have_keys_of_their_own_only_in_a_compacted_topic(kafka, graph_name, policy):
+    kafka.create_topic(graph_name, config={"cleanup.policy": policy})
+    with closing(KafkaWriter(KafkaConnection(kafka.address))) as writer:
+        for _ in range(2):
+            writer.append("g", numbered(2), graph_name)
+    with KafkaConsumer(graph_name, bootstrap_servers=kafka.address, auto_offset_reset="earliest") as consumer:
+        keys = {record.key for record in islice(consumer, 4)}
+    assert len(keys - {None}) == (4 if policy == "compact" else 0)
+
+
+def test_record_that_the_broker_refuses_is_not_blamed_on_an_outage(kafka, graph_name):
+    kafka.create_topic(graph_name, config={"max.message.bytes": "1000"})
+    writer = KafkaWriter(KafkaConnection(kafka.address))
+    with closing(writer), pytest.raises(UnavailableError, match=r"refused the request: .*TooLarge"):
+        writer.append("g", [bytes(2000)], graph_name)
 
 
 def test_creating_a_topic_is_warned_of(kafka, graph_name, caplog):

@@ -15,7 +15,7 @@ from kafka.record.legacy_records import LegacyRecordBatchBuilder
 from kafka.record.util import calc_crc32c
 
 from nfamily.transport.kafka.marks import MARK
-from nfamily.transport.kafka.record_batches import to_columns, whole_batches
+from nfamily.transport.kafka.record_batches import PartitionBatches, to_columns
 
 NOON = 1_772_366_400_000
 CODECS = NONE, GZIP, SNAPPY, LZ4, ZSTD = range(5)
@@ -98,11 +98,13 @@ def one_by_one(data, position, aborted=()):
 
 
 def as_columns(data, position, aborted=()):
-    polled, outcome = poll(whole_batches, data, position, aborted)
+    polled, outcome = poll(PartitionBatches, data, position, aborted)
     return list(zip(*to_columns(polled, position), strict=True)) if polled else [], outcome
 
 
-def test_any_fetch_gives_the_same_records_from_any_position():
+@pytest.mark.parametrize("piece_bytes", [2**20, 150])
+def test_any_fetch_gives_the_same_records_from_any_position(piece_bytes, monkeypatch):
+    monkeypatch.setattr("nfamily.transport.kafka.inflating.PIECE_BYTES", piece_bytes)
     generator, records = random.Random(0), 0
     for _ in range(300):
         (data, aborted), position = a_fetch(generator), generator.choice([0, generator.randrange(60)])
@@ -115,7 +117,7 @@ def test_any_fetch_gives_the_same_records_from_any_position():
 @pytest.mark.parametrize("codec", CODECS)
 def test_sound_batch_is_one_object(codec):
     batch = a_batch(random.Random(1), 0, 200, codec=codec)
-    assert (batch[ATTRIBUTES + 1], len(poll(whole_batches, batch, 0)[0])) == (codec, 1)
+    assert (batch[ATTRIBUTES + 1], len(poll(PartitionBatches, batch, 0)[0])) == (codec, 1)
 
 
 def test_damage_under_a_right_checksum_gives_the_same_records_or_the_same_error():

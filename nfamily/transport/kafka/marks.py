@@ -4,6 +4,8 @@ Its presence says that the record is an event under an event's own names. On the
 with several partitions it holds JSON: the topic's identity as `log`, and the other partitions' ends as `after`.
 """
 
+from collections.abc import Container
+
 from pydantic import BaseModel, NonNegativeInt, ValidationError
 
 from nfamily.transport.log import Positions
@@ -20,10 +22,10 @@ def encode_order(identity: str, ends: Positions) -> bytes:
     return _Order(log=identity, after=ends).model_dump_json().encode() if ends else b""
 
 
-def decode_order(value: bytes, identity: str) -> Positions:
+def decode_order(value: bytes, identities: Container[str]) -> Positions:
     """Empty for a record that was copied from another topic, whose offsets mean nothing here."""
     try:
         order = _Order.model_validate_json(value)
     except ValidationError:
         return {}
-    return order.after if order.log == identity else {}
+    return order.after if order.log in identities else {}

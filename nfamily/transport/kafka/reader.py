@@ -16,7 +16,7 @@ from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.kafka.clients import connect, translating_errors
 from nfamily.transport.kafka.marks import decode_order
-from nfamily.transport.kafka.record_batches import fetch_ahead, poll_whole_batches, to_columns
+from nfamily.transport.kafka.record_batches import fetch_ahead, poll_whole_batches, to_columns, unopened_partitions
 from nfamily.transport.kafka.topics import Topic, describe_topic, find_truncations, is_compacted, list_offsets
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
@@ -24,15 +24,15 @@ from nfamily.transport.log import NO_EPOCH, Extent, Landmark, Landmarks, Positio
 
 logger = logging.getLogger(__name__)
 
+_READ_BYTES = 4 * 2**20
 _CONSUMER_OPTIONS = {
     "auto_offset_reset": "none",
     "enable_auto_commit": False,
     "isolation_level": "read_committed",
     "allow_auto_create_topics": False,
     "metrics_enabled": False,
-    # Bytes alone bound a read. Records left in the client would make their partition look caught up.
-    "max_poll_records": 2**31,
-    "fetch_max_bytes": 4 * 2**20,
+    "fetch_max_bytes": _READ_BYTES,
+    "max_poll_records": _READ_BYTES,  # Bytes too, but decompressed: see `poll_whole_batches`.
     # A partition that is resumed waits for the fetch under way.
     "fetch_max_wait_ms": 100,
     # A poll sleeps this long while it has nothing to fetch, as when a new consumer has yet to learn the leaders.
@@ -69,6 +69,9 @@ class KafkaReader:
             # Below zero, Kafka would take it for one of its special values.
             found = list_offsets(admin, self._topic, self._ends, OffsetTimestamp(max(instant, 0)))
         return {partition: offset for partition, offset in found.items() if offset >= 0}
+
+    def respell(self, identity: str) -> str:
+        return self._identity if self._identity and identity == self._topic else identity
 
     def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
         if not landmarks:
@@ -136,6 +139,8 @@ class KafkaReader:
 
     def _describe(self, admin: KafkaAdminClient, *, create: bool = False) -> Topic:
         topic = describe_topic(admin, self._topic, create=create)
+        # In a rolling upgrade, some brokers give the topic's id and others none.
+        topic = topic._replace(identity=self.respell(topic.identity))
         if topic.identity != self._identity:
             self._identity, self._epochs = topic.identity, {}
             if is_compacted(admin, self._topic):
@@ -152,7 +157,8 @@ class KafkaReader:
 
     def _notice_lag(self, partitions: Iterable[TopicPartition]) -> None:
         """Step over transaction markers, and learn the ends anew if a partition holds more than was known."""
-        has_grown = False
+        unopened = unopened_partitions(self._consumer)
+        has_grown = any(self._positions[number] >= self._ends.get(number, 0) for number in unopened)
         for partition in partitions:
             number, high_watermark = partition.partition, self._consumer.highwater(partition) or 0
             if self._positions[number] < high_watermark:
@@ -172,9 +178,10 @@ class KafkaReader:
 
     def _to_records(self, partition: int, polled: list[ConsumerRecord], position: int) -> Records:
         offsets, timestamps, epochs, values, marks = to_columns(polled, position)
+        identities = self._identity, self._topic
         # Only partition 0 is written to, so no two partitions can ever wait for each other.
         rows = np.flatnonzero(marks.sizes > 0).tolist() if partition == 0 else []
-        after = {int(offsets[row]): ends for row in rows if (ends := decode_order(marks[row], self._identity))}
+        after = {int(offsets[row]): ends for row in rows if (ends := decode_order(marks[row], identities))}
         return Records(partition, offsets, timestamps, values, epochs, posted=marks.sizes >= 0, after=after)
 
     @contextmanager

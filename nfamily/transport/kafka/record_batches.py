@@ -1,13 +1,14 @@
 """Kafka's record batches as columns, with no Python object for each record.
 
-kafka-python still fetches, checks each batch's CRC, leaves out aborted and control batches, and decompresses. But it
-is handed each batch as if that were one record, whose value is the batch as `split` has read it. A batch in an old
-format, or one that `split` refuses, is left to kafka-python's own parser, which also raises the error for damage.
+kafka-python still fetches, checks each batch's CRC, and leaves out aborted and control batches. But it is handed each
+batch, or each piece of a large one, as one record, whose value is what `split` has read. A batch in an old format, or
+a piece that `split` refuses, is left to kafka-python's own parser, which also raises the error for damage.
 
 This file holds all that nfamily uses of the consumer's private parts, and is why `pyproject.toml` bounds its version.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 
 from nfamily.compiled import Longs
 from nfamily.spans import MISSING, Spans
+from nfamily.transport.kafka.inflating import OPENERS, inflate
 from nfamily.transport.kafka.marks import MARK
 from nfamily.transport.kafka.splitting import MARK_SIZE, MARK_START, OFFSET, TIMESTAMP, VALUE_SIZE, VALUE_START, split
 
@@ -39,18 +41,31 @@ class _Split(NamedTuple):
 
 
 class _WholeBatch(DefaultRecordBatch):  # type: ignore[misc]
-    """Iterates as one record at the offset of its last."""
+    """Iterates as one record for each of its pieces, at the offset of the piece's last."""
 
     __slots__ = ()
 
     def __iter__(self) -> Iterator[Any]:
-        one_by_one: Iterator[Any] = super().__iter__()  # It decompresses.
-        body = memoryview(self._buffer)[self._pos :]
-        if (table := split(body, self.records_count, self.base_offset, self.first_timestamp)) is None:
-            return one_by_one
-        if self.timestamp_type == self.LOG_APPEND_TIME:
-            table[:, TIMESTAMP] = self.max_timestamp
-        return iter([DefaultRecord(len(body), table.item(-1, OFFSET), None, None, None, _Split(body, table), [])])
+        for piece, count in self._pieces():
+            body = memoryview(piece)
+            if (table := split(body, count, self.base_offset, self.first_timestamp)) is None:
+                yield from _one_by_one(self, body, count)
+                continue
+            if self.timestamp_type == self.LOG_APPEND_TIME:
+                table[:, TIMESTAMP] = self.max_timestamp
+            yield DefaultRecord(len(body), table.item(-1, OFFSET), None, None, None, _Split(body, table), [])
+
+    def _pieces(self) -> Iterable[tuple[bytearray | memoryview, int]]:
+        if self.compression_type in OPENERS:
+            return inflate(self.compression_type, memoryview(self._buffer)[self._pos :], self.records_count)
+        self._maybe_uncompress()
+        return [(memoryview(self._buffer)[self._pos :], self.records_count)]
+
+
+def _one_by_one(batch: Any, body: memoryview, count: int) -> Iterator[Any]:
+    """kafka-python's parser, on a piece of `batch`."""
+    batch._buffer, batch._pos, batch._num_records, batch._next_record_index = bytearray(body), 0, count, 0
+    return iter(batch.__next__, None)
 
 
 class _WholeBatches:
@@ -66,14 +81,54 @@ class _WholeBatches:
         return batch
 
 
-def whole_batches(offset: int, partition: Any, batches: Any, **options: Any) -> Any:
-    """Stands in for `Fetcher.PartitionRecords`."""
-    return Fetcher.PartitionRecords(offset, partition, _WholeBatches(batches), **options)
+class PartitionBatches(Fetcher.PartitionRecords):  # type: ignore[misc]
+    """What a fetch has brought of one partition."""
+
+    def __init__(self, offset: int, partition: Any, batches: Any, **options: Any) -> None:
+        super().__init__(offset, partition, _WholeBatches(batches), **options)
+
+    def take(self, room: float = math.inf) -> list[ConsumerRecord]:
+        """Records until they fill `room` bytes. The rest stays compressed."""
+        self._maybe_raise_next_inline_exception()
+        records, end = [], self.bytes_read + room
+        try:
+            for record in self.record_iterator:
+                records.append(record)
+                if self.bytes_read >= end:
+                    break
+        except Exception as error:
+            if not records:
+                raise
+            self._next_inline_exception = error
+        return records
+
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        # Compaction empties a marker's batch, and keeps it for its producer's epoch.
+        return bool(batch.records_count and super()._contains_abort_marker(batch))
 
 
 def poll_whole_batches(consumer: KafkaConsumer) -> None:
-    """From now on, what `consumer.poll` gives for a partition has to go through `to_columns`."""
-    consumer._fetcher.PartitionRecords = whole_batches
+    """From now on, what a poll gives for a partition has to go through `to_columns`.
+
+    Its `max_records` then counts bytes, after decompression.
+    """
+    fetcher, append = consumer._fetcher, type(consumer._fetcher)._append
+
+    def append_counting_bytes(drained: Any, batches: PartitionBatches, room: int, update_offsets: bool) -> int:
+        before = batches.bytes_read
+        append(fetcher, drained, batches, room, update_offsets)
+        if batches and batches.bytes_read - before >= room:
+            # Left in line and then paused, it would make the next poll wait although other partitions have records.
+            fetcher._paused_partition_records[batches.topic_partition] = batches
+            fetcher._next_partition_records = None
+        return int(batches.bytes_read - before)
+
+    fetcher.PartitionRecords, fetcher._append = PartitionBatches, append_counting_bytes
+
+
+def unopened_partitions(consumer: KafkaConsumer) -> set[int]:
+    """Those whose fetch has come, but found no room in a poll. Their high watermarks are out of date."""
+    return {fetch.topic_partition.partition for fetch in consumer._fetcher._completed_fetches.copy()}
 
 
 def fetch_ahead(consumer: KafkaConsumer) -> None:

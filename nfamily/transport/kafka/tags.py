@@ -30,7 +30,7 @@ def find_tagged(server: KafkaConnection, topic: str, tag: str, start: int, end: 
         consumer.seek(partition, start)
         deadline = monotonic() + SEARCH_SECONDS
         while start < end and monotonic() < deadline:
-            for record in consumer.poll(timeout_ms=200, max_records=10_000).get(partition, ()):
+            for record in consumer.poll(timeout_ms=200).get(partition, ()):
                 if (value := dict(record.headers).get(_HEADER) or b"").startswith(prefix):
                     places.add(int(value.removeprefix(prefix)))
             start = consumer.position(partition, timeout_ms=1000) or start
