@@ -79,8 +79,8 @@ class LogWriter(Protocol):
         """Append JSON records, in order and once each, and block until all are durable. Creates a missing log.
 
         They follow all that the log held before: see `Records.after`. `topic` replaces the graph's default Kafka
-        topic. Raises `UnavailableError` within about 15 seconds: some records may then be in the log all the same,
-        unless it is a `NotTakenError`.
+        topic. Raises `UnavailableError` within about 15 seconds, at the usual timeouts: some records may then be in
+        the log all the same, unless it is a `NotTakenError`.
 
         Returns a position after the records, or None if there are none. For `KEY_SECONDS`, a repeat with the same
         `key` appends only what is not in the log yet, and raises `KeyReusedError` if its fingerprint differs.
@@ -102,6 +102,9 @@ class LogReader(Protocol):
 
         A missing log is created. Without `create`, a missing Kafka topic is an outage instead.
         """
+
+    def respell(self, identity: str) -> str:
+        """A log's identity as `extent` last spelled it. Only a topic that had no id and got one has had two."""
 
     def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
         """For each partition that has lost its landmark in a failover, the first offset that it lost.

@@ -119,11 +119,11 @@ class _Run:
             raise UnavailableError(str(error)) from None
 
     def _first_bookmark(self) -> Bookmark:
-        journal = Journal(self._store)
+        journal = Journal(self._store, self._reader)
         journal.refresh()
         # The Redis Stream is only ever trimmed behind a checkpoint, so its start is no graph's beginning.
         needs_whole_log = self._config.kafka_topic is None or self._folder.has_damaged()
-        return first_bookmark(self._reader, journal.progress, self._config.start, needs_whole_log=needs_whole_log)
+        return first_bookmark(self._reader, journal.progress, self._config, needs_whole_log=needs_whole_log)
 
 
 @contextmanager

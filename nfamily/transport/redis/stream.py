@@ -164,6 +164,9 @@ class StreamReader:
         self._last_identity, self._end = identity.decode(), int(end)
         return Extent(self._last_identity, {0: int(start)}, {0: self._end})
 
+    def respell(self, identity: str) -> str:
+        return identity
+
     def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
         if (landmark := landmarks.get(0)) is None:
             return {}

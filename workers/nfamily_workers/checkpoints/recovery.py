@@ -8,6 +8,7 @@ from typing import NamedTuple
 from nfamily.errors import InputError
 from nfamily.records.duplicates import Seen
 from nfamily.tracker import Tracker
+from nfamily.transport.errors import LogGapError
 from nfamily.transport.log import LogReader, SeeksByTime
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig, start_instant
@@ -51,13 +52,16 @@ def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
 
 
 def first_bookmark(
-    reader: LogReader, published: Bookmark | None, start: str | None, *, needs_whole_log: bool
+    reader: LogReader, published: Bookmark | None, config: WorkerConfig, *, needs_whole_log: bool
 ) -> Bookmark:
     """Where to read with no checkpoint. Only a new graph may begin at `start`, or where retention has left the log."""
-    extent = reader.extent()
-    if published is not None and published.log == extent.identity:
-        origin = published.origin
-    elif needs_whole_log:
+    has_records = published is not None and published.positions != published.origin
+    extent, start = reader.extent(create=config.accept_gap or not has_records), config.start
+    if published is not None and reader.respell(published.log) == extent.identity:
+        return Bookmark(log=extent.identity, origin=published.origin, positions=published.origin)
+    if has_records:
+        _accept_other_log(config, reader.name)
+    if needs_whole_log:
         origin = dict.fromkeys(extent.starts, 0)
     elif start not in (None, "earliest") and isinstance(reader, SeeksByTime):
         found = {} if start == "latest" else reader.positions_at(start_instant(start))
@@ -68,6 +72,16 @@ def first_bookmark(
         if any(origin.values()):
             logger.warning("The log's oldest records are gone; the graph begins at offsets %s", origin)
     return Bookmark(log=extent.identity, origin=origin, positions=origin)
+
+
+def _accept_other_log(config: WorkerConfig, name: str) -> None:
+    gap = f"{name} was re-created or replaced since the published result was read, and no checkpoint holds that graph"
+    if not config.accept_gap:
+        raise LogGapError(
+            f"{gap}. Check --kafka and --topic, or put a checkpoint in {config.checkpoint_folder}. "
+            "To replace the result with a new graph, start once with --accept-gap"
+        )
+    logger.warning("%s; a new one begins, as --accept-gap allows", gap)
 
 
 def _accept_other_decoding(config: WorkerConfig, stored: dict[str, str]) -> None:

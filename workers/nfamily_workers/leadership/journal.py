@@ -7,13 +7,15 @@ the same order of events and the same counters as the results that readers have 
 from collections import deque
 
 from nfamily.times import now
+from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.reading.progress import Bookmark, Progress, Step, reaches
 
 
 class Journal:
-    def __init__(self, store: ResultStore) -> None:
+    def __init__(self, store: ResultStore, reader: LogReader) -> None:
         self._store = store
+        self._reader = reader
         self._steps: deque[Step] = deque()
         self._disowned: int | None = None
         self.version: int | None = None  # of the published result; None if Redis holds none
@@ -22,6 +24,8 @@ class Journal:
     def refresh(self) -> None:
         self.version, progress = self._store.published() or (None, b"")
         self.progress = Progress.model_validate_json(progress) if progress and self.version != self._disowned else None
+        if self.progress is not None:
+            self.progress.log = self._reader.respell(self.progress.log)
 
     def disown(self) -> None:
         """Stop following the published result: the log no longer holds what it was made from."""
@@ -34,11 +38,14 @@ class Journal:
             self._steps.clear()
             return None
         passed = sum(bookmark.positions.values())
+        if self._steps and self._steps[0].log != bookmark.log:
+            self._steps.clear()
         while self._steps and reaches(bookmark.positions, self._steps[0].positions):
             self._steps.popleft()
         if not self._steps:
             stored = map(Step.model_validate_json, self._store.steps_after(passed))
-            self._steps.extend(step for step in stored if step.log == bookmark.log)
+            own = (step for step in stored if self._reader.respell(step.log) == bookmark.log)
+            self._steps.extend(step.model_copy(update={"log": bookmark.log}) for step in own)
         if not self._steps:
             return Step(log=bookmark.log, start=passed, positions=self.progress.positions, clock=now())
         step = self._steps[0]

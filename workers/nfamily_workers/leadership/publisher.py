@@ -27,7 +27,7 @@ class Publisher:
     """A result is first sealed, then sent until Redis has answered. So a repeat is always the very same write."""
 
     def __init__(self, store: ResultStore, reader: LogReader, versions: Versions, worker: str) -> None:
-        self.journal = Journal(store)
+        self.journal = Journal(store, reader)
         self.versions = versions
         self._worker = worker
         self._store = store
@@ -56,7 +56,7 @@ class Publisher:
         if published.worker == self._worker:
             if version == self.sealed_version:  # Only the reply was lost.
                 self._clear()
-        elif any(step.log == published.log and step.start < passed for step in self._steps):
+        elif any(self._reader.respell(step.log) == published.log and step.start < passed for step in self._steps):
             raise OvertakenError
 
     def add(self, step: Step, rejections: list[Rejection]) -> None:
