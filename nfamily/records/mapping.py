@@ -31,20 +31,23 @@ class Mapper:
         self._dedupe = dedupe
         self._has_warned = False
 
-    def map(self, records: Iterable[Any]) -> Mapped:
-        """An `InputError` among the records stays as it is. To a program, a null record is filtered."""
+    def map(self, records: Iterable[Any], *, may_stop: bool = False) -> Mapped:
+        """An `InputError` among the records stays. To a program, a null record is filtered. See `Program.run`."""
         outputs: list[Any] = []
         origins: list[int] = []
         keys: list[int] = []
         runs: Iterator[list[Any]] | None = None
         if self.program:
             records, ahead = tee(records)
-            runs = self.program.run(each for each in ahead if each is not None and not isinstance(each, InputError))
+            inputs = (each for each in ahead if each is not None and not isinstance(each, InputError))
+            runs = self.program.run(inputs, may_stop=may_stop)
         for place, record in enumerate(records):
             if runs is None or isinstance(record, InputError):
                 given = [record]
+            elif (found := [] if record is None else next(runs, None)) is None:
+                break
             else:
-                given = (record is not None and next(runs)) or [NOTHING]
+                given = found or [NOTHING]
             outputs += given
             origins += [place] * len(given)
             if self._dedupe:

@@ -4,21 +4,18 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from importlib.resources import files
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import PydanticSerializationError, to_json
 
 from nfamily.errors import InputError, quoted
+from nfamily.records.jq_process import JqProcess
 
 PRESETS = ("bluesky", "twitter", "mastodon", "debezium")
 
 # These use only the members that they name. Parsing is most of jq's work, so it is handed no others.
 _READ_BY_NAME = ("bluesky", "twitter", "mastodon")
-_LONGEST_CAUSE = 300
-_RECORDS_A_CALL = 32  # Enough to share the cost of a call, and few enough to run again if one of them fails.
-_AS_THE_LIBRARY_READS = json.JSONDecoder(parse_float=lambda text: int(x) if (x := float(text)).is_integer() else x)
 _MEMBER = re.compile(r'\.(?:([A-Za-z_]\w*)|\[?"([^"\\]+)")')
 
 
@@ -29,43 +26,22 @@ class Program:
         self._name = "--jq" if preset is None else f"--preset {preset}" + " or --jq" * (jq is not None)
         steps = [] if preset is None else [preset_text(preset)]
         if jq is not None:
-            _compile(jq)  # Alone first, so that an error points into the user's own text.
+            _check(jq)  # Alone first, so that an error points into the user's own text.
             steps.append(jq)
         # The library would end the record's outputs in silence at `halt_error`.
         text = "def halt_error: error; def halt_error(_): error; " + " | ".join(f"({step}\n\n)" for step in steps)
-        # An array for each record tells whose outputs they are.
-        self._quick, self._exact = _compile(f"[{text}]"), _compile(f"[{text}] | tojson")
-        self._has_met_large_numbers = False
+        _check(f"[{text}]")
+        self._process = JqProcess(text)
         self._members = members_named(steps[0]) if preset in _READ_BY_NAME else None
 
-    def run(self, records: Iterable[Any]) -> Iterator[list[Any]]:
-        """For each record, the outputs that are not null. If the program fails, only the `InputError` that says why."""
-        texts = (as_json(each if self._members is None else _pruned(each, self._members)) for each in records)
-        while together := list(islice(texts, _RECORDS_A_CALL)):
-            try:
-                yield from self._outputs(together)
-            except (ValueError, RecursionError):
-                yield from map(self._outputs_or_error, together)
+    def run(self, records: Iterable[Any], *, may_stop: bool = False) -> Iterator[list[Any]]:
+        """For each record, the outputs that are not null. If the program fails, only the `InputError` that says why.
 
-    def _outputs_or_error(self, text: str) -> list[Any]:
-        try:
-            return self._outputs([text])[0]
-        except (ValueError, RecursionError) as error:
-            return [InputError(f"{self._name} failed on the record: {str(error)[:_LONGEST_CAUSE]}")]
-
-    def _outputs(self, texts: list[str]) -> list[list[Any]]:
-        lines = "\n".join(texts)
-        # The library rounds integers above 2⁵³ on their way to Python. As text they stay exact, but cost more.
-        if not self._has_met_large_numbers:
-            given: list[list[Any]] = self._quick.input_text(lines).all()
-            self._has_met_large_numbers = _has_large_number(given)
-        if self._has_met_large_numbers:
-            given = list(map(_AS_THE_LIBRARY_READS.decode, self._exact.input_text(lines)))
-        if len(given) != len(texts):
-            raise ValueError("it called halt")
-        return [
-            [output for output in outputs if output is not None] if None in outputs else outputs for outputs in given
-        ]
+        If it `may_stop`, it leaves the later records undone once the earlier have taken long or given much.
+        """
+        lines = (_as_line(each if self._members is None else _pruned(each, self._members)) for each in records)
+        for given in self._process.run(lines, may_stop=may_stop):
+            yield [InputError(f"{self._name} failed on the record: {given}")] if isinstance(given, str) else given
 
 
 def program_of(jq: str | None, preset: str | None) -> Program | None:
@@ -100,10 +76,15 @@ def members_named(jq: str | None) -> set[str]:
 
 def as_json(record: Any) -> str:
     """Dates become ISO 8601 and bytes Base64. Half an emoji, which jq would refuse, becomes U+FFFD."""
+    return _as_line(record).decode()
+
+
+def _as_line(record: Any) -> bytes:
     try:
-        return to_json(record, bytes_mode="base64", inf_nan_mode="null").decode()
+        return to_json(record, bytes_mode="base64", inf_nan_mode="null")
     except (PydanticSerializationError, UnicodeError):
-        return re.sub("[\ud800-\udfff]", "\ufffd", json.dumps(record, ensure_ascii=False, default=lambda _: None))
+        text = json.dumps(record, ensure_ascii=False, default=lambda _: None)
+        return re.sub("[\ud800-\udfff]", "\ufffd", text).encode()
 
 
 def _pruned(value: Any, names: set[str]) -> Any:
@@ -114,23 +95,11 @@ def _pruned(value: Any, names: set[str]) -> Any:
     return [_pruned(each, names) for each in value] if type(value) is list else value
 
 
-def _has_large_number(values: Iterable[Any]) -> bool:
-    for value in values:
-        if (kind := type(value)) is str:
-            continue
-        if kind is dict or kind is list:
-            if _has_large_number(value.values() if kind is dict else value):
-                return True
-        elif kind is int and abs(value) >= 2**53:
-            return True
-    return False
-
-
-def _compile(text: str) -> Any:
+def _check(text: str) -> None:
     import jq
 
     try:
-        return jq.compile(text)
+        jq.compile(text)
     except ValueError as error:
         cause = re.sub(r"jq: error: | at <top-level>|\s*jq: \d+ compile errors?\s*$", "", str(error))
         raise InputError(f"--jq is no jq program: {cause}") from None

@@ -48,8 +48,13 @@ class TopicDecoder:
         self._named = set(filter(None, self._fields.values())) | members_named(jq)
         self._parse_each = parse_each
 
-    def decode(self, values: Sequence[bytes | None], marked: Sequence[bool] | Mask = ()) -> Decoded:
-        """At least one row for each value, whatever it holds. `marked` says which ones nfamily wrote."""
+    def decode(
+        self, values: Sequence[bytes | None], marked: Sequence[bool] | Mask = (), *, may_stop: bool = False
+    ) -> Decoded:
+        """At least one row for each value, whatever it holds. `marked` says which ones nfamily wrote.
+
+        If it `may_stop`, a program that takes long or gives much is run on only the first values, one at least.
+        """
         spans = Spans.of(values)
         posted = np.asarray(marked, np.bool_) if len(marked) else np.zeros(len(spans), np.bool_)
         parts, is_left = [], np.ones(len(spans), np.bool_)
@@ -59,14 +64,18 @@ class TopicDecoder:
                 parts.append(_unmapped(rows, places[is_taken]))
                 is_left[places] = ~is_taken
         if len(places := np.flatnonzero(is_left)) or not parts:
-            parts += self._parse_and_decode(list(spans[places]), posted[places], places)
+            parts += self._parse_and_decode(list(spans[places]), posted[places], places, may_stop)
         if len(parts) == 1:
             return parts[0]
         chunks, origins, keys = zip(*parts, strict=True)
         order = np.argsort(np.concatenate(origins), kind="stable")
+        if may_stop and len(gaps := np.flatnonzero(np.diff(np.concatenate(origins)[order]) > 1)):
+            order = order[: gaps[0] + 1]  # The posts beyond a value that was left have to wait for it.
         return Decoded(joined(chunks)[order], np.concatenate(origins)[order], np.concatenate(keys)[order])
 
-    def _parse_and_decode(self, values: list[bytes | None], posted: Mask, places: NDArray[np.int64]) -> list[Decoded]:
+    def _parse_and_decode(
+        self, values: list[bytes | None], posted: Mask, places: NDArray[np.int64], may_stop: bool
+    ) -> list[Decoded]:
         """The way of records that the options need as Python values, and of those that `scan` has left."""
         if self._mapper.program:  # A tombstone follows each delete in a change stream, and is no error there.
             values = [b"null" if value is None else value for value in values]
@@ -77,7 +86,7 @@ class TopicDecoder:
         own, places = list(compress(records, (~posted).tolist())), places[~posted]
         if not self._maps:
             return [*parts, _unmapped(_to_rows(own, self._fields), places)]
-        outputs, origins, keys = self._mapper.map(own)
+        outputs, origins, keys = self._mapper.map(own, may_stop=may_stop)
         return [*parts, Decoded(_to_rows(outputs, self._fields), places[origins], np.array(keys, np.uint64))]
 
     def _is_old_post(self, record: Any, value: bytes | None) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from time import monotonic
 
 from nfamily.records.duplicates import Seen
@@ -10,7 +10,7 @@ from nfamily.records.rows import Rows
 from nfamily.records.topics import TopicDecoder
 from nfamily.times import MILLISECOND, now
 from nfamily.transport.errors import LogGapError, UnavailableError
-from nfamily.transport.log import Extent, Landmarks, LogReader, Positions
+from nfamily.transport.log import Extent, Landmarks, LogReader, Positions, Records
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.reading.merge import Merge, Post, Taken
 from nfamily_workers.reading.progress import Bookmark, Step, reaches
@@ -20,6 +20,8 @@ from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 logger = logging.getLogger(__name__)
 
 _RECORDS_HELD = 120_000
+_RECORDS_PARSED = 4096  # at once; as Python values, small records take twenty times their size
+_DECODING_SECONDS = 1.0  # The rest of a fetch then waits for the next turn, so that results and a stop need not.
 # How long a post waits for records that were in the log before it, but do not show.
 _POST_SECONDS = 1.0
 # Clocks differ a little everywhere, and a wait shorter than this many milliseconds is not worth a word.
@@ -36,10 +38,12 @@ class Feed:
         self._config = config
         self._reader = reader
         self._decoder = _decoder_for(config)
+        self._parses = bool(config.decoding.keys() - {"--fields"})
         self.timekeeper, self.seen = timekeeper, seen
         self.log = bookmark.log
         self._origin = bookmark.origin
         self._restart(bookmark.positions, bookmark.landmarks)
+        self._undecoded: list[Records] = []
         self._was_at_end = False
         self._checked_at = -math.inf
         self._has_warned_of_1970 = False
@@ -109,13 +113,15 @@ class Feed:
     def fill(self, timeout: float) -> None:
         """Fetch and decode more records; blocks up to `timeout` seconds if there are none."""
         if not self._is_placed:
+            self._undecoded = []
             self.check()
             self._reader.seek(self._merge.fetched, self._merge.fetched_landmarks)
         self._is_placed = False
         # A whole run has to fit, wherever it lies, and so does the merge's look ahead.
         share = max(_RECORDS_HELD // len(self.ends), 2 * MOST_AHEAD + 1)
         try:
-            fetched = self._reader.read(timeout, [p for p, size in self._merge.sizes.items() if size >= share])
+            paused = [partition for partition, size in self._merge.sizes.items() if size >= share]
+            self._undecoded = self._undecoded or self._reader.read(timeout, paused)
         except LogGapError as error:
             gaps_passed = self.gaps_passed
             self.check()  # It can name the gap, unless only transaction markers are lost.
@@ -124,11 +130,12 @@ class Feed:
                 self._restart(self.positions, {})
             return
         # All are decoded before any is added: after an outage of the schema registry, all are fetched again.
-        for records, rows in [(records, to_rows(records, self._decoder)) for records in fetched]:
+        for records, rows in list(self._decode_some()):
             self._warn_of_1970(records.partition, rows)
             self._merge.add(records.partition, rows)
             self._merge.posts |= {offset: Post(ends, monotonic()) for offset, ends in records.after.items()}
-        self._merge.fetched, self.ends = self._reader.positions(), self._reader.ends()
+        left = {records.partition: int(records.offsets[0]) for records in reversed(self._undecoded)}
+        self._merge.fetched, self.ends = self._reader.positions() | left, self._reader.ends()
         self._is_placed, self._was_at_end = True, not self.unfetched
 
     def take(self) -> tuple[Taken, Step]:
@@ -149,6 +156,19 @@ class Feed:
         if checkpointed is not None and checkpointed != self._trimmed:
             self._reader.trim(checkpointed.log, checkpointed.positions)
             self._trimmed = checkpointed
+
+    def _decode_some(self) -> Iterator[tuple[Records, Rows]]:
+        deadline = monotonic() + _DECODING_SECONDS
+        while self._undecoded and monotonic() < deadline:
+            records = self._undecoded.pop(0)
+            part = _part_of(records, slice(_RECORDS_PARSED)) if self._parses else records
+            yield part, (rows := to_rows(part, self._decoder))
+            if (count := int(rows["is_first"].sum())) < len(records.offsets):
+                self._undecoded.insert(0, _part_of(records, slice(count, None)))
+            if count < len(part.offsets):
+                # The others go first next time, or this partition's rows would pile up while it waits for them.
+                self._undecoded.sort(key=lambda each: each.partition == records.partition)
+                return
 
     def _gaps(self, extent: Extent, lost: Positions) -> list[str]:
         gaps = []
@@ -216,6 +236,13 @@ class Feed:
                 offsets[0],
                 partition,
             )
+
+
+def _part_of(records: Records, chosen: slice) -> Records:
+    columns = ("offsets", "timestamps", "values", "epochs", "posted")
+    part = records._replace(**{name: getattr(records, name)[chosen] for name in columns})
+    first, last = part.offsets[0], part.offsets[-1]
+    return part._replace(after={offset: ends for offset, ends in records.after.items() if first <= offset <= last})
 
 
 def _decoder_for(config: WorkerConfig) -> TopicDecoder:

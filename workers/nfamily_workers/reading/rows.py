@@ -3,7 +3,7 @@
 import numpy as np
 
 from nfamily.batches import NO_TIME
-from nfamily.records.rows import DECODED, Rows, Schema
+from nfamily.records.rows import DECODED, Rows, Schema, packed
 from nfamily.records.topics import TopicDecoder
 from nfamily.spans import Spans
 from nfamily.times import now
@@ -17,19 +17,23 @@ NO_ROWS = Rows.of([], {**EVENT, "record": str, "key": np.uint64, "is_first": np.
 
 
 def to_rows(records: Records, decoder: TopicDecoder) -> Rows:
-    """At least one row for each record, whatever it holds. An event with no time has its record's timestamp for now."""
+    """At least one row for each record, or for the first few if a program takes long over them or gives much.
+
+    An event with no time has its record's timestamp for now.
+    """
     values = Spans.of(records.values)
-    decoded, origins, keys = decoder.decode(values, records.posted)
+    decoded, origins, keys = decoder.decode(values, records.posted, may_stop=True)
     timestamps = np.asarray(records.timestamps, np.int64)[origins]
     timestamps[timestamps < 0] = now()  # Kafka's word for none.
     is_dated = decoded["time"] != NO_TIME
+    excerpts = Spans(values.data, values.starts, np.minimum(values.sizes, RECORD_EXCERPT))[: origins[-1] + 1]
     return Rows(
-        **decoded.columns | {"time": np.where(is_dated, decoded["time"], timestamps)},
+        **decoded.packed().columns | {"time": np.where(is_dated, decoded["time"], timestamps)},
         offset=np.asarray(records.offsets, np.int64)[origins],
         epoch=np.asarray(records.epochs, np.int64)[origins] if len(records.epochs) else np.full(len(origins), NO_EPOCH),
         timestamp=timestamps,  # the log's own time for the record
-        record=Spans(values.data, values.starts[origins], np.minimum(values.sizes[origins], RECORD_EXCERPT)),
+        record=packed(excerpts)[origins],  # A record's rows share one copy.
         key=keys,  # for --dedupe
         is_first=np.diff(origins, prepend=-1) > 0,  # of its record's rows, which are always taken together
         is_dated=is_dated,  # the event brought its time
-    ).packed()
+    )
