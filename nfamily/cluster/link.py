@@ -1,20 +1,26 @@
 """The way to the shards. Dask places one actor on each of its workers, carries the calls, and notices a loss."""
 
 import asyncio
+import logging
 import math
 import re
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from time import monotonic
 from typing import Any
 
 from nfamily.cluster.host import Host
 from nfamily.errors import ClusterError, InputError
 
+logger = logging.getLogger("nfamily")
+
 _CONNECT_SECONDS = 5
 _JOIN_SECONDS = 10
 _PLACE_SECONDS = 30  # Dask itself would wait for ever for a worker that has just gone.
 _LOOK_SECONDS = 0.5
+_SILENT_SECONDS = 10
+_NUDGE_SECONDS = 2
 
 
 class Link:
@@ -27,6 +33,9 @@ class Link:
         self._loop = self._client.loop.asyncio_loop
         self._failure: str | None = None
         self._placed: dict[str, Any] = {}  # by Dask worker: the future of its actor
+        self._awaited = ""  # the Dask worker whose reply is due next
+        self._nudge: Any = None
+        self._nudged_at = monotonic()
         with self._failure_explained():
             workers = self._find_workers(shards)
             self.memory_limits: list[float] = [worker["memory_limit"] or math.inf for worker in workers.values()]
@@ -38,21 +47,35 @@ class Link:
     def send(self, method: str, requests: dict[int, bytes], *arguments: Any) -> dict[int, bytes]:
         """Call a method of some hosts at once, and wait for all."""
         with self._failure_explained():
-            self._check()
+            self._keep_in_use()
             calls = asyncio.run_coroutine_threadsafe(self._call(method, requests, *arguments), self._loop)
+            warns_at = monotonic() + _SILENT_SECONDS
             while True:  # A call may take minutes, so only a loss ends the wait.
                 with suppress(TimeoutError):
                     return calls.result(_LOOK_SECONDS)
-                self._check()
+                self._keep_in_use()
+                if monotonic() > warns_at:
+                    warns_at = math.inf
+                    logger.warning("Waiting for the Dask worker at %s, which is busy or hangs", self._awaited)
 
     def check(self) -> None:
         with self._failure_explained():
-            self._check()
+            self._keep_in_use()
 
     async def _call(self, method: str, requests: dict[int, bytes], *arguments: Any) -> dict[int, bytes]:
         """On the client's own loop, so that a round changes threads only twice."""
         calls = {shard: self._methods[method][shard](request, *arguments) for shard, request in requests.items()}
-        return {shard: await call for shard, call in calls.items()}
+        replies, names = {}, list(self._placed)
+        for shard, call in calls.items():
+            self._awaited = names[shard]
+            replies[shard] = await call
+        return replies
+
+    def _keep_in_use(self) -> None:
+        """The scheduler sees no call to an actor, and would close at its `idle-timeout`. An empty task counts."""
+        self._check()
+        if monotonic() > self._nudged_at + _NUDGE_SECONDS:
+            self._nudge, self._nudged_at = self._client.submit(int, pure=False), monotonic()
 
     def _check(self) -> None:
         """It asks nobody: the scheduler tells the client of a lost worker by itself."""

@@ -39,6 +39,20 @@ def test_a_tracker_gives_the_results_of_one_process_and_frees_its_shards(dask):
         wait_until(lambda: actors() == [0, 0], "the shards to go", timeout=30)
 
 
+def test_a_scheduler_is_not_idle_while_its_shards_work(dask, monkeypatch):
+    monkeypatch.setattr("nfamily.cluster.link._NUDGE_SECONDS", 0, raising=False)
+
+    def idle_since():
+        """What `idle-timeout` counts from."""
+        return own.sync(own.scheduler.check_idle)
+
+    tracker = Tracker(samples=2, cluster=dask.address)
+    with Client(dask.address, set_as_default=False) as own:
+        since = wait_until(idle_since, "an unused tracker to count as idle", timeout=30)
+        tracker.apply({"source": "ana", "target": "bo"})
+        wait_until(lambda: idle_since() != since, "the batch to count as work", timeout=10)
+
+
 def test_too_few_workers_and_another_version_are_named(dask, monkeypatch):
     monkeypatch.setattr("nfamily.cluster.link._JOIN_SECONDS", 0.1)
     with pytest.raises(ClusterError, match="has 2 of the 3 workers that --shards asks for"):

@@ -1,6 +1,7 @@
 """The service with its graph on real Dask processes, some of which die on the way."""
 
 import json
+import signal
 from contextlib import closing
 
 import httpx
@@ -58,6 +59,24 @@ def test_after_a_death_the_service_says_so_keeps_its_result_and_loses_nothing(st
     assert "Restored" in api.process.log
     assert "Traceback" not in api.process.log
     assert api.process.stop() == 0
+
+
+def test_while_a_shard_hangs_the_status_is_not_live_and_the_log_names_it(start_up, start_dask):
+    def status():
+        return api.get("/v1/graphs").json()["graphs"][0]
+
+    cluster, events = start_dask(1), [{"source": "ana", "target": name} for name in ("bo", "cy")]
+    api = start_up("--samples", 4, "--cluster", cluster.address)
+    api.request("POST", "/v1/events", json=events[:1])
+    api.result_after(1)
+    cluster.workers[0].signal(signal.SIGSTOP)
+    api.request("POST", "/v1/events", json=events[1:])
+    api.process.wait_until(lambda: "hangs" in (status()["detail"] or ""), "the status to tell", timeout=30)
+    assert (status()["state"], status()["lag"]) == ("catching_up", None)
+    api.process.wait_for_log("Waiting for the Dask worker at tcp://127.0.0.1:")
+    cluster.workers[0].signal(signal.SIGCONT)
+    assert api.result_after(2)["edges"] == 2
+    api.process.wait_until(lambda: (status()["state"], status()["lag"]) == ("live", 0), "it to be live again")
 
 
 @pytest.mark.slow

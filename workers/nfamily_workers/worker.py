@@ -44,6 +44,7 @@ class Worker:
             self._role = self._new_leader(token)
             logger.info("Active for graph %s, reading %s", self._monitor.graph, self._replica.log_name)
         self._monitor.lag = self._replica.unfetched + self._replica.held
+        self._monitor.moved_at = monotonic()
 
     def finish(self) -> None:
         """Leave as little as possible for the next start to do. An outage does not hold this up for long."""

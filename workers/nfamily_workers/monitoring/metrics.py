@@ -32,7 +32,7 @@ class WorkerCollector(Collector):
             "nfamily_worker_active": ("1 while it holds the lease, 0 as a standby.", monitor.is_active),
             "nfamily_worker_waiting": ("1 while a server is not available.", monitor.state == "waiting"),
             "nfamily_worker_failed": ("1 once an error has ended the work on the graph.", monitor.state == "failed"),
-            "nfamily_worker_lag_events": ("Records in the log that are not applied yet.", monitor.lag),
+            "nfamily_worker_lag_events": ("Records in the log that are not applied yet.", monitor.known_lag()),
             "nfamily_worker_freshness_seconds": ("Time since it was last caught up.", freshness),
             "nfamily_worker_checkpoint_age_seconds": ("Time since a checkpoint held all it had read.", checkpoint_age),
             "nfamily_worker_memory_bytes": ("Resident memory of the whole process.", resident_memory()),

@@ -16,6 +16,7 @@ from nfamily.results import Result
 from nfamily.transport.documents import WorkerState, WorkerStatus
 
 _RATE_SECONDS = 5
+_STALL_SECONDS = 5
 _UPDATE_BUCKETS = (0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100)
 
 
@@ -33,7 +34,7 @@ class Monitor:
         self.set_aside = 0  # of the events that `result` has read
         self.records_taken = 0
         self.seed_changes = 0
-        self.started_at = time.monotonic()
+        self.started_at = self.moved_at = time.monotonic()  # The stream's thread renews the second at each turn.
         self.caught_up_at: float | None = None  # monotonic
         self.checkpointed_at: float | None = None  # Unix time
         self.checkpoint_failures = 0
@@ -50,6 +51,7 @@ class Monitor:
         self._readings = deque([(self.started_at, 0)])
 
     def enter(self, state: WorkerState, detail: str | None = None) -> None:
+        self.moved_at = time.monotonic()
         if (state, detail) != (self.state, self.detail):
             self.state, self.detail = state, detail
             self.changed.set()
@@ -66,6 +68,10 @@ class Monitor:
     def caught_up_ago(self) -> float | None:
         return None if self.caught_up_at is None else time.monotonic() - self.caught_up_at
 
+    def known_lag(self) -> int | None:
+        """After a stall, the log may hold anything, so a lag of 0 would mislead."""
+        return None if self.lag == 0 and self._stalled_for() else self.lag
+
     def checkpoint_age(self) -> float | None:
         return None if self.checkpointed_at is None else max(time.time() - self.checkpointed_at, 0)
 
@@ -76,7 +82,7 @@ class Monitor:
             detail=self.detail,
             worker=self.worker,
             topic=self._topic,
-            lag=self.lag,
+            lag=self.known_lag(),
             set_aside=self.set_aside,
             events_per_second=self._events_per_second(),
             seed_changes=self.seed_changes,
@@ -87,7 +93,17 @@ class Monitor:
         if result := self.result:
             status.events, status.nodes, status.edges = result.events, result.nodes, result.edges
             status.update_seconds, status.region = result.update.seconds, result.update.region
+        if status.state in ("live", "catching_up") and (stalled := self._stalled_for()):
+            status.state = "catching_up"
+            status.detail = (
+                f"it has not looked at the log for {stalled:.0f} s; a batch takes long, or a shard or a server hangs"
+            )
         return status
+
+    def _stalled_for(self) -> float:
+        """In seconds; 0 unless it is worth a word."""
+        seconds = time.monotonic() - self.moved_at
+        return seconds if seconds > _STALL_SECONDS else 0
 
     def _events_per_second(self) -> float:
         moment, count = time.monotonic(), self.records_taken
