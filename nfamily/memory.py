@@ -1,20 +1,30 @@
 """How much memory this process may use, and how much of that is left for a method's samples."""
 
 import ctypes
+import logging
 import math
 import os
+import re
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
+from typing import Protocol
 
 from nfamily.settings import Settings
+
+logger = logging.getLogger("nfamily")
 
 SMALLEST_BUDGET = 4 * 2**20
 # The rest of the process, which the limit has to cover too. An estimate and not a reading, so that replicas agree.
 # The figures are fitted to peaks while loading in parts, with a p given for each edge and a snapshot taken at the end.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 460, 82
-_WINDOW_PER_EDGE = 48  # with one occurrence each
+_WINDOW_PER_EDGE, _BYTES_PER_OCCURRENCE, _BYTES_PER_COHORT = 8, 40, 80
 _ACTIVITY_PER_NODE, _ACTIVITY_PER_EDGE = 24, 16  # under `auto` weights or a half-life
 _PERIODS_PER_NODE, _PERIODS_PER_EDGE = 16, 30  # under `auto` weights in a window
+
+# Only `memory.stat` tells of a limit on a group that the container cannot see. Past `memory.high`, a process crawls.
+_V1_LIMITS, _V2_LIMITS = ("memory.limit_in_bytes", "memory.stat"), ("memory.max", "memory.high")
+_LIMIT = re.compile(r"^(?:hierarchical_memory_limit )?(\d+)$", re.MULTILINE)  # No limit may be written as "max".
 
 
 def memory_limit(max_memory: int | None) -> float:
@@ -31,23 +41,55 @@ def container_limit(groups: Path = Path("/proc/self/cgroup"), mount: Path = Path
             _, controllers, group = line.split(":", 2)
             if controllers and "memory" not in controllers.split(","):
                 continue
-            root, name = (mount / "memory", "memory.limit_in_bytes") if controllers else (mount, "memory.max")
+            root, names = (mount / "memory", _V1_LIMITS) if controllers else (mount, _V2_LIMITS)
             own = Path(group.lstrip("/"))
-            for folder in (own, *own.parents):  # A container often sees its own group as the root.
-                with suppress(OSError, ValueError):  # No limit is written as "max".
-                    limits.append(int((root / folder / name).read_text()))
+            # A container often sees its own group as the root.
+            for folder, name in product((own, *own.parents), names):
+                with suppress(OSError):
+                    limits += map(int, _LIMIT.findall((root / folder / name).read_text()))
     return min(limits)
 
 
-def spare_bytes(limit: float, settings: Settings, nodes: int, edges: int) -> float:
-    """What `limit` leaves beside the program and its graph."""
-    spare = limit - BASE_BYTES - BYTES_PER_NODE * nodes - BYTES_PER_EDGE * edges
-    is_auto = settings.weights == "auto"
-    if is_auto or settings.half_life:
-        spare -= _ACTIVITY_PER_NODE * nodes + _ACTIVITY_PER_EDGE * edges
-    if settings.window:
-        spare -= _WINDOW_PER_EDGE * edges + is_auto * (_PERIODS_PER_NODE * nodes + _PERIODS_PER_EDGE * edges)
-    return max(spare, SMALLEST_BUDGET)
+class Window(Protocol):
+    """What a window holds: `size` occurrences, in so many `cohorts`."""
+
+    size: int
+    cohorts: int
+
+
+class Allowance:
+    """What a limit leaves for a method's samples, beside the program and its graph."""
+
+    def __init__(self, settings: Settings, window: Window, limit: float = math.inf) -> None:
+        self._limit = min(memory_limit(settings.max_memory), limit)
+        self._window = window if settings.window else None
+        self._per_node, self._per_edge = BYTES_PER_NODE, BYTES_PER_EDGE + _WINDOW_PER_EDGE * bool(settings.window)
+        if settings.weights == "auto" or settings.half_life:
+            self._per_node += _ACTIVITY_PER_NODE
+            self._per_edge += _ACTIVITY_PER_EDGE
+        if settings.weights == "auto" and settings.window:
+            self._per_node += _PERIODS_PER_NODE
+            self._per_edge += _PERIODS_PER_EDGE
+        self._warns_above = self._limit
+
+    def spare_bytes(self, nodes: int, edges: int, more: int = 0) -> float:
+        """`more` are bytes that the caller holds besides. Warns if nothing is left, and again as the graph grows."""
+        needed = BASE_BYTES + self._per_node * nodes + self._per_edge * edges + more
+        if self._window is not None:
+            needed += _BYTES_PER_OCCURRENCE * self._window.size + _BYTES_PER_COHORT * self._window.cohorts
+        if needed > self._warns_above and needed > BASE_BYTES + SMALLEST_BUDGET:
+            self._warns_above = 1.5 * needed
+            logger.warning(
+                "The program and this graph may need %s before any samples, and have only %s. %s",
+                megabytes(needed),
+                megabytes(self._limit),
+                "Allow more memory, or " + ("use --window." if self._window is None else "shorten --window."),
+            )
+        return max(self._limit - needed, SMALLEST_BUDGET)
+
+
+def megabytes(size: float) -> str:
+    return f"{size / 1e6:,.0f} MB"
 
 
 def return_freed_memory() -> None:

@@ -328,7 +328,7 @@ class Tracker:
                 "events in all; call rebuild() to go on with those, or make a new one"
             )
         self._staging.settle(Changes())
-        self._method = method_for(self._staging.graph, self._changes, self.settings)  # Frees the old sketches.
+        self._method = method_for(self._staging, self._changes, self.settings)  # Frees the old sketches.
         before, whole = self.result.seeds, self.restore(self._snapshot(None), self.settings)
         update, after = whole.result.update, whole.result.seeds
         update.entered = tuple(seed for seed in after if seed not in before)

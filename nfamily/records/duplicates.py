@@ -1,15 +1,17 @@
 """`--dedupe`: a bounded memory of the values that were seen lately, kept as 64-bit hashes."""
 
-from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
+from nfamily.memory import return_freed_memory
 from nfamily.records.programs import as_json
 
 HORIZON = 1_000_000  # distinct values
+_MOST_RECENT = 30_000
+_NEVER = -(2**31)  # the number of a key that has not come
 
 # In place of a key: the row has no value, or it shares both its record and its value with the row before.
 NO_KEY, SAME_KEY = 0, 1
@@ -26,46 +28,75 @@ def key_of(value: object) -> int:
 
 
 class Seen:
-    """The last `horizon` distinct keys, counted from when each first came."""
+    """The last `horizon` distinct keys, counted from when each first came.
+
+    Keys are numbered as they come, and a key is known while its number is among the last. Most are *filed* in sorted
+    arrays, which take a tenth of the memory of a set.
+    """
 
     def __init__(self, keys: NDArray[np.uint64] | None = None, horizon: int = HORIZON) -> None:
-        self._order: deque[int] = deque([] if keys is None else keys[-horizon:].tolist())
-        self._keys = set(self._order)
         self._horizon = horizon
-        self._added_at: list[int] = []  # the rows that brought a key in the last `judge`
-        self._forgotten: list[int] = []  # the keys that made room for those
+        keys = np.empty(0, np.uint64) if keys is None else keys[-horizon:]
+        self._numbers, self._filed = keys.argsort().astype(np.int32), np.sort(keys)
+        self._recent: list[int] = []  # the keys that follow those, in order
+        self._recent_numbers: dict[int, int] = {}
+        self._added: list[tuple[int, int]] = []  # by the last `judge`: each new key's row, and its earlier number
 
     @property
     def stored(self) -> NDArray[np.uint64]:
         """Oldest first."""
-        return np.fromiter(self._order, np.uint64, len(self._order))
+        keys = np.empty(len(self._filed) + len(self._recent), np.uint64)
+        keys[self._numbers], keys[len(self._filed) :] = self._filed, self._recent
+        return keys[-self._horizon :]
 
     def judge(self, keys: Iterable[int]) -> list[int]:
         """A verdict for each row. New keys are remembered."""
-        known, order = self._keys, self._order
-        self._added_at, self._forgotten = [], []
+        if len(self._recent) >= min(_MOST_RECENT, self._horizon):
+            self._file_recent()
+            return_freed_memory()
+        listed, numbers, self._added = list(keys), self._recent_numbers, []
+        count = len(self._filed) + len(self._recent)
         verdicts: list[int] = []
-        for row, key in enumerate(keys):
+        for row, (key, filed) in enumerate(zip(listed, self._filed_numbers(listed), strict=True)):
             if key == SAME_KEY:
                 verdicts.append(KEPT if verdicts[-1] == KEPT else DROPPED)
-            elif key in known:
+            elif (number := numbers.get(key, filed)) >= count - self._horizon:
                 verdicts.append(DUPLICATE)
             else:
                 verdicts.append(KEPT)
                 if key != NO_KEY:
-                    known.add(key)
-                    order.append(key)
-                    self._added_at.append(row)
-                    if len(order) > self._horizon:
-                        known.remove(oldest := order.popleft())
-                        self._forgotten.append(oldest)
+                    self._recent.append(key)
+                    self._added.append((row, number))
+                    numbers[key], count = count, count + 1
         return verdicts
 
     def take_back(self, first_row: int) -> None:
         """Undo the last `judge` from this row on."""
-        while self._added_at and self._added_at[-1] >= first_row:
-            self._added_at.pop()
-            self._keys.remove(self._order.pop())
-            if self._forgotten:
-                self._keys.add(oldest := self._forgotten.pop())
-                self._order.appendleft(oldest)
+        while self._added and self._added[-1][0] >= first_row:
+            key, (_, earlier) = self._recent.pop(), self._added.pop()
+            if earlier < len(self._filed):
+                del self._recent_numbers[key]
+            else:
+                self._recent_numbers[key] = earlier
+
+    def _filed_numbers(self, keys: list[int]) -> list[int]:
+        if not len(self._filed):
+            return [_NEVER] * len(keys)
+        sought = np.array(keys, np.uint64)
+        order, places = sought.argsort(), np.empty(len(sought), np.intp)  # In order, the searches share the cache.
+        places[order] = self._filed.searchsorted(sought[order]).clip(max=len(self._filed) - 1)
+        numbers: list[int] = np.where(self._filed[places] == sought, self._numbers[places], _NEVER).tolist()
+        return numbers
+
+    def _file_recent(self) -> None:
+        """Also forget the keys beyond the horizon, and number the rest from 0."""
+        keys = np.array(self._recent[-self._horizon :], np.uint64)
+        self._recent, self._recent_numbers, self._added = [], {}, []
+        self._numbers -= max(len(self._filed) + len(keys) - self._horizon, 0)
+        is_kept = self._numbers >= 0
+        self._filed = self._filed[is_kept]
+        self._numbers = self._numbers[is_kept]
+        order = keys.argsort()
+        places = self._filed.searchsorted(keys[order])
+        self._numbers = np.insert(self._numbers, places, order + len(self._numbers))
+        self._filed = np.insert(self._filed, places, keys[order])

@@ -64,9 +64,10 @@ def add_edges(graph: Graph, window: SlidingWindow, nodes: Ints, arrays: Arrays) 
     """Stage a piece whose ids have these numbers. The window may move only after the last piece."""
     columns = (for_kernels(arrays[name]) for name in ("declared", "offsets", "target", "occurrences", "given_p"))
     edges = _add_graph(graph, nodes, *columns)
-    if len(rows := arrays["expiring_edge"]):
-        ends = np.repeat(nodes, np.diff(arrays["offsets"]))[rows], nodes[arrays["target"][rows]]
-        _fill_window(window, graph, *ends, edges[rows], for_kernels(arrays["expiring_time"]))
+    if len(arrays["expiring_edge"]):
+        ends = np.repeat(nodes, np.diff(arrays["offsets"])), nodes[arrays["target"]]
+        occurrences = (for_kernels(arrays[name]) for name in ("expiring_edge", "expiring_time"))
+        _fill_window(window, graph, *ends, edges, *occurrences)
 
 
 @allocating_kernel
@@ -114,6 +115,8 @@ def _add_graph(
 
 
 @allocating_kernel
-def _fill_window(window: SlidingWindow, graph: Graph, sources: Ints, targets: Ints, edges: Ints, times: Longs) -> None:
-    for place in range(len(edges)):
-        remember(window, graph, edge_of(sources[place], targets[place], edges[place]), times[place])
+def _fill_window(
+    window: SlidingWindow, graph: Graph, sources: Ints, targets: Ints, edges: Ints, rows: Ints, times: Longs
+) -> None:
+    for place, row in enumerate(rows):
+        remember(window, graph, edge_of(sources[row], targets[row], edges[row]), times[place])

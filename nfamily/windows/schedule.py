@@ -19,6 +19,7 @@ COHORT = np.dtype([("due", np.int64), ("list", np.int64)])
 
 _INTS = OCCURRENCE.itemsize // 4
 _OPEN_COHORTS = 4093  # a prime, so that any slide spreads the times over all places
+_FULL_COHORT = 1 << 14  # occurrences; one that moves or ages is in memory twice
 
 
 @struct
@@ -27,7 +28,7 @@ class Schedule(Struct):
     free_lists: Stack
     heap: Annotated[Records, COHORT]  # first due on top
     cohorts: int
-    # Those that take more occurrences, by time. If one loses its place here, its time gets a second cohort.
+    # Those that take more occurrences, by time. If one is full or loses its place, its time gets a second cohort.
     open: Annotated[Records, COHORT]
     size: int  # occurrences
 
@@ -75,7 +76,7 @@ def add_occurrence(schedule: Schedule, due: int) -> Occurrence:
     """Returns its record, to be filled."""
     schedule.open = grown(schedule.open, _OPEN_COHORTS, NONE)
     cohort = schedule.open[due % _OPEN_COHORTS]
-    if cohort.due != due or cohort.list == NONE:
+    if cohort.due != due or cohort.list == NONE or size_of(schedule.lists, cohort.list) >= _FULL_COHORT * _INTS:
         cohort.due, cohort.list = due, _add_cohort(schedule, due)
     resize(schedule.lists, cohort.list, size_of(schedule.lists, cohort.list) + _INTS)
     schedule.size += 1

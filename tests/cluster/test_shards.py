@@ -8,7 +8,9 @@ from nfamily.backtest import backtest
 from nfamily.family import miia
 from nfamily.memory import SMALLEST_BUDGET
 from nfamily.models.sketches.upkeep.index import sketch_bytes
+from nfamily.transport.connections import Connections, RedisConnection
 from nfamily_workers.checkpoints.folder import CheckpointFolder
+from nfamily_workers.config import WorkerConfig
 from nfamily_workers.shares import share_memory
 from tests.cluster.local import outcome, split
 from tests.support.random_events import random_events, with_eligibility, with_times
@@ -64,9 +66,10 @@ def test_a_shard_that_is_short_of_memory_lowers_the_level(caplog):
     assert tracker.result.influencers == Tracker(samples=level).apply(GRAPH).influencers
 
 
-def test_a_graph_on_a_cluster_takes_no_share_of_a_workers_memory():
+def test_a_graph_on_a_cluster_takes_no_share_of_a_workers_memory(tmp_path):
     here, there = Settings(graph="here"), split(Settings(graph="there"), 2)
-    assert [graph.max_memory for graph in share_memory([here, there], 2**30)] == [2**30 - 32 * 2**20, None]
+    graphs = [WorkerConfig(each, Connections(RedisConnection("redis://127.0.0.1")), tmp_path) for each in (here, there)]
+    assert [graph.settings.max_memory for graph in share_memory(graphs, 2**30)] == [2**30 - 32 * 2**20, None]
 
 
 def test_questions_say_that_they_do_not_work_on_a_cluster():

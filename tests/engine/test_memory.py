@@ -2,6 +2,7 @@
 
 import math
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from tests.support.graphs import two_giants
 from tests.support.random_events import random_events
 
 MIB = 2**20
+V1_STAT = "cache 5\nhierarchical_memory_limit 800\nhierarchical_memsw_limit 7\ntotal_rss 9\n"
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the estimate of the process is made for Linux")
 
@@ -45,6 +47,16 @@ def a_supercritical_graph_drawn_again_and_again(limit):
     return [tracker.rebuild() for _ in range(3)][-1]
 
 
+def fifty_occurrences_of_each_edge(limit):
+    edges = numbered(50_000, *np.random.default_rng(0).integers(0, 50_000, (2, 200_000)))
+    tracker = Tracker(samples=16, window="1d", max_memory=limit)
+    for second in range(50):
+        tracker.apply(replace(edges, time=np.full(len(edges), 1000 * second)))
+    snapshot, settings = tracker.snapshot(), tracker.settings
+    del tracker
+    return Tracker.restore(snapshot, settings).result
+
+
 def peak_of(work, limit):
     result = work(limit)
     return peak_megabytes() * 1e6, result
@@ -55,6 +67,9 @@ def _kernels_are_compiled():
     """The compiler's memory is not the tracker's."""
     tracker = Tracker(samples=1)
     list(tracker.replay(heavy_tailed(50, 100), batch=10))
+    windowed = Tracker(samples=1, window="1d")
+    windowed.apply(two_giants(100, 400))
+    Tracker.restore(windowed.snapshot(), windowed.settings)
 
 
 @pytest.mark.parametrize(
@@ -62,6 +77,7 @@ def _kernels_are_compiled():
     [
         (new_nodes_behind_a_hub, 500 * MIB),
         (many_seeds_among_exact_ties, 500 * MIB),
+        (fifty_occurrences_of_each_edge, 600 * MIB),
         pytest.param(a_supercritical_graph_drawn_again_and_again, 450 * MIB, marks=pytest.mark.slow),
         pytest.param(many_seeds_on_a_random_graph, 1024 * MIB, marks=pytest.mark.slow),
     ],
@@ -79,8 +95,10 @@ def test_the_process_stays_under_max_memory(work, limit):
         ("0::/\n", {"memory.max": "500\n"}, 500),
         ("0::/pod/box\n", {"pod/memory.max": "700\n", "pod/box/memory.max": "max\n"}, 700),
         ("3:cpu:/a\n2:memory:/unseen/box\n", {"memory/memory.limit_in_bytes": "900\n", "a/memory.max": "1"}, 900),
+        ("0::/box\n", {"box/memory.max": "700\n", "box/memory.high": "600\n", "memory.high": "max\n"}, 600),
+        ("2:memory:/box\n", {"memory/memory.limit_in_bytes": f"{2**63 - 4096}\n", "memory/memory.stat": V1_STAT}, 800),
     ],
-    ids=["none", "v2", "a limit further up", "v1, with the own group as the root"],
+    ids=["none", "v2", "a limit further up", "v1, with the own group as the root", "v2, throttled", "v1, unseen"],
 )
 def test_a_containers_limit_is_read_from_its_control_group(groups, files, limit, tmp_path):
     for name, text in {"cgroup": groups, **files}.items():
@@ -93,6 +111,14 @@ def test_a_containers_limit_lowers_the_level(monkeypatch):
     monkeypatch.setattr(memory, "container_limit", lambda: memory.BASE_BYTES + 10 * MIB)
     result = Tracker(samples=64, weights="uniform:0.5", max_memory="8GiB").apply(two_giants(1000, 4000))
     assert result.settings.samples < 64
+
+
+@pytest.mark.parametrize("method", ["rrs", "celf"])
+def test_a_window_that_outgrows_the_limit_says_so_once(method, caplog):
+    tracker = Tracker(k=1, method=method, window="1d", max_memory=memory.BASE_BYTES + 10 * MIB)
+    for repeats, warnings in ((100_000, 0), (200_000, 1), (1, 1)):
+        tracker.apply(numbered(2, np.zeros(repeats), np.ones(repeats)))
+        assert caplog.text.count("and have only 325 MB. Allow more memory, or shorten --window.") == warnings
 
 
 @pytest.mark.parametrize("depth", ["exact", 2])

@@ -3,43 +3,58 @@
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from nfamily.errors import InputError
-from nfamily.memory import BASE_BYTES, SMALLEST_BUDGET, memory_limit
-from nfamily.settings import Settings
+from nfamily.memory import BASE_BYTES, SMALLEST_BUDGET, megabytes, memory_limit
+from nfamily.records.jq_runner import limits_for
+from nfamily_workers.config import WorkerConfig
 
 logger = logging.getLogger(__name__)
 
 # Nearly all of it is for the records that a graph holds while it catches up. The first graph's are in `BASE_BYTES`.
 FURTHER_GRAPH_BYTES = 32 * 2**20
+DEDUPE_BYTES = 32 * 2**20  # the keys, and a checkpoint's copy of them
+PROGRAM_BYTES = 16 * 2**20  # the process of a jq program or a preset, at rest
 
 
-def share_memory(graphs: Sequence[Settings], max_memory: int | None) -> list[Settings]:
-    """Give each graph the `max_memory` with which it would run alone, so that together they keep the process's limit.
+def share_memory(graphs: Sequence[WorkerConfig], max_memory: int | None) -> list[WorkerConfig]:
+    """Give each graph's tracker the `max_memory` that it would have alone, so that all keep the process's limit.
 
-    That figure includes the program, which is there only once. A graph that has a `max_memory` keeps it, and the
-    others get equal shares of the rest. A graph on a cluster takes none: its `max_memory` is that of each shard.
+    That figure includes the program, which is there only once, and not what the options for reading need. A graph
+    that has a `max_memory` keeps within it, and the others get equal shares of the rest. A graph on a cluster takes
+    none: its `max_memory` is that of each shard.
     """
     limit = memory_limit(max_memory)
     if limit == math.inf:
         return list(graphs)
-    fixed = BASE_BYTES + FURTHER_GRAPH_BYTES * (len(graphs) - 1)
-    own = {graph.graph: max(graph.max_memory - BASE_BYTES, 0) for graph in graphs if graph.max_memory}
-    own |= {graph.graph: 0 for graph in graphs if graph.cluster}
-    left, others = int(limit) - fixed - sum(own.values()), len(graphs) - len(own)
-    if any(own.values()) and left < others * SMALLEST_BUDGET:
+    own = {each.graph: max(given - BASE_BYTES, 0) for each in graphs if (given := each.settings.max_memory)}
+    own |= {each.graph: 0 for each in graphs if each.settings.cluster}
+    others = len(graphs) - len(own)
+    needed = BASE_BYTES + FURTHER_GRAPH_BYTES * (len(graphs) - 1) + sum(own.values()) + others * SMALLEST_BUDGET
+    if any(own.values()) and needed > limit:
         raise InputError(
-            f"with the max-memory of {', '.join(own)}, the graphs need {_size(limit - left + others * SMALLEST_BUDGET)}"
-            f", but this process may use {_size(limit)}; lower theirs, or raise the shared limit"
+            f"with the max-memory of {', '.join(own)}, the graphs need {megabytes(needed)}, "
+            f"but this process may use {megabytes(limit)}; lower theirs, or raise the shared limit"
         )
-    if left < others * SMALLEST_BUDGET:
-        needed = _size(fixed + others * SMALLEST_BUDGET)
+    needed += sum(max(_reading_bytes(each) - own.get(each.graph, 0), 0) for each in graphs)
+    if any(each.jq for each in graphs):  # A record may take all that it is allowed, and seldom do two at once.
+        needed += limits_for(0).memory
+    if needed > limit:
         logger.warning(
-            "The graphs may need %s however small they are, which is over the limit of %s", needed, _size(limit)
+            "The program and its graphs may need %s however small those are, which is over the limit of %s",
+            megabytes(needed),
+            megabytes(limit),
         )
-    share = BASE_BYTES + max(left, 0) // max(others, 1)
-    return [graph if graph.graph in own else graph.model_copy(update={"max_memory": share}) for graph in graphs]
+    share = SMALLEST_BUDGET + int(limit - needed) // max(others, 1)
+    return [_with_room(each, own[each.graph] - _reading_bytes(each) if each.graph in own else share) for each in graphs]
 
 
-def _size(size: float) -> str:
-    return f"{size / 1e6:,.0f} MB"
+def _reading_bytes(graph: WorkerConfig) -> int:
+    return DEDUPE_BYTES * bool(graph.dedupe) + PROGRAM_BYTES * bool(graph.jq or graph.preset)
+
+
+def _with_room(graph: WorkerConfig, room: int) -> WorkerConfig:
+    if graph.settings.cluster:
+        return graph
+    return replace(graph, settings=graph.settings.model_copy(update={"max_memory": BASE_BYTES + max(room, 0)}))

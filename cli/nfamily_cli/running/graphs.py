@@ -33,7 +33,11 @@ class Graphs:
         from nfamily_workers.shares import share_memory
 
         if self.file is None:
-            return [self._config(redis, {})]
+            alone = self._config(redis, {})
+            if alone.settings.cluster or not alone.decoding:
+                return [alone]
+            sharing = replace(alone, settings=alone.settings.model_copy(update={"max_memory": None}))
+            return share_memory([sharing], alone.settings.max_memory)
         path, tables, first = self.file.path, self.file.graphs, self.given["graph"]
         if first not in (*tables, "default"):
             raise InputError(f"graph is {quoted(first)}, but must be one of those in {path}: {', '.join(tables)}")
@@ -43,8 +47,7 @@ class Graphs:
                 configs.append(self._config(redis, {"graph": name, "max_memory": None} | tables[name]))
         with _blaming(str(path)):
             limit = Settings(max_memory=self.given.get("max_memory")).max_memory
-            shares = share_memory([config.settings for config in configs], limit)
-        return [replace(config, settings=settings) for config, settings in zip(configs, shares, strict=True)]
+            return share_memory(configs, limit)
 
     def _config(self, redis: str, own: Options) -> "WorkerConfig":
         settings = Settings(**self.given | {name: own[name] for name in own.keys() & Settings.model_fields})

@@ -13,6 +13,7 @@ from nfamily.cluster.shard.searches import STEP
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet
 from nfamily.graph.changes import Changes
+from nfamily.memory import Allowance
 from nfamily.models.sketches.levels import LOWEST_LEVEL, Measurement
 from nfamily.models.sketches.method import SketchMethod
 from nfamily.models.sketches.refresh import FOLLOWED, OVERGROWN, SENTINEL_CHANGED
@@ -28,7 +29,7 @@ class ClusterMethod(SketchMethod):
     """Nodes go by their numbers on the cluster, except in the ranking, which has the rows of `_contenders`."""
 
     def __init__(self, staging: ClusterStaging, changes: Changes, settings: Settings) -> None:
-        super().__init__(staging.graph, changes, settings)
+        super().__init__(staging.graph, changes, settings, Allowance(settings, staging.window.schedule))
         self._staging, self._shards = staging, staging.shards
         self._hub = self._sentinel = self._rival = NONE  # The hub is NONE while there is no giant part.
         self._contenders = np.empty(0, CONTENDER)

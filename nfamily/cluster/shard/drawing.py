@@ -11,12 +11,13 @@ from nfamily.cluster.shard.state import Shard
 from nfamily.compiled import NONE, Ints, Records, allocating_kernel, grown, kernel
 from nfamily.compiled.collections import add, push, reset
 from nfamily.compiled.lists import make_lists
-from nfamily.memory import return_freed_memory, spare_bytes
+from nfamily.memory import return_freed_memory
 from nfamily.models.sketches.upkeep.index import BYTES_PER_SKETCH, open_sketches, own_sketches, sketch_bytes
 from nfamily.models.sketches.upkeep.sampling import tossed_sources
 
 UNLIMITED = 2**62
 _BYTES_PER_SLOT = 120  # for each node of the whole graph: its record, and its list of edges into this shard
+_BYTES_TO_SORT = 20  # for each occurrence, when a copy puts them in the order of their edges
 # Stopped sketches are pruned to their paths only when a wave ends, so a wave is sized by what the last one passed.
 _FIRST_WAVE, _PASSED_IN_A_WAVE, _WAVE_GROWTH = 256, 1 << 19, 4
 
@@ -30,8 +31,8 @@ class WaveEnd(NamedTuple):
 
 def budget_of(shard: Shard, most_bytes: int) -> int:
     graph = shard.graph
-    memory = shard.memory - _BYTES_PER_SLOT * graph.node_slots
-    return int(min(spare_bytes(memory, shard.settings, graph.node_count, graph.edge_count), most_bytes))
+    more = _BYTES_PER_SLOT * graph.node_slots + _BYTES_TO_SORT * shard.staging.window.schedule.size
+    return int(min(shard.allowance.spare_bytes(graph.node_count, graph.edge_count, more), most_bytes))
 
 
 def start_anew(shard: Shard, level: float, sentinel: int, nodes: int, most_bytes: int | None) -> bool:

@@ -9,7 +9,7 @@ from nfamily.cluster.placement import Placement
 from nfamily.cluster.shard.searches import STEP, Searches
 from nfamily.compiled import NONE, Ints
 from nfamily.graph.changes import Changes
-from nfamily.memory import memory_limit
+from nfamily.memory import Allowance
 from nfamily.settings import Settings
 from nfamily.windows.pieces import Arrays
 from nfamily.windows.staging import Staging
@@ -26,8 +26,8 @@ class Shard:
     def __init__(self, settings: Settings, shard: int, shards: int, dask_memory_limit: float) -> None:
         self.settings = settings
         self.placement = Placement(shard=shard, shards=shards)
-        self.memory = min(memory_limit(settings.max_memory), dask_memory_limit)
         self.staging = Staging(settings, times.now, shard, shards)
+        self.allowance = Allowance(settings, self.staging.window.schedule, dask_memory_limit)
         self.graph = self.staging.graph
         self.changes = Changes()
         self.searches = Searches(self.graph, self.placement, settings.model == "lt", level=0, sentinel=NONE)

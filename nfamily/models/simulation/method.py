@@ -5,7 +5,7 @@ import math
 
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
-from nfamily.memory import memory_limit, spare_bytes
+from nfamily.memory import Allowance
 from nfamily.models.infection.seed_update import SeedUpdate, fill
 from nfamily.models.method import Infection
 from nfamily.models.simulation.celf import Celf
@@ -25,14 +25,14 @@ class SimulationMethod:
 
     bound = None
 
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
         self.seeds: list[int] = []
         self.gains: list[float] = []
         self.errors: list[float | None] = []
         self.doubt = 0.0
         self._graph, self._changes, self._settings = graph, changes, settings
         self.samples = self._wanted = DEFAULT_SIMULATIONS if settings.samples == "auto" else int(settings.samples)
-        self._memory = memory_limit(settings.max_memory)
+        self._allowance = allowance
         self._seed_update = SeedUpdate(graph, changes, settings)
         self._celf = self._new_celf()
 
@@ -89,7 +89,7 @@ class SimulationMethod:
 
     def _spare(self, simulations: int) -> float:
         """The bytes of `--max-memory` that are left beside the graph and the cover."""
-        budget = spare_bytes(self._memory, self._settings, self._graph.node_count, self._graph.edge_count)
+        budget = self._allowance.spare_bytes(self._graph.node_count, self._graph.edge_count)
         return budget - cover_width(self._graph.node_slots) * simulations / 8
 
     def _room(self) -> float:

@@ -4,6 +4,7 @@ from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes, settle
+from nfamily.memory import Allowance
 from nfamily.models.infection.queue import beats
 from nfamily.models.infection.seed_update import SeedUpdate
 from nfamily.models.sketches.levels import Measurement
@@ -24,8 +25,8 @@ from nfamily.settings import Settings
 
 
 class SketchMethodByDepth(SketchMethod):
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
-        super().__init__(graph, changes, settings)
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
+        super().__init__(graph, changes, settings, allowance)
         self._seed_update = SeedUpdate(graph, changes, settings)
 
     def _repair(self, budget: int) -> Repair:

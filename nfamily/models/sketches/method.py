@@ -7,7 +7,7 @@ from functools import partial
 from nfamily.compiled import NONE
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes
-from nfamily.memory import memory_limit, return_freed_memory, spare_bytes
+from nfamily.memory import Allowance, return_freed_memory
 from nfamily.models.method import Infection
 from nfamily.models.sketches.levels import LOWEST_LEVEL, LevelPolicy, Measurement
 from nfamily.models.sketches.refresh import FOLLOWED, TO_SHARE, TOO_COSTLY, Refresh, refresh_sketches, share_refresh
@@ -32,7 +32,7 @@ _LARGE = 32 * 2**20
 class SketchMethod:
     """The seeds are Greedy's on the sketches, and the sketches those of a from-scratch run at the same level."""
 
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings) -> None:
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
         self.seeds: list[int] = []
         self.gains: list[float] = []
         self.errors: list[float | None] = []
@@ -43,7 +43,7 @@ class SketchMethod:
         self._graph, self._changes, self._settings = graph, changes, settings
         self._threads = settings.threads or min(usable_cores(), _MOST_THREADS)
         self._policy = LevelPolicy(None if settings.samples == "auto" else settings.samples)
-        self._memory = memory_limit(settings.max_memory)
+        self._allowance = allowance
         self._warned_of = self._search_load = 0.0
         self._measured = Measurement(0, 0, 0, 0, 0)
         self._new_menders()
@@ -103,7 +103,7 @@ class SketchMethod:
 
     def _budget(self, nodes: int) -> int:
         """Bytes for the sketches."""
-        spare = spare_bytes(self._memory, self._settings, nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
+        spare = self._allowance.spare_bytes(nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
         return int(spare) if spare < self._policy.most_bytes else self._policy.most_bytes
 
     def _new_menders(self) -> None:
