@@ -48,10 +48,12 @@ def a_supercritical_graph_drawn_again_and_again(limit):
 
 
 def fifty_occurrences_of_each_edge(limit):
-    edges = numbered(50_000, *np.random.default_rng(0).integers(0, 50_000, (2, 200_000)))
-    tracker = Tracker(samples=16, window="1d", max_memory=limit)
+    edges = numbered(20_000, *np.random.default_rng(0).integers(0, 20_000, (2, 100_000)))
+    tracker = Tracker(samples=64, weights="uniform:0.1", window="1d", slide="1h", max_memory=limit)
     for second in range(50):
-        tracker.apply(replace(edges, time=np.full(len(edges), 1000 * second)))
+        tracker.stage(replace(edges, time=np.full(len(edges), 1000 * second)))
+        if second % 10 == 0:
+            tracker.commit()
     snapshot, settings = tracker.snapshot(), tracker.settings
     del tracker
     return Tracker.restore(snapshot, settings).result
@@ -77,7 +79,7 @@ def _kernels_are_compiled():
     [
         (new_nodes_behind_a_hub, 500 * MIB),
         (many_seeds_among_exact_ties, 500 * MIB),
-        (fifty_occurrences_of_each_edge, 600 * MIB),
+        (fifty_occurrences_of_each_edge, 530 * MIB),
         pytest.param(a_supercritical_graph_drawn_again_and_again, 450 * MIB, marks=pytest.mark.slow),
         pytest.param(many_seeds_on_a_random_graph, 1024 * MIB, marks=pytest.mark.slow),
     ],

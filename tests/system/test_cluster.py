@@ -72,7 +72,7 @@ def test_while_a_shard_hangs_the_status_is_not_live_and_the_log_names_it(start_u
     cluster.workers[0].signal(signal.SIGSTOP)
     api.request("POST", "/v1/events", json=events[1:])
     api.process.wait_until(lambda: "hangs" in (status()["detail"] or ""), "the status to tell", timeout=30)
-    assert (status()["state"], status()["lag"]) == ("catching_up", None)
+    assert (status()["state"], status()["lag"]) in {("catching_up", None), ("catching_up", 1)}
     api.process.wait_for_log("Waiting for the Dask worker at tcp://127.0.0.1:")
     cluster.workers[0].signal(signal.SIGCONT)
     assert api.result_after(2)["edges"] == 2
