@@ -1,14 +1,19 @@
 """Dividing a process's memory among its graphs, by the options and the limit alone, so that replicas agree."""
 
+from __future__ import annotations
+
 import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
 from nfamily.memory import BASE_BYTES, SMALLEST_BUDGET, megabytes, memory_limit
 from nfamily.records.jq_runner import limits_for
-from nfamily_workers.config import WorkerConfig
+
+if TYPE_CHECKING:
+    from nfamily_workers.config import WorkerConfig
 
 logger = logging.getLogger(__name__)
 
