@@ -12,13 +12,15 @@ from nfamily.errors import InputError, explain, quoted
 from nfamily.events import Event, parse_event
 from nfamily.id_lists import checked_id
 from nfamily.questions.schemas import PlanQuestion
+from nfamily.settings import Settings
 from nfamily.times import EARLIEST, LATEST, to_instant
 
 Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, Any]]
 Ids = str | int | Iterable[str | int]
 
 
-def checked_events(events: Any) -> EventBatch | list[Event]:
+def checked_events(events: Any, settings: Settings | None = None) -> EventBatch | list[Event]:
+    """With `settings`, a frame earns a hint if its columns' names speak against their direction."""
     if type(events) is Event:
         return [events]
     if type(events) is list:
@@ -30,7 +32,7 @@ def checked_events(events: Any) -> EventBatch | list[Event]:
     if any(kind.__module__.startswith(("networkx", "pandas", "polars")) for kind in type(events).__mro__):
         from nfamily.files.objects import to_batch  # Polars is slow to import.
 
-        return to_batch(events)
+        return to_batch(events, reverse=None if settings is None or settings.undirected else settings.reverse)
     if not isinstance(events, Iterable):
         raise InputError(
             f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"

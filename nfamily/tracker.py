@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError
+from nfamily.events import Event
 from nfamily.graph.adjacency import Graph
 from nfamily.graph.changes import Changes
 from nfamily.graph.export import freeze
@@ -52,6 +53,7 @@ class Tracker:
         self._staging, self._method = engine_for(self._changes, self.settings)
         self._reporter = Reporter(self.settings, self._staging)
         self._staging_seconds = 0.0
+        self._may_hint = True
         self._kept_subject: Subject | None = None
         # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
         self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
@@ -80,7 +82,7 @@ class Tracker:
         """
         if (batch is not None and batch < 1) or initial < 0:
             raise InputError(f"batch is {batch} and initial is {initial}, but they must be at least 1 and 0")
-        checked = checked_events(events)
+        checked = self._checked(events)
         recorded = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
         self._make_whole()
         self._staging.profiles.set_labels(recorded.labels)
@@ -100,7 +102,7 @@ class Tracker:
 
     def stage(self, events: Events) -> None:
         """Take events, and leave the seeds until `commit`."""
-        checked = checked_events(events)
+        checked = self._checked(events)
         if self._unfinished:
             self._make_whole()
         if isinstance(checked, list):
@@ -257,6 +259,12 @@ class Tracker:
         snapshot = self.snapshot()
         snapshot.header["version"] -= 1
         return type(self).restore, (snapshot, self.settings)
+
+    def _checked(self, events: Events) -> EventBatch | list[Event]:
+        """Only the first frame may earn a hint about direction."""
+        checked = checked_events(events, self.settings if self._may_hint else None)
+        self._may_hint &= checked is events or type(checked) is list
+        return checked
 
     def _subject(self) -> Subject:
         """Kept until the next result, as one question is seldom the last."""

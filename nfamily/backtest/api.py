@@ -40,9 +40,11 @@ def backtest(
     times = [at] if isinstance(at, str | int | float | datetime) else at
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts, tuple(map(parse_instant, times)))
     if not isinstance(log, str | PathLike):
-        settings, checked = Settings(window=window, **options), checked_events(log)
+        settings = Settings(window=window, **options)
+        checked = checked_events(log, settings)
         events = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
         return run_backtest(events[events.time.argsort(kind="stable")], None, settings, schedule, tune=tune)
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
-    settings, events = Settings(window=window, **options), read_file(log, reading).events
+    settings = Settings(window=window, **options)
+    events = read_file(log, reading, reverse=None if settings.undirected else settings.reverse).events
     return run_backtest(events, read_cascades(log, reading, events), settings, schedule, tune=tune)

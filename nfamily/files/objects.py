@@ -6,16 +6,17 @@ import polars as pl
 
 from nfamily.batches import EventBatch
 from nfamily.errors import InputError
+from nfamily.files.columns.direction import hint_at_direction
 from nfamily.files.frames import read_frame
 from nfamily.files.networks import Edge, Network, label_among, read_network, text_series
 from nfamily.files.options import ReadOptions
 
 
-def to_batch(data: Any, **options: Any) -> EventBatch:
+def to_batch(data: Any, *, reverse: bool | None = None, **options: Any) -> EventBatch:
     """The events of a NetworkX graph, or of a pandas or Polars frame with a row for each event.
 
     `options` are those of `read_events`. Unless they say otherwise, a bad row raises `InputError`, and a time that is
-    a number is a Unix time, as in any other event.
+    a number is a Unix time, as in any other event. `reverse` is as for `read_file`.
     """
     reading = ReadOptions(**{"bad_rows": "stop", "dates": "unix"} | options)
     packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
@@ -26,9 +27,13 @@ def to_batch(data: Any, **options: Any) -> EventBatch:
     if not isinstance(data, pl.DataFrame | pl.LazyFrame):
         raise InputError(f"a {type(data).__name__} is no NetworkX graph, nor a pandas or Polars frame")
     try:
-        return read_frame(data.lazy(), "the frame", reading).finish().events
+        collector = read_frame(data.lazy(), "the frame", reading)
+        events = collector.finish().events
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise InputError(f"the frame cannot be read: {str(error).splitlines()[0]}") from None
+    if reverse is not None and not events.undirected.all():
+        hint_at_direction(collector.choice, "the frame", reverse=reverse, option="reverse=True")
+    return events
 
 
 def _from_networkx(graph: Any) -> Network:

@@ -5,7 +5,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from nfamily import InputError
+from nfamily import InputError, Tracker
+from nfamily.backtest import backtest
 from nfamily.files.objects import to_batch
 from tests.files.reading import edges, rows
 
@@ -72,3 +73,26 @@ def test_empty_graph_or_frame_gives_no_events(empty):
 def test_anything_else_is_refused():
     with pytest.raises(InputError, match="a Series is no NetworkX graph"):
         to_batch(pd.Series([1]))
+
+
+@pytest.mark.parametrize(
+    ("names", "options", "advice"),
+    [
+        (["retweeter", "author"], {}, ["give reverse=True"]),
+        (["author", "retweeter"], {"reverse": True}, ["leave out reverse=True"]),
+        (["retweeter", "author"], {"reverse": True}, []),
+        (["retweeter", "author"], {"undirected": True}, []),
+        (["source", "target"], {}, []),
+    ],
+)
+def test_frame_whose_names_speak_against_the_direction_earns_one_hint(names, options, advice, caplog):
+    frame = pd.DataFrame([[f"a{second}", "b", second] for second in range(50)], columns=[*names, "time"])
+    tracker = Tracker(**options)
+    for use in (
+        lambda: [tracker.apply(frame), tracker.apply(frame)],
+        lambda: list(Tracker(**options).replay(frame)),
+        lambda: backtest(frame, window="10s", horizon="5s", cuts=1, k=1, **options),
+    ):
+        caplog.clear()
+        use()
+        assert [message.partition("if so, ")[2] for message in caplog.messages if "other way" in message] == advice

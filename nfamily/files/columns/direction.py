@@ -9,7 +9,7 @@ from nfamily.files.columns.names import influence
 log = logging.getLogger("nfamily")
 
 
-def hint_at_direction(choice: Choice, name: str, *, reverse: bool) -> None:
+def hint_at_direction(choice: Choice, name: str, *, reverse: bool, option: str = "--reverse") -> None:
     start, end = choice.column("source").name, choice.column("target").name
     if reverse:
         start, end = end, start
@@ -19,5 +19,5 @@ def hint_at_direction(choice: Choice, name: str, *, reverse: bool) -> None:
             name,
             quoted(start),
             quoted(end),
-            "leave out --reverse" if reverse else "give --reverse",
+            f"leave out {option}" if reverse else f"give {option}",
         )
