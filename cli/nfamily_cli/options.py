@@ -74,7 +74,10 @@ Preset = Annotated[
     str | None, _text("--preset", "NAME", _INPUT, f"A jq program that comes with nfamily: {', '.join(PRESETS)}.")
 ]
 Dedupe = Annotated[
-    str | None, _text("--dedupe", "FIELD", _INPUT, "Drop a record whose value in this field was seen lately.")
+    str | None,
+    _text(
+        "--dedupe", "FIELD", _INPUT, "Drop a record whose value in this field, or in `FIELD,FIELD`, was seen lately."
+    ),
 ]
 Reverse = Annotated[
     bool,

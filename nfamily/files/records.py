@@ -57,6 +57,8 @@ class Records:
             self._choose(list(islice((record for record in first if isinstance(record, dict)), _SAMPLE_RECORDS)))
             records = chain(first, records)
         paths = self._fields if self._paths is None else self._paths
+        if old_rows := self._mapper.old_rows:
+            records = [old_rows.check_removal(record, paths) for record in records]
         rows = _to_frame(records, positions, paths).with_columns(undirected=undirected)
         self.collector.add(rows)
         return rows

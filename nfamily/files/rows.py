@@ -10,6 +10,7 @@ from nfamily.errors import InputError
 from nfamily.files.columns.choice import find_column
 from nfamily.files.columns.samples import MISSING, Column
 from nfamily.records.duplicates import KEPT, Seen, key_of
+from nfamily.records.keys import joint_key, parts_of
 
 # As JSON spells numbers, so `007` stays text. Without an exponent, so that an id such as `12e4` does too.
 _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,99})(\.[0-9]+(?:[eE][+-]?[0-9]+)?|[eE]-[0-9]+)?")
@@ -33,11 +34,15 @@ def _number(cell: str) -> float | str | None:
 
 
 class Repeats:
-    """Finds the rows that `--dedupe` drops. `place` is that of its column."""
+    """Finds the rows that `--dedupe` drops. `places` are those of its columns."""
 
     def __init__(self, columns: Sequence[Column], wanted: str, name: str) -> None:
-        self.place = find_column(columns, wanted, name, "which --dedupe names")
+        is_one_name = any((column.name or "").casefold() == wanted.casefold() for column in columns)
+        parts = [wanted] if is_one_name else parts_of(wanted)
+        self.places = list(dict.fromkeys(find_column(columns, part, name, "which --dedupe names") for part in parts))
         self._seen = Seen()
 
-    def are_new(self, values: pl.Series) -> pl.Series:
-        return pl.Series(self._seen.judge(map(key_of, values)), dtype=pl.UInt8) == KEPT
+    def are_new(self, cells: pl.DataFrame) -> pl.Series:
+        """`cells` has the columns at `places`."""
+        keys = map(joint_key, zip(*(map(key_of, column) for column in cells), strict=True))
+        return pl.Series(self._seen.judge(keys), dtype=pl.UInt8) == KEPT

@@ -1,8 +1,9 @@
 """From a record to events, by one path for files, posts, topics and `Tracker.apply`.
 
 1. `nfamily.json_text.parse_json` turns bytes into a record, or `nfamily.transport.registry` does so by its schema.
-2. `mapping` runs the jq program of `programs`, if there is one, and finds the keys by which `duplicates` are dropped.
-   The program has a process of its own, which `jq_process` starts on the script in `jq_runner`.
+2. `mapping` runs the jq program of `programs`, if there is one, and finds the `keys` by which `duplicates` are dropped.
+   The program has a process of its own, which `jq_process` starts on the script in `jq_runner`. `changes` checks
+   what the preset for Debezium gives.
 3. `fields.to_event` gives the record's members an event's names, and has `nfamily.events.parse_event` check them.
 
 `topics` joins all three for a log's records, as the columns of `rows`. Its fast form is `scanning`, whose kernels in

@@ -1,16 +1,14 @@
 """Between parsing and `--fields`: each record gives one output or more, and each output a key for `--dedupe`."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from itertools import tee
 from typing import Any, NamedTuple
 
-from nfamily.errors import InputError, quoted
-from nfamily.records.duplicates import NO_KEY, SAME_KEY, key_of
-from nfamily.records.fields import look_up
+from nfamily.errors import InputError
+from nfamily.records.changes import OldRows
+from nfamily.records.duplicates import NO_KEY
+from nfamily.records.keys import Keys
 from nfamily.records.programs import program_of
-
-logger = logging.getLogger("nfamily")
 
 NOTHING = object()  # the one output of a record that was filtered
 
@@ -28,8 +26,8 @@ class Mapper:
 
     def __init__(self, jq: str | None, preset: str | None, dedupe: str | None) -> None:
         self.program = program_of(jq, preset)
-        self._dedupe = dedupe
-        self._has_warned = False
+        self.old_rows = OldRows() if preset == "debezium" else None  # Its caller checks removals, by `--fields`.
+        self._keys = Keys(dedupe) if dedupe else None
 
     def map(self, records: Iterable[Any], *, may_stop: bool = False) -> Mapped:
         """An `InputError` among the records stays. To a program, a null record is filtered. See `Program.run`."""
@@ -48,18 +46,10 @@ class Mapper:
                 break
             else:
                 given = found or [NOTHING]
+            if self.old_rows:
+                given = self.old_rows.check_update(record, given)
             outputs += given
             origins += [place] * len(given)
-            if self._dedupe:
-                keys += self._keys(self._dedupe, record, given)
+            if self._keys:
+                keys += self._keys.of(record, given)
         return Mapped(outputs, origins, keys or [NO_KEY] * len(outputs))
-
-    def _keys(self, path: str, record: Any, outputs: list[Any]) -> list[int]:
-        """The record's own value; failing that, each output's."""
-        if key := key_of(look_up(record, path)):
-            return [key] + [SAME_KEY] * (len(outputs) - 1)
-        keys = [key_of(look_up(output, path)) for output in outputs]
-        if not self._has_warned and not keys[0] and isinstance(outputs[0], dict):
-            self._has_warned = True
-            logger.warning("A record has no %s, which --dedupe names; such records are never dropped", quoted(path))
-        return [SAME_KEY if key and key == before else key for key, before in zip(keys, [NO_KEY, *keys], strict=False)]

@@ -87,6 +87,8 @@ class TopicDecoder:
         if not self._maps:
             return [*parts, _unmapped(_to_rows(own, self._fields), places)]
         outputs, origins, keys = self._mapper.map(own, may_stop=may_stop)
+        if old_rows := self._mapper.old_rows:
+            outputs = [old_rows.check_removal(output, self._fields) for output in outputs]
         return [*parts, Decoded(_to_rows(outputs, self._fields), places[origins], np.array(keys, np.uint64))]
 
     def _is_old_post(self, record: Any, value: bytes | None) -> bool:

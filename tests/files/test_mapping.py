@@ -9,7 +9,7 @@ from nfamily import InputError
 from nfamily.files import read_events
 from nfamily.files.options import ReadOptions
 from nfamily.files.reader import read_file
-from tests.records.samples import NOON, commit, post
+from tests.records.samples import NOON, change, commit, post
 
 BIG = 2**60 + 1
 ROWS = pl.DataFrame(
@@ -41,6 +41,39 @@ def test_program_sees_the_same_rows_in_every_format_with_numbers_as_numbers(writ
 def test_dedupe_needs_no_program_and_keeps_rows_without_a_value(write, tmp_path):
     write(path := tmp_path / "rows")
     assert read(path, fields="source=who,target=whom", dedupe="key") == ([f"007>{BIG}", "bo>5", "cy>6"], 0, 0, 1)
+
+
+@pytest.mark.parametrize("program", [None, "."])
+@pytest.mark.parametrize("form", ["csv", "parquet", "ndjson"])
+def test_key_of_several_parts_drops_a_row_only_if_it_has_and_repeats_them_all(form, program, tmp_path):
+    parts = [("a", "bc"), ("ab", "c"), ("bc", "a"), ("a", "c"), ("a", None), ("a", None), ("a", "bc")]
+    rows = [{"source": "s", "target": f"t{row}", "x": x, "y": y, "y,x": x} for row, (x, y) in enumerate(parts)]
+    getattr(pl.DataFrame(rows), f"write_{form}")(path := tmp_path / "rows")
+    assert read(path, jq=program, dedupe="x, y") == ([f"s>t{row}" for row in range(6)], 0, 0, 1)
+    assert read(path, jq=program, dedupe="y,x") == (["s>t0", "s>t1", "s>t2"], 0, 0, 4)  # It is one column's name.
+
+
+def test_bluesky_likes_with_one_cid_need_the_account_in_their_key(tmp_path, caplog):
+    likes = [commit(fan, "feed.like", subject=post("ana")) for fan in ("bo", "cy", "cy")]
+    for like in likes:
+        like["commit"]["cid"] = "bafy-for-all"
+    (path := tmp_path / "likes").write_text("\n".join(map(json.dumps, likes)))
+    for key in ("did,commit.cid", "target,commit.cid"):  # `target` is in the output.
+        assert read(path, preset="bluesky", dedupe=key) == (["ana>bo", "ana>cy"], 0, 0, 1)
+    assert "--dedupe" not in caplog.text
+    assert read(path, preset="bluesky", dedupe="commit.cid") == (["ana>bo"], 0, 0, 2)
+    assert "give --dedupe did,commit.cid" in caplog.text
+
+
+@pytest.mark.parametrize("fields", [None, "source=src,target=dst"])
+def test_delete_that_holds_only_the_key_is_rejected_also_where_the_ends_are_detected(fields, tmp_path, caplog):
+    changes = [
+        change("c") | {"after": {"id": 3, "src": 7, "dst": 8}},
+        change("d") | {"before": {"id": 3, "src": 0, "dst": 0}},
+    ]
+    (path := tmp_path / "changes").write_text("\n".join(map(json.dumps, changes)))
+    assert read(path, preset="debezium", fields=fields)[1] == 1
+    assert "line 2: the old row has no 'src' or 'dst'" in caplog.text
 
 
 def test_row_without_a_header_is_an_array_whose_columns_are_still_found(tmp_path):

@@ -44,6 +44,21 @@ def test_bluesky(version, record, expected):
     check("bluesky", version(record), expected)
 
 
+def record_key(second):
+    number = (NOON + second) * 10**6 << 10 | 0b1010101010
+    return "".join("234567abcdefghijklmnopqrstuvwxyz"[number >> shift & 31] for shift in range(60, -1, -5))
+
+
+@pytest.mark.parametrize(
+    ("key", "second"),
+    [(record_key(-(10**7)), -(10**7)), (record_key(-3000), 0), (record_key(10**7), 0), ("2" * 13, 0), (None, 0)],
+)
+def test_old_record_that_jetstream_sends_again_keeps_its_own_time(key, second):
+    message = in_version_2(commit("bo", "feed.like", subject=post("ana")))
+    message["payload"]["rkey"] = key
+    assert list(TopicDecoder(preset="bluesky").decode([as_value(message)]).rows["time"]) == [(NOON + second) * 1000]
+
+
 BIG = 2**60 + 1
 
 
@@ -83,6 +98,7 @@ INCLUDES = {"includes": {"tweets": [{"id": "7", "author_id": "1"}], "users": [{"
 )
 def test_twitter(record, expected):
     check("twitter", record, expected)
+    check("twitter", json.loads(json.dumps(record).replace('tweets"', 'posts"')), expected)
 
 
 def status(author, **more):
@@ -149,6 +165,36 @@ def test_change_that_cannot_be_followed_is_an_error_but_a_tombstone_is_not():
     found = outcomes(change("d"), only_key, change("t"), None, preset="debezium", fields=ENDS)
     for outcome, words in zip(found, ("REPLICA IDENTITY", "no 'followee'", "truncated", "filtered"), strict=True):
         assert words in outcome
+
+
+def row(followee, follower, **more):
+    return {"followee": followee, "follower": follower, **more}
+
+
+# The shapes in which Debezium 3.2 gives the changes of PostgreSQL 15.
+@pytest.mark.parametrize("wrap", [dict, lambda payload: {"schema": {"type": "struct"}, "payload": payload}])
+@pytest.mark.parametrize(
+    ("record", "expected", "warning"),
+    [
+        (change("d") | {"before": row(0, 0, id=4, active=True)}, ["rejected"], None),
+        (change("d") | {"before": row("", "", id=4)}, ["rejected"], None),
+        (change("d") | {"before": row(None, None, id=4)}, ["rejected"], None),
+        (change("d") | {"before": row(0, 8)}, ["remove_edge 0>8"], "the id 0"),
+        (change("d") | {"before": row(7, 8, id=0, note="")}, ["remove_edge 7>8"], None),
+        (change("u") | {"after": row(7, 8, id=4)}, ["remove_edge 7>8", "7>8", "rejected"], None),
+        (change("u") | {"after": row(7, 8)}, ["remove_edge 7>8", "7>8"], "does not hold its old row"),
+        (change("u") | {"before": row(6, 8, id=4), "after": row(7, 8, id=4)}, ["remove_edge 6>8", "7>8"], None),
+        (row(0, 0, id=4, __deleted="true", __op="d"), ["rejected"], None),
+        (row(7, 8, id=4, __op="c", __deleted="false"), ["7>8"], None),
+        (row(7, 8, id=4, __op="c"), ["7>8"], "no deletes"),
+        (row(7, 8, id=4, __op="u", __deleted="false"), ["remove_edge 7>8", "7>8"], "Flattened"),
+        (row(7, 8, id=4, __deleted="false"), ["7>8"], "Flattened"),
+    ],
+)
+def test_change_without_its_old_row_is_rejected_or_earns_one_warning(wrap, record, expected, warning, caplog):
+    found = outcomes(wrap(record), wrap(record), preset="debezium", fields=ENDS)
+    assert ["rejected" if "REPLICA IDENTITY FULL" in outcome else outcome for outcome in found] == expected * 2
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
 
 
 @pytest.mark.parametrize("preset", PRESETS)

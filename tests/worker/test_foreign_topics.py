@@ -99,7 +99,8 @@ def test_posts_pass_by_the_options_and_only_a_failure_is_a_dead_letter(on_kafka,
     options = ["--jq", f"@{program}", "--fields", "source=by,target=to", "--dedupe", "target"]
     on_kafka.send([edge(1, "ana"), edge(5, "ana"), edge(1, "bo", kind=3), None, edge("text", "cy")])
     on_kafka.post([edge("di", "ana"), edge("di", "ana")])
-    result, _ = on_kafka.run_until_read(7, *options)
+    result, log = on_kafka.run_until_read(7, *options)
+    assert log.count("--jq does not apply to them") == 1
     assert counts(result) == {"read": 7, "rejected": 1, "filtered": 2, "duplicates": 1}
     assert (result.seeds[0], result.spread) == ("di", 3)
     assert on_kafka.redis.xlen(on_kafka.keys.dead_letters) == 1
@@ -164,6 +165,19 @@ def test_registry_that_is_down_makes_the_worker_wait_and_costs_no_record(deploy,
     site.wait_for_status(lambda status: status.state == "live")
 
 
+def test_changes_on_postgresqls_defaults_are_dead_letters_that_name_the_remedy(on_kafka):
+    def row(number, followee, follower):
+        return {"id": number, "followee": followee, "follower": follower}
+
+    inserts = [change("c") | {"after": row(number, 7, number)} for number in (1, 2)]
+    on_kafka.send([*inserts, change("d") | {"before": row(1, 0, 0)}, None, change("u") | {"after": row(2, 8, 2)}])
+    options = ["--preset", "debezium", "--fields", "source=followee,target=follower"]
+    result = on_kafka.wait_for_result(on_kafka.start(*options), lambda result: result.edges == 3)
+    assert (result.events.rejected, result.events.filtered) == (2, 1)
+    letters = on_kafka.redis.xrange(on_kafka.keys.dead_letters)
+    assert ["REPLICA IDENTITY FULL" in str(letter) for letter in letters] == [True, True]
+
+
 def test_bridge_goes_on_from_its_cursor_and_dedupe_drops_what_comes_twice(on_kafka, start_process, tmp_path):
     def like(second):
         return commit(f"fan {second}", "feed.like", second=second, subject=post("ana"))
@@ -172,7 +186,7 @@ def test_bridge_goes_on_from_its_cursor_and_dedupe_drops_what_comes_twice(on_kaf
         server.add([like(10)])
         command = (sys.executable, BRIDGE, f"{server.url}/subscribe", on_kafka.kafka.address, on_kafka.topic)
         bridge = start_process(*command, cwd=tmp_path, env={"no_proxy": "*"})
-        worker = on_kafka.start("--preset", "bluesky", "--dedupe", "commit.cid")
+        worker = on_kafka.start("--preset", "bluesky", "--dedupe", "did,commit.cid")
         on_kafka.wait_for_read(worker, 1)
         bridge.wait_until(lambda: list(tmp_path.glob("*.cursor")), "a cursor")
         server.hang_up()

@@ -92,7 +92,7 @@ class Table:
             self._records.add(records, cells["position"].to_list(), undirected=self._undirected)
             return
         if self._repeats:
-            are_new = self._repeats.are_new(cells[str(self._repeats.place)])
+            are_new = self._repeats.are_new(cells.select(map(str, self._repeats.places)))
             self.collector.duplicates += int((~are_new).sum())
             cells = cells.filter(are_new)
         rows = _without_failed_formulas(self._selection.rows(cells.with_columns(self._tidied)))

@@ -17,7 +17,16 @@ def influencer:
   else empty
   end;
 
-# The time is Jetstream's own. A record's createdAt is whatever its author's device said.
+# A record's key tells when it was made: its first 11 characters are microseconds, in the digits 2-7 and a-z.
+def made_at:
+  select(type == "string" and length == 13 and startswith("3"))
+  | reduce (.[:11] | explode[]) as $code (0; 32 * . + $code - if $code < 97 then 50 else 91 end);
+
+# When it resyncs an account, version 2 sends all its records again, as if they were new. Those keep their own time.
+def old_time:
+  ((.time[:19] + "Z" | fromdate)?) as $seen | .rkey | made_at | select(. < ($seen - 3600) * 1e6);
+
+# Otherwise the time is Jetstream's own. A record's createdAt is whatever its author's device said.
 if .commit then {source: (.commit | influencer), target: .did, time: .time_us}
-else .payload | {source: influencer, target: .did, time: .time}
+else .payload | {source: influencer, target: .did, time: (old_time // .time)}
 end

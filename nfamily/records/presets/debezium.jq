@@ -7,7 +7,7 @@ def row: if type == "string" then fromjson else . end;  # MongoDB's documents co
 def change($op; $before; $after; $time):
   if $op == "c" or $op == "r" then $after + {op: "add_edge"}
   elif $op == "u" then
-    # The old row may be missing, or hold only the key.
+    # The old row may be missing, or hold only the key. Under --preset, nfamily checks for both.
     $after + ($before // {} | with_entries(select(.value != null))) + {op: "remove_edge"}, $after + {op: "add_edge"}
   elif $op == "d" then
     ($before // error("the delete does not hold the old row; in PostgreSQL, set REPLICA IDENTITY FULL on the table"))

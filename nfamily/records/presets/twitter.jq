@@ -1,5 +1,6 @@
 # Tweets: API v1.1, API v2 (pages of a search, or a stream), and twarc's flattened form of v2.
 # A retweet, reply or quote is an edge from the earlier tweet's author to the one who acted.
+# X has begun to say posts for tweets in v2, and both names are read.
 # Accounts are numeric ids, which every form has and which outlast a change of name.
 # All else is filtered: plain tweets, mentions, deletes, and references to tweets that are gone.
 
@@ -18,7 +19,7 @@ def version_1:
 # $authors has the author of each tweet that the response includes, by the tweet's id.
 def version_2($authors):
   . as $tweet
-  | (.referenced_tweets // [])
+  | (.referenced_tweets // .referenced_posts // [])
   | (map(select(.type == "retweeted"))[0] // .[])
   | (.author_id // $authors[.id] // (select(.type == "replied_to") | $tweet.in_reply_to_user_id))
   | select(.)
@@ -28,7 +29,7 @@ def each: if type == "array" then .[] else . end;
 
 each
 | if .data then
-    ([.includes.tweets[]? | {key: .id, value: .author_id}] | from_entries) as $authors
+    ([.includes | (.tweets, .posts)[]? | {key: .id, value: .author_id}] | from_entries) as $authors
     | .data | each | version_2($authors)
   elif .statuses then .statuses[] | version_1
   elif .user then version_1

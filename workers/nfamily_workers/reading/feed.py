@@ -46,7 +46,7 @@ class Feed:
         self._undecoded: list[Records] = []
         self._was_at_end = False
         self._checked_at = -math.inf
-        self._has_warned_of_1970 = False
+        self._has_warned_of_1970 = self._has_warned_of_posts = False
         self.ends: Positions = dict(bookmark.positions)
         self.gaps_passed = 0
         self.name, self.is_kafka = reader.name, config.kafka_topic is not None
@@ -132,6 +132,7 @@ class Feed:
         # All are decoded before any is added: after an outage of the schema registry, all are fetched again.
         for records, rows in list(self._decode_some()):
             self._warn_of_1970(records.partition, rows)
+            self._warn_of_posts(records)
             self._merge.add(records.partition, rows)
             self._merge.posts |= {offset: Post(ends, monotonic()) for offset, ends in records.after.items()}
         left = {records.partition: int(records.offsets[0]) for records in reversed(self._undecoded)}
@@ -226,6 +227,17 @@ class Feed:
         max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
         self._merge = Merge(positions, landmarks, self.timekeeper, max_skew, self.seen)
         self._is_placed = False  # whether the reader stands where the merge's rows end
+
+    def _warn_of_posts(self, records: Records) -> None:
+        program = "--jq" if self._config.jq else "--preset" if self._config.preset else None
+        if program and self.is_kafka and not self._has_warned_of_posts and any(records.posted):
+            self._has_warned_of_posts = True
+            logger.warning(
+                "%s holds events that `send` or the API posted. %s does not apply to them, so this graph takes them "
+                "all. To filter them, give it to `nfamily send`, or write the records to the topic yourself",
+                self.name,
+                program,
+            )
 
     def _warn_of_1970(self, partition: int, rows: Rows) -> None:
         if not self._has_warned_of_1970 and len(offsets := rows["offset"][rows["timestamp"] < _END_OF_1970]):
