@@ -30,10 +30,13 @@ class _Handler(BaseHTTPRequestHandler):
             return self._answer(server.failure, {"error_code": server.failure, "message": "no"})
         if server.login and self.headers["Authorization"] != f"Basic {base64.b64encode(server.login).decode()}":
             return self._answer(401, {"error_code": 401, "message": "Unauthorized"})
-        for schema in server.schemas:
+        if path == "/_health" and server.is_karapace:
+            return self._answer(200, {"karapace_version": "5.0.0", "healthy": True})
+        for schema in (schema for schema in server.schemas if schema["subject"] not in server.hidden):
             if path in (f"/schemas/ids/{schema['id']}", f"/subjects/{schema['subject']}/versions/1"):
                 return self._answer(200, schema)
-        return self._answer(404, {"error_code": 40403 if path.startswith("/schemas/") else 404, "message": "none"})
+        code = {"schemas": 40403, "subjects": 40401}.get(path.split("/")[1], 404)
+        return self._answer(404, {"error_code": code, "message": "none"})
 
     def _answer(self, status, document):
         body = json.dumps(document).encode()
@@ -48,9 +51,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def schema_registry():
-    """The server, with its `url` and a `client`. Set `failure` to an HTTP status, or `login` to `user:password`."""
+    """The server, with its `url` and a `client`. Set `failure` to an HTTP status, or `login` to `user:password`.
+
+    Subjects in `hidden` are not found: they are deleted or, if it `is_karapace`, may be closed to this user.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.schemas, server.requests, server.failure, server.login = [], 0, None, None
+        server.hidden, server.is_karapace = set(), False
         server.url = f"http://127.0.0.1:{server.server_port}"
         server.client = SchemaRegistryClient({"url": server.url})
         Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
