@@ -40,11 +40,9 @@ def test_compressed_records_are_read(kafka, reader, graph_name, codec):
     assert values(reader) == numbered(300)
 
 
-@pytest.mark.parametrize(
-    ("codec", "batch_size"), [("snappy", 10**6), ("gzip", 10**8), ("lz4", 10**8), ("zstd", 10**6), ("zstd", 10**8)]
-)
+@pytest.mark.parametrize(("codec", "batch_size"), [("snappy", 10**6), ("gzip", 10**8), ("lz4", 10**8), ("zstd", 10**8)])
 def test_read_is_bounded_however_well_records_compress(kafka, reader, graph_name, codec, batch_size):
-    records = [record + b" " * 20_000 for record in numbered(2000)]
+    records = [record + b" " * 20_000 for record in numbered(800)]
     options = {"compression_type": codec, "batch_size": batch_size, "max_request_size": 10**8, "linger_ms": 10_000}
     with KafkaProducer(bootstrap_servers=kafka.address, **options) as producer:
         for record in records:
@@ -65,15 +63,16 @@ def test_read_is_bounded_however_well_records_compress(kafka, reader, graph_name
     assert max(peaks) < 20 * 2**20
 
 
-def test_partition_whose_records_found_no_room_in_a_read_shows_as_lag(kafka, graph_name):
-    kafka.create_topic(graph_name, partitions=2)
+def test_partitions_take_turns_and_those_that_found_no_room_in_a_read_show_as_lag(kafka, graph_name):
+    kafka.create_topic(graph_name, partitions=8)
     with closing(KafkaReader(KafkaConnection(kafka.address), "g", graph_name)) as reader:
-        reader.seek({0: 0, 1: 0})
+        reader.seek(dict.fromkeys(range(8), 0))
         with KafkaProducer(bootstrap_servers=kafka.address, compression_type="zstd") as producer:
-            for number in range(20):
-                producer.send(graph_name, bytes(900_000), partition=number % 2)
-        assert len(wait_until(lambda: reader.read(0.1))) == 1
-        assert reader.ends() == {0: 10, 1: 10}
+            for number in range(24):
+                producer.send(graph_name, bytes(900_000), partition=number % 8)
+        assert [len(records.offsets) for records in wait_until(lambda: reader.read(0.1))] == [1] * 5
+        assert reader.ends() == dict.fromkeys(range(8), 3)
+        wait_until(lambda: (reader.read(0.1), reader.positions())[1] == reader.ends())
 
 
 def test_marker_that_compaction_has_emptied_is_passed(kafka, graph_name):

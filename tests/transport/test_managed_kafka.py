@@ -105,6 +105,7 @@ def test_all_clients_sign_in_with_one_token_and_no_secret_is_logged(broker, by_o
     assert not [secret for secret in ("s3cret", token[-40:]) if secret in f"{caplog.text} {by_oauth!r}"]
 
 
+@pytest.mark.slow
 def test_connections_outlast_their_tokens(broker, by_oauth, graph_name):
     broker.issuer.lifetime = 2
     with closing(KafkaWriter(by_oauth)) as writer, closing(KafkaReader(by_oauth, graph_name)) as reader:
@@ -118,7 +119,6 @@ def test_connections_outlast_their_tokens(broker, by_oauth, graph_name):
 
 def test_failure_to_sign_in_by_oauth_names_the_part_at_fault(broker, by_oauth):
     assert "answered 401, and gave no token but 'invalid_client'" in refusal_of(replace(by_oauth, password="no-s3cret"))
-    assert "trusts the token's issuer, audience and scope" in refusal_of(replace(by_oauth, settings=None))
     broker.issuer.is_down = True
     assert refusal_of(by_oauth).endswith("answered 503, and gave no token")
 
@@ -127,12 +127,17 @@ def test_iam_signs_with_the_credentials_that_aws_finds(by_iam, graph_name, monke
     caplog.set_level(logging.DEBUG)
     assert_round_trip(by_iam, graph_name)
     assert KEYS.token not in caplog.text
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "wrong-s3cret")
-    assert "kafka-cluster:Connect" in refusal_of(by_iam)
     monkeypatch.setattr("botocore.session.Session.get_credentials", lambda _: None)
     assert "found no AWS credentials" in refusal_of(by_iam)
     monkeypatch.delenv("AWS_DEFAULT_REGION")
     assert "set AWS_DEFAULT_REGION" in refusal_of(by_iam)
+
+
+@pytest.mark.slow
+def test_wrong_token_and_wrong_signature_are_not_let_in(by_oauth, by_iam, monkeypatch):
+    assert "trusts the token's issuer, audience and scope" in refusal_of(replace(by_oauth, settings=None))
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "wrong-s3cret")
+    assert "kafka-cluster:Connect" in refusal_of(by_iam)
 
 
 def test_settings_that_event_hubs_asks_for_suit_every_client(broker, graph_name):

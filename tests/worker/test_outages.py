@@ -3,7 +3,7 @@ from contextlib import closing
 import pytest
 from kafka import KafkaAdminClient, TopicPartition
 
-from tests.worker.deployment import chain
+from tests.worker.deployment import T0, chain, edge, outcome
 from tools.processes import wait_until
 
 
@@ -87,6 +87,50 @@ def test_recreated_topic_stops_the_worker_until_accepted(on_kafka, kafka, admin)
     on_kafka.send(chain(5, 15))
     assert on_kafka.start().wait() == 1
     assert on_kafka.run_until_read(15, "--accept-gap")[0].edges == 15
+
+
+def test_topic_deleted_before_the_first_checkpoint_leaves_the_result_until_accepted(on_kafka, kafka, admin):
+    on_kafka.send(chain(0, 100))
+    worker = on_kafka.start()
+    on_kafka.wait_for_read(worker, 100)
+    worker.kill()
+    admin.delete_topics([on_kafka.topic])
+    wait_until(lambda: on_kafka.topic not in admin.list_topics())
+    worker = on_kafka.start()
+    status = on_kafka.wait_for_status(lambda now: f":{worker.pid}:" in now.worker and now.state in ("waiting", "live"))
+    assert (status.state, status.detail) == ("waiting", f"topic {on_kafka.topic} is missing")
+    on_kafka.post(chain(0, 3))  # It creates the topic.
+    assert worker.wait(60) == 1
+    assert "was re-created or replaced" in worker.log
+    assert on_kafka.result().edges == 100
+    on_kafka.wait_for_result(on_kafka.start("--accept-gap"), lambda result: result.edges == 3)
+
+
+# Brokers give no topic ids in the protocol of Kafka 2.7.
+WITHOUT_TOPIC_IDS = """
+from nfamily.transport.connections import KafkaConnection
+options = KafkaConnection.client_options
+KafkaConnection.client_options = lambda self: options(self) | {"api_version": (2, 7)}
+"""
+
+
+@pytest.mark.slow
+def test_topic_that_gets_an_id_in_an_upgrade_is_the_same_log(deploy, kafka):
+    site, options = deploy(kafka, partitions=2), ("--window", "1m")
+    site.send([edge("a", "b", T0 + 600)])
+    worker = site.start(*options, prelude=WITHOUT_TOPIC_IDS)
+    site.wait_for_read(worker, 1)
+    assert worker.stop() == 0
+    worker = site.start(*options, prelude=WITHOUT_TOPIC_IDS)
+    # Only a worker that repeats the published steps finds the second one late.
+    for count, time, partition in ((2, T0 + 700, 0), (3, T0 + 601, 1)):
+        site.send([edge("a", count, time)], partition)
+        before = site.wait_for_read(worker, count)
+    worker.kill()
+    assert site.view("reached").identity == site.topic
+    worker = site.start(*options)
+    assert outcome(site.wait_for_result(worker, lambda result: result.version > before.version)) == outcome(before)
+    assert site.view("reached").identity != site.topic
 
 
 def test_missing_topic_is_created_added_partitions_are_read_and_the_group_shows_it(deploy, kafka, admin):

@@ -52,6 +52,11 @@ class Replica:
         return self._feed.held
 
     @property
+    def is_full(self) -> bool:
+        """Whether a partition can be read no further before the next step."""
+        return bool(self._feed.full_partitions)
+
+    @property
     def unfetched(self) -> int:
         return self._feed.unfetched
 

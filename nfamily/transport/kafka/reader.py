@@ -85,7 +85,7 @@ class KafkaReader:
         self._close_consumer()  # A new one holds no records or leader epochs from before.
         with translating_errors(self._server):
             self._consumer = connect(KafkaConsumer, self._server, **_CONSUMER_OPTIONS)
-            poll_whole_batches(self._consumer)
+            poll_whole_batches(self._consumer, portion=_READ_BYTES // max(len(positions), 4))
             self._consumer.assign([TopicPartition(self._topic, number) for number in positions])
             for number, offset in positions.items():
                 self._consumer.seek(TopicPartition(self._topic, number), offset)

@@ -9,6 +9,7 @@ This file holds all that nfamily uses of the consumer's private parts, and is wh
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from nfamily.transport.kafka.marks import MARK
 from nfamily.transport.kafka.splitting import MARK_SIZE, MARK_START, OFFSET, TIMESTAMP, VALUE_SIZE, VALUE_START, split
 
 _NO_TIMESTAMP = -1
+_MOST_RECORDS = 2048  # that are given as one. Once decoded, a small record takes many times its size.
 
 
 class Fetched(NamedTuple):
@@ -41,7 +43,7 @@ class _Split(NamedTuple):
 
 
 class _WholeBatch(DefaultRecordBatch):  # type: ignore[misc]
-    """Iterates as one record for each of its pieces, at the offset of the piece's last."""
+    """Iterates as one record for each of its parts, at the offset of the part's last."""
 
     __slots__ = ()
 
@@ -53,13 +55,24 @@ class _WholeBatch(DefaultRecordBatch):  # type: ignore[misc]
                 continue
             if self.timestamp_type == self.LOG_APPEND_TIME:
                 table[:, TIMESTAMP] = self.max_timestamp
-            yield DefaultRecord(len(body), table.item(-1, OFFSET), None, None, None, _Split(body, table), [])
+            for part in _parts(body, table) if count > _MOST_RECORDS else [_Split(body, table)]:
+                yield DefaultRecord(len(part.body), part.table.item(-1, OFFSET), None, None, None, part, [])
 
     def _pieces(self) -> Iterable[tuple[bytearray | memoryview, int]]:
         if self.compression_type in OPENERS:
             return inflate(self.compression_type, memoryview(self._buffer)[self._pos :], self.records_count)
         self._maybe_uncompress()
         return [(memoryview(self._buffer)[self._pos :], self.records_count)]
+
+
+def _parts(body: memoryview, table: Longs) -> Iterator[_Split]:
+    """Each runs from the value of its first record, which that record's mark follows, to the next part."""
+    bounds = [*table[::_MOST_RECORDS, VALUE_START].tolist(), len(body)]
+    for number, (start, end) in enumerate(pairwise(bounds)):
+        rows = table[number * _MOST_RECORDS :][:_MOST_RECORDS]
+        rows[:, VALUE_START] -= start
+        rows[:, MARK_START] = np.maximum(rows[:, MARK_START] - start, 0)
+        yield _Split(body[start:end], rows)
 
 
 def _one_by_one(batch: Any, body: memoryview, count: int) -> Iterator[Any]:
@@ -107,23 +120,26 @@ class PartitionBatches(Fetcher.PartitionRecords):  # type: ignore[misc]
         return bool(batch.records_count and super()._contains_abort_marker(batch))
 
 
-def poll_whole_batches(consumer: KafkaConsumer) -> None:
+def poll_whole_batches(consumer: KafkaConsumer, portion: int) -> None:
     """From now on, what a poll gives for a partition has to go through `to_columns`.
 
-    Its `max_records` then counts bytes, after decompression.
+    Its `max_records` then counts bytes, after decompression. Partitions take turns, for `portion` bytes each.
     """
     fetcher, append = consumer._fetcher, type(consumer._fetcher)._append
 
-    def append_counting_bytes(drained: Any, batches: PartitionBatches, room: int, update_offsets: bool) -> int:
-        before = batches.bytes_read
-        append(fetcher, drained, batches, room, update_offsets)
-        if batches and batches.bytes_read - before >= room:
-            # Left in line and then paused, it would make the next poll wait although other partitions have records.
-            fetcher._paused_partition_records[batches.topic_partition] = batches
-            fetcher._next_partition_records = None
-        return int(batches.bytes_read - before)
+    def append_portion(drained: Any, batches: PartitionBatches, room: int, update_offsets: bool) -> int:
+        before, waiting = batches.bytes_read, fetcher._paused_partition_records
+        append(fetcher, drained, batches, portion, update_offsets)
+        size: int = batches.bytes_read - before
+        if batches:
+            waiting[batches.topic_partition] = batches
+        turns = (
+            one for one in waiting if size < room and one not in drained and fetcher._subscriptions.is_fetchable(one)
+        )
+        fetcher._next_partition_records = waiting.pop(next(turns, None), None)
+        return size
 
-    fetcher.PartitionRecords, fetcher._append = PartitionBatches, append_counting_bytes
+    fetcher.PartitionRecords, fetcher._append = PartitionBatches, append_portion
 
 
 def unopened_partitions(consumer: KafkaConsumer) -> set[int]:

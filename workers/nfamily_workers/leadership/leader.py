@@ -59,7 +59,7 @@ class Leader:
             self._take_step()
             self.flush()
             self._pace.finished(started, monotonic())
-        elif replica.held >= _STEP_RECORDS:
+        elif replica.held >= _STEP_RECORDS or replica.is_full:
             self._take_step()
         if not self._has_news():
             self._answerer.offer(replica.tracker, versions.last)

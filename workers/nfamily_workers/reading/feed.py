@@ -19,7 +19,7 @@ from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
 logger = logging.getLogger(__name__)
 
-_RECORDS_HELD = 120_000
+_RECORDS_HELD, _BYTES_HELD = 120_000, 12 * 2**20
 _RECORDS_PARSED = 4096  # at once; as Python values, small records take twenty times their size
 _DECODING_SECONDS = 1.0  # The rest of a fetch then waits for the next turn, so that results and a stop need not.
 # How long a post waits for records that were in the log before it, but do not show.
@@ -72,6 +72,17 @@ class Feed:
         return sum(self._merge.sizes.values())
 
     @property
+    def full_partitions(self) -> list[int]:
+        """Those that hold their share, and are read no further until some of it is taken."""
+        records, size = _RECORDS_HELD // len(self.ends), _BYTES_HELD // len(self.ends)
+        return [
+            partition
+            for partition, held in self._merge.sizes.items()
+            # A whole run has to fit, wherever it lies, and so does the merge's look ahead.
+            if held > 2 * MOST_AHEAD and (held >= records or self._merge.bytes[partition] >= size)
+        ]
+
+    @property
     def unfetched(self) -> int:
         return sum(self.ends.values()) - sum(self._merge.fetched.values())
 
@@ -93,11 +104,14 @@ class Feed:
         started = monotonic()
         try:
             extent = self._reader.extent(create=self._config.accept_gap)
-            is_same_log = extent.identity == self.log
+            is_same_log = extent.identity == self._reader.respell(self.log)
             lost = self._reader.find_lost(self._merge.fetched_landmarks) if is_same_log else {}
         except UnavailableError:
             self._is_placed = False
             raise
+        if is_same_log and self.log != extent.identity:
+            logger.info("%s now has the id %s, and counts as the one that had none", self.name, extent.identity)
+            self.log = extent.identity
         if not is_same_log:
             self._start_new_log(extent)
         elif gaps := self._gaps(extent, lost):
@@ -117,11 +131,8 @@ class Feed:
             self.check()
             self._reader.seek(self._merge.fetched, self._merge.fetched_landmarks)
         self._is_placed = False
-        # A whole run has to fit, wherever it lies, and so does the merge's look ahead.
-        share = max(_RECORDS_HELD // len(self.ends), 2 * MOST_AHEAD + 1)
         try:
-            paused = [partition for partition, size in self._merge.sizes.items() if size >= share]
-            self._undecoded = self._undecoded or self._reader.read(timeout, paused)
+            self._undecoded = self._undecoded or self._reader.read(timeout, self.full_partitions)
         except LogGapError as error:
             gaps_passed = self.gaps_passed
             self.check()  # It can name the gap, unless only transaction markers are lost.
@@ -263,4 +274,5 @@ def _decoder_for(config: WorkerConfig) -> TopicDecoder:
         return TopicDecoder(*options)
     from nfamily.transport.registry import Registry  # Its libraries are slow to import.
 
-    return TopicDecoder(*options, Registry(config.schema_registry).parse_each)
+    registry = Registry(config.schema_registry, accept_gap=config.accept_gap)
+    return TopicDecoder(*options, registry.parse_each)

@@ -68,6 +68,7 @@ class Merge:
         self.fetched: Positions = dict(positions)
         self.landmarks, self.fetched_landmarks = dict(landmarks), dict(landmarks)  # the last rows before those
         self.sizes = dict.fromkeys(positions, 0)  # in records
+        self.bytes = dict.fromkeys(positions, 0)  # of those records' excerpts
         self.posts: dict[int, Post] = {}  # by offset
         self.waits_until: dict[int, int] = {}  # by partition: the latest time that the wall clock has yet to reach
         self._timekeeper = timekeeper
@@ -80,6 +81,7 @@ class Merge:
         """The caller moves `fetched` on."""
         self._chunks[partition].append(rows)
         self.sizes[partition] += int(rows["is_first"].sum())
+        self.bytes[partition] += _excerpt_bytes(rows)
         self.fetched_landmarks[partition] = _landmark(rows, -1)
 
     def take(self, ends: Mapping[int, int], clock: int, posts_due: float) -> Taken:
@@ -206,8 +208,12 @@ class Merge:
             self.landmarks[partition] = _landmark(held, count - 1)
         rest = held[count:]
         self._chunks[partition] = [rest] if len(rest) else []
-        self.sizes[partition] = int(rest["is_first"].sum())
+        self.sizes[partition], self.bytes[partition] = int(rest["is_first"].sum()), _excerpt_bytes(rest)
         self.positions[partition] = min(int(rest["offset"][0]) if len(rest) else self.fetched[partition], end)
+
+
+def _excerpt_bytes(rows: Rows) -> int:
+    return int(rows["record"].sizes[rows["is_first"]].sum())
 
 
 def _landmark(rows: Rows, row: int) -> Landmark:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from nfamily.batches import NO_TIME
+from nfamily.records.decoding import REJECTED
 from nfamily.records.rows import DECODED, Rows, Schema, packed
 from nfamily.records.topics import TopicDecoder
 from nfamily.spans import Spans
 from nfamily.times import now
 from nfamily.transport.log import NO_EPOCH, Records
 
-RECORD_EXCERPT = 2048  # bytes of each record that a row keeps, in case it becomes a dead letter
+RECORD_EXCERPT = 2048  # bytes that are kept of a record that may become a dead letter
 
 # The columns that an event still needs once it has left the merge. Checkpoints store them under these names.
 EVENT: Schema = {"offset": np.int64, "epoch": np.int64, "timestamp": np.int64, **DECODED, "is_dated": np.bool_}
@@ -26,13 +27,16 @@ def to_rows(records: Records, decoder: TopicDecoder) -> Rows:
     timestamps = np.asarray(records.timestamps, np.int64)[origins]
     timestamps[timestamps < 0] = now()  # Kafka's word for none.
     is_dated = decoded["time"] != NO_TIME
-    excerpts = Spans(values.data, values.starts, np.minimum(values.sizes, RECORD_EXCERPT))[: origins[-1] + 1]
+    times = np.where(is_dated, decoded["time"], timestamps)
+    doubtful = origins[(decoded["op"] == REJECTED) | (times > now())]  # No other can become a dead letter.
+    sizes = np.zeros(len(values), np.int64)
+    sizes[doubtful] = np.minimum(values.sizes[doubtful], RECORD_EXCERPT)
     return Rows(
-        **decoded.packed().columns | {"time": np.where(is_dated, decoded["time"], timestamps)},
+        **decoded.packed().columns | {"time": times},
         offset=np.asarray(records.offsets, np.int64)[origins],
         epoch=np.asarray(records.epochs, np.int64)[origins] if len(records.epochs) else np.full(len(origins), NO_EPOCH),
         timestamp=timestamps,  # the log's own time for the record
-        record=packed(excerpts)[origins],  # A record's rows share one copy.
+        record=packed(Spans(values.data, values.starts, sizes))[origins],  # A record's rows share one copy.
         key=keys,  # for --dedupe
         is_first=np.diff(origins, prepend=-1) > 0,  # of its record's rows, which are always taken together
         is_dated=is_dated,  # the event brought its time
