@@ -9,13 +9,19 @@ from functools import lru_cache
 from hmac import compare_digest
 from ipaddress import ip_address
 
-from starlette._utils import get_route_path  # The path as the router sees it, under any prefix.
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from nfamily.errors import quoted
 from nfamily_service.config import ApiConfig
 from nfamily_service.errors import failure
+
+
+def route_path(scope: Scope) -> str:
+    """The path as the router sees it: without the prefix under which the API is served, if it starts with that."""
+    path: str = scope["path"]
+    prefix = scope.get("root_path", "")
+    return path.removeprefix(prefix) if f"{path}/".startswith(f"{prefix}/") else path
 
 
 def token_needed(path: str) -> str | None:
@@ -39,7 +45,7 @@ class AccessMiddleware:
         await (refusal or self._app)(scope, receive, send)
 
     def _refusal(self, scope: Scope) -> Response | None:
-        kind = token_needed(get_route_path(scope))
+        kind = token_needed(route_path(scope))
         if kind is None:
             return None
         headers: dict[bytes, bytes] = dict(scope["headers"])

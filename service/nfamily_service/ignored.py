@@ -9,10 +9,11 @@ from urllib.parse import quote
 from fastapi.dependencies.utils import get_flat_params
 from fastapi.params import Query
 from fastapi.routing import APIRoute
-from starlette._utils import get_route_path
 from starlette.datastructures import QueryParams
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from nfamily_service.access import route_path
 
 IGNORED_HEADER = "Nfamily-Ignored"
 _MEMBERS = "nfamily.ignored"
@@ -37,7 +38,7 @@ class IgnoredMiddleware:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         query = scope.get("query_string")
-        ignored = self._ignored(get_route_path(scope), query) if query else ()
+        ignored = self._ignored(route_path(scope), query) if query else ()
         if not query and scope.get("method") != "POST":
             await self._app(scope, receive, send)
             return
