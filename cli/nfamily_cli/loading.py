@@ -136,5 +136,6 @@ def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "
     tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))
     tracker.notice_log = None
     with progress("Building the graph"):
-        tracker.apply(events)
+        tracker.stage(events)
+        tracker.rebuild()
     return tracker

@@ -1,7 +1,5 @@
 """`nfamily solve`."""
 
-from functools import partial
-
 from nfamily.settings import Settings
 from nfamily_cli.large_files import load_large
 from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_stream, open_pipe
@@ -26,10 +24,10 @@ def solve(file: File, settings: Settings, reading: FileOptions, as_json: AsJson 
         for part in parts:
             count_dropped(tracker, part)
             tracker.stage(part.events)
-        finish = tracker.commit
     else:
         tracker, events = load_for_tracker(file, reading, settings, pipe)
-        finish = partial(tracker.apply, events)
+        with progress("Building the graph"):
+            tracker.stage(events)
     with progress("Solving"):
-        result = finish()
+        result = tracker.rebuild()  # Unlike `commit`, it never needs the kernels that repair seeds to be compiled.
     print_results([result], form)
