@@ -1,4 +1,4 @@
-"""The default method under each CPU target that the image has, and under the host's own."""
+"""The default method under each CPU target that a wheel holds, and under the host's own."""
 
 import json
 import os
@@ -11,23 +11,22 @@ from pathlib import Path
 from benchmarks.datasets import distinct_edges, load
 from benchmarks.measuring import Row, rebuild_seconds, update_seconds, warm_up
 from benchmarks.workloads import sample
-from deploy import cpu_targets
 from nfamily import Tracker
-from nfamily.compiled.cache import cache_folder
+from nfamily.compiled.targets import usable_targets
 
 GRAPHS = ("digg", "epinions")
 ROUNDS = 3
 
 
 def environment(target: str) -> dict[str, str]:
-    """That of a process under `target`. Its kernels stay beside the host's, so that only the first run compiles."""
+    """That of a process under `target`."""
     own = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_CPU_")}
-    return own if target == "host" else own | cpu_targets.variables(target, cache_folder().parent)
+    return own if target == "host" else own | {"NUMBA_CPU_NAME": target}
 
 
 def targets(data: Path) -> Iterator[Row]:
     """Medians of a few fresh processes for each target, taken in turns."""
-    names = [*reversed(cpu_targets.supported()), "host"]
+    names = [*(target.cpu for target in reversed(usable_targets()[1:])), "host"]
     rounds = [{target: _measure_under(target, data) for target in names} for _ in range(ROUNDS)]
     for graph in GRAPHS:
         runs = {target: [each[target][graph] for each in rounds] for target in names}

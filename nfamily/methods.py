@@ -1,11 +1,20 @@
 """Which method serves which settings. All but the default are imported on demand, to keep start-up short."""
 
+from collections.abc import Callable
+from typing import Any
+
 from nfamily import times
+from nfamily.compiled.ahead import PROCESS_BYTES, compile_ahead
 from nfamily.graph.changes import Changes
-from nfamily.memory import Allowance
+from nfamily.graph.numbering import number_ids
+from nfamily.memory import Allowance, memory_limit
 from nfamily.models.method import Method
 from nfamily.models.sketches.method import SketchMethod
+from nfamily.models.sketches.steps import choose_from_floor, follow_batch
+from nfamily.models.sketches.upkeep.building import sample_part
 from nfamily.settings import Settings
+from nfamily.threads import usable_cores
+from nfamily.windows.intake import stage_events
 from nfamily.windows.staging import Staging
 
 
@@ -17,6 +26,7 @@ def engine_for(changes: Changes, settings: Settings) -> tuple[Staging, Method]:
 
         split = ClusterStaging(settings, times.now)
         return split, ClusterMethod(split, changes, settings)
+    compile_engine_ahead(settings)
     staging = Staging(settings, times.now)
     return staging, method_for(staging, changes, settings)
 
@@ -38,3 +48,20 @@ def method_for(staging: Staging, changes: Changes, settings: Settings) -> Method
 
         return SketchMethodByDepth(graph, changes, settings, allowance)
     return SketchMethod(graph, changes, settings, allowance)
+
+
+def compile_engine_ahead(settings: Settings, *, is_live: bool = False) -> None:
+    """Put the spare cores to work on a first start, as far as the machine's memory allows."""
+    processes = min(settings.threads or usable_cores(), memory_limit(None) / PROCESS_BYTES)
+    compile_ahead(slowest_to_compile(settings, is_live=is_live), int(processes) - 1)
+
+
+def slowest_to_compile(settings: Settings, *, is_live: bool) -> tuple[Callable[..., Any], ...]:
+    """This process begins with what it needs first, so the others begin with what it needs last.
+
+    Only a live graph is sure to be repaired, which takes as long to compile as a whole first result.
+    """
+    if settings.cluster or settings.model == "mia" or settings.method == "celf" or settings.depth != "exact":
+        return stage_events, number_ids
+    first_result = choose_from_floor, stage_events, number_ids, sample_part
+    return (follow_batch, *first_result) if is_live else (*first_result, follow_batch)

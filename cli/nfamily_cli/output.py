@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from nfamily.terminal import console, is_terminal
+
 
 class CommandError(Exception):
     """An expected failure that is not the input's fault. The command prints the message and exits with 1."""
@@ -44,11 +46,10 @@ def show_notices(logger: logging.Logger) -> None:
 @contextmanager
 def progress(description: str, total: int | None = None, *, show: bool = True) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, a spinner without `total`, nothing in a pipe. Yields a function that takes the count."""
-    if not (show and sys.stderr.isatty()):
+    if not (show and is_terminal()):
         yield lambda done: None
         return
 
-    from rich.console import Console
     from rich.progress import (
         BarColumn,
         Progress,
@@ -60,9 +61,8 @@ def progress(description: str, total: int | None = None, *, show: bool = True) -
 
     label = TextColumn("{task.description}", markup=False)
     clock = TimeElapsedColumn() if total is None else TimeRemainingColumn()
-    console = Console(stderr=True, soft_wrap=True)
     with Progress(
-        label, BarColumn(), TaskProgressColumn(), clock, console=console, transient=True, redirect_stdout=False
+        label, BarColumn(), TaskProgressColumn(), clock, console=console(), transient=True, redirect_stdout=False
     ) as bar:
         task = bar.add_task(printable(description), total=total)
         yield lambda done: bar.update(task, completed=done)

@@ -1,22 +1,29 @@
 """The decorators that turn a function into a kernel: compiled on first use, cached, and free of the GIL."""
 
-import inspect
-import logging
-from collections.abc import Callable
-from functools import cache
+import gc
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import extending, types
-from numba.core import compiler, compiler_machinery, typed_passes
+from numba.core import typing
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
-from nfamily.compiled.cache import KernelCache, cache_folder
+from nfamily.compiled.cache import SHIPPED, cache_folder, claim, key_of, read, write
+from nfamily.compiled.linking import MachineCode, link, load
+from nfamily.compiled.progress import compiling
+from nfamily.compiled.targets import Target, usable_targets
+from nfamily.compiled.translation import Body, body_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = tuple[Any, ...]  # Numba's types
 
-logger = logging.getLogger("nfamily")
+SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+entered: list[tuple["Kernel", Arguments]] = []  # what Python has called so far
 
 
 def kernel(function: Function) -> Function:
@@ -24,17 +31,17 @@ def kernel(function: Function) -> Function:
 
     Such a kernel cannot make a NumPy array, assign one slice to another, or return an array that it was given.
     """
-    return cast(Function, _Kernel(function, counts_references=False))
+    return cast(Function, Kernel(function, counts_references=False))
 
 
 def inlined_kernel(function: Function) -> Function:
     """A kernel that is copied into each caller. For a short step of an innermost loop, which LLVM would rather call."""
-    return cast(Function, _Kernel(function, counts_references=False, forceinline=True))
+    return cast(Function, Kernel(function, counts_references=False, is_inlined=True))
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile `function` with all of Numba's NumPy. Only Python and other allocating kernels may call it."""
-    return cast(Function, _Kernel(function, counts_references=True))
+    return cast(Function, Kernel(function, counts_references=True))
 
 
 def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -42,53 +49,73 @@ def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], extending.intrinsic(definition))
 
 
-@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
-class _TypeInference(typed_passes.NopythonTypeInference):  # type: ignore[misc]
-    """Lets a kernel return a view. Numba forbids that without reference counts, but a structure's arrays have none."""
+class Kernel(CPUDispatcher):  # type: ignore[misc]
+    """Numba's dispatcher finds the code for a call's types in C. Where that code comes from is replaced."""
 
-    _name = "nfamily_type_inference"
+    def __init__(self, function: Callable[..., Any], counts_references: bool, is_inlined: bool = False) -> None:
+        options = {"nopython": True, "error_model": "numpy", "forceinline": is_inlined, "_nrt": counts_references}
+        super().__init__(function, targetoptions=options)
+        self._bodies: dict[Arguments, Body] = {}
+        self._wrappers: dict[Arguments, Callable[..., Any]] = {}
 
-    def run_pass(self, state: Any) -> Any:
-        context = state.targetctx
-        state.targetctx = context.subtarget(enable_nrt=True)
-        try:
-            return super().run_pass(state)
-        finally:
-            state.targetctx = context
+    def file(self, arguments: Arguments, target: Target, folder: Path | None = None) -> Path:
+        return (folder or cache_folder()) / target.folder / key_of(self.py_func, arguments)
+
+    def find(self, arguments: Arguments) -> MachineCode | None:
+        """In the cache, or else among the kernels that came with the package."""
+        own, *others = usable_targets()
+        files = [self.file(arguments, own), *(self.file(arguments, each, SHIPPED) for each in (own, *others))]
+        return next(filter(None, map(read, files)), None)
+
+    @global_compiler_lock  # type: ignore[untyped-decorator]
+    def build(self, arguments: Arguments, target: Target, file: Path) -> MachineCode:
+        """Compile it into `file`, unless another process has done so."""
+        if (code := read(file)) is None:
+            with _garbage_collection_put_off():
+                code = link(self.get_overload(arguments), self.targetoptions["_nrt"], target)
+            write(file, code)
+        return cast(MachineCode, code)
+
+    @global_compiler_lock  # type: ignore[untyped-decorator]
+    def compile(self, arguments: Arguments) -> Callable[..., Any]:
+        """Numba calls this when Python calls the kernel with new types."""
+        if arguments not in self._wrappers:
+            if (code := self.find(arguments)) is None:
+                file = self.file(arguments, target := usable_targets()[0])
+                with compiling(self.__name__), claim(file, wait=True):
+                    code = self.build(arguments, target, file)
+            self._wrappers[arguments] = load(code, sys.modules[self.py_func.__module__], self.__name__)
+            self._insert([argument._code for argument in arguments], self._wrappers[arguments], False)
+            entered.append((self, arguments))
+        return self._wrappers[arguments]
+
+    def get_call_template(self, args: Arguments, kws: dict[str, Any]) -> Any:
+        """Numba calls this when it meets the kernel in another one.
+
+        Scalars are taken as annotated, or there would be a body for each integer width and each constant.
+        """
+        declared, given = self.fold_argument_types(args, kws)
+        parameters = zip(declared.parameters.values(), given, strict=True)
+        arguments = tuple(SCALARS.get(parameter.annotation, kind) for parameter, kind in parameters)
+        signature = typing.signature(self.get_overload(arguments).descriptor.restype, *arguments)
+        return typing.make_concrete_template(self.__name__, self.__name__, [signature]), declared, arguments, {}
+
+    def get_overload(self, arguments: Arguments) -> Body:
+        """Numba calls this for the key under which it was told how to emit a call."""
+        if arguments not in self._bodies:
+            self._bodies[arguments] = body_of(self.py_func, arguments, self.targetoptions)
+        return self._bodies[arguments]
+
+    def _compilation_chain_init_hook(self) -> None:
+        """Numba would search all installed packages for its extensions here, even to load a kernel."""
 
 
-class _Compiler(compiler.Compiler):  # type: ignore[misc]
-    def define_pipelines(self) -> list[Any]:
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        stock = typed_passes.NopythonTypeInference
-        pipeline.passes = [(_TypeInference if step is stock else step, name) for step, name in pipeline.passes]
-        return [pipeline]
-
-
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], counts_references: bool, **more: bool) -> None:
-        options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **more}
-        super().__init__(function, targetoptions={**options, "_nrt": counts_references}, pipeline_class=_Compiler)
-        self._cache = _AnnouncingCache(function)
-
-    def get_call_template(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-        """Take scalars as annotated, or Numba compiles a kernel again for each integer width and each constant."""
-        parameters = inspect.signature(self.py_func).parameters
-        declared = {name: _SCALARS.get(parameter.annotation) for name, parameter in parameters.items()}
-        args = tuple(scalar or given for scalar, given in zip(declared.values(), args, strict=False))
-        return super().get_call_template(args, {name: declared[name] or given for name, given in kws.items()})
-
-
-class _AnnouncingCache(KernelCache):
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        compiled = super().load_overload(signature, context)
-        if compiled is None:
-            _announce_compilation()
-        return compiled
-
-
-@cache
-def _announce_compilation() -> None:
-    logger.warning(
-        "Compiling kernels for this machine. It takes a minute or two, once; they stay in %s.", cache_folder()
-    )
+@contextmanager
+def _garbage_collection_put_off() -> Iterator[None]:
+    """Numba makes millions of small objects. Searching them at the usual pace takes a tenth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)

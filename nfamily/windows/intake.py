@@ -3,11 +3,9 @@
 Because the window moves with each event, the graph depends on the order of the events alone, not on their batching.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
 from nfamily.compiled.hashing import Text
+from nfamily.compiled.text_table import Bytes
 from nfamily.events import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE_EDGE
 from nfamily.graph.adjacency import Graph, prefetch_ends, prefetch_lists
 from nfamily.graph.numbering import Numbering, number_id
@@ -72,7 +70,7 @@ def stage_by_ids(intake: Intake, op: int, source: Text, target: Text, p: float, 
 
 @kernel
 def stage_events(
-    intake: Intake, op: NDArray[np.uint8], source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
+    intake: Intake, op: Bytes, source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
 ) -> None:
     for row in range(len(op)):
         if row + 2 * _AHEAD < len(op):

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nfamily.compiled import NONE, allocating_kernel, cache
+from nfamily.compiled import NONE, allocating_kernel
 from nfamily.compiled.collections import NodeSet, add, has, reset
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row
@@ -59,15 +59,3 @@ def test_coins_of_different_edges_are_fair_and_independent():
     live = masks[:, None] >> np.arange(16) & 1
     assert live.mean(axis=0) == pytest.approx(0.25, abs=0.006)
     assert np.corrcoef(live.T) == pytest.approx(np.eye(16), abs=0.014)
-
-
-def test_a_kernel_is_stale_when_a_module_behind_it_changes(tmp_path, monkeypatch):
-    monkeypatch.setattr(cache, "_ROOT", tmp_path)
-    (tmp_path / "nfamily").mkdir()
-    (tmp_path / "nfamily/caller.py").write_text("from nfamily.callee import f\n")
-    fingerprints = set()
-    for body in ("f = 1", "f = 2"):
-        (tmp_path / "nfamily/callee.py").write_text(body)
-        cache.fingerprint.cache_clear()
-        fingerprints.add(cache.fingerprint(tmp_path / "nfamily/caller.py"))
-    assert len(fingerprints) == 2

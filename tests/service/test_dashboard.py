@@ -108,8 +108,12 @@ def test_each_state_of_the_worker_is_put_into_words(page, api, valkey):
     page.goto(str(api.base_url))
     expect(page.get_by_role("status")).to_have_text("No worker")
     worker = Publisher(valkey)
+    compiling = {"state": "starting", "detail": "compiling kernels"}
+    worker.report(**compiling)
+    expect(page.locator("#warning")).to_contain_text("has no result yet: compiling kernels.")
     worker.publish(1)
     for status, words in [
+        (compiling, "is starting: compiling kernels."),
         ({"state": "live", "detail": "2 are set aside", "caught_up_ago": 0}, "2 are set aside"),
         ({"state": "catching_up", "lag": 1234, "caught_up_ago": 600}, "behind by 1,234 events"),
         ({"state": "waiting", "detail": "Kafka is down"}, "waiting for a server: Kafka is down"),

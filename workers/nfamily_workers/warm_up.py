@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfamily.events import parse_event
+from nfamily.methods import compile_engine_ahead
 from nfamily.questions.answering import answer
 from nfamily.records.rows import to_batch
 from nfamily.records.topics import TopicDecoder
@@ -26,6 +27,7 @@ _QUESTIONS = {"spread": '{"seeds": ["a"]}', "reach": '{"node": "a"}', "node": '{
 
 def warm_up(settings: Settings) -> Iterator[object]:
     """Put a throwaway graph through all that a worker does. Yields after each part, so that the caller can stop."""
+    compile_engine_ahead(settings, is_live=True)
     tracker = Tracker(settings.model_copy(update={"max_memory": None}))
     tracker.notice_log = None
     yield tracker

@@ -64,7 +64,9 @@ function condition({ locked, failure, graphs, status, graph, result }) {
     const [tone, words] = TROUBLE[status.state];
     return { label: `Worker ${status.state}`, tone, stale: true, warning: `The worker ${words}${cause}.${age}` };
   }
-  if (!result) return { label: "Starting", tone: "quiet", warning: "The worker is starting and has no result yet." };
+  const starting = { label: "Starting", tone: "quiet" };
+  if (!result) return { ...starting, warning: `The worker is starting and has no result yet${cause}.` };
+  if (status.state === "starting" && cause) return { ...starting, warning: `The worker is starting${cause}.${age}` };
   if ((status.age_seconds ?? Infinity) > BEHIND_SECONDS) {
     const lag = status.lag ? ` by ${plural(status.lag, "event")}` : "";
     return { label: "Worker behind", tone: "warn", warning: `The worker is behind${lag}${cause}.${age}` };

@@ -12,6 +12,7 @@ from uuid import uuid4
 
 from prometheus_client import Histogram
 
+from nfamily.compiled.progress import activity
 from nfamily.results import Result
 from nfamily.transport.documents import WorkerState, WorkerStatus
 
@@ -93,6 +94,8 @@ class Monitor:
         if result := self.result:
             status.events, status.nodes, status.edges = result.events, result.nodes, result.edges
             status.update_seconds, status.region = result.update.seconds, result.update.region
+        if status.state == "starting":
+            status.detail = status.detail or activity()
         if status.state in ("live", "catching_up") and (stalled := self._stalled_for()):
             status.state = "catching_up"
             status.detail = (

@@ -75,7 +75,7 @@ def build_sketches(
     node_runs = _open_all(sketches, int(records), RouteSearch())
     count = max(1, min(threads, sketches.count // _SKETCHES_PER_THREAD))
     parts, held = [Part() for _ in range(count)], np.zeros((count, node_runs * RUN), np.int32)
-    in_parallel(lambda part: _sample_part(sketches, parts[part], held[part], progress), count)
+    in_parallel(lambda part: sample_part(sketches, parts[part], held[part], progress), count)
     if _is_past_a_limit(progress):
         return None
     sketches.entries, sketches.passed = int(progress.entries[0]), int(progress.passed[0])
@@ -155,7 +155,7 @@ def _sample_run(sketches: Sketches, run: int, part: Part, held: Ints, progress: 
 
 
 @kernel
-def _sample_part(sketches: Sketches, part: Part, held: Ints, progress: Progress) -> None:
+def sample_part(sketches: Sketches, part: Part, held: Ints, progress: Progress) -> None:
     """Take runs until none is left. Count in `held` how many of their sketches hold each node."""
     part.sizes, runs = grown(part.sizes, RUN, 0), (sketches.table_size + RUN - 1) // RUN
     while True:
