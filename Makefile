@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-slow lint kafka cluster bench
+.PHONY: help setup demo test test-slow wheel lint kafka cluster bench
 
 help:  ## this list
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-10s %s\n", $$1, $$2 }' Makefile
@@ -16,6 +16,9 @@ test: setup  ## the tests; pass pytest options as ARGS="-k window"
 
 test-slow: setup  ## the long forms that `make test` leaves out; it ends by naming any that it had to skip, and why
 	$(BIN)/pytest -m slow $(ARGS)
+
+wheel: setup  ## a wheel in dist/ for this platform and Python, which holds its kernels
+	$(BIN)/python -m tools.wheel dist
 
 lint: setup  ## style, types and the layering of imports
 	$(BIN)/ruff check .

@@ -6,7 +6,6 @@ import shutil
 import psutil
 import pytest
 
-from deploy import cpu_targets
 from tests.support.requirements import require_program, unavailable
 from tests.system.api import ROOT, Api, descendants, kill_at_once, run
 from tests.system.compose import instruction
@@ -43,8 +42,7 @@ def test_image_serves_influencers_without_compiling(image, start_process):
         assert api.get("/dashboard/main.js").status_code == api.get("/docs").status_code == 200
         run(*inside, *config["Healthcheck"]["Test"][1:])
         assert "Compiling" not in process.log
-        target = run(*inside, "python", "-c", "import numba; print(numba.config.CPU_NAME)")
-        assert target == cpu_targets.supported()[0]
+        assert run(*inside, "find", "/var/cache/nfamily", "-type", "f") == ""
 
         parts = [part for part in descendants(process) if part.name() in ("nfamily", "python", "valkey-server")]
         assert {part.uids().real for part in parts} == {10001}

@@ -1,0 +1,52 @@
+"""Puts each model through a tiny stream, on all cores, so that the kernels that people use get compiled.
+
+    python -m tools.rehearsal [FOLDER]
+
+With a folder, it also writes each of those kernels there, for every standard target.
+"""
+
+import logging
+import multiprocessing
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from nfamily import Settings, Tracker
+from nfamily.backtest import backtest
+from nfamily.compiled.cache import claim
+from nfamily.compiled.kernels import entered
+from nfamily.compiled.targets import standard_targets
+from nfamily.threads import usable_cores
+from nfamily_workers.warm_up import warm_up
+
+_METHODS = (("ic", "rrs"), ("mia", "celf"), ("ic", "celf"), ("lt", "rrs"), ("lt", "celf"))
+_OPTIONS = ({"window": "30s", "weights": "auto"}, {"window": "30s", "depth": "all"}, {})
+_EVENTS = [{"source": number % 7, "target": number * 3 % 11, "time": number} for number in range(60)]
+
+
+def rehearse(folder: Path | None = None) -> None:
+    scenes = [Settings(k=3, model=model, method=method, **more) for more in _OPTIONS for model, method in _METHODS]
+    with ProcessPoolExecutor(min(usable_cores(), len(_METHODS)), multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(partial(_play, folder=folder), scenes))
+
+
+def _play(settings: Settings, folder: Path | None) -> None:
+    logging.getLogger("nfamily").setLevel(logging.ERROR)
+    list(warm_up(settings))
+    # What a worker's warm-up leaves out: single events, a start from a checkpoint, and a backtest.
+    tracker = Tracker(settings)
+    for event in _EVENTS:
+        tracker.apply(event)
+    Tracker.restore(tracker.snapshot(), settings)
+    if settings.method == "rrs":
+        backtest(_EVENTS, window="20s", horizon="10s", k=3, model=settings.model)
+    for kernel, arguments in entered if folder else ():
+        for target in standard_targets():
+            with claim(file := kernel.file(arguments, target, folder), wait=False) as is_mine:
+                if is_mine:
+                    kernel.build(arguments, target, file)
+
+
+if __name__ == "__main__":
+    rehearse(*map(Path, sys.argv[1:]))
