@@ -18,6 +18,7 @@ from benchmarks import (
     updates,
 )
 from benchmarks.datasets import DEFAULT_FOLDER
+from benchmarks.first_answer import first_answer
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
 from benchmarks.release import against_release
@@ -42,6 +43,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "cluster": cluster.against_one_process,
     "traffic": cluster.traffic,
     "largest": cluster.largest,
+    "first": first_answer,
     "start": commands.start_up,
     "restart": lambda data: [pipeline.restart(data)],
     "firehose": pipeline.firehose,

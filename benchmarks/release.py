@@ -1,4 +1,4 @@
-"""Today's code against the first release, which is taken from the repository's history. The two take turns.
+"""Today's code against the latest release, which is taken from the repository's history. The two take turns.
 
 Each side runs this very file in its own tree, so the work may use only what both trees have.
 """
@@ -23,7 +23,7 @@ from benchmarks.updates import GRAPHS
 from benchmarks.workloads import WORKLOADS, sample
 from nfamily import Tracker
 
-RELEASE = "07f66e7"
+RELEASE = "7c79776"
 _TURNS = 15  # A turn lasts some tens of milliseconds, so a few would show mostly the host's noise.
 
 
@@ -53,18 +53,29 @@ def against_release(data: Path) -> Iterator[Row]:
 
 
 @contextmanager
-def _both_sides() -> Iterator[list["subprocess.Popen[str]"]]:
-    today = Path(__file__).parents[1]
-    with ExitStack() as stack:
-        earlier = stack.enter_context(tempfile.TemporaryDirectory())
+def both_trees() -> Iterator[list[Path]]:
+    """The release's files, and today's."""
+    today = Path(__file__).resolve().parents[1]
+    with tempfile.TemporaryDirectory() as earlier:
         archive = subprocess.run(["git", "archive", RELEASE], cwd=today, stdout=subprocess.PIPE, check=True)
         subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
+        yield [Path(earlier).resolve(), today]
+
+
+def importing_from(tree: Path) -> dict[str, str]:
+    """The environment of a process that runs the code in `tree`."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(str(tree / part) for part in ("", "cli", "service", "workers"))}
+
+
+@contextmanager
+def _both_sides() -> Iterator[list["subprocess.Popen[str]"]]:
+    with both_trees() as trees, ExitStack() as stack:
         sides = []
-        for tree in (earlier, str(today)):
+        for tree in trees:
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-            command, environment = [sys.executable, "-P", __file__], os.environ | {"PYTHONPATH": tree}
-            sides.append(stack.enter_context(subprocess.Popen(command, env=environment, **pipes)))
-            assert _ask(sides[-1], "tree") == os.path.realpath(tree)
+            command = [sys.executable, "-P", __file__]
+            sides.append(stack.enter_context(subprocess.Popen(command, env=importing_from(tree), **pipes)))
+            assert _ask(sides[-1], "tree") == str(tree)
         yield sides
 
 
