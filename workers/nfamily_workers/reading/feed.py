@@ -75,11 +75,12 @@ class Feed:
     def full_partitions(self) -> list[int]:
         """Those that hold their share, and are read no further until some of it is taken."""
         records, size = _RECORDS_HELD // len(self.ends), _BYTES_HELD // len(self.ends)
+        # Under a window, a whole run has to fit, wherever it lies, and so does the merge's look ahead.
+        needed = 0 if self.timekeeper.window is None else 2 * MOST_AHEAD
         return [
             partition
             for partition, held in self._merge.sizes.items()
-            # A whole run has to fit, wherever it lies, and so does the merge's look ahead.
-            if held > 2 * MOST_AHEAD and (held >= records or self._merge.bytes[partition] >= size)
+            if held > needed and (held >= records or self._merge.bytes[partition] >= size)
         ]
 
     @property
