@@ -1,16 +1,16 @@
 """`--dedupe`: a bounded memory of the values that were seen lately, kept as 64-bit hashes."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
-from nfamily.memory import return_freed_memory
 from nfamily.records.programs import as_json
 
 HORIZON = 1_000_000  # distinct values
-_MOST_RECENT = 30_000
+_MOST_RECENT, _STRETCH = 30_000, 100_000
 _NEVER = -(2**31)  # the number of a key that has not come
 
 # In place of a key: the row has no value, or it shares both its record and its value with the row before.
@@ -37,7 +37,10 @@ class Seen:
     def __init__(self, keys: NDArray[np.uint64] | None = None, horizon: int = HORIZON) -> None:
         self._horizon = horizon
         keys = np.empty(0, np.uint64) if keys is None else keys[-horizon:]
-        self._numbers, self._filed = keys.argsort().astype(np.int32), np.sort(keys)
+        self._room: list[NDArray[Any]] = [np.empty(horizon, np.uint64), np.empty(horizon, np.int32)]
+        self._filed, self._numbers = (column[: len(keys)] for column in self._room)
+        self._numbers[:], self._filed[:] = keys.argsort(), keys
+        self._filed.sort()
         self._recent: list[int] = []  # the keys that follow those, in order
         self._recent_numbers: dict[int, int] = {}
         self._added: list[tuple[int, int]] = []  # by the last `judge`: each new key's row, and its earlier number
@@ -53,7 +56,6 @@ class Seen:
         """A verdict for each row. New keys are remembered."""
         if len(self._recent) >= min(_MOST_RECENT, self._horizon):
             self._file_recent()
-            return_freed_memory()
         listed, numbers, self._added = list(keys), self._recent_numbers, []
         count = len(self._filed) + len(self._recent)
         verdicts: list[int] = []
@@ -89,14 +91,24 @@ class Seen:
         return numbers
 
     def _file_recent(self) -> None:
-        """Also forget the keys beyond the horizon, and number the rest from 0."""
+        """In place and a stretch at a time: the heap would keep the space of whole copies."""
         keys = np.array(self._recent[-self._horizon :], np.uint64)
         self._recent, self._recent_numbers, self._added = [], {}, []
-        self._numbers -= max(len(self._filed) + len(keys) - self._horizon, 0)
-        is_kept = self._numbers >= 0
-        self._filed = self._filed[is_kept]
-        self._numbers = self._numbers[is_kept]
-        order = keys.argsort()
-        places = self._filed.searchsorted(keys[order])
-        self._numbers = np.insert(self._numbers, places, order + len(self._numbers))
-        self._filed = np.insert(self._filed, places, keys[order])
+        size, order = self._forget(max(len(self._filed) + len(keys) - self._horizon, 0)), keys.argsort()
+        places = self._filed[:size].searchsorted(keys[order])
+        for start in reversed(range(0, size + 1, _STRETCH)):
+            end, (low, high) = min(start + _STRETCH, size), places.searchsorted([start, start + _STRETCH])
+            for column, new in zip(self._room, (keys[order[low:high]], size + order[low:high]), strict=True):
+                column[start + low : end + high] = np.insert(column[start:end], places[low:high] - start, new)
+        self._filed, self._numbers = (column[: size + len(keys)] for column in self._room)
+
+    def _forget(self, count: int) -> int:
+        """Drop the oldest filed keys, and number the rest from 0. Returns how many those are."""
+        self._numbers -= count
+        size = 0
+        for start in range(0, len(self._filed), _STRETCH):
+            kept = start + np.flatnonzero(self._numbers[start : start + _STRETCH] >= 0)
+            for column in self._room:
+                column[size : size + len(kept)] = column[kept]
+            size += len(kept)
+        return size

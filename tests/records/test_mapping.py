@@ -1,5 +1,8 @@
 """`--jq`, `--dedupe` and the mark on posts, as a topic's records meet them."""
 
+import tracemalloc
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -100,3 +103,17 @@ def test_memory_holds_exactly_the_last_distinct_keys_whatever_is_taken_back(step
             history += [key] * (verdict == KEPT)
         assert seen.stored.tolist() == history[-3:]
         seen = Seen(seen.stored, 3) if restarts else seen
+
+
+def test_a_full_memory_of_keys_is_exact_and_keeps_to_what_is_set_aside_for_it():
+    keys = np.random.default_rng(0).integers(2, 2**64, 1_090_000, np.uint64)
+    tracemalloc.start()
+    seen = Seen(keys[:970_000])
+    for start in range(970_000, len(keys), 20_000):
+        assert set(seen.judge(keys[start : start + 20_000].tolist())) == {KEPT}
+    stored, peak = seen.stored, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 32 * 2**20
+    assert np.array_equal(stored, keys[90_000:])
+    assert set(seen.judge(keys[90_000::97].tolist())) == {DUPLICATE}
+    assert seen.judge(keys[89_999:90_001].tolist()) == [KEPT, KEPT]  # The first pushes the second out.
