@@ -1,6 +1,7 @@
 """A log in memory, fetched piece by piece into a `Merge`."""
 
 import math
+from functools import cache
 
 from nfamily import Settings
 from nfamily.records.duplicates import Seen
@@ -15,6 +16,8 @@ from tests.worker.deployment import as_record
 START = 10**12
 CLOCK = START + 10**9
 WINDOW, MAX_SKEW, HORIZON = 100, 1000, 4
+
+decoder_for = cache(TopicDecoder)  # Each program starts a process.
 WINDOWED = Settings(window=f"{WINDOW}ms", slide="1ms")
 BAD, TIMELESS = "bad", "timeless"
 
@@ -28,7 +31,7 @@ class Log:
     def __init__(self, *partitions, settings=None, posts=None, pace=0, **options):
         self.partitions, self._settings = [list(entries) for entries in partitions], settings or Settings()
         self._posts, self._pace = posts or {}, pace
-        self._decoder, self.seen = TopicDecoder(**options), Seen(horizon=HORIZON) if "dedupe" in options else None
+        self._decoder, self.seen = decoder_for(**options), Seen(horizon=HORIZON) if "dedupe" in options else None
         self.timekeeper = Timekeeper(self._settings)
         self.merge = self._new_merge(dict.fromkeys(range(len(partitions)), 0), {})
         self.counted, self.rejected = [], []
