@@ -16,10 +16,10 @@ from tests.worker.deployment import as_record
 START = 10**12
 CLOCK = START + 10**9
 WINDOW, MAX_SKEW, HORIZON = 100, 1000, 4
-
-decoder_for = cache(TopicDecoder)  # Each program starts a process.
 WINDOWED = Settings(window=f"{WINDOW}ms", slide="1ms")
 BAD, TIMELESS = "bad", "timeless"
+
+decoder_for = cache(TopicDecoder)  # Each program starts a process.
 
 
 class Log:

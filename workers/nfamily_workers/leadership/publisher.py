@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import replace
+from itertools import groupby, islice
 
 from nfamily.results import Result
 from nfamily.times import now, to_datetime
@@ -16,6 +17,7 @@ from nfamily_workers.reading.progress import Bookmark, Progress, Step
 
 logger = logging.getLogger(__name__)
 
+_LETTERS_A_RECORD = 100  # A program may give thousands of bad outputs, and each letter has a copy of the record.
 _REJECTIONS_LOGGED = 100
 
 
@@ -97,7 +99,8 @@ class Publisher:
         moment = to_datetime(now())
         letters = [
             DeadLetter(partition=partition, offset=offset, error=error, record=_as_text(record), rejected_at=moment)
-            for partition, offset, error, record in rejections
+            for _, of_record in groupby(rejections, lambda each: (each.partition, each.offset))
+            for partition, offset, error, record in islice(of_record, _LETTERS_A_RECORD)
         ]
         try:
             self._reader.reject(letters)

@@ -132,7 +132,8 @@ class Merge:
             self._seen.take_back(decided)
         unused = taken[~is_event[taken] & (verdicts[taken] == KEPT)]
         refused = np.sort(unused[rows["op"][unused] != FILTERED]).tolist()
-        rejections = [Rejection(*place(row), self._cause(rows, row), rows["record"][row]) for row in refused]
+        records = {place(row): rows["record"][row] for row in refused}  # One copy, however many rows it gave.
+        rejections = [Rejection(*place(row), self._cause(rows, row), records[place(row)]) for row in refused]
         counts = np.bincount(partitions[taken], minlength=max(ends) + 1)
         for partition, end in ends.items():
             self._drop(partition, int(counts[partition]), end)
