@@ -32,6 +32,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "release": against_release,
     "targets": targets.targets,
     "backtests": backtests.backtests,
+    "streams": backtests.new_streams,
     "weights": backtests.replay_costs,
     "questions": questions.questions,
     "sizes": scale.graph_sizes,

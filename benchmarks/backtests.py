@@ -9,8 +9,9 @@ from time import process_time
 from benchmarks.datasets import load
 from benchmarks.measuring import Row
 from nfamily import Tracker
-from nfamily.backtest import backtest
+from nfamily.backtest import Backtest, backtest
 from nfamily.backtest.report import Score
+from nfamily.files import read_events
 
 # A stream, a window and a horizon. `auto` was designed on these, and on other windows of the same streams.
 BACKTESTS = [
@@ -31,6 +32,19 @@ HELD_OUT = [
     ("collegemsg", "30d", "14d"),
     ("retweet-trees", "90d", "30d"),
 ]
+# Nor did these streams, which are the files of that name in the data's folder `streams`.
+NEW_STREAMS = [
+    ("cit-hepth", "365d", "90d"),
+    ("conference-retweets", "365d", "180d"),
+    ("email-eu", "30d", "7d"),
+    ("facebook-wall", "60d", "14d"),
+    ("r-lists", "180d", "60d"),
+    ("reddit-college", "90d", "30d"),
+    ("sanremo-retweets", "1h", "15m"),
+    ("sx-travel-answers", "180d", "30d"),
+    ("weibo-ced", "90d", "30d"),
+]
+RIVALS = ("decayed_degree", "pagerank", "never_updated", "hindsight")
 REPLAYS = [{}, {"weights": "auto"}, {"half_life": "20m"}, {"weights": "auto", "half_life": "20m"}]
 
 
@@ -43,14 +57,25 @@ def backtests(data: Path) -> Iterator[Row]:
                 backtest(load(name, data), window=window, horizon=horizon, **options)
                 for options in ({}, {"weights": "auto"}, {"weights": "auto", "tune": True})
             )
-            rivals = {
-                rival.replace("_", " "): auto[rival]
-                for rival in ("decayed_degree", "pagerank", "never_updated", "hindsight")
-            }
             later = {"later: auto": tuned["untuned"], "later: tuned": tuned["nfamily"]}
-            scores.append({"auto": auto["nfamily"], "frequency": default["nfamily"], **rivals, **later})
+            scores.append({"auto": auto["nfamily"], "frequency": default["nfamily"], **_rivals(auto), **later})
             yield _row(f"{name} ({window}, {horizon})", scores[-1:])
         yield _row(f"**{title}**", scores)
+
+
+def new_streams(data: Path) -> Iterator[Row]:
+    """The README's headline: `auto` and its rivals, as in `backtests`, on streams that it was not designed on."""
+    scores = []
+    for name, window, horizon in NEW_STREAMS:
+        events = read_events(data / "streams" / f"{name}.csv.gz")
+        auto = backtest(events, window=window, horizon=horizon, weights="auto", threads=1)
+        scores.append({"auto": auto["nfamily"], **_rivals(auto)})
+        yield _row(f"{name} ({window}, {horizon})", scores[-1:])
+    yield _row("**Mean**", scores)
+
+
+def _rivals(found: Backtest) -> dict[str, Score]:
+    return {rival.replace("_", " "): found[rival] for rival in RIVALS}
 
 
 def _row(title: str, scores: list[dict[str, Score]]) -> Row:
