@@ -1,4 +1,8 @@
-"""The paper's two rivals, from its description of them. docs/algorithms.md lists the choices that it left open."""
+"""The paper's two rivals, from its description of them, which leaves these choices open.
+
+DIA has F-RRS's sample level and its table of near-seeds, so it never scans all nodes. In UBI+, the seed to leave is the
+last in greedy order, and the upper bound is each node's spread, bounded anew as in F-CELF.
+"""
 
 from nfamily import Settings
 from nfamily.compiled import NONE

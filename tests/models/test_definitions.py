@@ -74,7 +74,7 @@ def test_wrong_arguments_are_named():
 
 
 def test_the_examples_in_the_docs_run_as_shown():
-    page = doctest.testfile(str(Path(__file__).parents[2] / "docs" / "algorithms.md"), module_relative=False)
+    page = doctest.testfile(str(Path(__file__).parents[2] / "docs" / "experiments.md"), module_relative=False)
     for outcome in (page, doctest.testmod(definitions)):
         assert outcome.attempted > 0
         assert outcome.failed == 0
