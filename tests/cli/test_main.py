@@ -43,13 +43,14 @@ def test_every_option_is_also_an_environment_variable():
 
 
 def test_configuration_page_lists_each_option_under_exactly_the_commands_that_take_it():
-    documented, commands = set(), []
-    for line in (Path(__file__).parents[2] / "docs" / "configuration.md").read_text("utf-8").splitlines():
-        if line.startswith("Taken by "):
-            commands = re.findall(r"`(\w+)`", line.partition(".")[0])
-        elif line.startswith("| `--"):
-            flags = re.findall(r"`(--[\w-]+)", line.split("|")[1])
-            documented |= {(command, flag) for command in commands for flag in flags}
+    page = (Path(__file__).parents[2] / "docs" / "configuration.md").read_text("utf-8")
+    engine = re.search(r"\*engine\* stands for ([^.]+)", page)[1]
+    documented = {
+        (command, flag)
+        for flags, commands in re.findall(r"^\| (`--.+?) \| (.+?) \|", page, re.M)
+        for flag in re.findall(r"--[\w-]+", flags)
+        for command in re.findall(r"`(\w+)`", commands.replace("engine", engine))
+    }
     assert documented == {(name, option.opts[0]) for name, option in OPTIONS}
 
 
