@@ -28,7 +28,7 @@ def lines_of(*commands):
 
 
 def test_every_command_in_the_readme_is_one_that_these_tests_run():
-    commands = ("make demo", "make test", "curl ", "printf ", "nfamily solve ", "nfamily replay ", "websocat ")
+    commands = ("pip ", "make demo", "make test", "curl ", "printf ", "nfamily solve ", "nfamily replay ", "websocat ")
     assert lines_of(*commands) == LINES
 
 
@@ -54,6 +54,15 @@ def test_make_demo_serves_the_curl_lines(start_process):
     everything = descendants(api.process)
     os.killpg(api.process.pid, signal.SIGINT)
     wait_until_ended(everything)
+
+
+@pytest.mark.slow
+def test_pip_installs_the_command_with_the_newest_of_each_dependency(tmp_path):
+    (install,) = lines_of("pip ")
+    run(sys.executable, "-m", "venv", tmp_path)
+    env = {"PATH": os.pathsep.join([str(tmp_path / "bin"), os.defpath])}
+    run("sh", "-c", install, cwd=ROOT, env=env)
+    assert "ana" in run("nfamily", "solve", ROOT / "examples" / "retweets.csv", "--reverse", cwd=tmp_path, env=env)
 
 
 @pytest.mark.slow
