@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nfamily import Settings, Tracker
-from nfamily.events import UPDATE_NODE
 from nfamily_workers.reading.merge import JUMP_PATIENCE
 from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 from tests.worker.deployment import edge
@@ -117,15 +116,6 @@ def test_update_node_always_counts_and_tells_the_time_as_little_as_a_bad_record(
     assert [event for event in log.counted if event[0] != "a"] == without.counted
     assert (len(log.counted), log.aside) == (len(without.counted) + len(without.rejected), without.aside)
     assert (log.timekeeper.newest, log.timekeeper.lead) == (without.timekeeper.newest, without.timekeeper.lead)
-
-
-def test_update_node_that_an_earlier_release_set_aside_counts_before_any_later_one():
-    log = Log([0, 900, 1, LABEL], settings=WINDOWED).fetch(0, 3)
-    log.take({0: 3})
-    log.timekeeper.aside["op"][:] = UPDATE_NODE
-    log.restart()
-    log.fetch(0).take()
-    assert ([source for source, _ in log.counted[2:]], log.aside) == (["0:1", "a"], [])
 
 
 streams = st.lists(st.integers(0, 150) | st.integers(0, 900), min_size=1, max_size=30)

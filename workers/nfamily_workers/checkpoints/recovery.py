@@ -47,6 +47,8 @@ def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
     result = tracker.result
     logger.info("Restored %d nodes and %d edges from a checkpoint in %s", result.nodes, result.edges, folder.path)
     timekeeper = Timekeeper(config.settings, checkpoint.snapshot.header["newest"], checkpoint.time)
+    if len(node_updates := timekeeper.release_node_updates()):
+        tracker.apply(node_updates)
     seen = Seen(checkpoint.seen if stored.get("--dedupe") == config.dedupe else None) if config.dedupe else None
     return Recovered(tracker, checkpoint.bookmark, checkpoint.version, timekeeper, seen, is_outdated)
 

@@ -52,7 +52,12 @@ class Timekeeper:
         self.newest = NO_TIME if newest is None else newest
         self.lead = stored.lead if self.window else 0  # of the stream's clock over the log's; never above 0
         self.aside = Rows.of([[row[name] for name in EVENT] for row in stored.set_aside], EVENT)
-        self.aside["time"][self.aside["op"] == UPDATE_NODE] = self.newest  # Version 0.2.0 set these aside too.
+
+    def release_node_updates(self) -> EventBatch:
+        """Version 0.2.0 set these aside too. They count at once, so that no later one is overwritten."""
+        aside, is_update = self.aside, self.aside["op"] == UPDATE_NODE
+        self.aside = aside[~is_update]
+        return to_batch(aside, np.flatnonzero(is_update))
 
     @property
     def stored(self) -> StreamTime:
