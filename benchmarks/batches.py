@@ -10,7 +10,7 @@ from benchmarks.measuring import Row, seconds
 from benchmarks.scoring import score
 from benchmarks.updates import GRAPHS
 from nfamily import Result, Tracker
-from nfamily.batches import EventBatch
+from nfamily.events.batch import EventBatch
 
 SHARES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1)
 

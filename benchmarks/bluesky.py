@@ -10,8 +10,8 @@ import jq
 
 from benchmarks.measuring import seconds
 from benchmarks.pipeline import record_batches, running_servers, time_worker
-from nfamily.records.programs import preset_text
-from nfamily.records.topics import TopicDecoder
+from nfamily.ingest.records.programs import preset_text
+from nfamily.ingest.records.topics import TopicDecoder
 
 # In percent, as in the sample of the network that Jetstream's own tests use. Its messages have 550 bytes on average.
 _MIX = {"feed.like": 69, "feed.post": 11, "feed.repost": 10, "graph.follow": 4, "graph.block": 1, "delete": 5}

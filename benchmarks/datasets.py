@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.batches import NO_TIME, EventBatch
+from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.files import read_events
 
 # The public graphs state no licence, so the project does not hold them.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
-from nfamily.graph.frozen import FrozenGraph
+from nfamily.engine.graph.frozen import FrozenGraph
 
 
 class Score(NamedTuple):

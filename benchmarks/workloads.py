@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from nfamily.batches import EventBatch
-from nfamily.events import Event
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import Event
 
 WORKLOADS = ("edge-add", "edge-remove", "node-add", "node-remove")
 

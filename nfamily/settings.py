@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import BaseModel, ByteSize, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from nfamily.errors import InputError, explain, quoted
-from nfamily.id_lists import checked_id, split_ids
-from nfamily.times import MILLISECOND, format_duration, parse_duration
+from nfamily.events.ids import checked_id, split_ids
+from nfamily.events.times import MILLISECOND, format_duration, parse_duration
 
 MAX_K = 1000
 MAX_SAMPLES = 1_000_000

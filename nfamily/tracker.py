@@ -6,27 +6,35 @@ from datetime import datetime
 from time import perf_counter
 from typing import Any, Literal, Self
 
-from nfamily.batches import EventBatch
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.changes import Changes
+from nfamily.engine.graph.export import freeze
+from nfamily.engine.graph.frozen import FrozenGraph
+from nfamily.engine.method import Infection
+from nfamily.engine.notices import Lateness, NoticeLog
+from nfamily.engine.pacing import stage_by_count, stage_by_slide
+from nfamily.engine.reporting import Reporter
+from nfamily.engine.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.errors import InputError
-from nfamily.events import Event
-from nfamily.graph.adjacency import Graph
-from nfamily.graph.changes import Changes
-from nfamily.graph.export import freeze
-from nfamily.graph.frozen import FrozenGraph
-from nfamily.id_lists import checked_id
-from nfamily.inputs import Events, Ids, checked_count, checked_events, checked_ids, checked_instant, checked_plan
-from nfamily.memory import return_freed_memory
-from nfamily.methods import engine_for, method_for
-from nfamily.models.method import Infection
-from nfamily.notices import Lateness, NoticeLog
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import Event
+from nfamily.events.ids import checked_id
+from nfamily.host.memory import return_freed_memory
+from nfamily.host.threads import usable_cores
+from nfamily.ingest.arguments import (
+    Events,
+    Ids,
+    checked_count,
+    checked_events,
+    checked_ids,
+    checked_instant,
+    checked_plan,
+)
+from nfamily.methods.choice import engine_for, method_for
 from nfamily.questions.schemas import DEFAULT_CASCADES, DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
 from nfamily.questions.subject import Subject
-from nfamily.reporting import Reporter
 from nfamily.results import Result
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
-from nfamily.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
-from nfamily.threads import usable_cores
-from nfamily.windows.pacing import stage_by_count, stage_by_slide
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096

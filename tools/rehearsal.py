@@ -17,7 +17,7 @@ from nfamily.backtest import backtest
 from nfamily.compiled.cache import claim
 from nfamily.compiled.kernels import entered
 from nfamily.compiled.targets import standard_targets
-from nfamily.threads import usable_cores
+from nfamily.host.threads import usable_cores
 from nfamily_workers.warm_up import warm_up
 
 _METHODS = (("ic", "rrs"), ("mia", "celf"), ("ic", "celf"), ("lt", "rrs"), ("lt", "celf"))

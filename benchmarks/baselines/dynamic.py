@@ -7,14 +7,14 @@ last in greedy order, and the upper bound is each node's spread, bounded anew as
 from nfamily import Settings
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet, add, reset
-from nfamily.graph.changes import collect_changes, settle
-from nfamily.models.infection.seed_update import fill
-from nfamily.models.method import Infection
-from nfamily.models.simulation.method import SimulationMethod
-from nfamily.models.sketches.by_depth import SketchSelection
-from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.refresh import FOLLOWED
-from nfamily.models.sketches.steps import NO_READING, Repair, read_standings
+from nfamily.engine.graph.changes import collect_changes, settle
+from nfamily.engine.method import Infection
+from nfamily.methods.celf.method import SimulationMethod
+from nfamily.methods.regions.seed_update import fill
+from nfamily.methods.sketches.by_depth import SketchSelection
+from nfamily.methods.sketches.method import SketchMethod
+from nfamily.methods.sketches.refresh import FOLLOWED
+from nfamily.methods.sketches.steps import NO_READING, Repair, read_standings
 
 
 class Dia(SketchMethod):

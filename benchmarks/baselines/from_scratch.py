@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from nfamily.graph.changes import settle
-from nfamily.models.method import Infection
-from nfamily.models.simulation.method import SimulationMethod
-from nfamily.models.simulation.simulator import Simulator
-from nfamily.models.simulation.worlds import Worlds
-from nfamily.models.sketches.method import SketchMethod
-from nfamily.threads import usable_cores
+from nfamily.engine.graph.changes import settle
+from nfamily.engine.method import Infection
+from nfamily.host.threads import usable_cores
+from nfamily.methods.celf.method import SimulationMethod
+from nfamily.methods.celf.simulator import Simulator
+from nfamily.methods.celf.worlds import Worlds
+from nfamily.methods.sketches.method import SketchMethod
 
 
 class FromScratch:

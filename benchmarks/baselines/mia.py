@@ -5,11 +5,11 @@ import numpy as np
 from benchmarks.baselines.from_scratch import FromScratch
 from nfamily.compiled import Ints, Longs, kernel
 from nfamily.compiled.lanes import find
-from nfamily.graph.adjacency import Graph
-from nfamily.graph.changes import Changes
-from nfamily.models.infection.queue import Queue, dequeue, enqueue, fit_queue, top
-from nfamily.models.mia.forest import Forest, find_shares, fit_forest, grow_tree, tree, trees_holding
-from nfamily.models.mia.ledger import STEPS_PER_NODE, in_steps
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.changes import Changes
+from nfamily.methods.mia.forest import Forest, find_shares, fit_forest, grow_tree, tree, trees_holding
+from nfamily.methods.mia.ledger import STEPS_PER_NODE, in_steps
+from nfamily.methods.regions.queue import Queue, dequeue, enqueue, fit_queue, top
 from nfamily.settings import Settings
 
 

@@ -16,7 +16,7 @@ from benchmarks.datasets import distinct_edges, load
 from benchmarks.measuring import Row, in_fresh_process, peak_megabytes
 from benchmarks.scoring import score
 from benchmarks.workloads import Workload, sample
-from nfamily.batches import EventBatch
+from nfamily.events.batch import EventBatch
 
 _FEWEST_UPDATES = 3
 _SHARE_UPDATED = {"edge-add": 0.6, "edge-remove": 0.6, "node-add": 0.6, "node-remove": 0.2}

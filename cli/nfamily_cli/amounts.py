@@ -4,7 +4,7 @@ import csv
 import io
 
 from nfamily.errors import InputError, quoted
-from nfamily.id_lists import read_text, split_ids
+from nfamily.events.ids import read_text, split_ids
 
 
 def read_amounts(file: str, name: str) -> dict[str, float]:

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from nfamily.errors import InputError
-from nfamily.files.pipes import LargeFile
+from nfamily.ingest.files.pipes import LargeFile
 from nfamily.settings import Settings
 from nfamily_cli.loading import direction_of, require_times
 from nfamily_cli.options import FileOptions, parse_time
 from nfamily_cli.output import progress
 
 if TYPE_CHECKING:
-    from nfamily.files.collector import Contents
+    from nfamily.ingest.files.collector import Contents
 
 log = logging.getLogger("nfamily")
 
@@ -23,7 +23,7 @@ LARGE_BYTES = 64 << 20
 
 def load_large(file: str, reading: FileOptions, settings: Settings) -> Iterator["Contents"] | None:
     """None if the file is to be read whole, which also reports one that cannot be read."""
-    from nfamily.files.live import follow
+    from nfamily.ingest.files.live import follow
 
     with suppress(OSError), ExitStack() as stack:
         if settings.cluster and Path(file).stat().st_size > LARGE_BYTES:
@@ -39,7 +39,7 @@ def _checked(
     parts: Iterator["Contents"], opened: BinaryIO, file: str, reading: FileOptions, settings: Settings
 ) -> Iterator["Contents"]:
     """With what reading the whole file would have done about times. Closes `opened`."""
-    from nfamily.batches import NO_TIME
+    from nfamily.events.batch import NO_TIME
 
     log.info("%s is large, so its lines go to the cluster as they are read", file)
     until = None if reading.until is None else parse_time(reading.until, "--until")

@@ -7,15 +7,15 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
-from nfamily.files.pipes import Pipe, standard_input
+from nfamily.events.times import to_datetime
+from nfamily.ingest.files.pipes import Pipe, standard_input
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, Settings
-from nfamily.times import to_datetime
 from nfamily_cli.options import FileOptions, parse_time
 from nfamily_cli.output import progress
 
 if TYPE_CHECKING:
-    from nfamily.batches import EventBatch
-    from nfamily.files.collector import Contents
+    from nfamily.events.batch import EventBatch
+    from nfamily.ingest.files.collector import Contents
     from nfamily.tracker import Tracker
 
 log = logging.getLogger("nfamily")
@@ -23,7 +23,7 @@ log = logging.getLogger("nfamily")
 
 def load(file: str, reading: FileOptions, *, reverse: bool | None = None, pipe: Pipe | None = None) -> "Contents":
     """`reverse` says how the edges will be read, where that is known; the columns' names may speak against it."""
-    from nfamily.files.reader import read_file
+    from nfamily.ingest.files.reader import read_file
 
     with progress("Reading", show=file != "-"):
         contents = read_file(file, reading, reverse=reverse, packed=pipe.rest() if pipe else None)
@@ -41,7 +41,7 @@ def open_pipe(file: str, *, waits_for_first_byte: bool = True) -> Pipe | None:
 
 def load_stream(pipe: Pipe | None, reading: FileOptions, *, reverse: bool | None = None) -> Iterator["Contents"] | None:
     """The events as they come. None if the input is a file after all, for `load`."""
-    from nfamily.files.live import follow
+    from nfamily.ingest.files.live import follow
 
     parts = follow(pipe, reading, reverse=reverse) if pipe else None
     return parts if parts is None or reading.until is None else _until(parts, parse_time(reading.until, "--until"))
@@ -70,8 +70,8 @@ def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
 
 
 def require_times(events: "EventBatch", flag: str, file: str) -> None:
-    from nfamily.batches import NO_TIME
-    from nfamily.files.reader import display_name
+    from nfamily.events.batch import NO_TIME
+    from nfamily.ingest.files.reader import display_name
 
     if events.time[0] == NO_TIME:
         raise InputError(

@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args
 import typer
 
 from nfamily.errors import InputError
-from nfamily.files.options import FORMATS, ReadOptions
-from nfamily.records.programs import PRESETS
+from nfamily.events.times import parse_instant
+from nfamily.ingest.files.options import FORMATS, ReadOptions
+from nfamily.ingest.records.programs import PRESETS
 from nfamily.settings import Settings
-from nfamily.times import parse_instant
 
 if TYPE_CHECKING:
     from nfamily.transport.connections import KafkaConnection

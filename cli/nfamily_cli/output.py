@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from nfamily.terminal import console, is_terminal
+from nfamily.host.terminal import console, is_terminal
 
 
 class CommandError(Exception):

@@ -10,12 +10,12 @@ from nfamily.backtest.cascades import read_cascades
 from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
 from nfamily.backtest.report import Backtest
 from nfamily.backtest.walk import run_backtest
-from nfamily.batches import EventBatch
-from nfamily.files.options import ReadOptions
-from nfamily.files.reader import read_file
-from nfamily.inputs import Events, checked_events
+from nfamily.events.batch import EventBatch
+from nfamily.events.times import parse_duration, parse_instant
+from nfamily.ingest.arguments import Events, checked_events
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.reader import read_file
 from nfamily.settings import Settings
-from nfamily.times import parse_duration, parse_instant
 
 
 def backtest(

@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 
 from nfamily.backtest.messages import logging_only
-from nfamily.batches import EventBatch
 from nfamily.compiled import NONE, Ints
 from nfamily.errors import InputError
-from nfamily.files.containers import read_bytes, unpack
-from nfamily.files.options import ReadOptions
-from nfamily.files.reader import collect, read_file
-from nfamily.records.fields import parse_fields
+from nfamily.events.batch import EventBatch
+from nfamily.ingest.files.containers import read_bytes, unpack
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.reader import collect, read_file
+from nfamily.ingest.records.fields import parse_fields
 
 log = logging.getLogger("nfamily")
 

@@ -7,9 +7,9 @@ from datetime import timedelta
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.batches import NO_TIME
 from nfamily.errors import InputError, quoted
-from nfamily.times import format_duration, to_datetime
+from nfamily.events.batch import NO_TIME
+from nfamily.events.times import format_duration, to_datetime
 
 log = logging.getLogger("nfamily")
 

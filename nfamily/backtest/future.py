@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.batches import EventBatch
 from nfamily.compiled import NONE, Bools, Ints, Longs, kernel
-from nfamily.events import ADD_EDGE
-from nfamily.graph.ids import key_of
+from nfamily.engine.graph.ids import key_of
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import ADD_EDGE
 
 
 class Reach(NamedTuple):

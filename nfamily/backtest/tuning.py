@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from nfamily.backtest.future import Reach
+from nfamily.events.times import MILLISECOND, format_duration, parse_duration
 from nfamily.settings import Settings
-from nfamily.times import MILLISECOND, format_duration, parse_duration
 
 # Each rule, with the numbers of half-lives in a window to try; 0 is the rule's own default.
 _GRID = {"auto": (0, 2, 4, 8, 16, 32), "frequency": (0, 8), "frequency:50": (0, 3, 8), "degree": (0,)}

@@ -5,19 +5,19 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from nfamily.backtest import rivals
+from nfamily.backtest import baselines as rivals
 from nfamily.backtest.cuts import Schedule, split_for_tuning
 from nfamily.backtest.future import Future, Reach
 from nfamily.backtest.messages import first_of_its_kind, logging_only
 from nfamily.backtest.report import Backtest, Score, Tuning
 from nfamily.backtest.tuning import candidates, merits, options_of
-from nfamily.batches import EventBatch
 from nfamily.compiled import Ints
+from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
+from nfamily.events.batch import EventBatch
+from nfamily.events.times import MILLISECOND, format_duration, to_datetime
 from nfamily.results import Notice, Result
 from nfamily.settings import NOT_ON_A_CLUSTER, Settings
-from nfamily.snapshots import Snapshot
-from nfamily.times import MILLISECOND, format_duration, to_datetime
 from nfamily.tracker import Tracker
 
 log = logging.getLogger("nfamily")

@@ -7,7 +7,7 @@ from functools import cache
 
 from nfamily.compiled.cache import cache_folder
 from nfamily.compiled.translation import bodies
-from nfamily.terminal import spinner
+from nfamily.host.terminal import spinner
 
 logger = logging.getLogger("nfamily")
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet, add, reset
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.changes import Changes, collect_changes, settle
 from nfamily.errors import InputError, quoted
-from nfamily.graph.adjacency import Graph
-from nfamily.graph.changes import Changes, collect_changes, settle
-from nfamily.inputs import Events
-from nfamily.models.infection.paths import Search, find_arborescence
-from nfamily.models.infection.regions import (
+from nfamily.ingest.arguments import Events
+from nfamily.methods.regions.paths import Search, find_arborescence
+from nfamily.methods.regions.regions import (
     Regions,
     find_two_family,
     infect_new_graph,

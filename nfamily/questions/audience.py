@@ -6,10 +6,10 @@ import numpy as np
 
 from nfamily.compiled import NONE, Bools, Floats, Ints, kernel
 from nfamily.compiled.collections import NodeSet, Stack, members, push
-from nfamily.graph.coins import mix
+from nfamily.engine.graph.coins import mix
+from nfamily.host.threads import in_parallel
 from nfamily.questions.network import Network
 from nfamily.questions.skipping import search_back
-from nfamily.threads import in_parallel
 
 _PARTS = 8  # whatever the threads, so that they do not change a plan
 

@@ -12,7 +12,7 @@ import numpy as np
 from nfamily.compiled import NONE, Ints, Longs, Struct, kernel, struct
 from nfamily.compiled.collections import NodeSet, Stack, members, push
 from nfamily.compiled.lanes import find
-from nfamily.graph.coins import mix
+from nfamily.engine.graph.coins import mix
 from nfamily.questions.audience import choose_targets, draw_sketches
 from nfamily.questions.network import Network, search
 from nfamily.questions.schemas import NodeReport, Overlap

@@ -12,8 +12,8 @@ import numpy as np
 from nfamily.compiled import Floats, Ints, Longs, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
-from nfamily.graph.coins import CERTAIN, mix, toss
-from nfamily.graph.frozen import FrozenGraph
+from nfamily.engine.graph.coins import CERTAIN, mix, toss
+from nfamily.engine.graph.frozen import FrozenGraph
 from nfamily.questions.probabilities import edge_probabilities
 
 # The highest threshold among the edges into a node, and the scale of the jumps between edges that live at that one.

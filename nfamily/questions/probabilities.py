@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.graph.frozen import FrozenGraph
+from nfamily.engine.graph.frozen import FrozenGraph
 
 
 def edge_probabilities(graph: FrozenGraph, model: str) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.graph.frozen import FrozenGraph
+from nfamily.engine.graph.frozen import FrozenGraph
 from nfamily.questions.probabilities import edge_probabilities
 from nfamily.questions.schemas import DEFAULT_REACHED, Reach, Reached
 from nfamily.questions.subject import UnknownNodeError

@@ -8,7 +8,7 @@ import math
 
 from nfamily.compiled import Bools, Ints, kernel
 from nfamily.compiled.collections import NodeSet, add, reset
-from nfamily.graph.coins import CERTAIN, fraction, mix
+from nfamily.engine.graph.coins import CERTAIN, fraction, mix
 from nfamily.questions.network import Network
 
 

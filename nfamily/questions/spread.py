@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from nfamily.graph.frozen import FrozenGraph
+from nfamily.engine.graph.frozen import FrozenGraph
 from nfamily.questions.cascades import OutEdges, Scratch, simulate
 from nfamily.questions.probabilities import edge_probabilities
 from nfamily.questions.schemas import DEFAULT_CASCADES, MIN_CASCADES, PRECISION, SIMULATION_SECONDS, Spread

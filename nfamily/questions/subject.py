@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from nfamily.engine.graph.frozen import FrozenGraph
 from nfamily.errors import InputError, quoted
-from nfamily.graph.frozen import FrozenGraph
 from nfamily.questions.network import Network, network_of
 
 

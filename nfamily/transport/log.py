@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.events import Event
+from nfamily.events.event import Event
 from nfamily.transport.documents import DeadLetter
 
 Positions = dict[int, int]

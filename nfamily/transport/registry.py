@@ -14,9 +14,9 @@ from fastavro.schema import SchemaParseException, UnknownType
 from pydantic_core import from_json
 
 from nfamily.errors import InputError, quoted
-from nfamily.json_text import parse_json
-from nfamily.records.decoding import FRAME_BYTES, is_framed, parse_each
-from nfamily.records.programs import as_json
+from nfamily.events.json_text import parse_json
+from nfamily.ingest.records.decoding import FRAME_BYTES, is_framed, parse_each
+from nfamily.ingest.records.programs import as_json
 from nfamily.transport.errors import UnavailableError
 
 _TIMEOUT_SECONDS = 3

@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi.routing import APIRoute
 
-from nfamily.events import FIELDS_OF, Event
+from nfamily.events.event import FIELDS_OF, Event
 from nfamily.questions.schemas import PlanQuestion, SpreadQuestion
 from nfamily_service.access import token_needed
 

@@ -4,8 +4,8 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from nfamily.errors import InputError, quoted
-from nfamily.events import parse_event
-from nfamily.json_text import parse_json
+from nfamily.events.event import parse_event
+from nfamily.events.json_text import parse_json
 from nfamily.transport.log import encode_event
 from nfamily_service.limits import MAX_EVENTS, MAX_NESTING
 

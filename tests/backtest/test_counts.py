@@ -11,7 +11,7 @@ import pytest
 
 from nfamily import Settings, Tracker
 from nfamily.backtest import api, backtest
-from nfamily.times import to_instant
+from nfamily.events.times import to_instant
 from tests.support.random_events import random_events
 from tests.support.reference_graph import ReferenceGraph, key
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from nfamily import memory
-from nfamily.memory import BASE_BYTES
+from nfamily.host import memory
+from nfamily.host.memory import BASE_BYTES
 from nfamily_cli.running import jobs, logs
 from nfamily_workers.shares import FURTHER_GRAPH_BYTES
 

@@ -33,7 +33,16 @@ def test_help_loads_neither_numba_nor_polars():
 def test_solving_an_edge_list_loads_no_reader_of_other_formats():
     modules = imported_by("solve", "-", stdin="a b\n")
     assert "polars" in modules
-    assert not modules & {"networkx", "scipy.io", "scipy.sparse", "pandas", "httpx", "kafka", "dask", "nfamily.cluster"}
+    assert not modules & {
+        "networkx",
+        "scipy.io",
+        "scipy.sparse",
+        "pandas",
+        "httpx",
+        "kafka",
+        "dask",
+        "nfamily.methods.cluster",
+    }
 
 
 def test_every_option_is_also_an_environment_variable():

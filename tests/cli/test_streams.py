@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from nfamily.files import pipes
+from nfamily.ingest.files import pipes
 from nfamily_cli.main import main
 from nfamily_cli.sending import to_api
 from tests.records.samples import NOON, change, commit, post

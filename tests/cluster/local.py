@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 
 from nfamily import Settings
-from nfamily.cluster.host import Host
+from nfamily.methods.cluster.host import Host
 
 
 class LocalLink:

@@ -40,7 +40,7 @@ def test_a_tracker_gives_the_results_of_one_process_and_frees_its_shards(dask):
 
 
 def test_a_scheduler_is_not_idle_while_its_shards_work(dask, monkeypatch):
-    monkeypatch.setattr("nfamily.cluster.link._NUDGE_SECONDS", 0, raising=False)
+    monkeypatch.setattr("nfamily.methods.cluster.link._NUDGE_SECONDS", 0, raising=False)
 
     def idle_since():
         """What `idle-timeout` counts from."""
@@ -54,16 +54,16 @@ def test_a_scheduler_is_not_idle_while_its_shards_work(dask, monkeypatch):
 
 
 def test_too_few_workers_and_another_version_are_named(dask, monkeypatch):
-    monkeypatch.setattr("nfamily.cluster.link._JOIN_SECONDS", 0.1)
+    monkeypatch.setattr("nfamily.methods.cluster.link._JOIN_SECONDS", 0.1)
     with pytest.raises(ClusterError, match="has 2 of the 3 workers that --shards asks for"):
         Tracker(cluster=dask.address, shards=3)
-    monkeypatch.setattr("nfamily.cluster.coordinator.rounds.code_version", lambda: "other")
+    monkeypatch.setattr("nfamily.methods.cluster.coordinator.rounds.code_version", lambda: "other")
     with pytest.raises(ClusterError, match="another version of nfamily"):
         Tracker(cluster=dask.address, shards=1)
 
 
 def test_a_scheduler_that_is_not_there_is_named(monkeypatch):
-    monkeypatch.setattr("nfamily.cluster.link._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("nfamily.methods.cluster.link._CONNECT_SECONDS", 0.2)
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(ClusterError, match=f"the Dask scheduler at {address} cannot be reached"):
         Tracker(cluster=address)

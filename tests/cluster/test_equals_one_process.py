@@ -156,7 +156,7 @@ def test_work_that_is_cut_into_many_rounds_and_pieces_gives_the_same_result(monk
         "shard.copies._PIECE",
         "shard.mirrors._MOST_TALLIES",
     ):
-        monkeypatch.setattr(f"nfamily.cluster.{name}", 37)
+        monkeypatch.setattr(f"nfamily.methods.cluster.{name}", 37)
     settings = Settings(samples=150, weights="auto", window="2s")
     events = list(with_times(with_eligibility(random_events(1, nodes=900, count=3000))))
     events += [{"op": "update_node", "node": f"n{node}", "label": f"#{node}", "time": 0} for node in range(300)]

@@ -6,8 +6,8 @@ from benchmarks.datasets import heavy_tailed
 from nfamily import InputError, Settings, Tracker
 from nfamily.backtest import backtest
 from nfamily.family import miia
-from nfamily.memory import SMALLEST_BUDGET
-from nfamily.models.sketches.upkeep.index import sketch_bytes
+from nfamily.host.memory import SMALLEST_BUDGET
+from nfamily.methods.sketches.index.sketches import sketch_bytes
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig

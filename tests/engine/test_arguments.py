@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from nfamily import Event, InputError, Tracker
-from nfamily.batches import EventBatch
+from nfamily.events.batch import EventBatch
 from tests.support.random_events import random_events, ranking
 
 

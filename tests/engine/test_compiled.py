@@ -9,7 +9,7 @@ from nfamily.compiled import NONE, allocating_kernel
 from nfamily.compiled.collections import NodeSet, add, has, reset
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row
-from nfamily.graph.coins import CERTAIN, live_lanes, mix
+from nfamily.engine.graph.coins import CERTAIN, live_lanes, mix
 
 
 @allocating_kernel

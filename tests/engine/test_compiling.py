@@ -26,7 +26,7 @@ from nfamily.compiled.collections import Stack
 from nfamily.compiled.kernels import entered
 from nfamily.compiled.memory import add_atomically
 from nfamily.compiled.targets import usable_targets
-from nfamily.methods import slowest_to_compile
+from nfamily.methods.choice import slowest_to_compile
 from nfamily_workers.warm_up import warm_up
 from tests.system.api import ROOT, wait_until_ended
 from tools.processes import wait_until

@@ -3,7 +3,7 @@
 import pytest
 
 from nfamily import Event, InputError, Settings, Tracker
-from nfamily.batches import EventBatch
+from nfamily.events.batch import EventBatch
 from tests.support.random_events import ranking
 
 CHAIN = [{"source": source, "target": target, "p": 1} for source, target in ("ab", "bc", "bd", "xy")]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from nfamily import Event, Settings, Tracker
-from nfamily.batches import EventBatch
-from nfamily.models.sketches.upkeep.waves import LARGEST_WAVE
+from nfamily.events.batch import EventBatch
+from nfamily.methods.sketches.index.waves import LARGEST_WAVE
 from tests.support.random_events import AGING, any_event, random_events, ranking, with_times
 from tests.support.reference_graph import ReferenceGraph
 from tests.support.reference_sketches import greedy

@@ -10,9 +10,9 @@ from nfamily import Tracker
 from nfamily.compiled.collections import Stack
 from nfamily.compiled.hashing import through_python
 from nfamily.compiled.text_table import TextTable, add_text, find_text
-from nfamily.graph.adjacency import Graph
-from nfamily.graph.ids import IdTable, key_of
-from nfamily.texts import Texts
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.ids import IdTable, key_of
+from nfamily.events.texts import Texts
 
 ODD_IDS = ["é", "名前", "🙂", "ÿ", "a b", "a\n", *("x" * length for length in range(1, 300)), "y" * 5000]
 

@@ -14,7 +14,7 @@ import pytest
 import nfamily
 from benchmarks.datasets import heavy_tailed
 from nfamily import Event, Tracker
-from nfamily.batches import EventBatch
+from nfamily.events.batch import EventBatch
 from nfamily.family import miia
 from tests.support.random_events import random_events, ranking
 
@@ -123,7 +123,7 @@ def test_a_failed_build_is_made_again_by_the_next_call(monkeypatch):
     before = tracker.apply({"source": "a", "target": "b"})
     tracker.stage([{"source": "c", "target": "a"}])
     with monkeypatch.context() as patch:
-        patch.setattr("nfamily.models.sketches.method.build_sketches", lambda *_: bytes(2**62))
+        patch.setattr("nfamily.methods.sketches.method.build_sketches", lambda *_: bytes(2**62))
         with pytest.raises(MemoryError):
             tracker.rebuild()
     assert tracker.result is before

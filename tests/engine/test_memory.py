@@ -9,9 +9,10 @@ import pytest
 
 from benchmarks.datasets import edge_list, heavy_tailed
 from benchmarks.measuring import in_fresh_process, peak_megabytes
-from nfamily import Tracker, memory
-from nfamily.models.sketches import method
-from nfamily.models.sketches.selection.ranking import is_narrow
+from nfamily import Tracker
+from nfamily.host import memory
+from nfamily.methods.sketches import method
+from nfamily.methods.sketches.selection.ranking import is_narrow
 from tests.support.graphs import two_giants
 from tests.support.random_events import random_events
 

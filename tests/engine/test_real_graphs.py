@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.scoring import score
 from nfamily import Tracker
-from nfamily.times import to_instant
+from nfamily.events.times import to_instant
 from tests.support.data import dataset
 
 # Greedy on two million reverse-reachable sets, scored on fresh ones: nodes, edges, k, spread.

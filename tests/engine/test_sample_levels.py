@@ -5,11 +5,11 @@ import pytest
 
 from benchmarks.datasets import edge_list, heavy_tailed
 from nfamily import Settings, Tracker
-from nfamily.memory import BASE_BYTES
-from nfamily.models.sketches import levels
-from nfamily.models.sketches.levels import LevelPolicy, Measurement
-from nfamily.models.sketches.method import SketchMethod
-from nfamily.models.sketches.upkeep.index import sketch_bytes
+from nfamily.host.memory import BASE_BYTES
+from nfamily.methods.sketches import levels
+from nfamily.methods.sketches.index.sketches import sketch_bytes
+from nfamily.methods.sketches.levels import LevelPolicy, Measurement
+from nfamily.methods.sketches.method import SketchMethod
 from tests.support.graphs import two_giants
 from tests.support.random_events import ranking
 

@@ -5,8 +5,8 @@ import doctest
 import pytest
 
 from nfamily import InputError, Settings, settings, tracker
-from nfamily.events import parse_event
-from nfamily.times import to_instant
+from nfamily.events.event import parse_event
+from nfamily.events.times import to_instant
 
 
 @pytest.mark.parametrize(

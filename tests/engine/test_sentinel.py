@@ -10,7 +10,7 @@ from benchmarks.datasets import edge_list, heavy_tailed
 from benchmarks.scoring import score
 from nfamily import Settings, Tracker
 from nfamily.compiled import NONE
-from nfamily.models.sketches import levels
+from nfamily.methods.sketches import levels
 from tests.support.data import dataset
 from tests.support.random_events import random_events, ranking, with_eligibility
 from tests.support.reference_graph import ReferenceGraph

@@ -9,9 +9,9 @@ import pytest
 
 from benchmarks.datasets import edge_list, heavy_tailed
 from nfamily import Event, Tracker
-from nfamily.batches import EventBatch
-from nfamily.graph import room
-from nfamily.windows import staging
+from nfamily.engine import staging
+from nfamily.engine.graph import room
+from nfamily.events.batch import EventBatch
 from tests.support.random_events import random_events
 
 

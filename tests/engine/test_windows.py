@@ -3,8 +3,8 @@
 import pytest
 
 from nfamily import Event, InputError, Settings, Tracker
-from nfamily.batches import EventBatch
-from nfamily.times import now, to_instant
+from nfamily.events.batch import EventBatch
+from nfamily.events.times import now, to_instant
 
 WINDOW = {"window": "30s", "slide": "10s"}
 
@@ -74,7 +74,7 @@ def test_node_events_are_never_late():
 @pytest.mark.parametrize("as_columns", [False, True])
 def test_an_event_with_no_time_takes_its_streams_clock(as_columns, monkeypatch):
     wall = [now()]
-    monkeypatch.setattr("nfamily.times.now", lambda: wall[0])
+    monkeypatch.setattr("nfamily.events.times.now", lambda: wall[0])
     tracker = Tracker(**WINDOW)
 
     def apply(*batch):

@@ -1,6 +1,6 @@
 """Events as plain values, for comparing."""
 
-from nfamily.times import to_instant
+from nfamily.events.times import to_instant
 
 
 def edges(events):

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nfamily import InputError
-from nfamily.files.dates.spellings import read_times
-from nfamily.times import parse_instant
+from nfamily.events.times import parse_instant
+from nfamily.ingest.files.dates.spellings import read_times
 
 
 def times(read, *spellings, **options):

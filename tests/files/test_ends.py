@@ -6,8 +6,8 @@ import re
 import pytest
 
 from nfamily import InputError
-from nfamily.files.options import ReadOptions
-from nfamily.files.reader import read_file
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.reader import read_file
 from tests.files.reading import edges, rows
 
 TRIANGLE = [("ida", "jon"), ("jon", "kim"), ("kim", "ida")]

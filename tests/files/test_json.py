@@ -5,11 +5,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nfamily import InputError
-from nfamily.batches import EventBatch
-from nfamily.events import OPS
-from nfamily.files.options import ReadOptions
-from nfamily.files.reader import read_file
-from nfamily.records.fields import FIELDS, parse_fields, parse_record, remap
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import OPS
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.reader import read_file
+from nfamily.ingest.records.fields import FIELDS, parse_fields, parse_record, remap
 from tests.files.reading import edges, rows
 
 GOOD = '{"source": "ana", "target": "bo", "time": 1}\n'

@@ -11,7 +11,7 @@ import zipfile
 import pytest
 
 from nfamily import InputError
-from nfamily.files import limits
+from nfamily.ingest.files import limits
 
 MIB = 1 << 20
 

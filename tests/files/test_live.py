@@ -9,11 +9,11 @@ from threading import Thread
 import pytest
 
 from nfamily import InputError
-from nfamily.batches import NO_TIME
-from nfamily.files import pipes
-from nfamily.files.live import follow
-from nfamily.files.options import ReadOptions
-from nfamily.files.pipes import Pipe
+from nfamily.events.batch import NO_TIME
+from nfamily.ingest.files import pipes
+from nfamily.ingest.files.live import follow
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.pipes import Pipe
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pytest
 
 from nfamily import InputError
 from nfamily.files import read_events
-from nfamily.files.options import ReadOptions
-from nfamily.files.reader import read_file
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.reader import read_file
 from tests.records.samples import NOON, change, commit, post
 
 BIG = 2**60 + 1

@@ -7,7 +7,7 @@ import pytest
 
 from nfamily import InputError, Tracker
 from nfamily.backtest import backtest
-from nfamily.files.objects import to_batch
+from nfamily.ingest.files.objects import to_batch
 from tests.files.reading import edges, rows
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)

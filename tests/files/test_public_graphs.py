@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nfamily.batches import NO_TIME
+from nfamily.events.batch import NO_TIME
 from nfamily.files import read_events
 from tests.support.data import data_file
 

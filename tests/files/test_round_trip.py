@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from nfamily import InputError
-from nfamily.times import to_instant
+from nfamily.events.times import to_instant
 from tests.files.reading import rows
 
 AWKWARD = [

@@ -1,9 +1,9 @@
 import pytest
 
 from nfamily import InputError
-from nfamily.files import text
-from nfamily.files.options import ReadOptions
-from nfamily.files.reader import read_file
+from nfamily.ingest.files import text
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.reader import read_file
 from tests.files.reading import edges, rows
 
 NOON = 1_772_366_400  # 2026-03-01

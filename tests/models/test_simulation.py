@@ -6,8 +6,8 @@ import random
 import pytest
 
 from nfamily import Event, Tracker
-from nfamily.batches import EventBatch
-from nfamily.models.simulation import method
+from nfamily.events.batch import EventBatch
+from nfamily.methods.celf import method
 from tests.models.definitions import gains, greedy
 from tests.models.reference_worlds import simulated_activations, true_spread
 from tests.models.streams import Twins, batches, edges

@@ -9,7 +9,7 @@ from itertools import product
 import networkx as nx
 import numpy as np
 
-from nfamily.graph.frozen import FrozenGraph
+from nfamily.engine.graph.frozen import FrozenGraph
 
 
 def frozen(edges, nodes=()):

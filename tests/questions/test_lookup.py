@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from nfamily import Event, InputError, Tracker
-from nfamily.batches import EventBatch
+from nfamily.events.batch import EventBatch
 from nfamily.questions import lookup
 from tests.questions.graphs import chances_of_reaching, random_edges
 from tests.questions.test_plans import stars, tracker_of

@@ -2,9 +2,9 @@
 
 import json
 
-from nfamily.events import OPS
-from nfamily.records.decoding import FILTERED, REJECTED
-from nfamily.records.topics import TopicDecoder
+from nfamily.events.event import OPS
+from nfamily.ingest.records.decoding import FILTERED, REJECTED
+from nfamily.ingest.records.topics import TopicDecoder
 
 NOON = 1_772_366_400
 

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nfamily.events import MAX_ID_LENGTH, OPS, Event
-from nfamily.records import decoding
-from nfamily.records.decoding import REJECTED, parse_each, to_row
-from nfamily.records.rows import to_batch
-from nfamily.records.topics import TopicDecoder
+from nfamily.events.event import MAX_ID_LENGTH, OPS, Event
+from nfamily.ingest.records import decoding
+from nfamily.ingest.records.decoding import REJECTED, parse_each, to_row
+from nfamily.ingest.records.rows import to_batch
+from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.log import Records
 from nfamily_workers.reading.rows import to_rows
 

@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from nfamily.records.topics import TopicDecoder
+from nfamily.ingest.records.topics import TopicDecoder
 from tests.records.samples import as_value, outcomes
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit on memory")

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nfamily import InputError
-from nfamily.records.duplicates import DUPLICATE, KEPT, Seen, key_of
-from nfamily.records.programs import Program, program_text
+from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen, key_of
+from nfamily.ingest.records.programs import Program, program_text
 from tests.records.samples import commit, outcomes
 
 MENTIONS = "{source: .mentions[].id, target: .author}"

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from nfamily import Event, InputError
-from nfamily.events import FIELDS_OF, OPS, parse_event
+from nfamily.events.event import FIELDS_OF, OPS, parse_event
+from nfamily.events.times import parse_instant
 from nfamily.files import read_events
-from nfamily.records.fields import parse_fields, parse_record
-from nfamily.records.rows import to_batch
-from nfamily.records.topics import TopicDecoder
-from nfamily.times import parse_instant
+from nfamily.ingest.records.fields import parse_fields, parse_record
+from nfamily.ingest.records.rows import to_batch
+from nfamily.ingest.records.topics import TopicDecoder
 
 NOON = 1_772_366_400
 EDGE = Event(source="ana", target="bo")
@@ -116,9 +116,9 @@ def test_every_op_says_which_fields_it_reads():
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [
-        ("nfamily.transport.registry, nfamily.records.mapping", {"numba", "polars"}),
-        ("nfamily.files.records", {"numba"}),
-        ("nfamily.records.topics", {"nfamily.tracker", "polars"}),
+        ("nfamily.transport.registry, nfamily.ingest.records.mapping", {"numba", "polars"}),
+        ("nfamily.ingest.files.records", {"numba"}),
+        ("nfamily.ingest.records.topics", {"nfamily.tracker", "polars"}),
     ],
 )
 def test_only_a_topics_path_loads_numba_and_only_a_files_polars(module, unwanted):

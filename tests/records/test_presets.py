@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from nfamily.records.programs import PRESETS, preset_text
-from nfamily.records.topics import TopicDecoder
+from nfamily.ingest.records.programs import PRESETS, preset_text
+from nfamily.ingest.records.topics import TopicDecoder
 from tests.records.samples import NOON, as_value, change, commit, in_version_2, outcomes, post
 
 NONE = ["filtered"]

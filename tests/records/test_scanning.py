@@ -6,17 +6,17 @@ import random
 import numpy as np
 import pytest
 
-from nfamily.batches import NO_TIME
-from nfamily.events import MAX_ID_LENGTH, OPS
-from nfamily.json_text import parse_json
-from nfamily.records.decoding import parse_each, to_row
-from nfamily.records.fields import parse_fields
-from nfamily.records.instants import read_instants
-from nfamily.records.members import find_members
-from nfamily.records.scanning import scan
-from nfamily.records.topics import TopicDecoder
-from nfamily.spans import Spans
-from nfamily.times import parse_instant
+from nfamily.events.batch import NO_TIME
+from nfamily.events.event import MAX_ID_LENGTH, OPS
+from nfamily.events.json_text import parse_json
+from nfamily.events.spans import Spans
+from nfamily.events.times import parse_instant
+from nfamily.ingest.records.decoding import parse_each, to_row
+from nfamily.ingest.records.fields import parse_fields
+from nfamily.ingest.records.instants import read_instants
+from nfamily.ingest.records.members import find_members
+from nfamily.ingest.records.scanning import scan
+from nfamily.ingest.records.topics import TopicDecoder
 
 IDS = [
     *(b'"ana"', b'"007"', b"7", b"-7", b"0", b"-0", b"7.0", b"1e2", b"9" * 30, b'""', b"null", b"true", b'["a"]'),

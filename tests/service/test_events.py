@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nfamily.errors import InputError
-from nfamily.events import parse_event
+from nfamily.events.event import parse_event
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily_service import graphs

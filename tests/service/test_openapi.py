@@ -1,6 +1,6 @@
 import sys
 
-from nfamily.events import FIELDS_OF
+from nfamily.events.event import FIELDS_OF
 from tests.service.parts import apply, star
 
 # A 503 is the documented answer for a graph that has no worker, and most generated names have none.

@@ -61,7 +61,7 @@ def _local_shards(monkeypatch):
     """In place of Dask, a tracker's shards are objects of this process."""
     from tests.cluster.local import LocalLink
 
-    monkeypatch.setattr("nfamily.cluster.link.Link", LocalLink)
+    monkeypatch.setattr("nfamily.methods.cluster.link.Link", LocalLink)
 
 
 @pytest.fixture

@@ -61,7 +61,7 @@ def test_demo_serves_influencers_when_installed_outside_the_checkout(start_proce
         # A folder named in a .pth file lends its packages, but not its editable install of the checkout.
         next(venv.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(sysconfig.get_path("purelib"))
     assert run(python, "-c", "import nfamily_cli; print(nfamily_cli.__file__)", cwd=tmp_path).startswith(str(venv))
-    run(python, "-c", "from nfamily.records.programs import *; list(map(preset_text, PRESETS))", cwd=tmp_path)
+    run(python, "-c", "from nfamily.ingest.records.programs import *; list(map(preset_text, PRESETS))", cwd=tmp_path)
 
     api = Api(start_process(venv / "bin" / "nfamily", "demo", "--port", 0, "--data-dir", "data", cwd=tmp_path))
     first = api.get("/v1/influencers").json()

@@ -1,4 +1,4 @@
-from nfamily.events import Event
+from nfamily.events.event import Event
 from nfamily.transport.log import encode_event
 from tools.processes import wait_until
 

@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from nfamily.events import Event, parse_event
-from nfamily.times import now
+from nfamily.events.event import Event, parse_event
+from nfamily.events.times import now
 from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.errors import LogGapError, UnavailableError

@@ -9,7 +9,7 @@ from confluent_kafka.schema_registry import Schema, SchemaReference
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 
-from nfamily.records.topics import TopicDecoder
+from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.registry import Registry
 from tests.records.samples import NOON, outcomes

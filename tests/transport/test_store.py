@@ -3,8 +3,8 @@ from contextlib import aclosing, closing
 
 import pytest
 
+from nfamily.events.times import EPOCH
 from nfamily.results import EventCounts, Result, SettingsInUse, Update
-from nfamily.times import EPOCH
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError

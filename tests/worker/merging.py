@@ -4,8 +4,8 @@ import math
 from functools import cache
 
 from nfamily import Settings
-from nfamily.records.duplicates import Seen
-from nfamily.records.topics import TopicDecoder
+from nfamily.ingest.records.duplicates import Seen
+from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.log import Records
 from nfamily_workers.reading.merge import Merge, Post
 from nfamily_workers.reading.rows import to_rows

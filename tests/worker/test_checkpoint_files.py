@@ -6,7 +6,7 @@ import pytest
 from xxhash import xxh3_128
 
 from nfamily import Event, InputError, Settings, Tracker
-from nfamily.records.rows import to_batch
+from nfamily.ingest.records.rows import to_batch
 from nfamily_workers.checkpoints.file import Checkpoint, DamagedCheckpointError, encode_checkpoint, read_checkpoint
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.reading.progress import Bookmark

@@ -7,10 +7,10 @@ from datetime import timedelta
 from pathlib import Path
 
 from nfamily.errors import InputError, quoted
-from nfamily.records.fields import parse_fields
-from nfamily.records.programs import program_of, program_text
+from nfamily.events.times import now, parse_duration, parse_instant
+from nfamily.ingest.records.fields import parse_fields
+from nfamily.ingest.records.programs import program_of, program_text
 from nfamily.settings import Settings
-from nfamily.times import now, parse_duration, parse_instant
 from nfamily.transport.connections import Connections
 from nfamily.transport.keys import default_topic
 

@@ -3,8 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from nfamily.events.times import to_datetime
 from nfamily.results import Result
-from nfamily.times import to_datetime
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import Positions

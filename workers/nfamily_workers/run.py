@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from threading import Event, Thread
 
 from nfamily.errors import InputError
-from nfamily.memory import return_freed_memory
+from nfamily.host.memory import return_freed_memory
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.redis.retirement import Retirement
 from nfamily_workers.config import WorkerConfig

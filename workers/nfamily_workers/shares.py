@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
-from nfamily.memory import BASE_BYTES, SMALLEST_BUDGET, megabytes, memory_limit
-from nfamily.records.jq_runner import limits_for
+from nfamily.host.memory import BASE_BYTES, SMALLEST_BUDGET, megabytes, memory_limit
+from nfamily.ingest.records.jq_runner import limits_for
 
 if TYPE_CHECKING:
     from nfamily_workers.config import WorkerConfig

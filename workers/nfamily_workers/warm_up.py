@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nfamily.events import parse_event
-from nfamily.methods import compile_engine_ahead
+from nfamily.events.event import parse_event
+from nfamily.ingest.records.rows import to_batch
+from nfamily.ingest.records.topics import TopicDecoder
+from nfamily.methods.choice import compile_engine_ahead
 from nfamily.questions.answering import answer
-from nfamily.records.rows import to_batch
-from nfamily.records.topics import TopicDecoder
 from nfamily.settings import Settings
 from nfamily.tracker import Tracker
 from nfamily.transport.kafka.splitting import split

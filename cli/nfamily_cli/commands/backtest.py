@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
+from nfamily.events.times import parse_duration
 from nfamily.settings import Settings
-from nfamily.times import parse_duration
 from nfamily_cli.loading import load_for_settings
 from nfamily_cli.options import File, FileOptions, option, parse_time
 from nfamily_cli.output import progress

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from nfamily.id_lists import split_ids
+from nfamily.events.ids import split_ids
 from nfamily.settings import Settings
 from nfamily_cli.amounts import read_amounts, read_audience
 from nfamily_cli.loading import load_for_questions
@@ -31,7 +31,7 @@ def plan(
 
     Example: `nfamily plan retweets.csv --reverse --k 5 --include ana --exclude us --audience @customers.txt`
     """
-    from nfamily.inputs import checked_plan
+    from nfamily.ingest.arguments import checked_plan
 
     form = choose_form(as_json, as_csv)
     question = checked_plan(

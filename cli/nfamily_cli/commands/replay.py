@@ -14,7 +14,7 @@ from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
 
 if TYPE_CHECKING:
-    from nfamily.files.collector import Contents
+    from nfamily.ingest.files.collector import Contents
 
 _BATCH = "Events in each batch. Default: 1,000; with a window, those of each slide."
 
@@ -53,7 +53,7 @@ def replay(
 
 def _as_they_come(parts: Iterator["Contents"], settings: Settings, batch: int | None, initial: int) -> Iterator[Result]:
     """Without `batch`, no event waits for a later one."""
-    from nfamily.batches import NO_TIME
+    from nfamily.events.batch import NO_TIME
     from nfamily.tracker import Tracker
 
     tracker = Tracker(settings)

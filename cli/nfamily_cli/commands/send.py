@@ -4,15 +4,15 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
+from nfamily.events.times import parse_duration
 from nfamily.settings import Settings
-from nfamily.times import parse_duration
 from nfamily_cli.loading import load, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions, Graph, KafkaOptions, Reverse, Topic, Undirected, option
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from nfamily.batches import EventBatch
+    from nfamily.events.batch import EventBatch
     from nfamily_cli.sending.delivery import Destination
 
 _URL = "The API's address, such as `http://127.0.0.1:8000`."

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from nfamily.errors import InputError
-from nfamily.id_lists import split_cells
+from nfamily.events.ids import split_cells
 from nfamily.questions.schemas import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_questions

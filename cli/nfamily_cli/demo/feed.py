@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
-from nfamily.batches import EventBatch
-from nfamily.events import Event
-from nfamily.files.pipes import Pipe
-from nfamily.times import now, to_datetime
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import Event
+from nfamily.events.times import now, to_datetime
+from nfamily.ingest.files.pipes import Pipe
 from nfamily.transport.log import encode_event
 from nfamily_cli.demo.generator import reshares
 from nfamily_cli.loading import load, load_stream

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from platformdirs import user_data_path
 
 from nfamily.errors import InputError
+from nfamily.events.times import MILLISECOND, parse_duration
 from nfamily.settings import Settings
-from nfamily.times import MILLISECOND, parse_duration
 from nfamily_cli.options import Dedupe, Fields, Jq, KafkaOptions, Preset, option, option_group
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 
-from nfamily.batches import EventBatch
 from nfamily.errors import InputError, quoted
-from nfamily.events import ADD_NODE
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import ADD_NODE
 from nfamily.transport.log import encode_event
 from nfamily_cli.output import CommandError, progress, say
 

@@ -18,7 +18,7 @@ from kafka.consumer.fetcher import ConsumerRecord, Fetcher
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 
 from nfamily.compiled import Longs
-from nfamily.spans import MISSING, Spans
+from nfamily.events.spans import MISSING, Spans
 from nfamily.transport.kafka.inflating import OPENERS, inflate
 from nfamily.transport.kafka.marks import MARK
 from nfamily.transport.kafka.splitting import MARK_SIZE, MARK_START, OFFSET, TIMESTAMP, VALUE_SIZE, VALUE_START, split

@@ -6,7 +6,7 @@ A record is its size, attributes, timestamp delta, offset delta, key, value and 
 import numpy as np
 
 from nfamily.compiled import Longs, kernel
-from nfamily.spans import MISSING, Bytes
+from nfamily.events.spans import MISSING, Bytes
 from nfamily.transport.kafka.marks import MARK
 
 # The columns of a table, which has a row for each record. A mark is the value of the header `MARK`.

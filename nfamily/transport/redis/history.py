@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pydantic import BaseModel
 
+from nfamily.events.times import to_instant
 from nfamily.results import Window
-from nfamily.times import to_instant
 
 HISTORY_LENGTH = 1000
 # So many of the newest are never dropped, so that a client that lost its stream finds all that it missed.

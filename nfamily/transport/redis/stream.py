@@ -11,7 +11,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from nfamily.spans import Spans
+from nfamily.events.spans import Spans
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, KeyReusedError, LogGapError, UnavailableError

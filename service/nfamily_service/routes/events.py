@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError
-from nfamily.events import Event
+from nfamily.events.event import Event
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import KeyReusedError, KeysUnavailableError, NotTakenError, UnavailableError
 from nfamily.transport.log import KEY_SECONDS, IdempotencyKey

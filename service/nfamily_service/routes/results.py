@@ -10,9 +10,9 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError
+from nfamily.events.times import parse_instant
 from nfamily.results import Result
 from nfamily.settings import MAX_K
-from nfamily.times import parse_instant
 from nfamily_service.errors import documented
 from nfamily_service.limits import MAX_HISTORY_PAGE
 from nfamily_service.service import Graph, Shared

@@ -26,9 +26,9 @@ from pydantic import BaseModel
 from pydantic_core import from_json, to_json
 from xxhash import xxh3_128
 
+from nfamily.engine.pieces import Piece
+from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
-from nfamily.snapshots import Snapshot
-from nfamily.windows.pieces import Piece
 from nfamily_workers.reading.progress import Bookmark
 from nfamily_workers.reading.timekeeping import StreamTime
 

@@ -6,7 +6,7 @@ from textwrap import shorten
 from typing import NamedTuple
 
 from nfamily.errors import InputError
-from nfamily.records.duplicates import Seen
+from nfamily.ingest.records.duplicates import Seen
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import LogGapError
 from nfamily.transport.log import LogReader, SeeksByTime

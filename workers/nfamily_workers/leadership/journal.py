@@ -6,7 +6,7 @@ the same order of events and the same counters as the results that readers have 
 
 from collections import deque
 
-from nfamily.times import now
+from nfamily.events.times import now
 from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.reading.progress import Bookmark, Progress, Step, reaches

@@ -2,7 +2,7 @@
 
 from time import monotonic
 
-from nfamily.times import now
+from nfamily.events.times import now
 from nfamily.transport.log import Positions
 from nfamily_workers.leadership.answerer import Answerer
 from nfamily_workers.leadership.freshness import Freshness

@@ -4,8 +4,8 @@ import logging
 from dataclasses import replace
 from itertools import groupby, islice
 
+from nfamily.events.times import now, to_datetime
 from nfamily.results import Result
-from nfamily.times import now, to_datetime
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import LogReader

@@ -9,8 +9,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from nfamily.errors import InputError
-from nfamily.metrics import events_by_outcome, notices_by_code
 from nfamily.results import EventCounts
+from nfamily.transport.metrics import events_by_outcome, notices_by_code
 from nfamily_workers.monitoring.monitor import Monitor, resident_memory
 
 

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterator, Mapping
 from time import monotonic
 
-from nfamily.records.duplicates import Seen
-from nfamily.records.rows import Rows
-from nfamily.records.topics import TopicDecoder
-from nfamily.times import MILLISECOND, now
+from nfamily.events.times import MILLISECOND, now
+from nfamily.ingest.records.duplicates import Seen
+from nfamily.ingest.records.rows import Rows
+from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.log import Extent, Landmarks, LogReader, Positions, Records
 from nfamily_workers.config import WorkerConfig

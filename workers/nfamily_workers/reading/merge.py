@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.batches import NO_TIME, EventBatch
-from nfamily.records.decoding import FILTERED, REJECTED
-from nfamily.records.duplicates import DUPLICATE, KEPT, Seen
-from nfamily.records.rows import Rows, joined
-from nfamily.times import format_duration
+from nfamily.events.batch import NO_TIME, EventBatch
+from nfamily.events.times import format_duration
+from nfamily.ingest.records.decoding import FILTERED, REJECTED
+from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
+from nfamily.ingest.records.rows import Rows, joined
 from nfamily.transport.log import Landmark, Landmarks, Positions
 from nfamily_workers.reading.interleaving import NEVER, interleave
 from nfamily_workers.reading.rows import NO_ROWS

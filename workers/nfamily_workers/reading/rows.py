@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from nfamily.batches import NO_TIME
-from nfamily.records.decoding import REJECTED
-from nfamily.records.rows import DECODED, Rows, Schema, packed
-from nfamily.records.topics import TopicDecoder
-from nfamily.spans import Spans
-from nfamily.times import now
+from nfamily.events.batch import NO_TIME
+from nfamily.events.spans import Spans
+from nfamily.events.times import now
+from nfamily.ingest.records.decoding import REJECTED
+from nfamily.ingest.records.rows import DECODED, Rows, Schema, packed
+from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.log import NO_EPOCH, Records
 
 RECORD_EXCERPT = 2048  # bytes that are kept of a record that may become a dead letter

@@ -16,9 +16,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from nfamily.batches import NO_TIME, EventBatch
-from nfamily.events import REMOVE_EDGE, REMOVE_NODE, UPDATE_NODE
-from nfamily.records.rows import Rows, joined, to_batch
+from nfamily.events.batch import NO_TIME, EventBatch
+from nfamily.events.event import REMOVE_EDGE, REMOVE_NODE, UPDATE_NODE
+from nfamily.ingest.records.rows import Rows, joined, to_batch
 from nfamily.settings import Settings
 from nfamily_workers.reading.rows import EVENT
 

@@ -1,0 +1,35 @@
+"""What holds for an id whether or not it is in the graph: its label, and whether it may be a seed."""
+
+from collections.abc import Iterable, Mapping
+
+from nfamily.engine.graph.ids import IdTable
+
+
+class Profiles:
+    """`always_excluded` is `--exclude`. No event lifts that, and it is not stored."""
+
+    def __init__(self, ids: IdTable, always_excluded: Iterable[str]) -> None:
+        self.labels: dict[str, str] = {}
+        self.ineligible: set[str] = set()
+        self.has_new_labels = False  # until a result shows them
+        self._ids, self._always_excluded = ids, frozenset(always_excluded)
+        for name in self._always_excluded:
+            ids.set_excluded(name, True)
+
+    @property
+    def excluded(self) -> frozenset[str]:
+        """The ids that may not be seeds."""
+        return self._always_excluded | self.ineligible
+
+    def set_eligible(self, name: str, eligible: bool) -> None:
+        (self.ineligible.discard if eligible else self.ineligible.add)(name)
+        self._ids.set_excluded(name, not eligible or name in self._always_excluded)
+
+    def set_labels(self, labels: Mapping[str, str]) -> None:
+        """An empty label removes the one that was there."""
+        for name, label in labels.items():
+            if label:
+                self.labels[name] = label
+            else:
+                self.labels.pop(name, None)
+            self.has_new_labels = True

@@ -1,0 +1,79 @@
+"""Takes events one by one: moves the window, stages the update, counts the outcome.
+
+Because the window moves with each event, the graph depends on the order of the events alone, not on their batching.
+"""
+
+from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
+from nfamily.compiled.hashing import Text
+from nfamily.compiled.text_table import Bytes
+from nfamily.engine.graph.adjacency import Graph, prefetch_ends, prefetch_lists
+from nfamily.engine.graph.numbering import Numbering, number_id
+from nfamily.engine.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
+from nfamily.engine.window.expiry import SlidingWindow, advance, remember
+from nfamily.events.event import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE_EDGE
+
+_AHEAD = 4  # events between the steps of fetching what one needs
+
+
+@struct
+class Intake(Struct):
+    graph: Graph
+    numbering: Numbering
+    window: SlidingWindow
+    read: int
+    ignored: int
+    late: int
+    rejected: int
+
+
+@kernel
+def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: float, time: int) -> bool:
+    if source == target:
+        return False
+    if op == UPDATE_EDGE:
+        return update_edge(intake.graph, source, target, p)
+    if op == REMOVE_EDGE:
+        return remove_edge(intake.graph, source, target)
+    edge = add_edge(intake.graph, source, target, p, 1)
+    if intake.window.length:
+        remember(intake.window, intake.graph, edge, time)
+    return True
+
+
+@kernel
+def stage_event(intake: Intake, op: int, source: int, target: int, p: float, time: int, undirected: bool) -> None:
+    """A node event has its node in `source`."""
+    intake.read += 1
+    window = intake.window
+    if window.length:
+        advance(window, intake.graph, time)
+        if op == ADD_EDGE and time < window.end - window.length:  # Only an occurrence can expire.
+            intake.late += 1
+            return
+    if op in (ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE):
+        applied = _stage_edge_event(intake, op, source, target, p, time)
+        if undirected:
+            applied |= _stage_edge_event(intake, op, target, source, p, time)
+    elif op == REMOVE_NODE:
+        applied = remove_node(intake.graph, source)
+    else:  # What update_node sets is kept by id, outside the graph.
+        applied = op != ADD_NODE or add_node(intake.graph, source)
+    intake.ignored += int(not applied)
+
+
+@kernel
+def stage_by_ids(intake: Intake, op: int, source: Text, target: Text, p: float, time: int, undirected: bool) -> None:
+    """So that a single event takes one call from Python."""
+    numbering = intake.numbering
+    stage_event(intake, op, number_id(numbering, source), number_id(numbering, target), p, time, undirected)
+
+
+@kernel
+def stage_events(
+    intake: Intake, op: Bytes, source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
+) -> None:
+    for row in range(len(op)):
+        if row + 2 * _AHEAD < len(op):
+            prefetch_ends(intake.graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])
+            prefetch_lists(intake.graph, source[row + _AHEAD], target[row + _AHEAD])
+        stage_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])

@@ -1,0 +1,122 @@
+"""A graph and its window's contents as plain arrays, and the way back. One machine has one *piece*, a cluster many."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic_core import from_json, to_json
+
+from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
+from nfamily.compiled.optional import value_at
+from nfamily.engine.graph.adjacency import Graph, count_occurrences, edge_of
+from nfamily.engine.graph.profiles import Profiles
+from nfamily.engine.graph.updates import add_edge, add_node
+from nfamily.engine.window.expiry import SlidingWindow, remember, still_counts
+from nfamily.engine.window.schedule import occurrences_of
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class Piece(NamedTuple):
+    """Some edges, with the ids of their ends. Checkpoints store these arrays, so they can be added to but not changed:
+
+    declared        by node, as in `ids`: whether `add_node` keeps it
+    offsets         by node, and one more: the bounds of its outgoing edges
+    target          by edge: a position in `ids`
+    occurrences     by edge
+    given_p         by edge: NaN where no event gave one
+    expiring_edge   by occurrence in the window: a position among the edges
+    expiring_time   by occurrence in the window: Unix milliseconds
+    profiles        the bytes of a JSON object, with `labels` by id and the `ineligible` ids; it may be missing
+    """
+
+    ids: list[str]
+    arrays: Arrays
+
+
+def without_edges(declared: int = 0) -> Arrays:
+    """The arrays of so many declared nodes."""
+    integers = {name: np.empty(0, np.int32) for name in ("target", "occurrences", "expiring_edge")}
+    nodes: Arrays = {"declared": np.ones(declared, np.bool_), "offsets": np.zeros(declared + 1, np.int64)}
+    return nodes | integers | {"given_p": np.empty(0), "expiring_time": np.empty(0, np.int64)}
+
+
+def describe_edges(graph: Graph, window: SlidingWindow, edges: Ints) -> Arrays:
+    """The arrays that do not depend on how nodes are numbered. `edges` are all that the graph has."""
+    names = "occurrences", "given_p", "expiring_edge", "expiring_time"
+    return dict(zip(names, (*_list_edges(graph, edges), *_list_window(window, graph, edges)), strict=True))
+
+
+def describe_profiles(labels: Mapping[str, str], ineligible: Iterable[str]) -> Arrays:
+    return {"profiles": np.frombuffer(to_json({"labels": labels, "ineligible": sorted(ineligible)}), np.uint8)}
+
+
+def add_profiles(profiles: Profiles, arrays: Arrays) -> None:
+    if "profiles" in arrays:
+        stored = from_json(arrays["profiles"].tobytes())
+        profiles.set_labels(stored["labels"])
+        for name in stored["ineligible"]:
+            profiles.set_eligible(name, False)
+
+
+def add_edges(graph: Graph, window: SlidingWindow, nodes: Ints, arrays: Arrays) -> None:
+    """Stage a piece whose ids have these numbers. The window may move only after the last piece."""
+    columns = (for_kernels(arrays[name]) for name in ("declared", "offsets", "target", "occurrences", "given_p"))
+    edges = _add_graph(graph, nodes, *columns)
+    if len(arrays["expiring_edge"]):
+        ends = np.repeat(nodes, np.diff(arrays["offsets"])), nodes[arrays["target"]]
+        occurrences = (for_kernels(arrays[name]) for name in ("expiring_edge", "expiring_time"))
+        _fill_window(window, graph, *ends, edges, *occurrences)
+
+
+@allocating_kernel
+def are_declared(graph: Graph, nodes: Ints) -> Bools:
+    declared = np.empty(len(nodes), np.bool_)
+    for place in range(len(nodes)):
+        declared[place] = graph.nodes[nodes[place]].declared
+    return declared
+
+
+@allocating_kernel
+def _list_edges(graph: Graph, edges: Ints) -> tuple[Ints, Floats]:
+    occurrences, given_p = np.empty(len(edges), np.int32), np.empty(len(edges), np.float64)
+    for row in range(len(edges)):
+        occurrences[row], given_p[row] = count_occurrences(graph, edges[row]), value_at(graph.given_p, edges[row])
+    return occurrences, given_p
+
+
+@allocating_kernel
+def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints, Longs]:
+    row_of = np.empty(graph.edge_slots, np.int32)
+    for row in range(len(edges)):
+        row_of[edges[row]] = row
+    schedule, size = window.schedule, 0
+    rows, times = np.empty(schedule.size, np.int32), np.empty(schedule.size, np.int64)
+    for cohort in range(schedule.cohorts):
+        for occurrence in occurrences_of(schedule, cohort):
+            if still_counts(graph, occurrence):
+                rows[size], times[size] = row_of[occurrence.edge], occurrence.time
+                size += 1
+    return rows[:size], times[:size]
+
+
+@allocating_kernel
+def _add_graph(
+    graph: Graph, nodes: Ints, declared: Bools, offsets: Longs, target: Ints, occurrences: Ints, given_p: Floats
+) -> Ints:
+    edges = np.empty(len(target), np.int32)
+    for place in range(len(nodes)):
+        if declared[place]:
+            add_node(graph, nodes[place])
+        for row in range(offsets[place], offsets[place + 1]):
+            edges[row] = add_edge(graph, nodes[place], nodes[target[row]], given_p[row], occurrences[row]).number
+    return edges
+
+
+@allocating_kernel
+def _fill_window(
+    window: SlidingWindow, graph: Graph, sources: Ints, targets: Ints, edges: Ints, rows: Ints, times: Longs
+) -> None:
+    for place, row in enumerate(rows):
+        remember(window, graph, edge_of(sources[row], targets[row], edges[row]), times[place])

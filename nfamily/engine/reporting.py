@@ -1,0 +1,110 @@
+"""From a method's seeds to the result document. It runs after every update, so it reuses all that stayed as it was."""
+
+import logging
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from nfamily.engine.method import Infection, Method
+from nfamily.engine.notices import MOST_DOUBT, MOSTLY_LATE, Lateness, is_saturated, saturated, undersampled
+from nfamily.engine.staging import Staging
+from nfamily.results import EventCounts, Influencer, Notice, Result, SettingsInUse, Update
+from nfamily.settings import Settings
+
+logger = logging.getLogger("nfamily")
+
+
+class Reporter:
+    """Makes the results of one staged graph, numbered from `version` + 1."""
+
+    def __init__(self, settings: Settings, staging: Staging, version: int = -1) -> None:
+        self.version = version
+        self.lateness = Lateness()
+        self.filtered = self.duplicates = 0
+        self._settings, self._staging = settings, staging
+        self._seeds: list[int] = []
+        self._names: dict[int, str] = {}  # of the seeds
+        self._influencers: tuple[Influencer, ...] = ()
+        self._in_use: SettingsInUse | None = None
+        self._is_windowed = settings.window is not None
+        self._warn_of_overload = settings.model == "lt"
+
+    def report(self, method: Method, changes: int, infection: Infection, seconds: float) -> Result:
+        staging, graph = self._staging, self._staging.graph
+        entered, left = self._follow_seeds(method)
+        if self._warn_of_overload and graph.overloaded_nodes:
+            self._warn_of_overload = False
+            logger.warning("Some nodes' incoming weights sum above 1. Linear threshold scales those down to 1.")
+        nodes, counts, spread = graph.node_count, staging.counts(), sum(method.gains, 0.0)
+        notices = self._notices(method, nodes, counts)  # First, so that dropped records do not hide late events.
+        if dropped := self.filtered + self.duplicates:
+            counts.read, counts.filtered, counts.duplicates = counts.read + dropped, self.filtered, self.duplicates
+        self.version += 1
+        return Result(
+            self._settings.graph,
+            self.version,
+            datetime.now(UTC),
+            staging.bounds(),
+            nodes,
+            graph.edge_count,
+            spread if spread < nodes else float(nodes),  # Rounding could carry the sum past it.
+            self._influencers,
+            self._settings_in_use(method.samples),
+            Update(changes, *infection, entered, left, seconds),
+            counts,
+            method.bound,
+            notices,
+        )
+
+    def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Bring the influencers up to date. Returns who entered and who left."""
+        seeds, profiles = method.seeds, self._staging.profiles
+        if profiles.has_new_labels:
+            profiles.has_new_labels, self._influencers = False, ()
+        if seeds != self._seeds:
+            moves = self._follow_names(seeds)
+            self._influencers = self._revised(method, range(len(seeds)))
+            return moves
+        if len(seeds) != len(self._influencers):
+            self._influencers = self._revised(method, range(len(seeds)))
+        elif method.changed:
+            self._influencers = self._revised(method, method.changed)
+        return (), ()
+
+    def _follow_names(self, seeds: list[int]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        names, old_seeds, staying = self._names, self._seeds, set(seeds)
+        self._seeds = list(seeds)
+        if names.keys() == staying:
+            return (), ()
+        entered = {seed: self._staging.ids.name(seed) for seed in seeds if seed not in names}
+        names.update(entered)
+        return tuple(entered.values()), tuple(names.pop(seed) for seed in old_seeds if seed not in staying)
+
+    def _revised(self, method: Method, ranks: Iterable[int]) -> tuple[Influencer, ...]:
+        seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._names
+        labels, influencers = self._staging.profiles.labels, list(self._influencers[: len(seeds)])
+        for rank in ranks:
+            name, gain, error = names[seeds[rank]], gains[rank], errors[rank]
+            if rank == len(influencers):
+                influencers.append(Influencer(rank + 1, name, gain, error, labels.get(name)))
+            elif (old := influencers[rank]).gain != gain or old.error != error or old.node != name:
+                influencers[rank] = Influencer(rank + 1, name, gain, error, labels.get(name))
+        return tuple(influencers)
+
+    def _settings_in_use(self, samples: float | None) -> SettingsInUse:
+        settings = self._settings
+        if self._in_use is None or self._in_use.samples != samples:
+            shown = int(samples) if samples is not None and samples == int(samples) else samples
+            self._in_use = SettingsInUse(
+                settings.k, settings.model, settings.method, settings.depth, shown, settings.random_seed
+            )
+        return self._in_use
+
+    def _notices(self, method: Method, nodes: int, counts: EventCounts) -> tuple[Notice, ...]:
+        found: tuple[Notice, ...] = ()
+        if is_saturated(method, nodes):
+            found += (saturated(method.gains[0], nodes, self._settings),)
+        if method.doubt > MOST_DOUBT:
+            found += (undersampled(method.doubt, method.samples),)
+        if self._is_windowed and self.lateness.is_high(counts.read, counts.late):
+            found += (MOSTLY_LATE,)
+        return found

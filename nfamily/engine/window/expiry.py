@@ -1,0 +1,136 @@
+"""The sliding window: which occurrences it holds, and when each one decays and leaves."""
+
+from typing import Annotated
+
+from nfamily.compiled import Records, Struct, grown, kernel, struct
+from nfamily.engine.graph.activity import count_in_period, fit_activity, prefetch_activity
+from nfamily.engine.graph.adjacency import (
+    Edge,
+    Graph,
+    count_occurrences,
+    edge_of,
+    prefetch_edge,
+    prefetch_row,
+    touch_edge,
+    touch_node,
+)
+from nfamily.engine.graph.updates import set_occurrences
+from nfamily.engine.window.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
+from nfamily.engine.window.stages import STAGE
+
+NEVER = 2**62
+NOT_STARTED = -NEVER
+_AHEAD = 4  # occurrences between the steps of fetching what one needs
+
+
+@struct
+class SlidingWindow(Struct):
+    """Holds the times from `end - length`, included, to `end`, excluded. With length 0, nothing expires."""
+
+    length: int
+    slide: int
+    newest: int
+    end: int
+    stages: Annotated[Records, STAGE]
+    schedule: Schedule  # An occurrence is due at the first time at which it has left its stage.
+
+
+@kernel
+def slide_end(window: SlidingWindow, time: int) -> int:
+    """The first multiple of the slide after `time`."""
+    return (time // window.slide + 1) * window.slide
+
+
+@kernel
+def _stage_at(window: SlidingWindow, age: int) -> int:
+    """The stage of an occurrence of this age, at which the window still holds it."""
+    stage = 0
+    while age >= window.stages[stage].end:
+        stage += 1
+    return stage
+
+
+@kernel
+def _edge_of(occurrence: Occurrence) -> Edge:
+    return edge_of(occurrence.source, occurrence.target, occurrence.edge)
+
+
+@kernel
+def _count(window: SlidingWindow, graph: Graph, edge: Edge, stage: int, occurrences: int) -> None:
+    """Add occurrences at this stage to the edge's activity, or take them if negative."""
+    activity, period = graph.activity, window.stages[stage].period
+    activity.edges[edge.number].weight += occurrences * window.stages[stage].weight
+    if activity.has_periods and count_in_period(activity, edge.number, edge.source, period, occurrences):
+        touch_node(graph, edge.source)
+
+
+@kernel
+def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int) -> int:
+    """Note one occurrence of `edge`, which the window holds, to decay and expire it later. Returns its stage."""
+    stage = 0
+    if graph.activity.decays:
+        stage = _stage_at(window, window.end - time)
+        fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
+        _count(window, graph, edge, stage, +1)
+    graph.generations = grown(graph.generations, graph.edge_slots, 0)
+    due = slide_end(window, time + window.stages[stage].end - 1) - window.slide
+    occurrence = add_occurrence(window.schedule, due)
+    occurrence.source, occurrence.target, occurrence.edge = edge
+    occurrence.time, occurrence.generation = time, graph.generations[edge.number]
+    return stage
+
+
+@kernel
+def still_counts(graph: Graph, occurrence: Occurrence) -> bool:
+    """False for an occurrence that a removal took before it could expire."""
+    return bool(occurrence.generation == graph.generations[occurrence.edge])
+
+
+@kernel
+def next_expiry(window: SlidingWindow, graph: Graph) -> int:
+    """The first time at which an occurrence has left its stage, or NEVER."""
+    schedule = window.schedule
+    while schedule.size and not still_counts(graph, occurrences_of(schedule, 0)[-1]):
+        drop_occurrences(schedule, 1)
+    due: int = schedule.heap[0].due if schedule.size else NEVER
+    return due
+
+
+@kernel
+def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, old_end: int) -> None:
+    """Move an occurrence that is due to the stage of its age, or out of the graph."""
+    old = 0
+    if graph.activity.decays:
+        old = _stage_at(window, old_end - time)
+        _count(window, graph, edge, old, -1)
+    if time < window.end - window.length:
+        set_occurrences(graph, edge, count_occurrences(graph, edge.number) - 1)
+        return
+    new = remember(window, graph, edge, time)
+    if window.stages[new].weight != window.stages[old].weight:
+        touch_edge(graph, edge)
+
+
+@kernel
+def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None:
+    occurrences = occurrences_of(window.schedule, 0)
+    for place, occurrence in enumerate(occurrences):
+        if place + 2 * _AHEAD < len(occurrences):
+            later = _edge_of(occurrences[place + 2 * _AHEAD])
+            prefetch_edge(graph, later)
+            prefetch_activity(graph.activity, later.number, later.source)
+            prefetch_row(graph, _edge_of(occurrences[place + _AHEAD]))
+        if still_counts(graph, occurrence):
+            _age(window, graph, _edge_of(occurrence), occurrence.time, old_end)
+    drop_occurrences(window.schedule, len(occurrences))
+
+
+@kernel
+def advance(window: SlidingWindow, graph: Graph, time: int) -> None:
+    """Move the window on until it holds `time`, and take from the graph what that leaves behind."""
+    window.newest = max(window.newest, time)
+    if time < window.end:
+        return
+    old_end, window.end = window.end, slide_end(window, time)
+    while next_expiry(window, graph) <= time:
+        _age_first_cohort(window, graph, old_end)

@@ -1,0 +1,1 @@
+"""What the machine offers a process: memory, cores, and perhaps a terminal."""

@@ -1,0 +1,85 @@
+"""What a Python program may hand to a tracker, checked before any of it is taken."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from numbers import Integral, Real
+from typing import Any
+
+from pydantic import ValidationError
+
+from nfamily.errors import InputError, explain, quoted
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import Event, parse_event
+from nfamily.events.ids import checked_id
+from nfamily.events.times import EARLIEST, LATEST, to_instant
+from nfamily.questions.schemas import PlanQuestion
+from nfamily.settings import Settings
+
+Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, Any]]
+Ids = str | int | Iterable[str | int]
+
+
+def checked_events(events: Any, settings: Settings | None = None) -> EventBatch | list[Event]:
+    """With `settings`, a frame earns a hint if its columns' names speak against their direction."""
+    if type(events) is Event:
+        return [events]
+    if type(events) is list:
+        return _each_checked(events)
+    if isinstance(events, EventBatch):
+        return events
+    if isinstance(events, Mapping | str | bytes):
+        return [parse_event(events)]
+    if any(kind.__module__.startswith(("networkx", "pandas", "polars")) for kind in type(events).__mro__):
+        from nfamily.ingest.files.objects import to_batch  # Polars is slow to import.
+
+        return to_batch(events, reverse=None if settings is None or settings.undirected else settings.reverse)
+    if not isinstance(events, Iterable):
+        raise InputError(
+            f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
+        )
+    return _each_checked(events)
+
+
+def _each_checked(events: Iterable[Any]) -> list[Event]:
+    checked = []
+    for index, event in enumerate(events):
+        try:
+            checked.append(event if type(event) is Event else parse_event(event))
+        except InputError as error:
+            raise InputError(f"event {index}: {error}") from None
+    return checked
+
+
+def checked_ids(ids: Ids, name: str) -> list[str]:
+    """One id or many, as text."""
+    listed = ids if isinstance(ids, Iterable) and not isinstance(ids, str | bytes) else [ids]
+    return [checked_id(node, name) for node in listed]
+
+
+def checked_plan(**parts: Any) -> PlanQuestion:
+    """Takes ids and maps in the forms that Python has for them, such as sets, arrays and a pandas Series of costs."""
+    for name in ("include", "exclude", "audience", "costs"):
+        given = parts[name]
+        if isinstance(given, Mapping) or (name == "costs" and hasattr(given, "items")):
+            parts[name] = {checked_id(node, name): amount for node, amount in given.items()}
+        elif given is not None:
+            parts[name] = checked_ids(given, name)
+    try:
+        return PlanQuestion(**parts)
+    except ValidationError as error:
+        raise InputError(explain(error)) from None
+
+
+def checked_count(count: object, name: str, least: int) -> int:
+    if not isinstance(count, Integral) or int(count) < least:
+        raise InputError(f"{name} is {quoted(count)}, but must be a whole number from {least}")
+    return int(count)
+
+
+def checked_instant(instant: object) -> int:
+    milliseconds = to_instant(instant) if isinstance(instant, datetime) else instant
+    if not isinstance(milliseconds, Real) or not EARLIEST <= float(milliseconds) <= LATEST:
+        raise InputError(
+            f"the time is {quoted(instant)}, but must be a datetime or Unix milliseconds within the years 1000 to 9000"
+        )
+    return int(float(milliseconds) // 1)

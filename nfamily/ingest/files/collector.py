@@ -1,0 +1,182 @@
+"""Where every reader's rows meet: they are checked, given ids, and put in time order."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from nfamily.errors import InputError, quoted
+from nfamily.events.batch import EventBatch
+from nfamily.events.event import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, UPDATE_NODE
+from nfamily.ingest.files.checks import cause_of, check_rows
+from nfamily.ingest.files.columns.choice import Choice
+from nfamily.ingest.files.dates.timeline import Timeline
+from nfamily.ingest.files.options import ReadOptions
+
+log = logging.getLogger("nfamily")
+
+# More bad rows than this in a table suggest that its columns were misread.
+TABLE_TOLERANCE = 0.01
+_SHOWN = 5
+
+
+class Contents(NamedTuple):
+    """A file's events, and the numbers of its rows that gave none."""
+
+    events: EventBatch
+    rejected: int
+    filtered: int = 0
+    duplicates: int = 0
+
+
+class Collector:
+    """Takes frames with `position` and any of an event's fields, `undirected`, `error` and `instant` (a time as read).
+
+    Under `--bad-rows auto`, bad rows are skipped while their share is at most `tolerance` and some row is good.
+    """
+
+    def __init__(
+        self, name: str, options: ReadOptions, choice: Choice, unit: str = "line", tolerance: float = TABLE_TOLERANCE
+    ) -> None:
+        self.filtered = self.duplicates = 0  # counted by whoever drops such rows
+        self._tolerance = {"stop": 0.0, "skip": 1.0}.get(options.bad_rows, tolerance)
+        self._name, self._options, self._unit = name, options, unit
+        self.use(choice)
+        self._order = None if options.dates == "unix" else options.dates
+        self._categories = pl.Categories.random()
+        self._parts: list[pl.DataFrame] = []
+        self._labels: dict[str, str] = {}
+        self._causes: list[str] = []
+        self._rejected = self._additions = self._listed = 0
+        self._shown = self._drained = 0  # of the causes, and of the rejected rows
+
+    def use(self, choice: Choice) -> None:
+        """Only before the first good row."""
+        self.choice = choice
+        self._timeline = Timeline(self._name, self._unit, choice, unix=self._options.dates == "unix")
+
+    def add(self, rows: pl.DataFrame) -> None:
+        rows = check_rows(rows, self._order, time_may_fail=self._timeline.is_a_guess)
+        bad = rows.filter(~pl.col("valid"))
+        self._rejected += len(bad)
+        self._causes += map(self._cause, bad.head(_SHOWN - len(self._causes)).iter_rows(named=True))
+        if len(bad) and self._tolerance == 0:
+            raise InputError(self._causes[0])
+        if "p" in self.choice.guessed and self._options.bad_rows == "auto":
+            for row in bad.filter(~pl.col("chance").is_between(0, 1)).head(1).iter_rows(named=True):
+                raise InputError(self._cause(row))
+        rows = rows.filter("valid") if len(bad) else rows
+        self._timeline.add(rows)
+        self._additions += int(rows["code"].is_in([ADD_EDGE, ADD_NODE]).sum())
+        about_a_node = pl.col("code") >= ADD_NODE
+        second = pl.when(pl.col("code") == UPDATE_NODE).then("attributes").otherwise("node")
+        source, target = (
+            pl.when(about_a_node).then(of_node).otherwise(end).cast(pl.Categorical(self._categories)).alias(end)
+            for end, of_node in (("source", pl.col("node")), ("target", second))
+        )
+        self._parts.append(rows.select("code", source, target, "chance", "undirected"))
+
+    def add_nodes(self, nodes: Iterable[str]) -> None:
+        """Nodes that a graph lists, and that no edge would bring."""
+        frame, before = pl.DataFrame({"node": list(nodes)}, schema={"node": pl.String}), self._additions
+        self.add(frame.with_columns(position=pl.int_range(pl.len()) + 1, op=pl.lit("add_node")))
+        self._listed += self._additions - before
+
+    def add_labels(self, labels: Mapping[str, str | None]) -> None:
+        """What the file calls its nodes, by id. A label that is empty or only repeats the id is left out."""
+        for node, label in labels.items():
+            if label and (label := label.strip()) and label != node:
+                self._labels[node] = label[:MAX_ID_LENGTH].encode(errors="replace").decode()
+
+    def finish(self) -> Contents:
+        """The events, sorted by time; those of one instant keep their order."""
+        good = sum(map(len, self._parts))
+        self.report_bad_rows(good)
+        if not good:
+            return Contents(EventBatch.from_events([]), 0, self.filtered, self.duplicates)
+        times = self._timeline.finish()
+        columns, ids = self._take_columns()
+        _warn_of_lookalikes(ids, self._name)
+        if (columns["code"] == ADD_EDGE).all():
+            if 0 < (missing := columns["chance"].null_count()) < good:
+                log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
+            if (columns["source"].to_physical() == columns["target"].to_physical()).all():
+                log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
+        order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
+        return Contents(self._batch(columns, ids, times, order), self._rejected, self.filtered, self.duplicates)
+
+    def drain(self) -> Contents:
+        """Instead of `finish`, for a stream: what was added since the last call, in that order, and then forgotten."""
+        self._show_causes()
+        if self._rejected > _SHOWN and len(str(self._rejected)) > len(str(self._drained)):  # At each power of ten.
+            log.warning("%s: %s rows were no event so far, and were skipped", self._name, f"{self._rejected:,}")
+        counts = self._rejected - self._drained, self.filtered, self.duplicates
+        self._drained, self.filtered, self.duplicates = self._rejected, 0, 0
+        if not self._parts:
+            return Contents(EventBatch.from_events([]), *counts)
+        times = self._timeline.finish(fills_gaps=False)
+        return Contents(self._batch(*self._take_columns(), times, slice(None)), *counts)
+
+    def _take_columns(self) -> tuple[dict[str, pl.Series], pl.Series]:
+        """All rows so far, and the ids that their ends number."""
+        columns, ids = pl.concat(self._parts).to_dict(), self._categories.to_series()
+        self._parts, self._categories = [], pl.Categories.random()
+        return columns, ids
+
+    def _batch(
+        self, columns: dict[str, pl.Series], ids: pl.Series, times: NDArray[np.int64], order: slice | NDArray[np.intp]
+    ) -> EventBatch:
+        def column(name: str, dtype: type[Any]) -> NDArray[Any]:
+            # One at a time, so that a column's two forms are never all in memory.
+            return columns.pop(name).to_physical().to_numpy(writable=True).astype(dtype, copy=False)[order]
+
+        names = ids.to_list()
+        return EventBatch(
+            ids=names,
+            op=column("code", np.uint8),
+            source=column("source", np.int32),
+            target=column("target", np.int32),
+            p=column("chance", np.float64),
+            time=times[order],
+            undirected=column("undirected", np.bool_),
+            labels={node: self._labels[node] for node in names if node in self._labels} if self._labels else {},
+        )
+
+    def _show_causes(self) -> None:
+        for cause in self._causes[self._shown :]:
+            log.warning("%s", cause)
+        self._shown = len(self._causes)
+
+    def _cause(self, row: dict[str, Any]) -> str:
+        return f"{self._name} {self._unit} {row['position']}: {cause_of(row, self._order)}"
+
+    def report_bad_rows(self, good: int) -> None:
+        """Raises `InputError` if they are too many beside the `good` ones."""
+        if not self._rejected:
+            return
+        share = f"{self._rejected:,} of {self._rejected + good:,} rows"
+        if good == self._listed:
+            raise InputError(f"{self._causes[0]}\nNo row is an event; if the columns were misread, give --fields")
+        # If only removals and updates are left, the ranking would be empty.
+        emptied = self._additions == self._listed and self._options.bad_rows == "auto"
+        if self._rejected > (TABLE_TOLERANCE if emptied else self._tolerance) * (self._rejected + good):
+            cause = f"{share} cannot be read{', and the others add nothing' if emptied else ''}"
+            raise InputError(f"{self._causes[0]}\n{cause}; to go on without, give --bad-rows skip")
+        self._show_causes()
+        log.warning("%s: skipped %s, counted as rejected; --bad-rows stop refuses such a file", self._name, share)
+
+
+def _warn_of_lookalikes(ids: pl.Series, name: str) -> None:
+    """Ids are never changed, but some were surely meant as others."""
+    wide = ids.str.len_bytes() > ids.str.len_chars()
+    if wide.any():
+        plain = pl.concat([ids.filter(wide).str.normalize("NFKC"), ids.filter(~wide)])
+        for twin in plain.filter(plain.is_duplicated()).head(1):
+            log.warning("%s: %s is spelled in two ways that look alike, which makes two nodes", name, quoted(twin))
+    for number in ids.filter(ids.str.contains(r"^[0-9]+\.0$|^[0-9]([.,][0-9]+)?[eE]\+[0-9]+$")).head(1):
+        log.warning(
+            "%s: the id %s is kept as text, but may be a number that a program reformatted", name, quoted(number)
+        )

@@ -1,0 +1,160 @@
+"""Which column is what: by `--fields`, else by its name, else by what it holds. The choice is always said."""
+
+import logging
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from nfamily.errors import InputError, quoted
+from nfamily.events.event import OP_CODES
+from nfamily.ingest.files.columns.ends import EndFinder
+from nfamily.ingest.files.columns.evidence import may_hold_ids
+from nfamily.ingest.files.columns.names import FIELD_NAMES, WEIGHT, are_two_kinds, names_a_time, plain
+from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
+
+log = logging.getLogger("nfamily")
+
+ENDS = ("source", "target")
+UNDIRECTED = ("undirected", "mutual")
+
+_CLOCK = re.compile(r"\d\d?:\d\d\b.*")
+
+
+@dataclass(slots=True)
+class Choice:
+    """The place of each field that is there, and of `type` (Gephi's direction) and `clock` (a date's time of day).
+
+    `guessed` holds `p` or `time` where no known name or option stands behind it.
+    """
+
+    columns: Sequence[Column] = ()
+    places: dict[str, int] = field(default_factory=dict)
+    guessed: set[str] = field(default_factory=set)
+
+    def column(self, role: str) -> Column:
+        """An empty one where the role has none."""
+        return self.columns[self.places[role]] if role in self.places else Column(None, ())
+
+    def free(self) -> list[int]:
+        return [place for place in range(len(self.columns)) if place not in self.places.values()]
+
+
+def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str) -> Choice:
+    chosen = {
+        role: find_column(columns, wanted, name, f"which --fields names as {role}")
+        for role, wanted in fields.items()
+        if wanted
+    }
+    choice = Choice(columns, chosen)
+
+    # Node events may keep their node in the column of an end.
+    places = [place for role, place in chosen.items() if role != "node"]
+    if len(set(places)) < len(places):
+        raise InputError("--fields names one column for two fields")
+
+    def take(role: str, test: Callable[[Column], object]) -> bool:
+        if role not in chosen and role not in fields:
+            for place in choice.free():
+                if test(columns[place]):
+                    chosen[role] = place
+                    return True
+        return False
+
+    def named(pattern: str, holding: Callable[[str], object] | None = None) -> Callable[[Column], object]:
+        return lambda column: re.fullmatch(pattern, plain(column.name)) and (not holding or column.mostly(holding))
+
+    if any(map(named("date", is_date), columns)):
+        take("clock", named("time", _CLOCK.fullmatch))
+    for role, patterns in FIELD_NAMES.items():
+        for pattern in patterns:
+            loose = role == "time" and pattern != "time"
+            take(role, named(pattern, (lambda value: is_number(value) or is_date(value)) if loose else None))
+    take("type", named("type", lambda value: value.lower() in ("directed", *UNDIRECTED)))
+    take("op", named("|operation|action|event|type|kind", lambda value: value.lower() in OP_CODES))
+    if len(columns) > 2 and take("time", _may_be_the_time):
+        choice.guessed.add("time")
+
+    headless = all(column.name is None for column in columns)
+    if headless and fields.keys() & ENDS:
+        for end in ENDS:
+            take(end, may_hold_ids)
+    else:
+        _choose_ends(choice, fields, name, headless=headless)
+    if len(chosen.keys() & ENDS) < 2 and "node" not in chosen:
+        raise InputError(
+            f"{name} has no column for the {'target' if 'source' in chosen else 'source'} of an edge; "
+            f"{listing(columns)}. Name the two ends with --fields source=…,target=…"
+        )
+    for role in ("eligible", "label") if "op" in chosen else ():  # Only update_node reads them.
+        take(role, named(role))
+    take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
+    if headless and "time" in chosen:
+        take("clock", lambda column: column.mostly(_CLOCK.fullmatch))
+    if not fields.keys() >= set(ENDS) and take("p", _holds_probabilities):
+        choice.guessed.add("p")
+    if "time" not in chosen or choice.column("time").mostly(lambda value: ":" in value or not is_date(value)):
+        chosen.pop("clock", None)
+    return choice
+
+
+def _choose_ends(choice: Choice, fields: dict[str, str], name: str, *, headless: bool) -> None:
+    chosen = choice.places
+    named = {end: chosen[end] for end in ENDS if end in chosen}
+    if not named and "node" in chosen and "op" not in chosen and "node" not in fields and len(choice.columns) > 1:
+        del chosen["node"]  # With no ops there are no node events, so it is an end, as in `node,neighbor`.
+    finder = EndFinder(choice.columns, choice.free(), name)
+    if headless:
+        found = finder.without_names()
+    elif "" in (fields.get(end) for end in ENDS) or ("node" in chosen and len(named) < 2):
+        return
+    else:
+        found = finder.beside_names(named, given=bool(fields.keys() & ENDS)) if named else finder.under_unknown_names()
+    chosen |= {role: place for role, place in found.items() if role not in fields}
+
+
+def _may_be_the_time(column: Column) -> bool:
+    # Under such a name, nanoseconds are not mistaken for the ids of tweets.
+    return names_a_time(column.name) and holds_moments(column, finer=(1e6, 1e9))
+
+
+def _holds_probabilities(column: Column) -> bool:
+    """Signs, ratings and counts are whole numbers or pass 1; only fractions of one pass for probabilities."""
+    if column.name is not None or not column.is_numeric:
+        return False
+    return all(0 <= p <= 1 for p in column.numbers) and any(0 < p < 1 for p in column.numbers)
+
+
+def find_column(columns: Sequence[Column], wanted: str, name: str, purpose: str) -> int:
+    for spelling in (str, str.casefold):
+        for place, column in enumerate(columns):
+            if column.name is not None and spelling(column.name) == spelling(wanted):
+                return place
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
+        return int(wanted) - 1
+    raise InputError(f"{name} has no column {quoted(wanted)}, {purpose}; {listing(columns)}")
+
+
+def report_columns(choice: Choice, name: str) -> None:
+    """Say which column was taken for what, and which for nothing."""
+    columns, chosen = choice.columns, choice.places
+    unused = [place for place in choice.free() if columns[place].sample]
+    roles = ("op", "source", "target", "node", "p", "time", "eligible", "label", "clock", "type")
+    words = {"clock": "time of day", "type": "direction"}
+    taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
+    left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)
+    log.info("%s: %s%s (--fields changes this)", name, taken, f"; not used: {left}" if unused else "")
+    source, target = (choice.column(end) for end in ENDS)
+    if are_two_kinds(source.name, target.name) and source.is_numeric and source.distinct & target.distinct:
+        log.warning("%s seems bipartite: a number that occurs in both columns is taken for one node", name)
+    for place in unused:
+        column = columns[place]
+        if "p" not in chosen and WEIGHT.fullmatch(plain(column.name)) and set(column.numbers) - {1}:
+            log.warning(
+                "%s: %s is not used, so --weights gives each edge its p. If it is a probability, give --fields p=%s",
+                name,
+                label(columns, place),
+                shlex.quote(column.name or ""),
+            )
+        elif column.name and plain(column.name) in {plain(columns[used].name) for used in chosen.values()}:
+            log.warning("%s: two columns are called %s; column %d is not used", name, label(columns, place), place + 1)

@@ -1,0 +1,223 @@
+"""How a table is laid out, judged from its first lines: the separator, the header, and where the rows begin."""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from nfamily.errors import InputError, quoted
+from nfamily.ingest.files.columns.cells import BLANKS, Row, split_rows
+from nfamily.ingest.files.columns.names import field_named, plain, read_as_a_header
+from nfamily.ingest.files.columns.samples import Column, is_date, is_number
+from nfamily.ingest.files.columns.shapes import is_count_line, refuse_other_shapes
+from nfamily.ingest.files.limits import check_lines
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.text import head
+from nfamily.ingest.records.fields import parse_fields
+from nfamily.ingest.records.programs import members_named
+
+log = logging.getLogger("nfamily")
+
+# Patterns for a row's first cell. `#python` may be an id, unless the ids are numbers.
+_SPACED_COMMENT = r"^(?:(?:[#%]+|//)(?:\s|$)|[#%]{2}|```)"
+_ANY_COMMENT = r"^(?:[#%]|//|```)"
+# These begin like a comment, and are none.
+FAILED_FORMULAS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#ERROR!")
+_SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+_SAMPLE_ROWS = 1000
+_TITLE_ROWS = 30
+_MOST_COLUMNS = 10_000
+_HEADER_WORD = re.compile(
+    r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child|replyto)s?"
+)
+_UNDIRECTED = re.compile(r"^(% *sym\b|# *undirected graph)", re.IGNORECASE | re.MULTILINE)
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """`comment` matches the first cell of a line to skip. In a `ragged` table, a row may go on past the columns.
+
+    In an `overlong` one, most rows go on with numbers for which the header has no names.
+    """
+
+    separator: str
+    first_line: int
+    columns: list[Column]
+    comment: str
+    ragged: bool
+    overlong: bool
+    undirected: bool
+
+
+def detect_layout(data: bytes, name: str, options: ReadOptions, separator: str | None = None) -> Layout:
+    """`separator` is for a caller who knows it."""
+    check_lines(data, name)
+    if not (content := re.search(rb"(?m)^[ \t]*+[^\s#%]", data) or re.search(rb"\S", data)):
+        raise InputError(f"{name} holds no events")
+    text = head(data, content.start() + (1 << 18))
+    wanted = wanted_names(options)
+    hint = re.match(r'"?sep=([\t -~])"?\n', text, re.IGNORECASE)
+    body = text[hint.end() - 1 :] if hint else text
+    separator = separator or (hint[1] if hint and hint[1] != '"' else _separator(body, wanted))
+    everything = list(islice(split_rows(body, separator), text.count("\n#") + text.count("\n%") + _SAMPLE_ROWS))
+    rows, comment = _without_comments(everything, name)
+    if (widest := max(len(row.cells) for row in rows)) > _MOST_COLUMNS:
+        raise InputError(f"{name} has a row of {widest:,} cells; export it as an edge list, with a row for each edge")
+    names_ends = names_the_ends(rows[0].cells, set()) and not any(map(is_number, rows[0].cells))
+    if options.format != "table" and options.fields is None and not options.has_program and not names_ends:
+        refuse_other_shapes(rows, data, name)
+
+    is_named = not members_named(options.jq).isdisjoint(rows[0].cells)
+    header, start = _header(rows, wanted, options.header or ("yes" if is_named else None), separator)
+    if titles := rows[: start - (header is not None)]:
+        log.warning(
+            "%s: what stands above line %d is taken for a title, such as %s; --header no reads every line",
+            name,
+            rows[len(titles)].line,
+            quoted(separator.join(titles[0].cells)),
+        )
+    if header is None and options.header is None and is_count_line(rows[start:], data, name):
+        start += 1
+    first_line = rows[start].line if start < len(rows) else rows[-1].line + 1
+    rows = rows[start:]
+    # NetworkX ends each line of an edge list with a dictionary.
+    ragged = bool(rows) and all(row.cells[2:] and re.match("{[}'\"]", row.cells[2]) for row in rows)
+    width = 3 if ragged else len(header) if header else _width(rows)
+    if header is None and options.header != "no":
+        header = _header_in_comment([row for row in everything if row.line < first_line], width)
+    overlong = header is not None and _are_longer(rows, width)
+    if header and overlong and _begin_with_row_names(rows, width, in_quotes='\n"1"' in text):
+        header, width, overlong = ["", *header], width + 1, False
+    columns = [
+        Column(header[place] if header else None, [row.cells[place] if place < len(row.cells) else "" for row in rows])
+        for place in range(width)
+    ]
+    overlong = overlong and not ragged and all(is_number(cell) for row in rows for cell in row.cells[width:] if cell)
+    undirected = _declares_undirected(text, first_line, name)
+    return Layout(separator, first_line, columns, comment, ragged, overlong, undirected)
+
+
+def all_rows(data: bytes, name: str) -> list[Row]:
+    """Every row that is no comment, for a table that is not read by its columns."""
+    check_lines(data, name)
+    rows, _ = _without_comments(list(split_rows(data.decode(), _separator(head(data), set()))), name)
+    for row in rows:
+        if row.error:
+            raise InputError(f"{name} line {row.line}: {row.error}")
+    return rows
+
+
+def wanted_names(options: ReadOptions) -> set[str]:
+    return {plain(column) for column in parse_fields(options.fields).values() if column and not column.isdecimal()}
+
+
+def _without_comments(everything: list[Row], name: str) -> tuple[list[Row], str]:
+    """The rows, and the pattern for the first cell of a comment."""
+    unmarked = [row for row in everything if not re.match(_ANY_COMMENT, row.cells[0])]
+    comment = _ANY_COMMENT if Column(None, [row.cells[0] for row in unmarked]).is_numeric else _SPACED_COMMENT
+    rows = [row for row in everything if not re.match(comment, row.cells[0]) or row.cells[0] in FAILED_FORMULAS]
+    if not rows:
+        raise InputError(f"{name} holds no events")
+    return rows, comment
+
+
+def _are_longer(rows: list[Row], width: int) -> bool:
+    return sum(len(row.cells) > width for row in rows) * 2 > len(rows)
+
+
+def _begin_with_row_names(rows: list[Row], width: int, *, in_quotes: bool) -> bool:
+    """R numbers the rows, as a rule in quotes, and gives that column no name."""
+    numbered = all(row.cells[0] == str(number) for number, row in enumerate(rows, 1))
+    return numbered and (in_quotes or len(rows) > 20) and all(len(row.cells) <= width + 1 for row in rows)
+
+
+def _separator(text: str, wanted: set[str]) -> str:
+    """The one that splits a line into known names; else the rarest one that splits most lines."""
+    lines = [line for line in text.split("\n") if line.strip() and not re.match(_SPACED_COMMENT, line.lstrip())][:200]
+    for separator in _SEPARATORS:
+        # The words "from" and "to" in the text of a post make no header.
+        top = (line for line in lines[:_TITLE_ROWS] if separator != BLANKS or not re.search("[,;|]", line))
+        if any(names_the_ends(row.cells, wanted) for row in split_rows("\n".join(top), separator)):
+            return separator
+    lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
+    # Two numbers with a space between, or two words before a decimal comma or a dictionary, begin no other table.
+    spaced = re.compile(r"\d+ +\d+(\s|$)|[^\s,;]+ +[^\s,;]+ +(\d+,\d+(\s|$)|\{)")
+    if sum(bool(spaced.match(line)) for line in lines) * 4 > len(lines):
+        return BLANKS
+    common = (mark for mark in _SEPARATORS if sum(mark in line.strip() for line in lines) * 2 >= len(lines))
+    return next(common, BLANKS)
+
+
+def names_the_ends(cells: list[str], wanted: set[str]) -> bool:
+    if wanted:
+        return len(cells) > 1 and wanted <= set(map(plain, cells))
+    fields = set(map(field_named, cells))
+    return {"source", "target"} <= fields or {"op", "node"} <= fields
+
+
+def _header(rows: list[Row], wanted: set[str], answer: str | None, separator: str) -> tuple[list[str] | None, int]:
+    """The column names, and the place in `rows` of the first row of data."""
+    if answer == "no":
+        return None, 0
+    for place, row in enumerate(rows[:_TITLE_ROWS]):
+        if not names_the_ends(row.cells, wanted) and not names_the_ends(row.cells, set()):
+            continue
+        # `u v` and `user1 user2` are also fine edges.
+        doubtful = not wanted and all(re.fullmatch(r".|.*\d|node[ab]|user[ab]", plain(cell)) for cell in row.cells[:2])
+        may_be_first = place == 0 or (len(row.cells) > 2 and not any(map(is_number, row.cells)))
+        if not doubtful or answer == "yes" or (may_be_first and _stands_out(row, rows[place + 1 :], known=True)):
+            return row.cells, place + 1
+    width = _width(rows)
+    start = next(place for place, row in enumerate(rows) if not _is_title(row, width, separator) or row is rows[-1])
+    if answer == "yes" or _stands_out(rows[start], rows[start + 1 :], known=bool(wanted)):
+        return rows[start].cells, start + 1
+    return None, start
+
+
+def _is_title(row: Row, width: int, separator: str) -> bool:
+    sentence = separator == BLANKS and len(row.cells) > width and not any(map(is_number, row.cells[:2]))
+    return sentence or len(row.cells) < min(width, 2)
+
+
+def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:
+    """Whether a row reads as names: words, none of them an id further down, above numbers or of the usual kind."""
+    ids = {cell for row in rest for cell in row.cells}
+    if any(cell and (is_number(cell) or is_date(cell) or cell in ids) for cell in first.cells):
+        return False
+    below = [Column(None, [row.cells[place] for row in rest if row.cells[place:]]) for place in range(len(first.cells))]
+    if any(column.mostly(lambda value: is_number(value) or is_date(value)) for column in below):
+        return True
+    if known:
+        # Names such as user1 are ids where the rows below look the same.
+        stem = plain(first.cells[0]).rstrip("0123456789")
+        return not below[0].mostly(lambda value: len(value) == 1 or plain(value)[:-1].rstrip("0123456789") == stem)
+    if read_as_a_header(first.cells):
+        return True
+    names = [cell for cell in first.cells if field_named(cell) or _HEADER_WORD.fullmatch(plain(cell))]
+    return len(names) >= 2 and all(len(plain(name)) > 1 and not name[-1].isdigit() for name in names[:2])
+
+
+def _width(rows: list[Row]) -> int:
+    """The usual number of cells, and more where longer rows only add numbers or dates."""
+    counts = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+    usual = max(counts, key=lambda width: (counts[width], -width), default=1)
+    longer = (row.cells for row in rows if all(is_number(cell) or is_date(cell) for cell in row.cells[usual:]))
+    return max(usual, *map(len, longer), 1)
+
+
+def _header_in_comment(above: list[Row], width: int) -> list[str] | None:
+    """SNAP names the columns in its last comment."""
+    if not above:
+        return None
+    cells = [cell for cell in (above[-1].cells[0].lstrip("#%/ "), *above[-1].cells[1:]) if cell]
+    return cells if len(cells) == width and names_the_ends(cells, set()) else None
+
+
+def _declares_undirected(text: str, first_line: int, name: str) -> bool:
+    above = "\n".join(text.split("\n", first_line)[: first_line - 1])
+    if re.match(r"% *bip\b", above):
+        log.warning("%s is bipartite: a number that occurs in both columns is taken for one node", name)
+    if declared := _UNDIRECTED.search(above):
+        log.info("%s: every edge runs both ways, as %s says", name, quoted(declared[0]))
+    return declared is not None

@@ -1,0 +1,142 @@
+"""Edge lists, CSV and TSV."""
+
+import logging
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from nfamily.ingest.files.collector import Collector
+from nfamily.ingest.files.columns.cells import split_frame
+from nfamily.ingest.files.columns.choice import choose_columns, report_columns
+from nfamily.ingest.files.columns.layout import FAILED_FORMULAS, Layout, detect_layout
+from nfamily.ingest.files.columns.samples import MISSING, Column
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.records import Records
+from nfamily.ingest.files.rows import Repeats, as_records
+from nfamily.ingest.files.selection import Selection
+from nfamily.ingest.files.text import chunks
+from nfamily.ingest.records.fields import parse_fields
+
+log = logging.getLogger("nfamily")
+
+_COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
+
+
+def read_table(
+    data: bytes,
+    name: str,
+    options: ReadOptions,
+    *,
+    separator: str | None = None,
+    unit: str = "line",
+    undirected: bool = False,
+) -> Collector:
+    """The keywords are for a table that was made from something else, and so is known better."""
+    table = Table(data, name, options, separator=separator, unit=unit, undirected=undirected)
+    for line, chunk in chunks(data, _offset(data, table.layout.first_line), quoting=True):
+        table.add(chunk, line)
+    return table.collector
+
+
+class Table:
+    """Finds the layout and the columns in the `beginning`. Then it takes whole lines, and fills its `collector`."""
+
+    def __init__(
+        self,
+        beginning: bytes,
+        name: str,
+        options: ReadOptions,
+        *,
+        separator: str | None = None,
+        unit: str = "line",
+        undirected: bool = False,
+    ) -> None:
+        self.layout = layout = detect_layout(beginning, name, options, separator)
+        self._name, self._undirected = name, undirected or layout.undirected
+        self._records = Records(name, options, unit) if options.has_program else None
+        if self._records:
+            self.collector = self._records.collector
+            return
+        choice = choose_columns(layout.columns, parse_fields(options.fields), name)
+        report_columns(choice, name)
+        self._tidied = [
+            _tidy(field, choice.places[field], choice.column(field)) for field in {"p", "time"} & choice.places.keys()
+        ]
+        # A decimal comma in the last column also makes every row longer than the header.
+        if layout.overlong and len(layout.columns) - 1 not in (choice.places.get("p"), choice.places.get("time")):
+            log.warning(
+                "%s: the rows have more cells than the header has names, and the further ones are not used", name
+            )
+            self.layout = replace(layout, ragged=True)
+        self.collector, self._selection = Collector(name, options, choice, unit), Selection(choice, name, options)
+        self._repeats = Repeats(layout.columns, options.dedupe, name) if options.dedupe else None
+
+    @staticmethod
+    def has_rows(beginning: bytes, name: str, options: ReadOptions) -> bool:
+        """Whether there is more than a header."""
+        return bool(detect_layout(beginning, name, options).columns[0].cells)
+
+    def add(self, chunk: bytes, first_line: int) -> None:
+        layout = self.layout
+        if first_line < layout.first_line:
+            chunk, first_line = chunk[_offset(chunk, layout.first_line - first_line + 1) :], layout.first_line
+        if not chunk.strip():
+            return
+        # The spare cells show a row that is too long.
+        cells = _data_rows(
+            split_frame(chunk, layout.separator, len(layout.columns) + 2, first_line), layout, self._name
+        )
+        if self._records:
+            records = as_records(cells, layout.columns)
+            self._records.add(records, cells["position"].to_list(), undirected=self._undirected)
+            return
+        if self._repeats:
+            are_new = self._repeats.are_new(cells.select(map(str, self._repeats.places)))
+            self.collector.duplicates += int((~are_new).sum())
+            cells = cells.filter(are_new)
+        rows = _without_failed_formulas(self._selection.rows(cells.with_columns(self._tidied)))
+        self.collector.add(rows.with_columns(undirected=True) if self._undirected else rows)
+
+
+def _offset(data: bytes, line: int) -> int:
+    offset = 0
+    for _ in range(line - 1):
+        offset = data.find(b"\n", offset) + 1 or len(data)
+    return offset
+
+
+def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
+    """Drop comments and repeats of the header, as joined files have them; mark rows with too many cells."""
+    width = len(layout.columns)
+    skipped = pl.col("0").str.contains(layout.comment).fill_null(False) & ~pl.col("0").is_in(FAILED_FORMULAS).fill_null(
+        False
+    )
+    if layout.columns[0].name is not None:
+        names = (pl.col(str(place)).eq_missing(column.name or None) for place, column in enumerate(layout.columns))
+        skipped |= pl.all_horizontal(names)
+    if len(lines := cells.select("position", skipped=skipped).filter("skipped")["position"]):
+        log.info("%s: comments and repeated headers are skipped: %d from line %d on", name, len(lines), lines[0])
+        cells = cells.filter(~skipped)
+    beyond = pl.coalesce(str(width), str(width + 1))
+    if layout.ragged or cells.select(beyond.is_null().all()).item():
+        return cells
+    too_long = f"the row has more than the table's {width} columns; put a value that holds the separator in quotes"
+    return cells.with_columns(error=pl.when(~beyond.str.contains("^[#%]")).then(pl.lit(too_long)).otherwise("error"))
+
+
+def _without_failed_formulas(rows: pl.DataFrame) -> pl.DataFrame:
+    """As an id, every failed look-up of a spreadsheet would be one very influential node."""
+    failed = pl.any_horizontal(pl.col("^(source|target|node)$").is_in(FAILED_FORMULAS))
+    cause = pl.lit("an id is a spreadsheet's error value, such as #N/A")
+    return rows.with_columns(error=pl.when(failed).then(cause).otherwise("error"))
+
+
+def _tidy(field: str, place: int, column: Column) -> pl.Expr:
+    """A number as Polars reads it: no decimal comma, and null for the words that programs write for "missing"."""
+    cell = pl.col(str(place))
+    tidy = pl.when(~cell.str.to_lowercase().is_in(MISSING)).then(cell.str.replace(r"^([0-9]+),([0-9eE+-]+)$", "$1.$2"))
+    if field == "time" and column.sample and all(map(_COMPACT_DATE.fullmatch, column.sample)):
+        dated = tidy.str.replace(r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)$", "$1-$2-$3 $4:$5:$6")
+        return dated.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3").alias(str(place))
+    return tidy.alias(str(place))

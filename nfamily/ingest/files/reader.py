@@ -1,0 +1,137 @@
+"""From a path to events: unpack, decode, tell the format from the content, and hand over to its reader."""
+
+import logging
+import os
+import re
+from collections.abc import Callable
+
+from nfamily.errors import InputError
+from nfamily.events.batch import NO_TIME, EventBatch
+from nfamily.events.times import to_datetime
+from nfamily.ingest.files.collector import Collector, Contents
+from nfamily.ingest.files.columns.direction import hint_at_direction
+from nfamily.ingest.files.containers import is_workbook, read_bytes, unpack
+from nfamily.ingest.files.formats.adjacency_list import read_adjacency_list
+from nfamily.ingest.files.formats.adjacency_matrix import read_adjacency_matrix
+from nfamily.ingest.files.formats.gdf import read_gdf
+from nfamily.ingest.files.formats.gexf import read_gexf
+from nfamily.ingest.files.formats.gml import read_gml
+from nfamily.ingest.files.formats.graphml import read_graphml
+from nfamily.ingest.files.formats.json_document import read_json
+from nfamily.ingest.files.formats.matrix_market import read_matrix_market
+from nfamily.ingest.files.formats.pajek import read_pajek
+from nfamily.ingest.files.formats.parquet import read_parquet
+from nfamily.ingest.files.formats.table import read_table
+from nfamily.ingest.files.formats.workbook import read_workbook
+from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.text import to_utf8
+
+log = logging.getLogger("nfamily")
+
+_READERS: dict[str, Callable[[bytes, str, ReadOptions], Collector]] = {
+    "table": read_table,
+    "json": read_json,
+    "parquet": read_parquet,
+    "workbook": read_workbook,
+    "mtx": read_matrix_market,
+    "graphml": read_graphml,
+    "gexf": read_gexf,
+    "gml": read_gml,
+    "gdf": read_gdf,
+    "pajek": read_pajek,
+    "matrix": read_adjacency_matrix,
+    "adjlist": read_adjacency_list,
+}
+_BINARY = ("parquet", "workbook")
+_OF_RECORDS = {"table", "json", *_BINARY}
+_COMMENTS = rb"(?:\s+|(?:[#%]|//|```).*)*+"
+_DOT_COMMENTS = rb"(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*+"
+_XML = rb"\s*(?:<[?!](?s:.*?))??<(?:\w+:)?"
+_BEGINNINGS = {
+    "mtx": rb"\s*%+matrixmarket",
+    "graphml": _XML + rb"graphml\b",
+    "gexf": _XML + rb"gexf\b",
+    # Lines such as `Creator "igraph"` may come first. DOT has `graph [` too, but only after a brace.
+    "gml": _COMMENTS + rb'(?:(?!graph\b)\w+[ \t]+(?:"[^"]*"|[\d.]+)\s+){0,9}graph\s*\[\s*(?:#|\w+\s)',
+    "gdf": _COMMENTS + rb"(?:node|edge)def\s*>",
+    # A title may stand above the vertices.
+    "pajek": _COMMENTS + rb"(?:\*(?:vertices|network)\b|(?:.*\n){1,100}?[ \t]*\*vertices[ \t]+[0-9])",
+    # The second way is JSON Lines whose first line is damaged.
+    "json": _COMMENTS + rb'(?:\{\s*["}]|\[\s*(?:[\[\]{]|"[^\n]*\]|[0-9]+\s*,[^\n]*\])|.*\n\s*\{\s*")',
+}
+_UNSUPPORTED = {
+    "XML or HTML, but neither GraphML nor GEXF": rb"\s*<(?:\?xml|!doctype|html)",
+    "Graphviz DOT": _DOT_COMMENTS + rb'(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[\w.]*)\s*\{(?!["\'\}])',
+    "UCINET DL": _COMMENTS + rb"dl[\s,]+(?:(?:n|nr|nc|nm)\s*(?:=\s*|\s)[0-9]|format\b|type\s*=)",
+    "a Git LFS pointer, not the data": rb"version https://git-lfs",
+}
+
+
+def display_name(path: str | os.PathLike[str]) -> str:
+    """What messages call the file."""
+    return "standard input" if path == "-" else os.fspath(path)
+
+
+def read_file(
+    path: str | os.PathLike[str], options: ReadOptions, *, reverse: bool | None = None, packed: bytes | None = None
+) -> Contents:
+    """The events in time order, with edges as the file has them. `-` is standard input.
+
+    `reverse` says whether the caller will turn the edges round, and earns a hint if the columns' names speak against
+    that. It is None where direction does not matter, or is not known. `packed` is the content, if it has been read.
+    """
+    name = display_name(path)
+    try:
+        collector = collect(
+            unpack(read_bytes(os.fspath(path), name) if packed is None else packed, name), name, options
+        )
+        contents = collector.finish()
+    except MemoryError:
+        raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
+    account_for(len(contents.events), contents.filtered, contents.duplicates, name)
+    log.info("%s: %s", name, _summary(contents.events))
+    if reverse is not None and not contents.events.undirected.all():
+        hint_at_direction(collector.choice, name, reverse=reverse)
+    return contents
+
+
+def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
+    """Say how many records were dropped on purpose. Raises `InputError` if there is no event."""
+    if not events:
+        cause = f": --jq or --preset gave none for any of its {filtered:,} records" if filtered else ""
+        raise InputError(f"{name} holds no events{cause}")
+    if filtered or duplicates:
+        log.info("%s: %s records were filtered, and %s were duplicates", name, f"{filtered:,}", f"{duplicates:,}")
+
+
+def collect(data: bytes, name: str, options: ReadOptions) -> Collector:
+    """The rows of unpacked `data`, with the columns that were chosen."""
+    # For a workbook, `--format` says what shape its sheet has.
+    form = "workbook" if is_workbook(data) else options.format
+    if form is None and data.startswith(b"PAR1") and b"\0" in data[:4096]:
+        form = "parquet"
+    if form not in _BINARY:
+        data = to_utf8(data, name, options.encoding)
+    form = form or detect_format(data, name)
+    if (options.has_program or options.dedupe) and not {form, options.format or form} <= _OF_RECORDS:
+        raise InputError(f"--jq, --preset and --dedupe read tables and JSON, but {name} is {options.format or form}")
+    return _READERS[form](data, name, options)
+
+
+def detect_format(data: bytes, name: str) -> str:
+    beginning = data[: 1 << 16]
+    for form, pattern in _BEGINNINGS.items():
+        if re.match(pattern, beginning, re.IGNORECASE):
+            return form
+    for kind, pattern in _UNSUPPORTED.items():
+        if re.match(pattern, beginning, re.IGNORECASE):
+            raise InputError(f"{name} is {kind}; export the graph as CSV with a row for each edge, or as GraphML")
+    return "table"
+
+
+def _summary(events: EventBatch) -> str:
+    count = f"{len(events):,} event{'s' * (len(events) != 1)}"
+    if events.time[0] == NO_TIME:
+        return f"{count} without times, in file order"
+    first, last = (f"{to_datetime(int(instant)):%Y-%m-%d %H:%M:%S}" for instant in events.time[[0, -1]])
+    return f"{count} from {first} to {last} UTC"

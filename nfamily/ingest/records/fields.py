@@ -1,0 +1,74 @@
+"""`--fields`: which column or JSON member is which field of an event."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+from nfamily.errors import InputError, quoted
+from nfamily.events.event import Event, parse_event, require_object
+from nfamily.events.json_text import parse_json
+
+FIELDS = ("op", "source", "target", "node", "p", "time", "eligible", "label")
+
+
+def parse_fields(text: str | None) -> dict[str, str]:
+    """Read `source=user,target=post.author`. An empty name, as in `p=`, says that the input has no such field."""
+    fields: dict[str, str] = {}
+    for pair in filter(str.strip, (text or "").split(",")):
+        field, equals, name = pair.partition("=")
+        field = field.strip().lower()
+        if not equals or field not in FIELDS:
+            raise InputError(
+                f"--fields has {quoted(pair)}, but takes pairs such as source=user,target=author "
+                f"for the fields {', '.join(FIELDS)}"
+            )
+        if field in fields:
+            raise InputError(f"--fields names {field} twice")
+        fields[field] = name.strip()
+    return fields
+
+
+def remap(record: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, Any]:
+    """The record under an event's names. A field that `fields` leaves out keeps its own, unless another took it."""
+    named = {}
+    for field in FIELDS:
+        if field in fields:
+            named[field] = look_up(record, path) if (path := fields[field]) else None
+        elif field in record and field not in fields.values():
+            named[field] = record[field]
+    return named
+
+
+def look_up(value: Any, path: str) -> Any:
+    """The member at a dotted path, or None. Any name may itself hold dots; a number picks from a list, from 1."""
+    if isinstance(value, dict):
+        if path in value:
+            return value[path]
+        for name, rest in _splits(path):
+            if name in value and (member := look_up(value[name], rest)) is not None:
+                return member
+    elif isinstance(value, list):
+        step, dot, rest = path.partition(".")
+        if step.isdecimal() and 1 <= int(step) <= len(value):
+            return look_up(value[int(step) - 1], rest) if dot else value[int(step) - 1]
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _splits(path: str) -> tuple[tuple[str, str], ...]:
+    return tuple((path[:place], path[place + 1 :]) for place, character in enumerate(path) if character == ".")
+
+
+def to_event(record: object, fields: Mapping[str, str]) -> Event:
+    """The event in a parsed record. Raises `InputError`, with the cause, if there is none."""
+    named = remap(require_object(record), fields) if fields else require_object(record)
+    try:
+        return parse_event(named)
+    except InputError as error:
+        absent = [quoted(path) for field, path in fields.items() if path and named[field] is None]
+        raise InputError(f"{error} (the record has no {' or '.join(absent)})" if absent else str(error)) from None
+
+
+def parse_record(data: bytes | str, fields: Mapping[str, str]) -> Event:
+    """`to_event` for JSON text."""
+    return to_event(parse_json(data), fields)

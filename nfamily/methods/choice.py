@@ -1,0 +1,67 @@
+"""Which method serves which settings. All but the default are imported on demand, to keep start-up short."""
+
+from collections.abc import Callable
+from typing import Any
+
+from nfamily.compiled.ahead import PROCESS_BYTES, compile_ahead
+from nfamily.engine.graph.changes import Changes
+from nfamily.engine.graph.numbering import number_ids
+from nfamily.engine.intake import stage_events
+from nfamily.engine.method import Method
+from nfamily.engine.staging import Staging
+from nfamily.events import times
+from nfamily.host.memory import Allowance, memory_limit
+from nfamily.host.threads import usable_cores
+from nfamily.methods.sketches.index.building import sample_part
+from nfamily.methods.sketches.method import SketchMethod
+from nfamily.methods.sketches.steps import choose_from_floor, follow_batch
+from nfamily.settings import Settings
+
+
+def engine_for(changes: Changes, settings: Settings) -> tuple[Staging, Method]:
+    """A new graph, here or on a cluster, and what keeps its seeds."""
+    if settings.cluster:
+        from nfamily.methods.cluster.coordinator.method import ClusterMethod
+        from nfamily.methods.cluster.coordinator.staging import ClusterStaging
+
+        split = ClusterStaging(settings, times.now)
+        return split, ClusterMethod(split, changes, settings)
+    compile_engine_ahead(settings)
+    staging = Staging(settings, times.now)
+    return staging, method_for(staging, changes, settings)
+
+
+def method_for(staging: Staging, changes: Changes, settings: Settings) -> Method:
+    """`Settings` has refused every combination that is not offered."""
+    graph, exact = staging.graph, settings.depth == "exact"
+    if settings.model == "mia":
+        from nfamily.methods.mia.method import MiaMethod, MiaMethodByDepth
+
+        return (MiaMethod if exact else MiaMethodByDepth)(graph, changes, settings)
+    allowance = Allowance(settings, staging.window.schedule)
+    if settings.method == "celf":
+        from nfamily.methods.celf.method import SimulationMethod
+
+        return SimulationMethod(graph, changes, settings, allowance)
+    if not exact:
+        from nfamily.methods.sketches.by_depth import SketchMethodByDepth
+
+        return SketchMethodByDepth(graph, changes, settings, allowance)
+    return SketchMethod(graph, changes, settings, allowance)
+
+
+def compile_engine_ahead(settings: Settings, *, is_live: bool = False) -> None:
+    """Put the spare cores to work on a first start, as far as the machine's memory allows."""
+    processes = min(settings.threads or usable_cores(), memory_limit(None) / PROCESS_BYTES)
+    compile_ahead(slowest_to_compile(settings, is_live=is_live), int(processes) - 1)
+
+
+def slowest_to_compile(settings: Settings, *, is_live: bool) -> tuple[Callable[..., Any], ...]:
+    """This process begins with what it needs first, so the others begin with what it needs last.
+
+    Only a live graph is sure to be repaired, which takes as long to compile as a whole first result.
+    """
+    if settings.cluster or settings.model == "mia" or settings.method == "celf" or settings.depth != "exact":
+        return stage_events, number_ids
+    first_result = choose_from_floor, stage_events, number_ids, sample_part
+    return (follow_batch, *first_result) if is_live else (*first_result, follow_batch)

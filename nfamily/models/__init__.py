@@ -1,1 +1,0 @@
-"""The diffusion models: each one's gains, and what a change of the graph touches."""
