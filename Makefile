@@ -15,6 +15,7 @@ test: setup  ## the tests; pass pytest options as ARGS="-k window"
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-slow: setup  ## the long forms that `make test` leaves out; it ends by naming any that it had to skip, and why
+	$(BIN)/python -m tools.rehearsal
 	$(BIN)/pytest -m slow $(ARGS)
 
 wheel: setup  ## a wheel in dist/ for this platform and Python, which holds its kernels

@@ -2,7 +2,10 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from nfamily.compiled import Records, Struct, grown, kernel, struct
+from nfamily.compiled.memory import prefetch_item
 from nfamily.engine.graph.activity import count_in_period, fit_activity, prefetch_activity
 from nfamily.engine.graph.adjacency import (
     Edge,
@@ -18,6 +21,7 @@ from nfamily.engine.graph.updates import set_occurrences
 from nfamily.engine.window.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
 from nfamily.engine.window.stages import STAGE
 
+ENDS = np.dtype([("source", np.int32), ("target", np.int32)])
 NEVER = 2**62
 NOT_STARTED = -NEVER
 _AHEAD = 4  # occurrences between the steps of fetching what one needs
@@ -33,6 +37,7 @@ class SlidingWindow(Struct):
     end: int
     stages: Annotated[Records, STAGE]
     schedule: Schedule  # An occurrence is due at the first time at which it has left its stage.
+    ends: Annotated[Records, ENDS]  # by edge, so that its many occurrences need not repeat them
 
 
 @kernel
@@ -51,8 +56,9 @@ def _stage_at(window: SlidingWindow, age: int) -> int:
 
 
 @kernel
-def _edge_of(occurrence: Occurrence) -> Edge:
-    return edge_of(occurrence.source, occurrence.target, occurrence.edge)
+def _edge_of(window: SlidingWindow, occurrence: Occurrence) -> Edge:
+    ends = window.ends[occurrence.edge]
+    return edge_of(ends.source, ends.target, occurrence.edge)
 
 
 @kernel
@@ -73,10 +79,11 @@ def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int) -> int:
         fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
         _count(window, graph, edge, stage, +1)
     graph.generations = grown(graph.generations, graph.edge_slots, 0)
+    window.ends = grown(window.ends, graph.edge_slots, 0)
+    window.ends[edge.number].source, window.ends[edge.number].target = edge.source, edge.target
     due = slide_end(window, time + window.stages[stage].end - 1) - window.slide
     occurrence = add_occurrence(window.schedule, due)
-    occurrence.source, occurrence.target, occurrence.edge = edge
-    occurrence.time, occurrence.generation = time, graph.generations[edge.number]
+    occurrence.time, occurrence.edge, occurrence.generation = time, edge.number, graph.generations[edge.number]
     return stage
 
 
@@ -115,13 +122,14 @@ def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, old_end: in
 def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None:
     occurrences = occurrences_of(window.schedule, 0)
     for place, occurrence in enumerate(occurrences):
-        if place + 2 * _AHEAD < len(occurrences):
-            later = _edge_of(occurrences[place + 2 * _AHEAD])
+        if place + 3 * _AHEAD < len(occurrences):
+            prefetch_item(window.ends, occurrences[place + 3 * _AHEAD].edge)
+            later = _edge_of(window, occurrences[place + 2 * _AHEAD])
             prefetch_edge(graph, later)
             prefetch_activity(graph.activity, later.number, later.source)
-            prefetch_row(graph, _edge_of(occurrences[place + _AHEAD]))
+            prefetch_row(graph, _edge_of(window, occurrences[place + _AHEAD]))
         if still_counts(graph, occurrence):
-            _age(window, graph, _edge_of(occurrence), occurrence.time, old_end)
+            _age(window, graph, _edge_of(window, occurrence), occurrence.time, old_end)
     drop_occurrences(window.schedule, len(occurrences))
 
 

@@ -11,9 +11,7 @@ from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lists import Lists, items, make_lists, resize, size_of
 
-OCCURRENCE = np.dtype(
-    [("time", np.int64), ("source", np.int32), ("target", np.int32), ("edge", np.int32), ("generation", np.int32)]
-)
+OCCURRENCE = np.dtype([("time", np.int64), ("edge", np.int32), ("generation", np.int32)])
 Occurrence = Any  # one such record
 COHORT = np.dtype([("due", np.int64), ("list", np.int64)])
 
