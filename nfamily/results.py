@@ -3,13 +3,13 @@
 These are plain dataclasses, because one is made for every update; pydantic reads, writes and describes them.
 """
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from html import escape
 from typing import Annotated, Any
 
 from pydantic import Field, PlainSerializer, TypeAdapter, WithJsonSchema
-
-from nfamily.tables import ranking_table
 
 
 def _iso_8601(moment: datetime) -> str:
@@ -138,3 +138,24 @@ class Result:
 
 
 _DOCUMENT = TypeAdapter(Result)
+
+
+def _text(value: str) -> str:
+    """A notebook would set what stands between two dollar signs as mathematics."""
+    return escape(value).replace("$", "<span>$</span>")
+
+
+def ranking_table(influencers: Sequence[Influencer], remarks: Iterable[str]) -> str:
+    """A ranking as HTML, for notebooks. Ids, labels and messages stay text."""
+    has_labels = any(seed.label for seed in influencers)
+    rows = [["rank", "node", *["label"] * has_labels, "gain", "error"]]
+    for seed in influencers:
+        error = "" if seed.error is None else f"± {seed.error:,.2f}"
+        rows.append([str(seed.rank), seed.node, *[seed.label or ""] * has_labels, f"{seed.gain:,.2f}", error])
+    head, *body = (
+        f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in row)}</tr>"
+        for tag, row in zip(["th", *["td"] * len(influencers)], rows, strict=True)
+    )
+    notes = "".join(f"<p>{_text(remark)}</p>" for remark in remarks)
+    table = f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'

@@ -7,9 +7,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.event import MAX_ID_LENGTH, NodeId
-from nfamily.results import Influencer
+from nfamily.results import Influencer, ranking_table
 from nfamily.settings import MAX_K
-from nfamily.tables import ranking_table
 
 MAX_SEEDS = 10_000
 DEFAULT_CASCADES, MIN_CASCADES, MAX_CASCADES = 10_000, 100, 1_000_000
