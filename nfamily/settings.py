@@ -4,14 +4,17 @@ import math
 import re
 from collections.abc import Iterable
 from datetime import timedelta
-from typing import Any, Literal, NamedTuple, Self
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ByteSize, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from nfamily.errors import InputError, explain, quoted
 from nfamily.events.ids import checked_id, split_ids
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration
+from nfamily.options import Option
 
+DEFAULT_GRAPH = "default"
 MAX_K = 1000
 MAX_SAMPLES = 1_000_000
 REPLAY_BATCH = 1000  # events, unless a batch or a window says otherwise
@@ -22,6 +25,18 @@ NO_QUESTIONS_ON_A_CLUSTER = NOT_ON_A_CLUSTER.format("a question about the graph"
 
 _SCHEDULER = re.compile(r"((tcp|tls)://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}")
 _METHODS = {"ic": ("rrs", "celf"), "lt": ("rrs", "celf"), "mia": ("celf",)}
+
+_engine, _windows = partial(Option, panel="Engine"), partial(Option, panel="Windows")
+
+# Commands that run no engine take these too.
+GraphName = Annotated[str, Option("The graph's name.", "NAME", by_graph=False)]
+Reverse = Annotated[
+    bool,
+    Option(
+        "The row `u v` says that u replied to, retweeted or trusts v, so influence runs from v to u.", panel="Input"
+    ),
+]
+Undirected = Annotated[bool, Option("Every edge runs both ways.", panel="Input")]
 
 
 class Weights(NamedTuple):
@@ -56,26 +71,77 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    graph: str = "default"
-    k: int = Field(30, ge=1, le=MAX_K)
-    model: Literal["ic", "lt", "mia"] = "ic"
-    method: Literal["rrs", "celf"] = "rrs"
-    depth: Literal["exact", "all"] | int = "exact"
-    theta: float = Field(0.1, gt=0, le=1)
-    weights: str = "degree"
-    half_life: timedelta | None = None
-    samples: Literal["auto"] | float = "auto"
-    random_seed: int = Field(0, ge=0, lt=2**63)
-    window: timedelta | None = None
-    slide: timedelta = timedelta(milliseconds=200)
-    clock: Literal["event", "wall"] = "event"
-    reverse: bool = False
-    undirected: bool = False
-    threads: int | None = Field(None, ge=1, le=256)
-    max_memory: ByteSize | None = Field(None, gt=0)
-    exclude: frozenset[str] = frozenset()
-    cluster: str | None = None
-    shards: int | None = Field(None, ge=1, le=256)
+    graph: GraphName = DEFAULT_GRAPH
+    k: Annotated[int, _engine("Seeds to keep. Default: {default}.", "N")] = Field(30, ge=1, le=MAX_K)
+    model: Annotated[
+        Literal["ic", "lt", "mia"],
+        _engine("How influence spreads: `ic` (independent cascade, the default), `lt` or `mia`.", "NAME"),
+    ] = "ic"
+    method: Annotated[
+        Literal["rrs", "celf"],
+        _engine("`rrs` (sketches, the default) or `celf` (lazy greedy, the default for `mia`).", "NAME"),
+    ] = "rrs"
+    depth: Annotated[
+        Literal["exact", "all"] | int,
+        _engine(
+            "How far a change is followed: `exact`, a number or `all`. Default: `{default}`; 2 for simulations.",
+            "DEPTH",
+        ),
+    ] = "exact"
+    theta: Annotated[float, _engine("The path probability that bounds a family. Default: {default}.", "P")] = Field(
+        0.1, gt=0, le=1
+    )
+    weights: Annotated[
+        str,
+        _engine(
+            "The p of an edge that brings none: `auto` (the best in backtests), `degree`, `trivalency`, "
+            "`frequency[:C]` or `uniform:P`. Default: `{default}`; `frequency` with a window.",
+            "RULE",
+        ),
+    ] = "degree"
+    samples: Annotated[
+        Literal["auto"] | float,
+        _engine("Sketches a node for `rrs`, simulations for `celf`. Default: `{default}`.", "N"),
+    ] = "auto"
+    random_seed: Annotated[int, _engine("Makes runs repeatable. Default: {default}.", "N")] = Field(0, ge=0, lt=2**63)
+    window: Annotated[
+        timedelta | None, _windows("Keep only the events of the last `60s`, `1h`, `7d`… Default: keep all.", "DURATION")
+    ] = None
+    slide: Annotated[
+        timedelta, _windows("The step between results. Default: a sixtieth of the window, else `200ms`.", "DURATION")
+    ] = timedelta(milliseconds=200)
+    half_life: Annotated[
+        timedelta | None,
+        _windows(
+            "An occurrence counts half as much for each such age, under `auto` or `frequency` weights. "
+            "Default: no decay; `auto` has its own.",
+            "DURATION",
+        ),
+    ] = None
+    clock: Annotated[
+        Literal["event", "wall"],
+        _windows("`event` (the default), or `wall`: the window also moves while the stream is silent.", "NAME"),
+    ] = "event"
+    reverse: Reverse = False
+    undirected: Undirected = False
+    threads: Annotated[int | None, _engine("Threads that the engine may use. Default: one a core, up to 8.", "N")] = (
+        Field(None, ge=1, le=256)
+    )
+    max_memory: Annotated[
+        ByteSize | None, _engine("Lower the sample level rather than pass this size, such as `4GB`.", "SIZE")
+    ] = Field(None, gt=0)
+    exclude: Annotated[
+        frozenset[str],
+        _engine(
+            "Never seeds, though influence passes through them. Ids with commas, or `@FILE`.", "IDS", takes_file=True
+        ),
+    ] = frozenset()
+    cluster: Annotated[
+        str | None, _engine("A Dask scheduler, whose workers hold the graph between them.", "ADDRESS")
+    ] = None
+    shards: Annotated[
+        int | None, _engine("How many Dask workers to wait for and use. Default: all that are there.", "N")
+    ] = Field(None, ge=1, le=256)
 
     def __init__(self, **options: Any) -> None:
         try:

@@ -17,7 +17,9 @@ _SEPARATOR = re.compile(r"[,\s]+(?=[\w.-]+\s*=)")
 class ClientSettings(BaseModel):
     """Fields have kafka-python's names. None leaves one to kafka-python."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", alias_generator=lambda name: name.replace("_", "."))
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", defer_build=True, alias_generator=lambda name: name.replace("_", ".")
+    )
 
     client_id: str = "nfamily"
     client_rack: str | None = None

@@ -1,31 +1,35 @@
-"""Where Kafka and Redis are and how to sign in, kept so that no secret reaches a log or an error."""
+"""Where Kafka and Redis are and how to sign in, kept so that no secret reaches a log or an error.
+
+`--help` reads the options here, so redis-py is imported only where it is used.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import urlsplit
 
-import redis
-import redis.asyncio
-from redis.asyncio.retry import Retry as AsyncRetry
-from redis.backoff import NoBackoff
-from redis.connection import parse_url
-from redis.retry import Retry
-
 from nfamily.errors import InputError, quoted
+from nfamily.options import Option
 from nfamily.transport.client_settings import ClientSettings, parse_settings
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.pools import ReadersPool, Role, WritersPool, role_of
+
+if TYPE_CHECKING:
+    import redis
+    import redis.asyncio
+
+    from nfamily.transport.pools import Role
 
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM")
-DEFAULT_MAX_BACKLOG = 2_000_000
 
 # Every write is safe to repeat, so one retry may hide a connection that a restart left dead.
 _RETRIES = 1
 _REDIS_OPTIONS: dict[str, Any] = {"protocol": 2, "socket_timeout": 5, "socket_connect_timeout": 2}
+
+_kafka, _api = partial(Option, panel="Kafka"), partial(Option, panel="API")
 
 
 class _Secret(str):
@@ -42,16 +46,38 @@ class KafkaConnection:
     With a `token_url`, the username and the password are an OAuth client's id and secret.
     """
 
-    servers: str
-    tls: bool = False
-    ca_file: Path | None = None
-    cert_file: Path | None = None
-    key_file: Path | None = None
-    username: str | None = None
-    password: str | None = field(default=None, repr=False)
-    sasl_mechanism: str = "PLAIN"
-    token_url: str | None = field(default=None, repr=False)
-    settings: str | None = field(default=None, repr=False)
+    servers: Annotated[str, _kafka("Bootstrap servers, with commas between.", "HOST:PORT", flag="--kafka")]
+    tls: Annotated[bool, _kafka("Use TLS.", flag="--kafka-tls")] = False
+    ca_file: Annotated[
+        Path | None, _kafka("Who signed the brokers' certificates. Turns TLS on.", "FILE", flag="--kafka-ca-file")
+    ] = None
+    cert_file: Annotated[
+        Path | None, _kafka("This client's certificate. Turns TLS on.", "FILE", flag="--kafka-cert-file")
+    ] = None
+    key_file: Annotated[Path | None, _kafka("Its key.", "FILE", flag="--kafka-key-file")] = None
+    username: Annotated[str | None, _kafka("Turns SASL on.", "NAME", flag="--kafka-username")] = None
+    password: Annotated[
+        str | None,
+        _kafka("`NFAMILY_KAFKA_PASSWORD` keeps it out of the process list.", "SECRET", flag="--kafka-password"),
+    ] = field(default=None, repr=False)
+    sasl_mechanism: Annotated[
+        str,
+        _kafka(
+            "`PLAIN`, `SCRAM-SHA-256`, `SCRAM-SHA-512`, `OAUTHBEARER` or `AWS_MSK_IAM`.",
+            "NAME",
+            flag="--kafka-sasl-mechanism",
+        ),
+    ] = "PLAIN"
+    token_url: Annotated[
+        str | None,
+        _kafka("Turns `OAUTHBEARER` on: the username and password get tokens here.", "URL", flag="--kafka-token-url"),
+    ] = field(default=None, repr=False)
+    settings: Annotated[
+        str | None,
+        _kafka(
+            "Client settings, such as `request.timeout.ms=60000`, with commas between.", "MAP", flag="--kafka-settings"
+        ),
+    ] = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for server in self.servers.split(","):
@@ -127,6 +153,9 @@ class RedisConnection:
     url: str = field(repr=False)
 
     def __post_init__(self) -> None:
+        import redis
+        from redis.connection import parse_url
+
         try:
             parts = urlsplit(self.url)
             if parts.scheme != "unix" and "@" in parts.path + parts.fragment + parts.query.partition("=")[0]:
@@ -143,19 +172,33 @@ class RedisConnection:
         return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
 
     @property
-    def role(self) -> Role:
+    def role(self) -> "Role":
+        from nfamily.transport.pools import role_of
+
         return role_of(str(self))
 
-    def connect(self) -> redis.Redis:
+    def connect(self) -> "redis.Redis":
         """A thread-safe client that connects on first use, answers in bytes, and talks only to a primary."""
+        import redis
+        from redis.backoff import NoBackoff
+        from redis.retry import Retry
+
+        from nfamily.transport.pools import WritersPool
+
         pool = WritersPool.from_url(self.url, retry=Retry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS)
         pool.role = self.role
         return redis.Redis.from_pool(pool)
 
-    def connect_async(self) -> redis.asyncio.Redis:
+    def connect_async(self) -> "redis.asyncio.Redis":
         """A client for asyncio, which also reads from a replica. A burst of requests queues for its connections."""
+        import redis.asyncio
+        from redis.asyncio.retry import Retry
+        from redis.backoff import NoBackoff
+
+        from nfamily.transport.pools import ReadersPool
+
         pool = ReadersPool.from_url(
-            self.url, max_connections=128, timeout=5, retry=AsyncRetry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS
+            self.url, max_connections=128, timeout=5, retry=Retry(NoBackoff(), _RETRIES), **_REDIS_OPTIONS
         )
         pool.role = self.role
         return redis.asyncio.Redis.from_pool(pool)
@@ -163,6 +206,8 @@ class RedisConnection:
     @contextmanager
     def translating_errors(self) -> Iterator[None]:
         """Turn any failure of Redis into `UnavailableError`."""
+        import redis
+
         try:
             yield
         except redis.ReadOnlyError:
@@ -188,13 +233,11 @@ class ReplicaError(UnavailableError):
 
 @dataclass(frozen=True, slots=True)
 class Connections:
-    """The servers of a deployment. Without `kafka`, the event log is a Redis Stream.
-
-    That stream takes up to `max_backlog` events that no worker has read. It takes none on a Redis that cannot make
-    them durable, unless `volatile_log` is set.
-    """
+    """The servers of a deployment. Without `kafka`, the event log is a Redis Stream."""
 
     redis: RedisConnection
     kafka: KafkaConnection | None = None
-    max_backlog: int = DEFAULT_MAX_BACKLOG
-    volatile_log: bool = False
+    max_backlog: Annotated[
+        int, _api("Without Kafka: refuse events while this many are unread. Default: {default:,}.", "N", min=1)
+    ] = 2_000_000
+    volatile_log: Annotated[bool, _api("Without Kafka: take events even if Redis cannot write them to disk.")] = False

@@ -4,49 +4,68 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.times import now, parse_duration, parse_instant
+from nfamily.ingest.files.options import RecordOptions
 from nfamily.ingest.records.fields import parse_fields
-from nfamily.ingest.records.programs import program_of, program_text
+from nfamily.options import Option, declared
 from nfamily.settings import Settings
 from nfamily.transport.connections import Connections
 from nfamily.transport.keys import default_topic
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9_.-]{1,249}")
 
+_input, _worker = partial(Option, panel="Input"), partial(Option, panel="Worker")
 
-@dataclass(frozen=True, slots=True)
-class WorkerConfig:
-    """One graph's worker.
 
-    `lease` is how long a silent worker stays the active one. Under a window, an event up to `max_skew` ahead of the
-    wall clock waits, and one beyond that is rejected. `accept_gap` goes on although records are gone from the log,
-    or were read with other options. `jq` is a program's text, or `@FILE`, which is read at once.
-    """
+@dataclass(frozen=True)
+class WorkerConfig(RecordOptions):
+    """One graph's worker. Under a window, an event up to `max_skew` ahead of the wall clock waits."""
 
     settings: Settings
     connections: Connections
-    data_dir: Path
+    data_dir: Annotated[
+        Path,
+        _worker(
+            "Where checkpoints and the embedded server's data live. Default: your data folder; for `demo`, a "
+            "temporary one.",
+            "FOLDER",
+            by_graph=False,
+        ),
+    ]
     topic: str | None = None
-    fields: str | None = None
-    checkpoint_every: timedelta = timedelta(seconds=60)
-    lease: timedelta = timedelta(seconds=6)
-    max_skew: timedelta = timedelta(seconds=30)
-    accept_gap: bool = False
-    metrics_port: int | None = None
-    metrics_host: str = "127.0.0.1"
-    jq: str | None = None
-    preset: str | None = None
-    dedupe: str | None = None
-    start: str | None = None
-    schema_registry: str | None = field(default=None, repr=False)  # It may hold a password.
+    checkpoint_every: Annotated[timedelta, _worker("The time between checkpoints.", "DURATION")] = timedelta(seconds=60)
+    lease: Annotated[timedelta, _worker("How long a worker may be silent before a standby takes over.", "DURATION")] = (
+        timedelta(seconds=6)
+    )
+    max_skew: Annotated[timedelta, _worker("Reject an event whose time is further ahead of the clock.", "DURATION")] = (
+        timedelta(seconds=30)
+    )
+    accept_gap: Annotated[
+        bool, _worker("Keep the graph and go on, although events are gone from the log or `--fields` has changed.")
+    ] = False
+    metrics_port: Annotated[
+        int | None, _worker("Serve the worker's own Prometheus metrics.", "PORT", min=1, max=65535, by_graph=False)
+    ] = None
+    metrics_host: Annotated[str, _worker("Their address.", "ADDRESS", by_graph=False)] = "127.0.0.1"
+    start: Annotated[
+        str | None,
+        _input(
+            "Where a new graph begins in its topic: `earliest` (the default), `latest`, a time, or a duration back "
+            "from now, such as `1h`.",
+            "WHEN",
+        ),
+    ] = None
+    schema_registry: Annotated[str | None, _input("Read records in Confluent's framing, as Avro or JSON.", "URL")] = (
+        field(default=None, repr=False)
+    )  # It may hold a password.
 
     def __post_init__(self) -> None:
-        parse_fields(self.fields)
-        object.__setattr__(self, "jq", program_text(self.jq))
-        program_of(self.jq, self.preset)
+        super().__post_init__()
         if self.start not in (None, "earliest", "latest"):
             start_instant(self.start)
         if self.schema_registry is not None:
@@ -73,12 +92,9 @@ class WorkerConfig:
     @property
     def decoding(self) -> dict[str, str]:
         """The options in use that decide which events a record gives, each in one spelling."""
-        fields = ",".join(f"{field}={name}" for field, name in sorted(parse_fields(self.fields).items()))
-        options = {
-            "--fields": fields,
+        options = {each.flag: getattr(self, each.name) for each in declared(RecordOptions).values()} | {
+            "--fields": ",".join(f"{field}={name}" for field, name in sorted(parse_fields(self.fields).items())),
             "--jq": self.jq and self.jq.strip(),
-            "--preset": self.preset,
-            "--dedupe": self.dedupe,
             "--schema-registry": self.schema_registry and "URL",  # Its address and password are free to change.
         }
         return {option: value for option, value in options.items() if value}
