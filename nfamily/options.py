@@ -5,9 +5,10 @@ declares one, so those load nothing heavy.
 """
 
 from dataclasses import MISSING, fields, is_dataclass
-from functools import cache
 from types import UnionType
 from typing import Any, NamedTuple, get_args
+
+from nfamily.errors import InputError, quoted
 
 
 class Option(NamedTuple):
@@ -41,8 +42,11 @@ class Declared(NamedTuple):
         """`data_dir` for `--data-dir`."""
         return self.flag.removeprefix("--").replace("-", "_")
 
+    def refusal(self, value: object) -> InputError:
+        """For a value that is none of the `choices`."""
+        return InputError(f"{self.flag} is {quoted(value)}, but must be one of {', '.join(self.option.choices)}")
 
-@cache
+
 def declared(group: Any) -> dict[str, Declared]:
     """The options of a dataclass or a pydantic model, by key."""
     if is_dataclass(group):

@@ -16,12 +16,10 @@ from nfamily_cli.commands.graphs import graphs
 from nfamily_cli.commands.plan import plan
 from nfamily_cli.commands.replay import replay
 from nfamily_cli.commands.send import send
-from nfamily_cli.commands.serve import serve
+from nfamily_cli.commands.service import serve, up, worker
 from nfamily_cli.commands.solve import solve
 from nfamily_cli.commands.spread import spread
-from nfamily_cli.commands.up import up
-from nfamily_cli.commands.worker import worker
-from nfamily_cli.options import expand_groups
+from nfamily_cli.options import with_flags
 from nfamily_cli.output import CommandError, show_error, show_notices
 
 FAILED, WRONG_INPUT = 1, 2
@@ -63,7 +61,7 @@ COMMANDS: list[Callable[..., None]] = [
     backtest,
 ]
 for command in COMMANDS:
-    app.command(cls=_Command)(expand_groups(command))
+    app.command(cls=_Command)(with_flags(command))
 
 
 def _show_version(wanted: bool) -> None:

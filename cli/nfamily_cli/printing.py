@@ -10,14 +10,14 @@ from dataclasses import asdict
 from typing import Annotated, Literal
 
 from nfamily.errors import InputError, quoted
+from nfamily.options import Option
 from nfamily.questions.schemas import Plan
 from nfamily.results import Influencer, Result
-from nfamily_cli.options import option
 from nfamily_cli.output import printable
 
 Form = Literal["table", "json", "csv"]
-AsJson = Annotated[bool, option("--json", "Print JSON, one document a line.")]
-AsCsv = Annotated[bool, option("--csv", "Print CSV that is safe to open in a spreadsheet.")]
+AsJson = Annotated[bool, Option("Print JSON, one document a line.", flag="--json")]
+AsCsv = Annotated[bool, Option("Print CSV that is safe to open in a spreadsheet.", flag="--csv")]
 
 _CSV_COLUMNS = ("rank", "node", "gain", "version", "window_start", "window_end", "nodes", "edges", "spread")
 # Where a cell may begin: a spreadsheet set to another separator splits inside our quotes.

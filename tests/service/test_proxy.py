@@ -4,8 +4,8 @@ import pytest
 from playwright.sync_api import expect
 
 from nfamily.errors import InputError
-from nfamily_cli.options import KafkaOptions
-from nfamily_cli.running.options import ApiOptions
+from nfamily_cli.options import Given
+from nfamily_cli.running.configs import api_config
 from tests.service.parts import EVENT, error_of, logged
 from tests.support.requirements import require_program
 from tools.processes import free_port, is_listening
@@ -72,7 +72,7 @@ def test_prefix_is_no_way_around_a_token(start_api):
 
 
 def config_with(root_path):
-    return ApiOptions(root_path=root_path).config("redis://127.0.0.1", KafkaOptions(), "default", None)
+    return api_config(Given(root_path=root_path), "redis://127.0.0.1", "default", None)
 
 
 def test_root_path_is_read_with_or_without_its_slashes():

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 from nfamily.errors import InputError
-from nfamily_cli.options import KafkaOptions
-from nfamily_cli.running.options import ApiOptions
+from nfamily_cli.options import Given
+from nfamily_cli.running.configs import api_config
 from tests.system.api import descendants, part_of, wait_until_ended
 
 
@@ -108,7 +108,7 @@ def test_setting_that_the_stored_graph_cannot_serve_ends_up_as_wrong_usage(start
 
 def test_listening_beyond_loopback_needs_a_write_token_or_the_flag():
     def configure(**options):  # Both commands do this before they open a socket.
-        return ApiOptions(host="0.0.0.0", **options).config("unix:///valkey.sock", KafkaOptions(), "default", None)
+        return api_config(Given(host="0.0.0.0", **options), "unix:///valkey.sock", "default", None)
 
     for not_enough in ({}, {"read_token": "r"}):
         with pytest.raises(InputError, match=r"--write-token.*--allow-open-writes"):

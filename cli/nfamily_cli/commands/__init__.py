@@ -1,1 +1,1 @@
-"""One command a module. Each imports what is heavy inside its function, so that `--help` stays quick."""
+"""The commands. Each imports what is heavy inside its function, so that `--help` stays quick."""

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
 from nfamily.events.times import parse_duration
+from nfamily.options import Option
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_settings
-from nfamily_cli.options import File, FileOptions, option, parse_time
+from nfamily_cli.options import File, FileOptions, parse_time
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsJson, choose_form
 
@@ -31,11 +32,11 @@ def backtest(
     file: File,
     settings: Settings,
     reading: FileOptions,
-    horizon: Annotated[str, option("--horizon", _HORIZON, metavar="DURATION", show_default=False)],
-    cuts: Annotated[int | None, option("--cuts", _CUTS, metavar="N", min=1)] = None,
-    at: Annotated[list[str] | None, option("--at", _AT, metavar="TIME")] = None,
-    tune: Annotated[bool, option("--tune", _TUNE)] = False,
-    plot: Annotated[Path | None, option("--plot", _PLOT, metavar="FILE")] = None,
+    horizon: Annotated[str, Option(_HORIZON, "DURATION")],
+    cuts: Annotated[int | None, Option(_CUTS, "N", min=1)] = None,
+    at: Annotated[list[str] | None, Option(_AT, "TIME")] = None,
+    tune: Annotated[bool, Option(_TUNE)] = False,
+    plot: Annotated[Path | None, Option(_PLOT, "FILE")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check the seeds against what happened next in your own log, beside simpler ways to choose. Needs no server.

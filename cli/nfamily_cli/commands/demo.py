@@ -8,28 +8,27 @@ from typing import Annotated
 
 import typer
 
+from nfamily.options import Option, declared
 from nfamily.settings import Settings
 from nfamily_cli.loading import direction_of, load, open_pipe
-from nfamily_cli.options import FileOptions, GivenSettings, KafkaOptions, Topic, option
-from nfamily_cli.running.graphs import Graphs
+from nfamily_cli.options import FileOptions, Given, Topic
+from nfamily_cli.running.configs import API, KAFKA, WORKER, Graphs, RedisOrEmbedded
 from nfamily_cli.running.logs import LogOptions, logging_as
-from nfamily_cli.running.options import ApiOptions, RedisOrEmbedded, WorkerOptions
 
 _FILE = "Events to play, in any form that `solve` reads. Default: a generated stream. `-` may be a live pipe."
 _RATE = "Events a second. Default: 100 for the generated stream; a file takes about two minutes."
 _URL = "Start nothing, and feed the service that runs at this address."
+# It reads the file itself, so its worker is not told how to read a topic.
+_WORKER = declared(Settings) | {key: each for key, each in WORKER.items() if each.option.panel == "Worker"}
 
 
 def demo(
-    api: ApiOptions,
-    given: GivenSettings,
+    given: Annotated[Given, API | _WORKER | KAFKA],
     reading: FileOptions,
-    worker: WorkerOptions,
-    kafka: KafkaOptions,
     logs: LogOptions,
     file: Annotated[str | None, typer.Argument(metavar="[FILE]", help=_FILE, show_default=False)] = None,
-    rate: Annotated[int | None, option("--rate", _RATE, metavar="N", min=1, max=100_000)] = None,
-    url: Annotated[str | None, option("--url", _URL, metavar="URL")] = None,
+    rate: Annotated[int | None, Option(_RATE, "N", min=1, max=100_000)] = None,
+    url: Annotated[str | None, Option(_URL, "URL")] = None,
     redis: RedisOrEmbedded = None,
     topic: Topic = None,
 ) -> None:
@@ -44,14 +43,14 @@ def demo(
     from nfamily_cli.demo.feed import Feed, Stream
     from nfamily_cli.running.together import Service
 
-    given = given if file else GivenSettings({"window": "1m", "weights": "auto"} | given)
-    settings = Settings(**given)
+    given = given if file else Given({"window": "1m", "weights": "auto"} | given)
+    settings = given.build(Settings)
     with logging_as("demo", logs):
         reverse = direction_of(settings)
         pipe = open_pipe(file or "", waits_for_first_byte=False)
         stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
         events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)
-        feed = Feed(events, rate, settings.random_seed, settings.graph, api.write_token)
+        feed = Feed(events, rate, settings.random_seed, settings.graph, given.get("write_token"))
         if url:
             # Otherwise it is our own worker that applies these two.
             oriented = events and events.oriented(reverse=settings.reverse, undirected=settings.undirected)
@@ -60,6 +59,6 @@ def demo(
             return
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
             # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
-            worker = replace(worker, data_dir=(worker.data_dir or Path(scratch)) / "demo")
-            service = Service(Graphs(given, worker, kafka, topic), redis, api, logs)
+            given["data_dir"] = given.get("data_dir", Path(scratch)) / "demo"
+            service = Service(Graphs(given, topic), redis, logs)
             service.run(feed.play_and_stay, stream.pipe.descriptor if stream else None)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nfamily.errors import InputError
+from nfamily.options import Option
 from nfamily.settings import Settings
-from nfamily_cli.options import option
 from nfamily_cli.output import printable, say
 from nfamily_cli.printing import AsJson
+from nfamily_cli.running.configs import RedisOrEmbedded, data_folder
 from nfamily_cli.running.graphs_file import Config
-from nfamily_cli.running.options import RedisOrEmbedded, WorkerOptions
 
 if TYPE_CHECKING:
     from nfamily.transport.documents import GraphStatus
@@ -24,7 +24,7 @@ _DATA_DIR = "The folder of `up` or of the worker. Default: your data folder."
 def graphs(
     action: Annotated[str | None, typer.Argument(metavar="delete", help=_DELETE, show_default=False)] = None,
     name: Annotated[str | None, typer.Argument(metavar="NAME", help="The graph to delete.", show_default=False)] = None,
-    data_dir: Annotated[Path | None, option("--data-dir", _DATA_DIR, metavar="FOLDER")] = None,
+    data_dir: Annotated[Path | None, Option(_DATA_DIR, "FOLDER")] = None,
     redis: RedisOrEmbedded = None,
     config: Config = None,
     as_json: AsJson = False,
@@ -40,7 +40,7 @@ def graphs(
     if action is not None and (action != "delete" or name is None):
         raise InputError("use `nfamily graphs` to list the graphs, or `nfamily graphs delete NAME`")
     Settings(graph=name)  # Checks the name, which becomes part of a path.
-    folder = WorkerOptions(data_dir).folder
+    folder = data_folder(data_dir)
     with stored_graphs(redis, folder) as stored:
         nowhere = f"`up` has stored no graph in {folder}; give its --data-dir, or the workers' --redis"
         if name and stored:

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from nfamily.events.ids import split_ids
+from nfamily.options import Option
 from nfamily.settings import Settings
 from nfamily_cli.amounts import read_amounts, read_audience
 from nfamily_cli.loading import load_for_questions
-from nfamily_cli.options import File, FileOptions, option
+from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_plan, warn_of_unknown
 
@@ -20,10 +21,10 @@ def plan(
     file: File,
     settings: Settings,
     reading: FileOptions,
-    include: Annotated[str, option("--include", _INCLUDE, metavar="IDS", show_default=False)] = "",
-    audience: Annotated[str | None, option("--audience", _AUDIENCE, metavar="IDS")] = None,
-    costs: Annotated[str | None, option("--costs", _COSTS, metavar="FILE")] = None,
-    budget: Annotated[float | None, option("--budget", _BUDGET, metavar="AMOUNT")] = None,
+    include: Annotated[str, Option(_INCLUDE, "IDS")] = "",
+    audience: Annotated[str | None, Option(_AUDIENCE, "IDS")] = None,
+    costs: Annotated[str | None, Option(_COSTS, "FILE")] = None,
+    budget: Annotated[float | None, Option(_BUDGET, "AMOUNT")] = None,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:

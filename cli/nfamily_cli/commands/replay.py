@@ -5,11 +5,12 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated
 
+from nfamily.options import Option
 from nfamily.results import Result
 from nfamily.settings import REPLAY_BATCH, Settings
 from nfamily_cli.large_files import load_large
 from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_stream, open_pipe
-from nfamily_cli.options import File, FileOptions, option
+from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
 
@@ -23,9 +24,9 @@ def replay(
     file: File,
     settings: Settings,
     reading: FileOptions,
-    batch: Annotated[int | None, option("--batch", _BATCH, metavar="N", min=1)] = None,
-    initial: Annotated[int, option("--initial", "Events to load first, as one batch.", metavar="N", min=0)] = 0,
-    final: Annotated[bool, option("--final", "Print the last result only.")] = False,
+    batch: Annotated[int | None, Option(_BATCH, "N", min=1)] = None,
+    initial: Annotated[int, Option("Events to load first, as one batch.", "N", min=0)] = 0,
+    final: Annotated[bool, Option("Print the last result only.")] = False,
     as_json: AsJson = False,
     as_csv: AsCsv = False,
 ) -> None:

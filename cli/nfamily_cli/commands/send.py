@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
 from nfamily.events.times import parse_duration
-from nfamily.settings import Settings
+from nfamily.options import Option, declared
+from nfamily.settings import DEFAULT_GRAPH, GraphName, Reverse, Settings, Undirected
+from nfamily.transport.connections import KafkaConnection
 from nfamily_cli.loading import load, load_stream, open_pipe
-from nfamily_cli.options import File, FileOptions, Graph, KafkaOptions, Reverse, Topic, Undirected, option
+from nfamily_cli.options import File, FileOptions, Given, Topic
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -24,15 +26,15 @@ _WAIT = "How long to wait for an API that is restarting, or whose backlog is ful
 def send(
     file: File,
     reading: FileOptions,
-    kafka: KafkaOptions,
-    url: Annotated[str | None, option("--url", _URL, metavar="URL")] = None,
-    write_token: Annotated[str | None, option("--write-token", _TOKEN, metavar="TOKEN")] = None,
-    graph: Graph = "default",
+    given: Annotated[Given, declared(KafkaConnection)],
+    url: Annotated[str | None, Option(_URL, "URL")] = None,
+    write_token: Annotated[str | None, Option(_TOKEN, "TOKEN")] = None,
+    graph: GraphName = DEFAULT_GRAPH,
     topic: Topic = None,
     reverse: Reverse = False,
     undirected: Undirected = False,
-    skip: Annotated[int, option("--skip", _SKIP, metavar="N", min=0)] = 0,
-    wait: Annotated[str, option("--wait", _WAIT, metavar="DURATION")] = "2m",
+    skip: Annotated[int, Option(_SKIP, "N", min=0)] = 0,
+    wait: Annotated[str, Option(_WAIT, "DURATION")] = "2m",
 ) -> None:
     """Send a file's events, in time order, to a running service: `--url` for its API, or `--kafka` for its topic.
 
@@ -44,7 +46,7 @@ def send(
     from nfamily_cli.sending.delivery import deliver
 
     graph = Settings(graph=graph).graph
-    server = kafka.connection()
+    server = given.kafka()
     opening: AbstractContextManager[Destination]
     if url and not server:
         from nfamily_cli.sending.to_api import api_destination

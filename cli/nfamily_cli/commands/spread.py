@@ -4,10 +4,11 @@ from typing import Annotated
 
 from nfamily.errors import InputError
 from nfamily.events.ids import split_cells
+from nfamily.options import Option
 from nfamily.questions.schemas import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_questions
-from nfamily_cli.options import File, FileOptions, option
+from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsJson, choose_form, warn_of_unknown
 
@@ -18,9 +19,9 @@ def spread(
     file: File,
     settings: Settings,
     reading: FileOptions,
-    seeds: Annotated[list[str], option("--seeds", _SEEDS, metavar="IDS", show_default=False)],
+    seeds: Annotated[list[str], Option(_SEEDS, "IDS")],
     cascades: Annotated[
-        int, option("--cascades", "Cascades to simulate.", metavar="N", min=MIN_CASCADES, max=MAX_CASCADES)
+        int, Option("Cascades to simulate.", "N", min=MIN_CASCADES, max=MAX_CASCADES)
     ] = DEFAULT_CASCADES,
     as_json: AsJson = False,
 ) -> None:

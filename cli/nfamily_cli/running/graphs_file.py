@@ -6,29 +6,26 @@ win over them. Here a value is only put into the form that its flag would have; 
 
 import math
 import tomllib
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 from difflib import get_close_matches
-from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any
 
 import typer
 
 from nfamily.errors import InputError, quoted
+from nfamily.options import Declared, Option, declared
 from nfamily.settings import Settings
-from nfamily_cli.options import option
-from nfamily_cli.running.options import TopicOptions
+from nfamily_cli.options import for_typer
+from nfamily_workers.config import WorkerConfig
 
-Options = dict[str, Any]  # By parameter name. None asks for the default.
+Options = dict[str, Any]  # By key. None asks for the default.
 
 _BY_GRAPH = {
-    *Settings.model_fields.keys() - {"graph"},
-    *(field.name for field in fields(TopicOptions)),
-    *("topic", "checkpoint_every", "lease", "max_skew", "accept_gap"),
+    "topic",
+    *(key for group in (Settings, WorkerConfig) for key, each in declared(group).items() if each.option.by_graph),
 }
-_NAMING_FILES = ("jq", "exclude")  # as `@FILE`
 # What an option takes shows in its metavar.
 _PATHS, _LISTS = ("FILE", "FOLDER"), ("IDS", "NAMES", "ORIGINS", "HOST:PORT")
 _NUMBERS = ("N", "P", "DEPTH", "SIZE", "PORT", "WHEN")
@@ -42,10 +39,9 @@ class GraphsFile:
     graphs: dict[str, Options]
 
 
-def read_graphs_file(path: Path, command: Callable[..., None]) -> GraphsFile:
-    """The keys are the options of `command`. Raises `InputError` with the file, the key and the cause."""
-    parameters = {name: each for name, each in signature(command).parameters.items() if name != "config"}
-    reader = _Reader(path.absolute().parent, parameters)
+def read_graphs_file(path: Path, known: dict[str, Declared]) -> GraphsFile:
+    """Raises `InputError` with the file, the key and the cause."""
+    reader = _Reader(path.absolute().parent, known)
     try:
         top = _parse(path)
         tables = top.pop("graphs", {})
@@ -74,7 +70,7 @@ def _parse(path: Path) -> dict[str, Any]:
 @dataclass(frozen=True, slots=True)
 class _Reader:
     folder: Path
-    parameters: dict[str, Parameter]
+    known: dict[str, Declared]
 
     def graph(self, name: str, table: object) -> Options:
         Settings(graph=name)  # Checks the name.
@@ -85,9 +81,9 @@ class _Reader:
             parameter = key.replace("-", "_")
             if parameter == "graph":
                 raise InputError(f"{place}.{key} is not needed: the table's name is the graph's")
-            if parameter in self.parameters.keys() - _BY_GRAPH:
+            if parameter in self.known.keys() - _BY_GRAPH:
                 raise InputError(f"{place}.{key} cannot differ by graph; put it at the top, above the first table")
-            if parameter not in self.parameters and isinstance(value, dict):
+            if parameter not in self.known and isinstance(value, dict):
                 raise InputError(f'{place}.{key} is no option; a name with a dot needs quotes: [graphs."{name}.{key}"]')
         return self.options(table, f"{place}.")
 
@@ -95,40 +91,43 @@ class _Reader:
         options: Options = {}
         for key, value in table.items():
             name = key.replace("-", "_")
-            if name not in self.parameters or (name == "graph" and isinstance(value, dict)):
+            if name not in self.known or (name == "graph" and isinstance(value, dict)):
                 raise InputError(f"{place}{key} is no option; {self._suggestion(key, place)}")
             if name in options:
                 raise InputError(f"{place}{key} is given twice, once with '-' and once with '_'")
             try:
-                options[name] = self._value(self.parameters[name], value)
+                options[name] = self._value(self.known[name], value)
             except InputError as error:
                 raise InputError(f"{place}{key} {error}") from None
         return options
 
     def _suggestion(self, key: str, place: str) -> str:
-        keys = [name.replace("_", "-") for name in (_BY_GRAPH if place else self.parameters) if name != "graph"]
+        keys = [name.replace("_", "-") for name in (_BY_GRAPH if place else self.known) if name != "graph"]
         if close := get_close_matches(key.lower().lstrip("-"), keys + ["graphs"] * (not place), n=1):
             return f"did you mean {close[0]}?"
         return "`nfamily up --help` lists them" + ", and a graph's table is [graphs.NAME]" * (not place)
 
-    def _value(self, parameter: Parameter, value: object) -> object:
+    def _value(self, field: Declared, value: object) -> object:
         """A value of the wrong type is never quoted, since it may be a secret."""
-        kind, details = get_args(parameter.annotation)
-        if kind is bool:
+        option = field.option
+        if field.kind is bool:
             if not isinstance(value, bool):
                 raise InputError(f"is {_kind(value)}, but must be true or false, without quotes")
             return value
-        if isinstance(value, str) and parameter.name in _NAMING_FILES and value[:1] == "@" and "\n" not in value:
+        if isinstance(value, str) and option.takes_file and value[:1] == "@" and "\n" not in value:
             return f"@{self._path(value[1:])}"
-        text = _as_text(value, details.metavar)
+        text = _as_text(value, option.metavar)
         if not text:
             return None
-        if details.metavar in _PATHS:
+        if option.metavar in _PATHS:
             return self._path(text)
-        if details.min is not None and not (text.isdecimal() and details.min <= int(text) <= (details.max or math.inf)):
-            most = f" to {details.max}" if details.max else ""
-            raise InputError(f"is {quoted(value)}, but must be a whole number from {details.min}{most}")
-        return text
+        if field.kind is not int:
+            return text
+        least = option.min or 0
+        if not (text.isdecimal() and least <= int(text) <= (option.max or math.inf)):
+            most = f" to {option.max}" if option.max else ""
+            raise InputError(f"is {quoted(value)}, but must be a whole number from {least}{most}")
+        return int(text)
 
     def _path(self, text: str) -> Path:
         try:
@@ -165,12 +164,11 @@ def _load(context: typer.Context, path: str | None) -> GraphsFile | None:
     if not path:
         return None
     commands: Any = context.find_root().command
-    file = read_graphs_file(Path(path).expanduser(), commands.commands["up"].callback)
+    file = read_graphs_file(Path(path).expanduser(), commands.commands["up"].callback.options)
     context.default_map = {name: value for name, value in file.shared.items() if value is not None}
     return file
 
 
 _HELP = "Several graphs: a TOML file with shared options on top, and a `[graphs.NAME]` table for each."
-Config = Annotated[
-    GraphsFile | None, option("--config", _HELP, metavar="FILE", parser=str, callback=_load, is_eager=True)
-]
+_CONFIG = Declared("config", str, None, Option(_HELP, "FILE"))
+Config = Annotated[GraphsFile | None, for_typer(_CONFIG, parser=str, callback=_load, is_eager=True)]

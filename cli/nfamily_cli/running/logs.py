@@ -8,17 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import partial
 from typing import Annotated
 
-from nfamily.errors import InputError, quoted
+from nfamily.errors import InputError
+from nfamily.options import Option, declared
 from nfamily.transport.errors import LogGapError
-from nfamily_cli.options import option, option_group
 from nfamily_cli.output import CommandError, printable
 from nfamily_workers.monitoring.labels import add_graph
 
-_FORMATS = ("text", "json")
-_LEVELS = ("debug", "info", "warning", "error")
 _OWN_LOGGERS = ("nfamily", "nfamily_cli", "nfamily_service", "nfamily_workers")
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 _COLOURS = {logging.WARNING: "33", logging.ERROR: "31", logging.CRITICAL: "31"}
@@ -26,19 +23,21 @@ _COLOURS = {logging.WARNING: "33", logging.ERROR: "31", logging.CRITICAL: "31"}
 
 logger = logging.getLogger(__name__)
 
-_option = partial(option, rich_help_panel="Log")
 
-
-@option_group
 @dataclass(frozen=True, slots=True)
 class LogOptions:
-    log_format: Annotated[str, _option("--log-format", "`text` for people, or `json`.", metavar="NAME")] = "text"
-    log_level: Annotated[str, _option("--log-level", "`debug`, `info`, `warning` or `error`.", metavar="NAME")] = "info"
+    log_format: Annotated[str, Option("`text` for people, or `json`.", "NAME", "Log", choices=("text", "json"))] = (
+        "text"
+    )
+    log_level: Annotated[
+        str,
+        Option("`debug`, `info`, `warning` or `error`.", "NAME", "Log", choices=("debug", "info", "warning", "error")),
+    ] = "info"
 
     def __post_init__(self) -> None:
-        for flag, value, choices in (("format", self.log_format, _FORMATS), ("level", self.log_level, _LEVELS)):
-            if value.lower() not in choices:
-                raise InputError(f"--log-{flag} is {quoted(value)}, but must be one of {', '.join(choices)}")
+        for each in declared(LogOptions).values():
+            if (value := getattr(self, each.name)).lower() not in each.option.choices:
+                raise each.refusal(value)
 
     @property
     def json(self) -> bool:

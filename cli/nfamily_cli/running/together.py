@@ -7,15 +7,14 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
 
+from nfamily_cli.running.configs import Graphs, api_config, data_folder
 from nfamily_cli.running.embedded import embedded_valkey
 from nfamily_cli.running.folder import claim_folder
-from nfamily_cli.running.graphs import Graphs
-from nfamily_cli.running.jobs import serve_api, work
-from nfamily_cli.running.listening import listen, local_url
+from nfamily_cli.running.jobs import listen, local_url, serve_api, work
 from nfamily_cli.running.logs import LogOptions
-from nfamily_cli.running.options import ApiOptions
 from nfamily_cli.running.readiness import Readiness
 from nfamily_cli.running.supervisor import Supervisor
+from nfamily_service.config import ApiConfig
 
 logger = logging.getLogger(__name__)
 
@@ -26,7 +25,6 @@ class Service:
 
     graphs: Graphs
     redis: str | None
-    api: ApiOptions
     logs: LogOptions
 
     def run(self, feed: Callable[[str], None] | None = None, pipe: int | None = None) -> None:
@@ -34,18 +32,18 @@ class Service:
 
         That process inherits the descriptor `pipe`, on which the first event may be long in coming.
         """
-        folder = self.graphs.worker.folder
+        folder = data_folder(self.graphs.given.get("data_dir"))
         with ExitStack() as stack:
             valkey = stack.enter_context(embedded_valkey(folder))
             redis = self.redis or valkey.url
             first, *others = configs = self.graphs.configs(redis)
-            api = self.api.config(redis, self.graphs.kafka, first.graph, first.topic)
+            api = api_config(self.graphs.given, redis, first.graph, first.topic)
             api = replace(api, other_graphs={other.graph: other.topic for other in others})
             if not (self.redis or api.connections.kafka):
                 api = replace(api, log_folder=folder)
 
             folder_lock = stack.enter_context(claim_folder(folder, end_leftovers=valkey.shut_down))
-            listener = stack.enter_context(listen(self.api.host, self.api.port))
+            listener = stack.enter_context(listen(api.host, api.port))
             url = local_url(listener)
             parts = stack.enter_context(Supervisor(self.logs, folder_lock))
             logger.info("Keeping data in %s", folder)
@@ -57,22 +55,22 @@ class Service:
             listener.close()  # Or the port would go on taking connections after the API has stopped.
 
             names = [config.graph for config in configs]
-            with closing(Readiness(url, self.api.read_token, names)) as readiness:
+            with closing(Readiness(url, api.read_token, names)) as readiness:
                 parts.wait_until(readiness.holds, pause=0.2)
                 if feed:
                     os.environ["no_proxy"] = "*"  # The feed inherits it: no proxy reaches this machine's loopback.
                     parts.start("feed", partial(feed, url), [] if pipe is None else [pipe])
                     parts.wait_until(partial(readiness.holds, events=int(pipe is None)), pause=0.2)
-            self._announce(url, names)
+            self._announce(api, url, names)
             parts.wait()
 
-    def _announce(self, url: str, graphs: list[str]) -> None:
+    def _announce(self, api: ApiConfig, url: str, graphs: list[str]) -> None:
         if self.logs.json:
             logger.info("Ready at %s", url, extra={"url": url})
             return
         read, write = (
             f' -H "Authorization: Bearer ${name}"' if token else ""
-            for name, token in (("READ_TOKEN", self.api.read_token), ("WRITE_TOKEN", self.api.write_token))
+            for name, token in (("READ_TOKEN", api.read_token), ("WRITE_TOKEN", api.write_token))
         )
         event = """-H 'Content-Type: application/json' -d '{"source": "ana", "target": "bo"}'"""
         address = f"'{url}/v1/{{}}?graph={graphs[0]}'" if self.graphs.file else f"{url}/v1/{{}}"

@@ -50,7 +50,7 @@ class RecordOptions:
         program_of(self.jq, self.preset)
         for each in declared(type(self)).values():
             if (choices := each.option.choices) and (value := getattr(self, each.name)) not in (None, *choices):
-                raise InputError(f"{each.flag} is {quoted(value)}, but must be one of {', '.join(choices)}")
+                raise each.refusal(value)
 
 
 @dataclass(frozen=True, kw_only=True)
