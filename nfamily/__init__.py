@@ -44,6 +44,7 @@ class _FormerModules(MetaPathFinder, Loader):
 
     _NOW = MappingProxyType(
         {
+            "nfamily.family.definitions": "nfamily.family",
             "nfamily.graph": "nfamily.engine.graph",
             "nfamily.graph.frozen": "nfamily.engine.graph.frozen",
             "nfamily.snapshots": "nfamily.engine.snapshots",

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -39,27 +39,41 @@ Reverse = Annotated[
 Undirected = Annotated[bool, Option("Every edge runs both ways.", panel="Input")]
 
 
-class Weights(NamedTuple):
-    """The rule that gives p to an edge that brings none, and the rule's one number."""
+class WeightRule(NamedTuple):
+    """A rule that gives p to an edge that brings none, and what it needs. `engine/graph/weights.py` has its formula."""
 
-    rule: str
-    parameter: float
+    name: str
+    number: float | None = 0.0  # after the colon; None if it has no default
+    takes: Callable[[float], bool] = lambda number: False
+    usage: str = ""  # where that is more than the name
+    shares_p: bool = False  # All edges into a node have the same p, so it is not stored.
+    follows_in_degree: bool = False  # That p is 1 over their number.
+    counts_occurrences: bool = False  # So a half-life has an effect.
+    has_strengths: bool = False  # It needs each node's activity and, in a window, its periods.
 
 
-def parse_weights(text: str) -> Weights:
-    rule, colon, argument = text.strip().lower().partition(":")
+WEIGHT_RULES = (
+    WeightRule("auto", counts_occurrences=True, has_strengths=True),
+    WeightRule("degree", shares_p=True, follows_in_degree=True),
+    WeightRule("trivalency"),
+    WeightRule(
+        "frequency", 5.0, lambda c: 0 < c < math.inf, "frequency, frequency:C with C above 0", counts_occurrences=True
+    ),
+    WeightRule("uniform", None, lambda p: 0 <= p <= 1, "uniform:P with P between 0 and 1", shares_p=True),
+)
+
+
+def parse_weights(text: str) -> WeightRule:
+    name, colon, argument = text.strip().lower().partition(":")
     try:
-        parameter = float(argument)
+        number = float(argument)
     except ValueError:
-        parameter = math.nan
-    if not colon and rule in ("auto", "degree", "trivalency", "frequency"):
-        return Weights(rule, 5.0 if rule == "frequency" else 0.0)
-    if (rule == "frequency" and 0 < parameter < math.inf) or (rule == "uniform" and 0 <= parameter <= 1):
-        return Weights(rule, parameter)
-    raise InputError(
-        f"weights is {quoted(text)}, but must be auto, degree, trivalency, frequency, frequency:C with C above 0, "
-        "or uniform:P with P between 0 and 1"
-    )
+        number = math.nan
+    for rule in WEIGHT_RULES:
+        if rule.name == name and (rule.takes(number) if colon else rule.number is not None):
+            return rule._replace(number=number) if colon else rule
+    *others, last = (rule.usage or rule.name for rule in WEIGHT_RULES)
+    raise InputError(f"weights is {quoted(text)}, but must be {', '.join(others)}, or {last}")
 
 
 class Settings(BaseModel):
@@ -148,6 +162,10 @@ class Settings(BaseModel):
             super().__init__(**options)
         except ValidationError as error:
             raise InputError(explain(error)) from None
+
+    @property
+    def weight_rule(self) -> WeightRule:
+        return parse_weights(self.weights)
 
     @property
     def window_ms(self) -> int | None:
@@ -260,9 +278,10 @@ class Settings(BaseModel):
     def _half_life_applies(self) -> Self:
         if self.half_life and not self.window:
             raise InputError("half-life needs a window, in which occurrences age; add --window, or drop --half-life")
-        if self.half_life and parse_weights(self.weights).rule not in ("auto", "frequency"):
+        if self.half_life and not self.weight_rule.counts_occurrences:
+            counting = " or ".join(rule.name for rule in WEIGHT_RULES if rule.counts_occurrences)
             raise InputError(
                 f"half-life has no effect on weights {self.weights}, which count no occurrences; "
-                "use --weights auto or frequency, or drop --half-life"
+                f"use --weights {counting}, or drop --half-life"
             )
         return self

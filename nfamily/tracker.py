@@ -8,12 +8,10 @@ from typing import Any, Literal, Self
 
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
-from nfamily.engine.graph.export import freeze
-from nfamily.engine.graph.frozen import FrozenGraph
+from nfamily.engine.graph.frozen import FrozenGraph, freeze
 from nfamily.engine.method import Infection
-from nfamily.engine.notices import Lateness, NoticeLog
 from nfamily.engine.pacing import stage_by_count, stage_by_slide
-from nfamily.engine.reporting import Reporter
+from nfamily.engine.reporting import Lateness, NoticeLog, Reporter
 from nfamily.engine.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch

@@ -13,8 +13,7 @@ from nfamily.methods.celf.method import SimulationMethod
 from nfamily.methods.regions.seed_update import fill
 from nfamily.methods.sketches.by_depth import SketchSelection
 from nfamily.methods.sketches.method import SketchMethod
-from nfamily.methods.sketches.refresh import FOLLOWED
-from nfamily.methods.sketches.steps import NO_READING, Repair, read_standings
+from nfamily.methods.sketches.steps import FOLLOWED, NO_READING, Repair, read_standings
 
 
 class Dia(SketchMethod):

@@ -8,15 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.compiled import Ints, Longs, for_kernels
-from nfamily.engine.graph.activity import Activity
-from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes, settle
-from nfamily.engine.graph.export import list_graph
+from nfamily.engine.graph.frozen import list_graph
 from nfamily.engine.graph.ids import IdTable
 from nfamily.engine.graph.profiles import Profiles
-from nfamily.engine.graph.room import Room, is_large_load
-from nfamily.engine.graph.rules import RULES
-from nfamily.engine.intake import Intake, stage_by_ids, stage_events
+from nfamily.engine.graph.weights import weighted_graph
+from nfamily.engine.intake import Intake, Room, is_large_load, stage_by_ids, stage_events
 from nfamily.engine.pieces import Piece, add_edges, add_profiles, are_declared, describe_edges, describe_profiles
 from nfamily.engine.window.clock import StreamClock
 from nfamily.engine.window.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
@@ -25,7 +22,7 @@ from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.event import ADD_EDGE, ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
 from nfamily.events.times import to_datetime, to_instant
 from nfamily.results import EventCounts, Window
-from nfamily.settings import Settings, parse_weights
+from nfamily.settings import Settings
 
 _PIECE = 1 << 20
 _FEWEST_SORTED = 1 << 18
@@ -35,14 +32,7 @@ class Staging:
     """A graph and the window that feeds it."""
 
     def __init__(self, settings: Settings, wall_clock: Callable[[], int], shard: int = 0, shards: int = 1) -> None:
-        rule, parameter = parse_weights(settings.weights)
-        has_periods = rule == "auto" and settings.window is not None
-        self.graph = Graph(
-            weight_rule=RULES.index(rule),
-            weight_parameter=parameter,
-            activity=Activity(decays=has_periods or settings.half_life is not None, has_periods=has_periods),
-            random_seed=settings.random_seed,
-        )
+        self.graph = weighted_graph(settings)
         self.ids = IdTable(self.graph, shard, shards)
         self.profiles = Profiles(self.ids, settings.exclude)
         self.window = SlidingWindow(

@@ -5,7 +5,7 @@ from typing import Any
 
 from nfamily.compiled.ahead import PROCESS_BYTES, compile_ahead
 from nfamily.engine.graph.changes import Changes
-from nfamily.engine.graph.numbering import number_ids
+from nfamily.engine.graph.ids import number_ids
 from nfamily.engine.intake import stage_events
 from nfamily.engine.method import Method
 from nfamily.engine.staging import Staging

@@ -9,8 +9,7 @@ import pytest
 
 from benchmarks.datasets import edge_list, heavy_tailed
 from nfamily import Event, Tracker
-from nfamily.engine import staging
-from nfamily.engine.graph import room
+from nfamily.engine import intake, staging
 from nfamily.events.batch import EventBatch
 from tests.support.random_events import random_events
 
@@ -55,7 +54,7 @@ def test_a_large_load_gets_lists_of_its_size_unless_its_edges_repeat(repeats, mo
     batch, grown, sized = edge_list([str(node) for node in range(1000)], *ends), Tracker(samples=1), Tracker(samples=1)
     monkeypatch.setattr(staging, "_PIECE", 3000)  # For both, as the size of a piece decides the order of the lists.
     grown.apply(batch)
-    monkeypatch.setattr(room, "_FEWEST_EVENTS", 1000)
+    monkeypatch.setattr(intake, "_FEWEST_EVENTS", 1000)
     assert sized.apply(batch).influencers == grown.result.influencers
     assert list(sized.edges()) == list(grown.edges())
     used, otherwise = (tracker._graph.incoming.heap_bytes[0] for tracker in (sized, grown))

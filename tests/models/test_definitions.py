@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
+import nfamily.family
 from nfamily import InputError, Tracker
-from nfamily.family import definitions, infected_region, miia, mioa, one_family, total_infected_region, two_family
+from nfamily.family import infected_region, miia, mioa, one_family, total_infected_region, two_family
 from tests.models.definitions import Definitions, infected_regions
 from tests.models.streams import Twins, batches, edges
 
@@ -75,6 +76,6 @@ def test_wrong_arguments_are_named():
 
 def test_the_examples_in_the_docs_run_as_shown():
     page = doctest.testfile(str(Path(__file__).parents[2] / "docs" / "experiments.md"), module_relative=False)
-    for outcome in (page, doctest.testmod(definitions)):
+    for outcome in (page, doctest.testmod(nfamily.family)):
         assert outcome.attempted > 0
         assert outcome.failed == 0

@@ -34,6 +34,7 @@ class Activity(Struct):
     """The arrays stay empty under the rules that do not need them."""
 
     decays: bool
+    has_strengths: bool
     has_periods: bool
     edges: Annotated[Records, EDGE_ACTIVITY]
     nodes: Annotated[Records, NODE_ACTIVITY]

@@ -31,7 +31,6 @@ from nfamily.compiled.memory import prefetch_item, prefetch_record
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.engine.graph.activity import Activity
 from nfamily.engine.graph.coins import mix
-from nfamily.engine.graph.rules import DEGREE
 
 NODE = np.dtype(
     [
@@ -91,8 +90,11 @@ class Graph(Struct):
     touched_nodes: Stack
     touched_edges: int
     overloaded_nodes: int  # settled: those whose incoming probabilities sum above 1
+    # The rule of `--weights`. Only `weights.py` asks which it is; all else goes by what `WeightRule` says of it.
     weight_rule: int
     weight_parameter: float
+    shares_p: bool
+    follows_in_degree: bool
     activity: Activity
     random_seed: int
 
@@ -131,8 +133,8 @@ def is_settled(graph: Graph, edge: Edge) -> bool:
 
 @kernel
 def shared_probability(graph: Graph, in_degree: int) -> float:
-    """Under degree or uniform weights, that of each edge into a node, unless it was given one."""
-    return 1.0 / max(in_degree, 1) if graph.weight_rule == DEGREE else graph.weight_parameter
+    """Under a rule that `shares_p`, that of each edge into a node, unless it was given one."""
+    return 1.0 / max(in_degree, 1) if graph.follows_in_degree else graph.weight_parameter
 
 
 @kernel

@@ -26,10 +26,8 @@ from nfamily.engine.graph.adjacency import (
     unlink_edge,
 )
 from nfamily.engine.graph.coins import CERTAIN, threshold_of
-from nfamily.engine.graph.rules import AUTO, DEGREE, UNIFORM
-from nfamily.engine.graph.strengths import update_strengths
 from nfamily.engine.graph.updates import is_candidate, node_exists
-from nfamily.engine.graph.weights import own_probability, staged_probability
+from nfamily.engine.graph.weights import own_probability, staged_probability, update_strengths
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
 _OVERLOAD = CERTAIN + CERTAIN // 1000
@@ -87,13 +85,13 @@ def _prefetch(graph: Graph, nodes: Ints, place: int) -> None:
 def _reweighs(graph: Graph, node: int) -> bool:
     """Whether the edges into `node` change together, as they do under degree weights."""
     record = graph.nodes[node]
-    return bool(graph.weight_rule == DEGREE and record.in_degree != record.settled_in_degree)
+    return bool(graph.follows_in_degree and record.in_degree != record.settled_in_degree)
 
 
 @kernel
 def _shares_p(graph: Graph, node: int) -> bool:
     """Whether each edge into `node` has `shared_probability`. Then their records, far apart, need not be read."""
-    return graph.weight_rule in (DEGREE, UNIFORM) and not graph.nodes[node].was_given_p
+    return graph.shares_p and not graph.nodes[node].was_given_p
 
 
 @kernel
@@ -164,7 +162,7 @@ def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 
 @kernel
 def collect_changes(graph: Graph, changes: Changes) -> None:
-    if graph.weight_rule == AUTO:
+    if graph.activity.has_strengths:
         update_strengths(graph)
     changes.is_collected = True
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
@@ -250,7 +248,7 @@ def _settle_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 @kernel
 def settle(graph: Graph, changes: Changes) -> None:
     """Make the staged graph the settled one. A model that starts from scratch need not collect the changes first."""
-    if graph.weight_rule == AUTO and not changes.is_collected:
+    if graph.activity.has_strengths and not changes.is_collected:
         update_strengths(graph)
     changes.is_collected = False
     changes.count = changes.unused.size = 0

@@ -23,12 +23,12 @@ _AUTO_DIVISORS = (16, 4)
 
 def life_stages(settings: Settings) -> NDArray[np.void]:
     """Under a rule that ignores ages, there is one."""
-    window, auto = settings.window_ms or 0, settings.weights == "auto"
+    window, has_strengths = settings.window_ms or 0, settings.weight_rule.has_strengths
     if settings.half_life_ms:
         halvings = [settings.half_life_ms * count for count in range(1, FRESH.bit_length())]
     else:
-        halvings = [-(-window // divisor) for divisor in _AUTO_DIVISORS if auto]
-    new_periods = [-(-window * period // PERIODS) for period in range(1, PERIODS) if auto]
+        halvings = [-(-window // divisor) for divisor in _AUTO_DIVISORS if has_strengths]
+    new_periods = [-(-window * period // PERIODS) for period in range(1, PERIODS) if has_strengths]
     ends = sorted({age for age in (*halvings, *new_periods) if 0 < age <= window} | {window + 1})
     stages = [(end, FRESH >> sum(age < end for age in halvings), sum(age < end for age in new_periods)) for end in ends]
     return np.array(stages, STAGE)

@@ -1,29 +1,117 @@
-"""CELF (Leskovec et al. 2007) on the simulator, as a `Selection` for Algorithm 2. Gains count activations."""
+"""CELF (Leskovec et al. 2007) on the simulator, as a `Selection` for Algorithm 2. Gains count activations.
+
+Its lazy queue has each node that is no seed, under a bound on its gain.
+A bound is tightened in *stages* of ever more simulations, and only while it is on top. So few nodes ever get them all.
+"""
+
+import heapq
+import math
 
 import numpy as np
 
-from nfamily.compiled import NONE, Ints, kernel
-from nfamily.compiled.collections import NodeSet, add, reset
+from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
+from nfamily.compiled.collections import NodeSet, add, members, reset
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
-from nfamily.methods.celf.bounds import (
-    Bounds,
-    fit_bounds,
-    leader,
-    list_candidates,
-    put_back,
-    raise_to_ceilings,
-    set_ceilings,
-    take_leaders,
-)
 from nfamily.methods.celf.simulator import Simulator
-from nfamily.methods.celf.sorting import Sorter
 from nfamily.methods.celf.worlds import BLOCK
-from nfamily.methods.regions.queue import dequeue
+from nfamily.methods.regions.queue import Queue, dequeue, enqueue, fit_queue, is_queued, top
 
 _EARLY_STAGES = (1, 8, 32)  # in blocks
 _KEPT_AT_ONCE = 4
 _MOST_COUNTED = 200
+
+
+@struct
+class Bounds(Struct):
+    queue: Queue
+    ceiling: Longs  # by node: the bound on its spread, which holds for any seeds
+    progress: Longs  # by node: `base` plus the stages that it has passed
+    base: int  # raising it past every stage makes all bounds stale
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(queue=Queue(graph=graph))
+
+
+@kernel
+def fit_bounds(bounds: Bounds) -> None:
+    """Make room for every node number of the graph."""
+    fit_queue(bounds.queue)
+    bounds.ceiling = grown(bounds.ceiling, bounds.queue.graph.node_slots, 0)
+    bounds.progress = grown(bounds.progress, bounds.queue.graph.node_slots, 0)
+
+
+@kernel
+def _bound(activations: int, simulated: int, simulations: int) -> int:
+    """What all simulations could sum to: four standard errors above the first few, if they deviate by their mean."""
+    if simulated == simulations:
+        return activations
+    return int((activations * (1 + 4 / math.sqrt(simulated)) + 16) * simulations / simulated)
+
+
+@kernel
+def list_candidates(graph: Graph, group: NodeSet, nodes: Ints) -> int:
+    """Write out the nodes of `group` that may be seeds, and return their number."""
+    count = 0
+    for node in members(group):
+        if graph.nodes[node].candidate:
+            nodes[count] = node
+            count += 1
+    return count
+
+
+@kernel
+def set_ceilings(bounds: Bounds, nodes: Ints, spreads: Longs, simulated: int, simulations: int) -> None:
+    """Queue the nodes under the bounds that their simulated `spreads` give."""
+    for index, node in enumerate(nodes):
+        bounds.ceiling[node] = _bound(spreads[index], simulated, simulations)
+        enqueue(bounds.queue, node, bounds.ceiling[node])
+
+
+@kernel
+def raise_to_ceilings(bounds: Bounds) -> None:
+    """Forget what the seeds took from each bound."""
+    queue = bounds.queue
+    for node in range(queue.graph.node_slots):
+        if is_queued(queue, node) and queue.priority[node] < bounds.ceiling[node]:
+            enqueue(queue, node, bounds.ceiling[node])
+
+
+@kernel
+def _stage_of(bounds: Bounds, node: int) -> int:
+    passed: int = max(bounds.progress[node] - bounds.base, 0)
+    return passed
+
+
+@kernel
+def leader(bounds: Bounds) -> tuple[int, int, int]:
+    """The node on top of a queue that is not empty, its bound, and its next stage."""
+    node = top(bounds.queue)
+    return node, bounds.queue.priority[node], _stage_of(bounds, node)
+
+
+@kernel
+def take_leaders(bounds: Bounds, above: int, nodes: Ints) -> int:
+    """Fill `nodes` from the top with those at the leader's stage whose bound exceeds `above`. Returns their number."""
+    queue, count = bounds.queue, 0
+    stage = _stage_of(bounds, top(queue))
+    while queue.size and count < len(nodes):
+        node, bound, next_stage = leader(bounds)
+        if bound <= above or next_stage != stage:
+            break
+        dequeue(queue, node)
+        nodes[count] = node
+        count += 1
+    return count
+
+
+@kernel
+def put_back(bounds: Bounds, nodes: Ints, gains: Longs, passed: int, simulated: int, simulations: int) -> None:
+    """Queue the leaders again, under the bounds that their simulated `gains` give."""
+    for index, node in enumerate(nodes):
+        bound = _bound(gains[index], simulated, simulations)
+        bounds.progress[node] = bounds.base + passed
+        enqueue(bounds.queue, node, bound if simulated == simulations else min(bound, bounds.queue.priority[node]))
 
 
 class Celf:
@@ -146,3 +234,54 @@ def _add_every_node(graph: Graph, group: NodeSet) -> None:
     reset(group, graph.node_slots)
     for node in range(graph.node_slots):
         add(group, node)
+
+
+class Sorter:
+    """Greedy among the seeds alone, lazily.
+
+    The order seldom changes between two batches, so neither do the gains that have to be asked for. Those of the last
+    sort are asked again first, all in one pass.
+    """
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._order: list[int] = []
+        self._asked: list[tuple[int, int]] = []  # rank and seed
+
+    def sort(self, seeds: list[int]) -> tuple[list[int], list[int]]:
+        """The seeds in order, and their gains."""
+        worlds = self._simulator.worlds
+        guess, known = self._ask_again(seeds)
+        order: list[int] = []
+        gains: list[int] = []
+        self._order, self._asked = order, []
+        astray: set[int] = set()  # where the order so far and the guess differ, as sets
+        heap = sorted((-known[0, seed], _tie_key(worlds.graph, seed), seed, 0) for seed in seeds)
+        while heap:
+            negated, key, seed, rank = heapq.heappop(heap)
+            if rank == len(order):
+                astray ^= {seed} ^ {guess[rank]}
+                order.append(seed)
+                gains.append(-negated)
+                continue
+            question = len(order), seed
+            self._asked.append(question)
+            gain = None if astray else known.get(question)
+            if gain is None:
+                gain = int(self._simulator.gains(order, np.array([seed], np.int32), worlds.blocks)[0])
+            heapq.heappush(heap, (-gain, key, seed, len(order)))
+        return list(order), gains
+
+    def _ask_again(self, seeds: list[int]) -> tuple[list[int], dict[tuple[int, int], int]]:
+        """A guess at the order; and by rank and seed, gains in that order. All those at the first rank are there."""
+        present = set(seeds)
+        guess = list(dict.fromkeys([seed for seed in self._order if seed in present] + seeds))
+        questions = [(0, seed) for seed in seeds] + [(rank, seed) for rank, seed in self._asked if seed in present]
+        questions = [(rank, seed) for rank, seed in questions if rank < len(seeds)]
+        return guess, dict(zip(questions, self._simulator.gains_by_rank(guess, questions).tolist(), strict=True))
+
+
+@kernel
+def _tie_key(graph: Graph, node: int) -> int:
+    key: int = graph.nodes[node].key
+    return key

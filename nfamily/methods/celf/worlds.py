@@ -2,17 +2,20 @@
 
 Under independent cascade each edge has its own coin. Under linear threshold the edges into a node share one, and
 their bands lie side by side, so at most one is live. Worlds come in *blocks* of 64, a bit for each.
+So one search, which carries a mask of worlds along each edge, runs a node's cascades in a whole block at once.
 """
 
 from typing import Annotated, Any
 
 import numpy as np
+from numba import types
 
-from nfamily.compiled import Ints, Records, Struct, grown, kernel, struct
-from nfamily.compiled.collections import contents
+from nfamily.compiled import Ints, Longs, Records, Struct, grown, kernel, struct
+from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.kernels import intrinsic
 from nfamily.compiled.lanes import LANES, Lanes, below, load
-from nfamily.compiled.lists import column
-from nfamily.engine.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, UNLINKED, Graph, edges_into
+from nfamily.compiled.lists import column, size_of
+from nfamily.engine.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, UNLINKED, Graph, edges_into, edges_out_of
 from nfamily.engine.graph.changes import Changes
 from nfamily.engine.graph.coins import CERTAIN, mix, toss
 from nfamily.methods.regions.queue import Queue, dequeue, enqueue, fit_queue, top
@@ -24,6 +27,9 @@ BAND = np.dtype([("key", np.int32), ("low", np.int32), ("high", np.int32)])
 SHIFT = np.dtype([("band", BAND), ("source", np.int32), ("edge", np.int32)])
 
 BlockKeys = tuple[Lanes, Lanes, Lanes, Lanes]
+
+# The worlds in which a node is active, and those of them in which it has yet to try its edges.
+STATE = np.dtype([("active", np.int64), ("untried", np.int64)])
 
 
 @struct
@@ -130,3 +136,76 @@ def shift_bands(worlds: Worlds, changes: Changes) -> None:
             _set_band(worlds, changes.source[row], edge, 0, 0, 0)
     for node in contents(changes.targets):
         _lay_bands(worlds, node)
+
+
+@intrinsic
+def count_worlds(typing: Any, mask: Any) -> Any:
+    """The bits that are set."""
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@struct
+class Cascade(Struct):
+    """One thread's scratch space. Between uses its arrays are all zero."""
+
+    state: Annotated[Records, STATE]  # by node
+    reached: Stack
+    frontier: Stack
+    flipped: Longs  # by node: the worlds in which an edge out of it turned live or dead
+    nobody: Longs  # by node: stays zero
+
+
+@kernel
+def fit_cascade(cascade: Cascade, worlds: Worlds) -> None:
+    slots = worlds.graph.node_slots
+    cascade.state = grown(cascade.state, slots, 0)
+    cascade.flipped = grown(cascade.flipped, slots, 0)
+    cascade.nobody = grown(cascade.nobody, slots, 0)
+
+
+@kernel
+def mark_active(cascade: Cascade, node: int, mask: int) -> None:
+    state = cascade.state[node]
+    if not state.active:
+        push(cascade.reached, node)
+    state.active |= mask
+
+
+@kernel
+def _activate(cascade: Cascade, worlds: Worlds, node: int, mask: int) -> None:
+    state = cascade.state[node]
+    mask &= ~state.active
+    if mask:
+        mark_active(cascade, node, mask)
+        if not state.untried and size_of(worlds.graph.outgoing, node):
+            push(cascade.frontier, node)
+        state.untried |= mask
+
+
+@kernel
+def run_cascade(cascade: Cascade, worlds: Worlds, block: int, origin: int, mask: int, cover: Longs) -> None:
+    """Activate `origin` in the worlds of `mask`. It stops wherever `cover`, by node, has a node active already."""
+    graph, bands, keys = worlds.graph, worlds.bands, block_keys(worlds, block)
+    cascade.frontier.size = done = 0
+    _activate(cascade, worlds, origin, mask & ~cover[origin])
+    while done < cascade.frontier.size:
+        node = cascade.frontier.values[done]
+        state, targets = cascade.state[node], column(graph.outgoing, node, NEIGHBOUR)
+        trying, state.untried = state.untried, 0
+        for row, edge in enumerate(edges_out_of(graph, node)):
+            live = trying & live_worlds(keys, bands[edge])
+            if live:
+                _activate(cascade, worlds, targets[row], live & ~cover[targets[row]])
+        done += 1
+
+
+@kernel
+def end_cascade(cascade: Cascade) -> int:
+    """Clear the scratch space. Returns the activations, summed over the worlds."""
+    activations = 0
+    for node in contents(cascade.reached):
+        state = cascade.state[node]
+        activations += count_worlds(state.active)
+        state.active = state.untried = 0
+    cascade.reached.size = 0
+    return activations

@@ -9,7 +9,6 @@ from nfamily.methods.regions.queue import beats
 from nfamily.methods.regions.seed_update import SeedUpdate
 from nfamily.methods.sketches.levels import Measurement
 from nfamily.methods.sketches.method import SketchMethod
-from nfamily.methods.sketches.refresh import FOLLOWED
 from nfamily.methods.sketches.selection.greedy import (
     best_row,
     evict,
@@ -20,7 +19,7 @@ from nfamily.methods.sketches.selection.greedy import (
     start_gains,
 )
 from nfamily.methods.sketches.selection.ranking import GAIN, NODE, Ranking, field
-from nfamily.methods.sketches.steps import NO_READING, Reading, Repair, read_standings
+from nfamily.methods.sketches.steps import FOLLOWED, NO_READING, Reading, Repair, read_standings
 from nfamily.settings import Settings
 
 

@@ -11,15 +11,27 @@ from nfamily.engine.method import Infection
 from nfamily.host.memory import Allowance, return_freed_memory
 from nfamily.host.threads import side_by_side, usable_cores
 from nfamily.methods.sketches.index.building import Limits, build_sketches
-from nfamily.methods.sketches.index.giant import WIDE_FRONT, Giant, hub_of, seek_giant
-from nfamily.methods.sketches.index.repair import Mender
+from nfamily.methods.sketches.index.repair import Repairer
+from nfamily.methods.sketches.index.sentinel import WIDE_FRONT, Giant, hub_of, seek_giant
 from nfamily.methods.sketches.index.sketches import Sketches, sketch_bytes
 from nfamily.methods.sketches.levels import LOWEST_LEVEL, LevelPolicy, Measurement
-from nfamily.methods.sketches.refresh import FOLLOWED, TO_SHARE, TOO_COSTLY, Refresh, refresh_sketches, share_refresh
+from nfamily.methods.sketches.selection.greedy import find_rival
 from nfamily.methods.sketches.selection.ranking import Ranking
-from nfamily.methods.sketches.selection.rivals import find_rival
 from nfamily.methods.sketches.selection.standings import Standings, count_reaching
-from nfamily.methods.sketches.steps import Build, Reading, Repair, choose_seeds, finish_batch, follow_batch
+from nfamily.methods.sketches.steps import (
+    FOLLOWED,
+    TO_SHARE,
+    TOO_COSTLY,
+    Build,
+    Reading,
+    Refresh,
+    Repair,
+    choose_seeds,
+    finish_batch,
+    follow_batch,
+    refresh_sketches,
+    share_refresh,
+)
 from nfamily.settings import Settings
 
 logger = logging.getLogger("nfamily")
@@ -46,7 +58,7 @@ class SketchMethod:
         self._allowance = allowance
         self._warned_of = self._search_load = 0.0
         self._measured = Measurement(0, 0, 0, 0, 0)
-        self._new_menders()
+        self._new_repairers()
         self._giant = Giant(is_sought=self._stops_sketches(settings))
         self._start_on(Sketches(graph=graph))
 
@@ -70,7 +82,7 @@ class SketchMethod:
             if level == self.samples:
                 return Infection(region, infected_seeds)
         elif outcome != TOO_COSTLY or self._graph.node_count > 2 * nodes:  # What was measured says nothing of it.
-            self._new_menders()
+            self._new_repairers()
             level = self._policy.pilot(self._graph.node_count)
         else:
             level = self._policy.best(self._measured)
@@ -93,26 +105,28 @@ class SketchMethod:
         """The step that other depths replace."""
         repair = follow_batch(self._state, budget)
         if repair[0] == TO_SHARE:
-            return finish_batch(self._state, share_refresh(self._state.refresh, self._menders, budget))
+            return finish_batch(self._state, share_refresh(self._state.refresh, self._repairers, budget))
         return repair
 
     def _refresh(self, budget: int) -> int:
         """Only the sketches and the table, for a step that settles the batch and repairs the seeds by itself."""
         outcome = refresh_sketches(self._state.refresh, budget)
-        return share_refresh(self._state.refresh, self._menders, budget) if outcome == TO_SHARE else outcome
+        return share_refresh(self._state.refresh, self._repairers, budget) if outcome == TO_SHARE else outcome
 
     def _budget(self, nodes: int) -> int:
         """Bytes for the sketches."""
         spare = self._allowance.spare_bytes(nodes, self._graph.edge_count) * (1 - 2 * _TABLE_SHARE)
         return int(spare) if spare < self._policy.most_bytes else self._policy.most_bytes
 
-    def _new_menders(self) -> None:
+    def _new_repairers(self) -> None:
         """They outlast a rebuild, unless one has given up in the middle of its work."""
-        self._menders = [Mender() for _ in range(self._threads)]
+        self._repairers = [Repairer() for _ in range(self._threads)]
 
     def _start_on(self, sketches: Sketches, table_bytes: float = 0) -> None:
         standings, self._ranking = Standings(self._settings.k), Ranking(sketches, self._settings.k, table_bytes)
-        refresh = Refresh(ranking=self._ranking, changes=self._changes, mender=self._menders[0], threads=self._threads)
+        refresh = Refresh(
+            ranking=self._ranking, changes=self._changes, repairer=self._repairers[0], threads=self._threads
+        )
         self._state = Build(ranking=self._ranking, standings=standings, refresh=refresh, giant=self._giant, rival=NONE)
         self._views = [standings.view(name) for name in ("seeds", "gains", "errors", "changed")]
         self.seeds, self.gains, self.errors = [], [], []

@@ -1,29 +1,174 @@
-"""The compiled steps of F-RRS: choosing seeds on new sketches, a whole batch, and reading the outcome."""
+"""The compiled steps of F-RRS: choosing seeds on new sketches, a whole batch, and reading the outcome.
+
+A *refresh* brings the sketches and the contenders' table up to date with a batch, unless starting again is cheaper.
+Threads share a large one: first each repairs its own sketches, and then each updates the holders of its own nodes.
+"""
 
 import math
 
 import numpy as np
 
 from nfamily.compiled import NONE, Ints, Struct, kernel, struct
-from nfamily.compiled.collections import NodeSet, contents, has, reset
+from nfamily.compiled.collections import NodeSet, add, contents, has, reset
 from nfamily.compiled.lists import items
-from nfamily.engine.graph.changes import collect_changes, settle
-from nfamily.methods.sketches.index.costs import is_far_too_large
-from nfamily.methods.sketches.index.giant import Giant, follow_giant, follow_leaders, hub_of
-from nfamily.methods.sketches.index.sketches import Sketches, members_of, sketch_bytes
-from nfamily.methods.sketches.refresh import FOLLOWED, SENTINEL_CHANGED, TOO_COSTLY, Refresh, refresh_sketches
-from nfamily.methods.sketches.selection.coverage import coverage
-from nfamily.methods.sketches.selection.greedy import repair_seeds, set_floor
-from nfamily.methods.sketches.selection.prior import reweigh, reweigh_all
-from nfamily.methods.sketches.selection.ranking import Ranking, fit_rows, widen_if_it_fits
-from nfamily.methods.sketches.selection.rivals import find_rival, is_rival
-from nfamily.methods.sketches.selection.standings import Standings, assess, bound, write_gains
+from nfamily.engine.graph.changes import Changes, collect_changes, settle
+from nfamily.host.threads import in_parallel
+from nfamily.methods.sketches.index.costs import is_far_too_large, is_worth_sharing, rebuild_cost, refresh_cost
+from nfamily.methods.sketches.index.flips import find_flips
+from nfamily.methods.sketches.index.repair import (
+    BYTES_PER_DIFFERENCE,
+    Differences,
+    Repairer,
+    clear_differences,
+    repair_sketches,
+    update_index,
+)
+from nfamily.methods.sketches.index.sentinel import Giant, follow_giant, follow_leaders, follow_routes, hub_of
+from nfamily.methods.sketches.index.sketches import (
+    BYTES_PER_ENTRY,
+    UNCOVERED,
+    Sketches,
+    close_sketches,
+    empty_sketch,
+    fit_nodes,
+    holder_count,
+    members_of,
+    open_sketches,
+    own_sketches,
+    sketch_bytes,
+)
+from nfamily.methods.sketches.selection.greedy import (
+    evict,
+    find_rival,
+    is_rival,
+    repair_seeds,
+    review_region,
+    set_floor,
+)
+from nfamily.methods.sketches.selection.ranking import (
+    Ranking,
+    coverage,
+    dismiss,
+    fit_rows,
+    follow_dropped,
+    follow_repaired,
+    slot_of,
+    widen_if_it_fits,
+)
+from nfamily.methods.sketches.selection.standings import Standings, assess, bound, reweigh, reweigh_all, write_gains
+
+# How a refresh ends. TO_SHARE asks for `share_refresh`. After the last three, the sketches are in no usable state.
+FOLLOWED, TO_SHARE, TOO_COSTLY, OVERGROWN, SENTINEL_CHANGED = range(5)
 
 # The seeds, and how many ranks have changed; the sketches' bytes, those covered, the bias and the noise; the bound.
 Reading = tuple[int, int, int, float, float, float, float]
 NO_READING: Reading = (0, 0, 0, 0.0, 0.0, 0.0, 0.0)
 # What `refresh_sketches` said; the size of the region, and the old seeds in it; and if it was FOLLOWED, the reading.
 Repair = tuple[int, int, int, Reading]
+
+
+@struct
+class Refresh(Struct):
+    ranking: Ranking
+    changes: Changes
+    repairer: Repairer
+    threads: int
+    most_gained: int  # entries, in this batch
+
+
+@kernel
+def _drop_sketches(ranking: Ranking, node: int) -> None:
+    first, end = own_sketches(ranking.sketches, node)
+    for sketch in range(first, end):
+        follow_dropped(ranking, sketch)
+        empty_sketch(ranking.sketches, sketch)
+    close_sketches(ranking.sketches, node)
+
+
+@kernel
+def _forget(ranking: Ranking, node: int) -> None:
+    if slot_of(ranking, node) != UNCOVERED:
+        evict(ranking, node)
+    if ranking.row_of[node] != NONE:
+        dismiss(ranking, node)
+        ranking.in_doubt = True
+    add(ranking.region, node)
+
+
+@kernel
+def _repair_part(refresh: Refresh, repairer: Repairer, part: int, parts: int) -> bool:
+    find_flips(refresh.ranking.sketches, refresh.changes, repairer.flips, part, parts)
+    return repair_sketches(refresh.ranking.sketches, repairer, refresh.most_gained // parts)
+
+
+@kernel
+def _follow(ranking: Ranking, differences: Differences) -> None:
+    ranking.sketches.entries += differences.gained.nodes.size - differences.lost.nodes.size
+    follow_repaired(ranking, differences)
+    clear_differences(differences)
+
+
+@kernel
+def _finish(refresh: Refresh, most_bytes: int) -> int:
+    ranking, changes = refresh.ranking, refresh.changes
+    if sketch_bytes(ranking.sketches) > most_bytes:
+        return OVERGROWN
+    for node in contents(changes.retired):
+        _forget(ranking, node)
+    for node in contents(changes.enlisted):
+        add(ranking.region, node)
+    review_region(ranking)
+    return FOLLOWED
+
+
+@kernel
+def refresh_sketches(refresh: Refresh, most_bytes: int) -> int:
+    """Follow the settled changes, and put each node whose coverage moved in the region.
+
+    Gives up if a rebuild would be quicker, or the sketches outgrow `most_bytes`. It costs little to find that out,
+    so no batch takes much longer than a rebuild.
+    """
+    ranking, changes, sketches = refresh.ranking, refresh.changes, refresh.ranking.sketches
+    fit_nodes(sketches)
+    fit_rows(ranking)
+    reset(ranking.region, sketches.graph.node_slots)
+
+    most_coverage = holder_count(sketches, ranking.seed_in[ranking.slot_at[0]]) if ranking.size else 0
+    cost = refresh_cost(sketches, changes, most_coverage)
+    if cost > rebuild_cost(sketches):
+        return TOO_COSTLY
+    if sketches.sentinel.node != NONE:
+        follow_routes(sketches.graph, sketches.sentinel, changes)
+    for node in contents(changes.vanished):
+        _drop_sketches(ranking, node)
+    for node in contents(changes.appeared):  # All edges into it are new, so its sketches grow by their flips.
+        open_sketches(sketches, node, sketches.graph.nodes[node].key)
+        add(ranking.region, node)
+        if sketch_bytes(sketches) > most_bytes:
+            return OVERGROWN
+    # The estimate cannot foresee sketches that grow manyfold, as when an edge joins two large parts of the graph.
+    room = (most_bytes - sketch_bytes(sketches)) // (BYTES_PER_ENTRY + BYTES_PER_DIFFERENCE)
+    refresh.most_gained = min(int(rebuild_cost(sketches)), room)
+
+    if refresh.threads > 1 and is_worth_sharing(cost):
+        return TO_SHARE
+    if not _repair_part(refresh, refresh.repairer, 0, 1):
+        return OVERGROWN
+    update_index(sketches, refresh.repairer.differences, 0, 1)
+    _follow(ranking, refresh.repairer.differences)
+    return _finish(refresh, most_bytes)
+
+
+def share_refresh(refresh: Refresh, repairers: list[Repairer], most_bytes: int) -> int:
+    """Go on from TO_SHARE, with a repairer for each thread."""
+    ranking, parts = refresh.ranking, len(repairers)
+    if not all(in_parallel(lambda part: _repair_part(refresh, repairers[part], part, parts), parts)):
+        return OVERGROWN
+    found = [repairer.differences for repairer in repairers]
+    in_parallel(lambda part: [update_index(ranking.sketches, differences, part, parts) for differences in found], parts)
+    for differences in found:
+        _follow(ranking, differences)
+    return _finish(refresh, most_bytes)
 
 
 @struct

@@ -16,10 +16,17 @@ from nfamily.methods.cluster.shard.repairing import list_lost, note_flips, start
 from nfamily.methods.cluster.shard.searches import STEP
 from nfamily.methods.sketches.levels import LOWEST_LEVEL, Measurement
 from nfamily.methods.sketches.method import SketchMethod
-from nfamily.methods.sketches.refresh import FOLLOWED, OVERGROWN, SENTINEL_CHANGED
-from nfamily.methods.sketches.selection.prior import reweigh_all
-from nfamily.methods.sketches.selection.rivals import find_rival, is_rival
-from nfamily.methods.sketches.steps import NO_READING, Reading, Repair, choose_from_floor
+from nfamily.methods.sketches.selection.greedy import find_rival, is_rival
+from nfamily.methods.sketches.selection.standings import reweigh_all
+from nfamily.methods.sketches.steps import (
+    FOLLOWED,
+    NO_READING,
+    OVERGROWN,
+    SENTINEL_CHANGED,
+    Reading,
+    Repair,
+    choose_from_floor,
+)
 from nfamily.settings import Settings
 
 _TABLE_BYTES = 32 * 2**20  # for the contenders' table

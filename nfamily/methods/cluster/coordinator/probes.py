@@ -1,11 +1,11 @@
-"""The probes that tell whether the graph has a giant part, as in `giant.py`, with a round for each distance."""
+"""The probes that tell whether the graph has a giant part, as in `sentinel.py`, with a round for each distance."""
 
 from collections import defaultdict
 
 from nfamily.engine.graph.coins import mix
 from nfamily.methods.cluster.coordinator.rounds import Shards
 from nfamily.methods.cluster.shard.drawing import find_live_sources
-from nfamily.methods.sketches.index.giant import FARTHEST, PROBES, PROBES_NEEDED, widens
+from nfamily.methods.sketches.index.sentinel import FARTHEST, PROBES, PROBES_NEEDED, widens
 
 
 def has_giant(shards: Shards, sink: int, random_seed: int) -> bool:

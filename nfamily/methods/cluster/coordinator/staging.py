@@ -6,7 +6,6 @@ import numpy as np
 
 from nfamily.compiled import NONE, Ints, Longs
 from nfamily.engine.graph.changes import Changes
-from nfamily.engine.graph.rules import AUTO
 from nfamily.engine.pieces import Piece, add_profiles, without_edges
 from nfamily.engine.staging import Staging
 from nfamily.engine.window.expiry import NEVER, NOT_STARTED, advance
@@ -73,7 +72,7 @@ class ClusterStaging(Staging):
         self.profiles.send()
         self._copies.drop_unused()
         shards.exchange(pass_tallies)
-        if graph.weight_rule == AUTO:
+        if graph.activity.has_strengths:
             shards.each(follow_strengths, *map(np.concatenate, zip(*shards.each(list_active_periods), strict=True)))
             shards.exchange(pass_tallies)
         if first:

@@ -11,7 +11,7 @@ from nfamily.compiled.memory import copy_items
 from nfamily.methods.cluster.placement import node_at
 from nfamily.methods.cluster.shard.searches import Searches
 from nfamily.methods.cluster.shard.state import Shard
-from nfamily.methods.sketches.selection.coverage import coverage
+from nfamily.methods.sketches.selection.ranking import coverage
 
 CONTENDER = np.dtype(
     [

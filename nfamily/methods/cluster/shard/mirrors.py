@@ -10,8 +10,7 @@ from nfamily.compiled import Ints, Records, allocating_kernel, kernel
 from nfamily.compiled.collections import contents
 from nfamily.engine.graph.activity import PERIODS, count_active_periods, fit_activity
 from nfamily.engine.graph.adjacency import Graph, make_node_slots, touch_node
-from nfamily.engine.graph.rules import AUTO
-from nfamily.engine.graph.strengths import follow_periods, follow_touched_edges_into
+from nfamily.engine.graph.weights import follow_periods, follow_touched_edges_into
 from nfamily.methods.cluster.placement import Placement, Post, is_own, opened, post
 from nfamily.methods.cluster.shard.state import Shard
 
@@ -23,7 +22,7 @@ _MOST_TALLIES = 1 << 14  # in a round; they all pass through the coordinator's m
 
 def pass_tallies(shard: Shard, parcels: list[bytes]) -> Post:
     graph, placement = shard.graph, shard.placement
-    if graph.weight_rule == AUTO:
+    if graph.activity.has_strengths:
         fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
     _add_tallies(graph, opened(parcels, TALLY))
     tallies = np.zeros(min(graph.touched_nodes.size, _MOST_TALLIES), TALLY)
@@ -52,7 +51,7 @@ def _take_tallies(graph: Graph, placement: Placement, tallies: Records) -> int:
             continue
         tally, mirror = tallies[count], graph.nodes[node]
         tally.node, tally.out_degree, mirror.out_degree, mirror.touched = node, mirror.out_degree, 0, False
-        if graph.weight_rule == AUTO:
+        if activity.has_strengths:
             tally.strength, activity.nodes[node].strength = activity.nodes[node].strength, 0
         for period in range(PERIODS if activity.has_periods else 0):
             tally.periods[period] = activity.node_periods[PERIODS * node + period]
@@ -68,7 +67,7 @@ def _add_tallies(graph: Graph, tallies: Records) -> None:
     for tally in tallies:
         touch_node(graph, tally.node)
         graph.nodes[tally.node].out_degree += tally.out_degree
-        if graph.weight_rule == AUTO:
+        if activity.has_strengths:
             activity.nodes[tally.node].strength += tally.strength
         for period in range(PERIODS if activity.has_periods else 0):
             activity.node_periods[PERIODS * tally.node + period] += tally.periods[period]

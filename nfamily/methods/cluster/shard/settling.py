@@ -6,8 +6,8 @@ from nfamily.compiled import NONE, kernel
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.methods.cluster.placement import Placement
 from nfamily.methods.cluster.shard.state import Shard
-from nfamily.methods.sketches.index.giant import Leader, challenge
-from nfamily.methods.sketches.selection.prior import weight_of
+from nfamily.methods.sketches.index.sentinel import Leader, challenge
+from nfamily.methods.sketches.selection.standings import weight_of
 
 _MOST_ROWS_KEPT = 1 << 18  # The memory of more changes than this is not kept for the next batch.
 

@@ -8,8 +8,7 @@ from nfamily.compiled.collections import contents
 from nfamily.compiled.lists import items, size_of
 from nfamily.engine.graph.changes import Changes, rows_of
 from nfamily.engine.graph.coins import CERTAIN, mix
-from nfamily.engine.graph.rules import DEGREE
-from nfamily.methods.sketches.index.hubs import band_tosses, plain_tosses
+from nfamily.methods.sketches.index.flips import band_tosses, plain_tosses
 from nfamily.methods.sketches.index.sketches import Sketches, holder_count, members_of, own_sketches
 
 _REBUILD_OVERHEAD = 20_000
@@ -48,7 +47,7 @@ def is_far_too_large(sketches: Sketches) -> bool:
         if record.settled_in_degree:
             share = abs(record.in_degree - record.settled_in_degree) / max(record.in_degree, record.settled_in_degree)
             flips += holder_count(sketches, node) * share * record.inflow / CERTAIN
-    if graph.weight_rule == DEGREE:  # As many flip the other way, among the edges that stay.
+    if graph.follows_in_degree:  # As many flip the other way, among the edges that stay.
         flips *= 2
     return flips * _AVERAGE_FLIP > rebuild_cost(sketches)
 

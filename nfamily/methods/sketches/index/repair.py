@@ -13,17 +13,21 @@ from nfamily.compiled import NONE, Ints, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import RUN, column, prefetch_head, resize, size_of
+from nfamily.compiled.memory import freed_if_large
 from nfamily.engine.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, edges_out_of
 from nfamily.engine.graph.coins import live_lanes
-from nfamily.methods.sketches.index.differences import Differences, add_entry
 from nfamily.methods.sketches.index.flips import Flips
 from nfamily.methods.sketches.index.sampling import add_live_edge, chosen_source
 from nfamily.methods.sketches.index.sketches import (
     Sketches,
+    index_entry,
     is_stopped,
     links_of,
     members_of,
+    part_of,
+    prefetch_holders,
     prefetch_members,
+    unindex_entry,
 )
 from nfamily.methods.sketches.index.waves import (
     LARGEST_WAVE,
@@ -36,6 +40,8 @@ from nfamily.methods.sketches.index.waves import (
     store,
     take_place,
 )
+
+BYTES_PER_DIFFERENCE = 16  # Its stacks may be half empty.
 
 # Searching a shared member again, and fetching a list, cost about as much as looking along so many outgoing edges.
 _EDGES_PER_SEARCH, _EDGES_PER_LIST = 96, 24
@@ -52,7 +58,50 @@ MARK = np.dtype(
 
 
 @struct
-class Mender(Struct):
+class Entries(Struct):
+    """Each is a node in a sketch."""
+
+    sketches: Stack
+    nodes: Stack
+
+
+@struct
+class Differences(Struct):
+    """What repaired sketches have lost and gained. The holders follow later, so threads can repair side by side."""
+
+    lost: Entries
+    gained: Entries
+
+
+@kernel
+def add_entry(entries: Entries, sketch: int, node: int) -> None:
+    push(entries.sketches, sketch)
+    push(entries.nodes, node)
+
+
+@kernel
+def update_index(sketches: Sketches, differences: Differences, part: int, parts: int) -> None:
+    """For the nodes of one part."""
+    lost, gained = contents(differences.lost.nodes), contents(differences.gained.nodes)
+    for entry, node in enumerate(lost):
+        prefetch_holders(sketches, lost, entry)
+        if part_of(node, parts) == part:
+            unindex_entry(sketches, differences.lost.sketches.values[entry], node)
+    for entry, node in enumerate(gained):
+        prefetch_holders(sketches, gained, entry)
+        if part_of(node, parts) == part:
+            index_entry(sketches, differences.gained.sketches.values[entry], node)
+
+
+@kernel
+def clear_differences(differences: Differences) -> None:
+    for entries in (differences.lost, differences.gained):
+        for stack in (entries.sketches, entries.nodes):
+            stack.values, stack.size = freed_if_large(stack.values), 0
+
+
+@struct
+class Repairer(Struct):
     """One thread's work on one batch."""
 
     flips: Flips
@@ -63,9 +112,9 @@ class Mender(Struct):
 
 
 @kernel
-def _cut_dead_edges(mender: Mender, flip: int) -> bool:
+def _cut_dead_edges(repairer: Repairer, flip: int) -> bool:
     """Returns whether there was one to a parent."""
-    flips, marks, has_cut = mender.flips, mender.marks, False
+    flips, marks, has_cut = repairer.flips, repairer.marks, False
     while flip != NONE:
         source = flips.source.values[flip]
         if not flips.turned_live.values[flip] and marks[source].parent == flips.target.values[flip]:
@@ -75,20 +124,20 @@ def _cut_dead_edges(mender: Mender, flip: int) -> bool:
 
 
 @kernel
-def _cut_changed_choices(graph: Graph, world: int, path: Ints, mender: Mender, flip: int) -> None:
+def _cut_changed_choices(graph: Graph, world: int, path: Ints, repairer: Repairer, flip: int) -> None:
     """Under linear threshold a sketch is a path, and a flip names only the node that chooses again."""
     while flip != NONE:
-        node = mender.flips.target.values[flip]
+        node = repairer.flips.target.values[flip]
         chosen = find(path, node) + 1  # The target is not in the list, and its choice comes first.
         if chosen < len(path) and chosen_source(graph, world, node) != path[chosen]:
-            mender.marks[path[chosen]].parent = _CUT
-        flip = mender.flips.next.values[flip]
+            repairer.marks[path[chosen]].parent = _CUT
+        flip = repairer.flips.next.values[flip]
 
 
 @kernel
-def _keep_uncut(sketches: Sketches, sketch: int, mender: Mender) -> None:
+def _keep_uncut(sketches: Sketches, sketch: int, repairer: Repairer) -> None:
     """Put the sketch in the wave, without what is cut."""
-    wave, marks, links = mender.wave, mender.marks, links_of(sketches, sketch)
+    wave, marks, links = repairer.wave, repairer.marks, links_of(sketches, sketch)
     place = take_place(sketches, wave, sketch)
     marks[sketches.table[sketch].target].find = wave.size - 1
     wave.finds[wave.size - 1].is_shared = True  # The target has no link to say otherwise.
@@ -101,22 +150,22 @@ def _keep_uncut(sketches: Sketches, sketch: int, mender: Mender) -> None:
 
 
 @kernel
-def _rejoin(graph: Graph, mender: Mender, node: int) -> None:
+def _rejoin(graph: Graph, repairer: Repairer, node: int) -> None:
     """Have the first live edge from a cut member into what was kept arrive."""
-    wave, place = mender.wave, mender.wave.width - 1
+    wave, place = repairer.wave, repairer.wave.width - 1
     for row, target in enumerate(column(graph.outgoing, node, NEIGHBOUR)):
         if is_seen(wave, target, place):
             keys, thresholds = column(graph.incoming, target, COIN_KEY), column(graph.incoming, target, THRESHOLD)
             in_row = graph.edges[edges_out_of(graph, node)[row]].in_row
             if live_lanes(wave.places[place].world, keys, thresholds, in_row) & 1:
-                add_live_edge(wave.arriving, node, mender.marks[target].find)
+                add_live_edge(wave.arriving, node, repairer.marks[target].find)
                 return
 
 
 @kernel
-def _seek_other_edges(graph: Graph, mender: Mender, members: Ints, first_find: int) -> None:
+def _seek_other_edges(graph: Graph, repairer: Repairer, members: Ints, first_find: int) -> None:
     """Only a shared member can have one from a cut member. Look from whichever side costs less."""
-    wave, place, reopened, before = mender.wave, mender.wave.width - 1, mender.reopened, mender.reopened.size
+    wave, place, reopened, before = repairer.wave, repairer.wave.width - 1, repairer.reopened, repairer.reopened.size
     for index in range(first_find, wave.size):
         if wave.finds[index].is_shared:
             push(reopened, index)
@@ -129,95 +178,95 @@ def _seek_other_edges(graph: Graph, mender: Mender, members: Ints, first_find: i
     reopened.size = before
     for node in members:
         if not is_seen(wave, node, place):
-            _rejoin(graph, mender, node)
+            _rejoin(graph, repairer, node)
 
 
 @kernel
-def _add_newly_live(mender: Mender, flip: int) -> None:
-    flips, wave = mender.flips, mender.wave
+def _add_newly_live(repairer: Repairer, flip: int) -> None:
+    flips, wave = repairer.flips, repairer.wave
     while flip != NONE:
         target = flips.target.values[flip]
         if flips.turned_live.values[flip] and is_seen(wave, target, wave.width - 1):
-            add_live_edge(wave.arriving, flips.source.values[flip], mender.marks[target].find)
+            add_live_edge(wave.arriving, flips.source.values[flip], repairer.marks[target].find)
         flip = flips.next.values[flip]
 
 
 @kernel
-def _load(sketches: Sketches, sketch: int, mender: Mender) -> None:
+def _load(sketches: Sketches, sketch: int, repairer: Repairer) -> None:
     """Put in the wave what is kept of a sketch, and from where to search on. A path that holds is left as it is."""
-    graph, wave, members = sketches.graph, mender.wave, members_of(sketches, sketch)
+    graph, wave, members = sketches.graph, repairer.wave, members_of(sketches, sketch)
     flip, first_find = sketches.table[sketch].first_flip, wave.size
     for row, link in enumerate(links_of(sketches, sketch)):
-        mender.marks[members[row]].parent = ~link if link < 0 else link
+        repairer.marks[members[row]].parent = ~link if link < 0 else link
     if sketches.linear_threshold:
-        _cut_changed_choices(graph, sketches.table[sketch].key, members, mender, flip)
-        _keep_uncut(sketches, sketch, mender)
-        push(mender.reopened, wave.size - 1)
+        _cut_changed_choices(graph, sketches.table[sketch].key, members, repairer, flip)
+        _keep_uncut(sketches, sketch, repairer)
+        push(repairer.reopened, wave.size - 1)
     elif not is_stopped(sketches, sketch):
-        has_cut = _cut_dead_edges(mender, flip)
-        _keep_uncut(sketches, sketch, mender)
+        has_cut = _cut_dead_edges(repairer, flip)
+        _keep_uncut(sketches, sketch, repairer)
         if has_cut:
-            _seek_other_edges(graph, mender, members, first_find)
-        _add_newly_live(mender, flip)
-    elif _cut_dead_edges(mender, flip):  # The search never finished with the members of a path, so none is kept.
+            _seek_other_edges(graph, repairer, members, first_find)
+        _add_newly_live(repairer, flip)
+    elif _cut_dead_edges(repairer, flip):  # The search never finished with the members of a path, so none is kept.
         for node in members:
-            mender.marks[node].parent = _CUT
-        _keep_uncut(sketches, sketch, mender)
-        push(mender.reopened, first_find)
+            repairer.marks[node].parent = _CUT
+        _keep_uncut(sketches, sketch, repairer)
+        push(repairer.reopened, first_find)
 
 
 @kernel
-def _forget_members(sketches: Sketches, mender: Mender) -> None:
-    for taken in mender.wave.places[: mender.wave.width]:
+def _forget_members(sketches: Sketches, repairer: Repairer) -> None:
+    for taken in repairer.wave.places[: repairer.wave.width]:
         for node in members_of(sketches, taken.sketch):
-            mender.marks[node].was_member = 0
+            repairer.marks[node].was_member = 0
 
 
 @kernel
-def _store_mended(sketches: Sketches, mender: Mender, kept: int) -> None:
-    wave, differences = mender.wave, mender.differences
+def _store_repaired(sketches: Sketches, repairer: Repairer, kept: int) -> None:
+    wave, differences = repairer.wave, repairer.differences
     for new in wave.finds[kept : wave.size]:
-        if new.is_member and not mender.marks[new.node].was_member >> new.place & 1:
+        if new.is_member and not repairer.marks[new.node].was_member >> new.place & 1:
             add_entry(differences.gained, wave.places[new.place].sketch, new.node)
     for place, taken in enumerate(wave.places[: wave.width]):
         for node in members_of(sketches, taken.sketch):
             if not is_seen(wave, node, place):
                 add_entry(differences.lost, taken.sketch, node)
-    _forget_members(sketches, mender)
+    _forget_members(sketches, repairer)
     for taken in wave.places[: wave.width]:
         resize(sketches.members, taken.sketch, 2 * taken.size)
     store(sketches, wave)
 
 
 @kernel
-def _mend_wave(sketches: Sketches, mender: Mender, flipped: Ints, start: int, most: int) -> int:
-    """Mend up to `most` sketches from `start` on. Returns where to go on, which is `start` if they were too large."""
-    wave, end = mender.wave, start
+def _repair_wave(sketches: Sketches, repairer: Repairer, flipped: Ints, start: int, most: int) -> int:
+    """Repair up to `most` sketches from `start` on. Returns where to go on, which is `start` if they were too large."""
+    wave, end = repairer.wave, start
     start_wave(sketches, wave)
-    mender.reopened.size = 0
+    repairer.reopened.size = 0
     while end < len(flipped) and wave.width < most and wave.size < _MOST_LOADED:
         prefetch_members(sketches, flipped, end)
-        _load(sketches, flipped[end], mender)
+        _load(sketches, flipped[end], repairer)
         end += 1
     kept = wave.size
-    for index in contents(mender.reopened):
+    for index in contents(repairer.reopened):
         prefetch_head(sketches.graph.incoming, wave.finds[index].node)
-    for index in contents(mender.reopened):
+    for index in contents(repairer.reopened):
         expand(sketches, wave, index)
     if not search(sketches, wave, kept):
-        _forget_members(sketches, mender)
+        _forget_members(sketches, repairer)
         return start
-    _store_mended(sketches, mender, kept)
+    _store_repaired(sketches, repairer, kept)
     return end
 
 
 @kernel
-def mend(sketches: Sketches, mender: Mender, most_gained: int) -> bool:
+def repair_sketches(sketches: Sketches, repairer: Repairer, most_gained: int) -> bool:
     """Bring the flipped sketches up to date, but not the index. False if they would gain more than allowed."""
-    mender.marks, flipped = grown(mender.marks, sketches.graph.node_slots, 0), contents(mender.flips.sketches)
-    done, most, gained = 0, RUN, mender.differences.gained.nodes
+    repairer.marks, flipped = grown(repairer.marks, sketches.graph.node_slots, 0), contents(repairer.flips.sketches)
+    done, most, gained = 0, RUN, repairer.differences.gained.nodes
     while done < len(flipped) and gained.size <= most_gained:
-        before, done = done, _mend_wave(sketches, mender, flipped, done, most)
+        before, done = done, _repair_wave(sketches, repairer, flipped, done, most)
         if done == before:
             most = 1
     for sketch in flipped:

@@ -3,14 +3,16 @@
 It goes down the ranks and asks the contenders' table who wins each. Sketches move only where a seed loses its rank,
 so infection passes through no other seed. From an empty ranking, the same walk is Greedy itself.
 Where the sketches stop at a sentinel, that has the first rank, and Greedy fills the rest.
+
+The hub of a giant part deserves that rank unless it has a *rival*, a node that would add too much to it.
+Stopped sketches show the best rival at once. Whole ones are only asked whether a known rival still is one.
 """
 
 from nfamily.compiled import NONE, Ints, kernel
-from nfamily.compiled.collections import add, members
+from nfamily.compiled.collections import NodeSet, add, has, members, reset
 from nfamily.compiled.lists import items
 from nfamily.engine.graph.adjacency import precedes
-from nfamily.methods.sketches.index.sketches import UNCOVERED, prefetch_members
-from nfamily.methods.sketches.selection.coverage import coverage, covered_by
+from nfamily.methods.sketches.index.sketches import UNCOVERED, holder, holder_count, prefetch_members
 from nfamily.methods.sketches.selection.ranking import (
     COVERAGE,
     GAIN,
@@ -19,6 +21,8 @@ from nfamily.methods.sketches.selection.ranking import (
     Ranking,
     admit,
     counts,
+    coverage,
+    covered_by,
     dismiss,
     field,
     find_owner,
@@ -147,12 +151,12 @@ def best_row(ranking: Ranking) -> int:
 @kernel
 def _stands_alone(gains: Ints, row: int) -> bool:
     """Whether `row` has more than all others: the usual case, in a loop that vectorises."""
-    gain, rivals = gains[row], False
+    gain, is_matched = gains[row], False
     gains[row] = -1
     for other in range(len(gains)):
-        rivals |= gains[other] >= gain
+        is_matched |= gains[other] >= gain
     gains[row] = gain
-    return not rivals
+    return not is_matched
 
 
 @kernel
@@ -214,3 +218,28 @@ def _check_ranks(ranking: Ranking) -> bool:
 def repair_seeds(ranking: Ranking) -> None:
     while ranking.in_doubt:
         ranking.in_doubt = not _check_ranks(ranking)
+
+
+@kernel
+def find_rival(ranking: Ranking) -> int:
+    """The sentinel's best rival, or NONE. The seeds have been chosen."""
+    start_gains(ranking)
+    pass_rank(ranking, 0)
+    row, bar = best_row(ranking), rival_bar(ranking, ranking.sketches.sentinel.node)
+    rival: int = field(ranking, NODE)[row] if row != NONE and field(ranking, GAIN)[row] >= bar else NONE
+    return rival
+
+
+@kernel
+def is_rival(ranking: Ranking, node: int, hub: int, taken: NodeSet) -> bool:
+    """Under whole sketches. `taken` is scratch, and holds sketches."""
+    sketches = ranking.sketches
+    if node in (NONE, hub) or not sketches.graph.nodes[node].candidate:
+        return False
+    reset(taken, sketches.table_size)
+    for index in range(holder_count(sketches, hub)):
+        add(taken, holder(sketches, hub, index))
+    gain = 0
+    for index in range(coverage(sketches, node)):
+        gain += not has(taken, covered_by(sketches, node, index))
+    return gain >= rival_bar(ranking, hub)

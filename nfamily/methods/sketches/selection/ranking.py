@@ -12,13 +12,54 @@ column, which nothing reads, and gains are counted from the sketches.
 import numpy as np
 
 from nfamily.compiled import NONE, Ints, Struct, grown, kernel, struct
-from nfamily.compiled.collections import NodeSet, add
-from nfamily.compiled.lists import Lists, add_row, column, make_lists, remove_row, set_width, size_of
+from nfamily.compiled.collections import NodeSet, add, contents
+from nfamily.compiled.lists import Lists, add_row, column, items, make_lists, remove_row, set_width, size_of
+from nfamily.methods.sketches.index.repair import Differences, Entries
 from nfamily.methods.sketches.index.sketches import UNCOVERED, Sketches, members_of
-from nfamily.methods.sketches.selection.coverage import coverage, covered_by, credits_target, neighbours
 
 # Columns of the contenders' table. One for each slot follows, UNCOVERED first.
 NODE, SLOT, COVERAGE, GAIN, _FIRST_SLOT = range(5)
+
+
+@kernel
+def coverage(sketches: Sketches, node: int) -> int:
+    """What a node scores: the sketches that hold it, with its own 1 counted exactly.
+
+    At a level such as 1.5 or 0.1, only some nodes draw one more sketch of their own. To score that one would rank nodes
+    by their luck in the draw. So it counts for its members alone, and the level's fraction is added to every gain.
+    """
+    own: int = min(sketches.own[node].count, int(sketches.level))
+    return own + size_of(sketches.holders, node)
+
+
+@kernel
+def covered_by(sketches: Sketches, node: int, index: int) -> int:
+    """One of the sketches that count for a node of the graph, for an index below its coverage."""
+    own = int(sketches.level)
+    sketch: int = sketches.own[node].first + index if index < own else items(sketches.holders, node)[index - own]
+    return sketch
+
+
+@kernel
+def _place(sketches: Sketches, sketch: int) -> int:
+    """Its position among the sketches of its target."""
+    return sketch % sketches.block
+
+
+@kernel
+def credits_target(sketches: Sketches, sketch: int) -> bool:
+    whole = int(sketches.level)
+    return whole == sketches.block or _place(sketches, sketch) < whole
+
+
+@kernel
+def neighbours(sketches: Sketches, sketch: int) -> tuple[int, int]:
+    """The sketches before and after it, in a ring of those that credit its target. One outside the ring is its own."""
+    whole, place = int(sketches.level), _place(sketches, sketch)
+    if place >= whole:
+        return sketch, sketch
+    first = sketch - place
+    return sketch - 1 if place else first + whole - 1, sketch + 1 if place + 1 < whole else first
 
 
 @struct
@@ -197,3 +238,37 @@ def subtract_owned(ranking: Ranking, slot: int) -> None:
                 row = ranking.row_of[record.target if place < 0 else members[place]]
                 if row != NONE:
                     gains[row] -= 1
+
+
+@kernel
+def _tally_all(ranking: Ranking, entries: Entries, step: int) -> None:
+    for entry, node in enumerate(contents(entries.nodes)):
+        tally(ranking, node, ranking.sketches.table[entries.sketches.values[entry]].owner, step)
+
+
+@kernel
+def follow_repaired(ranking: Ranking, differences: Differences) -> None:
+    """First the counts, under the old owners. Then a sketch that has lost or gained a seed may change hands."""
+    table, lost, gained = ranking.sketches.table, differences.lost, differences.gained
+    _tally_all(ranking, lost, -1)
+    _tally_all(ranking, gained, +1)
+    for entry, node in enumerate(contents(lost.nodes)):
+        sketch, slot = lost.sketches.values[entry], slot_of(ranking, node)
+        if slot != UNCOVERED and slot == table[sketch].owner:
+            find_owner(ranking, sketch)
+    for entry, node in enumerate(contents(gained.nodes)):
+        sketch, slot = gained.sketches.values[entry], slot_of(ranking, node)
+        if slot != UNCOVERED and ranking.rank_of[slot] < ranking.rank_of[table[sketch].owner]:
+            hand_over(ranking, sketch, slot)
+
+
+@kernel
+def follow_dropped(ranking: Ranking, sketch: int) -> None:
+    """Stop counting a sketch that is about to be emptied."""
+    record = ranking.sketches.table[sketch]
+    if credits_target(ranking.sketches, sketch):
+        tally(ranking, record.target, record.owner, -1)
+    for node in members_of(ranking.sketches, sketch):
+        tally(ranking, node, record.owner, -1)
+    if record.owner != UNCOVERED:
+        set_owner(ranking, sketch, UNCOVERED)

@@ -7,14 +7,60 @@ import math
 
 import numpy as np
 
-from nfamily.compiled import NONE, Floats, Ints, Struct, kernel, struct
+from nfamily.compiled import NONE, Floats, Ints, Longs, Struct, grown, kernel, struct
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.updates import node_exists
 from nfamily.methods.sketches.index.sketches import own_sketches
 from nfamily.methods.sketches.selection.greedy import margin, pass_rank, rival_bar, start_gains
-from nfamily.methods.sketches.selection.prior import Prior, surprise_of
 from nfamily.methods.sketches.selection.ranking import COVERAGE, GAIN, Ranking, field
 
 # The bound's two sides may each fail with a chance of 0.5%, shared among the 64 levels from which `auto` chooses.
 _SURPRISE = math.log(64 / 0.005)
+
+
+@struct
+class Prior(Struct):
+    """How surprising a set of seeds is before any sketch is drawn.
+
+    The bound has to hold for whichever k nodes Greedy picks. A union bound may share its chance of failing among the
+    sets in any way that does not look at the sketches, and seeds are mostly hubs. So half goes by out-degree squared.
+    """
+
+    weight: Longs  # by node
+    total: int
+
+
+@kernel
+def weight_of(graph: Graph, node: int) -> int:
+    """In the staged graph."""
+    return (1 + graph.nodes[node].out_degree) ** 2 if node_exists(graph, node) else 0
+
+
+@kernel
+def reweigh(prior: Prior, graph: Graph, node: int) -> None:
+    prior.weight = grown(prior.weight, graph.node_slots, 0)
+    weight = weight_of(graph, node)
+    prior.total += weight - prior.weight[node]
+    prior.weight[node] = weight
+
+
+@kernel
+def reweigh_all(prior: Prior, graph: Graph) -> None:
+    for node in range(graph.node_slots):
+        reweigh(prior, graph, node)
+
+
+@kernel
+def surprise_of(prior: Prior, seeds: Ints, nodes: int) -> float:
+    """The negated logarithm of the share that this set gets."""
+    k = len(seeds)
+    evenly = math.lgamma(nodes + 1) - math.lgamma(nodes - k + 1)
+    by_weight, product = 0.0, 1.0
+    for seed in seeds:
+        product *= prior.total / prior.weight[seed]
+        if product > 1e200:  # Logarithms are slow, so take one only before the product could overflow.
+            by_weight, product = by_weight + math.log(product), 1.0
+    return math.log(2) + min(evenly, by_weight + math.log(product)) - math.lgamma(k + 1)
 
 
 @struct
@@ -87,13 +133,13 @@ def _luck(ranking: Ranking) -> float:
     """
     last = _owned(ranking, ranking.size - 1)
     deviation = math.sqrt(1 + _variance(ranking, ranking.size - 1))
-    band, seeds, rivals = min(int(deviation / 2), margin(last)), 0, 0
+    band, seeds, runners_up = min(int(deviation / 2), margin(last)), 0, 0
     for rank in range(ranking.size):
         seeds += _owned(ranking, rank) <= last + band
     for gain in field(ranking, GAIN):
-        rivals += gain >= last - band
-    at_cut = deviation**2 * (seeds + rivals) / (2 * band + 1)
-    return min(at_cut, ranking.size * deviation * math.sqrt(2 * math.log1p(rivals)))
+        runners_up += gain >= last - band
+    at_cut = deviation**2 * (seeds + runners_up) / (2 * band + 1)
+    return min(at_cut, ranking.size * deviation * math.sqrt(2 * math.log1p(runners_up)))
 
 
 @kernel

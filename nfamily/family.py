@@ -1,4 +1,7 @@
-"""The paper's definitions as functions of ids. Theta is the tracker's, unless another is given."""
+"""N-Family (Yalavarthi and Khan 2018): the paper's families and infected regions, as functions of ids.
+
+The names in `__all__` are public. They read a tracker's graph and change nothing. Theta is by default the tracker's.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -12,7 +15,7 @@ from nfamily.engine.graph.changes import Changes, collect_changes, settle
 from nfamily.errors import InputError, quoted
 from nfamily.ingest.arguments import Events
 from nfamily.methods.regions.paths import Search, find_arborescence
-from nfamily.methods.regions.regions import (
+from nfamily.methods.regions.seed_update import (
     Regions,
     find_two_family,
     infect_new_graph,
@@ -21,6 +24,9 @@ from nfamily.methods.regions.regions import (
 )
 from nfamily.settings import Settings
 from nfamily.tracker import Tracker
+
+__all__ = ["Branch", "infected_region", "miia", "mioa", "one_family", "total_infected_region", "two_family"]
+__path__: list[str] = []  # Lets a pickle of release 0.2.0 import `nfamily.family.definitions`.
 
 # For a copy of a tracker whose seeds nobody reads.
 _LEAST_WORK = {"k": 1, "model": "ic", "method": "rrs", "depth": "exact", "samples": 1e-6}
