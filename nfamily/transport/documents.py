@@ -1,12 +1,19 @@
-"""What a worker stores in Redis beside its results. Fields may be added; a reader skips those that it does not know."""
+"""What a worker tells beside its results: documents in Redis, and the labels that it and the API give Prometheus.
 
+Fields may be added to a document; a reader skips those that it does not know.
+"""
+
+from dataclasses import asdict
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from nfamily.results import EventCounts, Moment
+from nfamily.results import EventCounts, Moment, Result
 
 WorkerState = Literal["starting", "catching_up", "live", "waiting", "failed", "stopped", "gone"]
+
+# A series that exists at 0 lets a chart or an alert see it turn to 1.
+_NOTICE_CODES = ("saturated", "undersampled", "mostly_late")
 
 
 class WorkerStatus(BaseModel):
@@ -53,3 +60,14 @@ class DeadLetter(BaseModel):
     error: str
     record: str | None = Field(description="Its start, as text; null for a tombstone.")
     rejected_at: Moment
+
+
+def events_by_outcome(counts: EventCounts, set_aside: int) -> dict[str, int]:
+    """Events that are set aside have been read, but have no outcome yet."""
+    unapplied = asdict(counts)
+    read = unapplied.pop("read")
+    return {"applied": read - set_aside - sum(unapplied.values()), **unapplied}
+
+
+def notices_by_code(result: Result) -> dict[str, int]:
+    return dict.fromkeys(_NOTICE_CODES, 0) | {notice.code: 1 for notice in result.notices}

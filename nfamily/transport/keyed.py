@@ -4,18 +4,90 @@ An append claims its key in Redis, sends its records with a tag, and notes their
 waits for the claim to run out, searches the topic for the tag, and sends only what is missing.
 """
 
+import json
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from secrets import token_hex
+from time import monotonic
+from typing import Any, NamedTuple
+
+from kafka import KafkaConsumer, TopicPartition
 
 from nfamily.transport.client_settings import USUAL_PATIENCE_SECONDS
 from nfamily.transport.connections import KafkaConnection, RedisConnection
-from nfamily.transport.errors import KeysUnavailableError, NotTakenError, UnavailableError
-from nfamily.transport.kafka.tags import find_tagged, tag_header
+from nfamily.transport.errors import KeyReusedError, KeysUnavailableError, NotTakenError, UnavailableError
+from nfamily.transport.kafka.clients import connect, translating_errors
 from nfamily.transport.kafka.writer import KafkaWriter
-from nfamily.transport.keys import default_topic
-from nfamily.transport.log import IdempotencyKey, LogPosition
-from nfamily.transport.redis.claims import Claim, Claims
+from nfamily.transport.keys import Keys, default_topic
+from nfamily.transport.log import KEY_SECONDS, IdempotencyKey, LogPosition
+from nfamily.transport.redis.scripts import NOW
+
+# Longer than an append can take, with all its timeouts: after it, no record of a failed attempt is still on its way.
+CLAIM_SECONDS = 60.0
+
+_TAKE = f"""{NOW}
+local note, fingerprint, log, start, owner, claim_ms = KEYS[1], unpack(ARGV)
+local known = redis.call('HMGET', note, 'log', 'fingerprint', 'end', 'owner', 'until')
+if known[1] ~= log then
+    redis.call('HSET', note, 'log', log, 'fingerprint', fingerprint, 'tag', owner)
+    redis.call('HSET', note, 'start', start, 'found', '[]', 'end', '')
+elseif known[2] ~= fingerprint then return 'reused'
+elseif known[3] == '' and known[4] ~= owner and tonumber(known[5]) > now then return 'busy' end
+redis.call('HSET', note, 'owner', owner, 'until', now + claim_ms)
+redis.call('EXPIRE', note, {KEY_SECONDS})
+return redis.call('HMGET', note, 'tag', 'start', 'found', 'end')
+"""
+
+_NOTE = """
+if redis.call('HGET', KEYS[1], 'owner') == ARGV[1] then redis.call('HSET', KEYS[1], unpack(ARGV, 2)) end
+"""
+
+_HEADER = "nfamily-post"  # on each record: the append's tag and the record's place in it, as `TAG:PLACE`
+SEARCH_SECONDS = 5.0
+
+
+class Claim(NamedTuple):
+    """`tag` marks the append's records. Those at the places `found` lie before offset `start`; no other does."""
+
+    tag: str
+    start: int
+    found: set[int]
+    end: int | None  # once all of them are in the log
+
+
+class Claims:
+    """What all API processes know of each append with a key. `slower` is Kafka's timeouts over the usual ones."""
+
+    def __init__(self, server: RedisConnection, slower: float = 1) -> None:
+        self._slower = slower
+        self._server = server
+        self._client: Any = server.connect()
+
+    def take(self, graph: str, key: IdempotencyKey, owner: str, log_end: LogPosition) -> Claim | None:
+        """Take or renew the right to append; None while another has it. The first owner is the tag."""
+        arguments = (key.fingerprint, *log_end, owner, round(CLAIM_SECONDS * self._slower * 1000))
+        with self._server.translating_errors():
+            reply = self._client.eval(_TAKE, 1, Keys(graph).claim + key.name, *arguments)
+        if reply == b"reused":
+            raise KeyReusedError
+        if reply == b"busy":
+            return None
+        tag, start, found, end = reply
+        return Claim(tag.decode(), int(start), set(json.loads(found)), int(end) if end else None)
+
+    def give_up(self, graph: str, key: IdempotencyKey, owner: str, start: int, found: set[int]) -> None:
+        """Let another go on at once. Only for an owner that has sent nothing."""
+        self._note(graph, key, owner, "until", 0, "start", start, "found", json.dumps(sorted(found)))
+
+    def finish(self, graph: str, key: IdempotencyKey, owner: str, end: int) -> None:
+        self._note(graph, key, owner, "end", end, "found", "[]")
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _note(self, graph: str, key: IdempotencyKey, owner: str, *fields: str | int) -> None:
+        with self._server.translating_errors():
+            self._client.eval(_NOTE, 1, Keys(graph).claim + key.name, owner, *fields)
 
 
 class KeyedKafkaWriter:
@@ -80,3 +152,25 @@ class KeyedKafkaWriter:
             self._claims.give_up(graph, key, owner, start, found)
             raise
         return self._take(graph, key, owner, end)._replace(found=found)
+
+
+def tag_header(tag: str, place: int) -> tuple[str, bytes]:
+    return _HEADER, f"{tag}:{place}".encode()
+
+
+def find_tagged(server: KafkaConnection, topic: str, tag: str, start: int, end: int) -> tuple[set[int], int]:
+    """The places of the tagged records in partition 0 from `start` on, and how far towards `end` the time sufficed."""
+    partition, prefix, places = TopicPartition(topic, 0), f"{tag}:".encode(), set[int]()
+    if start >= end:
+        return places, start
+    options = {"auto_offset_reset": "earliest", "enable_auto_commit": False, "allow_auto_create_topics": False}
+    with translating_errors(server), closing(connect(KafkaConsumer, server, **options)) as consumer:
+        consumer.assign([partition])
+        consumer.seek(partition, start)
+        deadline = monotonic() + SEARCH_SECONDS
+        while start < end and monotonic() < deadline:
+            for record in consumer.poll(timeout_ms=200).get(partition, ()):
+                if (value := dict(record.headers).get(_HEADER) or b"").startswith(prefix):
+                    places.add(int(value.removeprefix(prefix)))
+            start = consumer.position(partition, timeout_ms=1000) or start
+    return places, start

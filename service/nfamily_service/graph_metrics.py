@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from nfamily.results import Result
-from nfamily.transport.documents import GraphStatus
+from nfamily.transport.documents import GraphStatus, events_by_outcome, notices_by_code
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.metrics import events_by_outcome, notices_by_code
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.copies import Copies
 from nfamily_service.graphs import Graphs, has_worker

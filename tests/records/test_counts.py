@@ -4,7 +4,7 @@ import pickle
 
 from nfamily import Tracker
 from nfamily.results import EventCounts
-from nfamily.transport.metrics import events_by_outcome
+from nfamily.transport.documents import events_by_outcome
 
 
 def test_dropped_records_are_read_but_not_applied_and_outlast_a_snapshot():

@@ -5,12 +5,11 @@ from dataclasses import replace
 import pytest
 from kafka import KafkaAdminClient
 
+from nfamily.transport import keyed
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.kafka import tags
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import Keys, default_topic
-from nfamily.transport.redis import claims
 from nfamily_service import limits
 from tests.service.parts import EVENT, Publisher, error_of, logged, star
 from tools.processes import wait_until
@@ -89,9 +88,9 @@ def test_repeat_sends_only_what_a_post_that_stopped_before_its_note_left_out(log
     assert "under way" in error_of(post(log.second, THREE, "one"), 503)
     assert post(log.second, EVENT, "two").status_code == 202
 
-    valkey.client().hincrby(claim, "until", -round(claims.CLAIM_SECONDS * 1000))
+    valkey.client().hincrby(claim, "until", -round(keyed.CLAIM_SECONDS * 1000))
     with monkeypatch.context() as patch:
-        patch.setattr(tags, "SEARCH_SECONDS", 0)
+        patch.setattr(keyed, "SEARCH_SECONDS", 0)
         assert "goes on" in error_of(post(log.second, THREE, "one"), 503)
     assert until_accepted(log.second, THREE, "one")["accepted"] == 3
     targets = [event["target"] for event in THREE]

@@ -105,7 +105,7 @@ def as_columns(data, position, aborted=()):
 @pytest.mark.parametrize(("piece_bytes", "most_records"), [(2**20, 2048), (500, 3)])
 def test_any_fetch_gives_the_same_records_from_any_position(piece_bytes, most_records, monkeypatch):
     monkeypatch.setattr("nfamily.transport.kafka.record_batches._MOST_RECORDS", most_records)
-    monkeypatch.setattr("nfamily.transport.kafka.inflating.PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr("nfamily.transport.kafka.record_batches.PIECE_BYTES", piece_bytes)
     generator, records = random.Random(0), 0
     for _ in range(300):
         (data, aborted), position = a_fetch(generator), generator.choice([0, generator.randrange(60)])

@@ -138,9 +138,9 @@ def test_worker_that_began_elsewhere_takes_the_origin_of_the_one_that_published_
     site.send([edge("ana", "bo")])
     # As if it had looked for a result just before the first was published.
     prelude = """
-from nfamily_workers import lifetime
-first_bookmark = lifetime.first_bookmark
-lifetime.first_bookmark = lambda reader, published, *more, **named: first_bookmark(reader, None, *more, **named)
+from nfamily_workers import worker
+first_bookmark = worker.first_bookmark
+worker.first_bookmark = lambda reader, published, *more, **named: first_bookmark(reader, None, *more, **named)
 """
     worker = site.start("--start", "latest", data_dir=tmp_path / "other", prelude=prelude)
     assert site.wait_for_read(worker, 1).edges == 1

@@ -13,10 +13,10 @@ from nfamily.host.memory import return_freed_memory
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.redis.retirement import Retirement
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.lifetime import run_graph
 from nfamily_workers.monitoring.labels import logged_graph
 from nfamily_workers.monitoring.metrics import serving_metrics
 from nfamily_workers.monitoring.monitor import Monitor
+from nfamily_workers.worker import run_graph
 
 logger = logging.getLogger(__name__)
 

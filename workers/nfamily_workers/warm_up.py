@@ -13,7 +13,7 @@ from nfamily.settings import Settings
 from nfamily.tracker import Tracker
 from nfamily.transport.kafka.splitting import split
 from nfamily.transport.log import Records, encode_event
-from nfamily_workers.reading.interleaving import interleave
+from nfamily_workers.reading.merge import interleave
 from nfamily_workers.reading.rows import to_rows
 
 _BATCHES = (

@@ -7,6 +7,8 @@ a piece that `split` refuses, is left to kafka-python's own parser, which also r
 This file holds all that nfamily uses of the consumer's private parts, and is why `pyproject.toml` bounds its version.
 """
 
+import gzip
+import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
@@ -14,17 +16,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from kafka import KafkaConsumer
+from kafka.codec import lz4, zstd
 from kafka.consumer.fetcher import ConsumerRecord, Fetcher
+from kafka.errors import CorruptRecordError
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
+from kafka.record.util import decode_varint
 
 from nfamily.compiled import Longs
 from nfamily.events.spans import MISSING, Spans
-from nfamily.transport.kafka.inflating import OPENERS, inflate
 from nfamily.transport.kafka.marks import MARK
 from nfamily.transport.kafka.splitting import MARK_SIZE, MARK_START, OFFSET, TIMESTAMP, VALUE_SIZE, VALUE_START, split
 
 _NO_TIMESTAMP = -1
 _MOST_RECORDS = 2048  # that are given as one. Once decoded, a small record takes many times its size.
+
+# Brokers limit only what a batch takes when compressed, so it is inflated in pieces.
+# These are a little more than the batches of most producers, which so stay whole.
+PIECE_BYTES = 2**20
+_LONGEST_SIZE = 5  # bytes of the varint before a record
+
+# Snappy has no such reader, and needs none: it cannot shrink anything more than 22 times.
+OPENERS: dict[int, Any] = {
+    DefaultRecordBatch.CODEC_GZIP: gzip.open,
+    DefaultRecordBatch.CODEC_LZ4: lz4.open,
+    DefaultRecordBatch.CODEC_ZSTD: lambda file: zstd.ZstdDecompressor().stream_reader(file, read_across_frames=True),
+}
 
 
 class Fetched(NamedTuple):
@@ -176,3 +192,32 @@ def _alone(record: ConsumerRecord) -> _Split:
     timestamp = _NO_TIMESTAMP if record.timestamp is None else record.timestamp  # The oldest format has none.
     value_size, mark_size = MISSING if record.value is None else len(value), len(mark) if MARK in headers else MISSING
     return _Split(value + mark, np.array([[record.offset, timestamp, 0, value_size, len(value), mark_size]], np.int64))
+
+
+def inflate(codec: int, compressed: memoryview, count: int) -> Iterator[tuple[bytearray, int]]:
+    """Pieces of whole records, each with their number. The last one has all the rest of the body's `count`."""
+    with OPENERS[codec](io.BytesIO(compressed)) as stream:
+        body = bytearray(stream.read(PIECE_BYTES))
+        while more := stream.read(PIECE_BYTES):
+            end, whole = _whole_records(body)
+            if whole:
+                yield body[:end], whole
+                body, count = body[end:], count - whole
+            body += more
+    yield body, count
+
+
+def _whole_records(body: bytearray) -> tuple[int, int]:
+    """Where the last of them ends, and how many they are."""
+    end = count = 0
+    while end + _LONGEST_SIZE <= len(body):
+        try:
+            size, start = decode_varint(body, end)
+        except (ValueError, IndexError):
+            size = 0
+        if size <= 0:
+            raise CorruptRecordError("a record has no valid size")
+        if start + size > len(body):
+            break
+        end, count = start + size, count + 1
+    return end, count

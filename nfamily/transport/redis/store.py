@@ -5,17 +5,24 @@ All of it works on a full Redis, because only a worker that gets the lease and p
 
 import logging
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
-from nfamily.results import Result
+from pydantic import BaseModel
+
+from nfamily.events.times import to_instant
+from nfamily.results import Result, Window
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys
-from nfamily.transport.redis.history import HISTORY_LENGTH, Entry, least_missed
 from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
 
 logger = logging.getLogger(__name__)
+
+HISTORY_LENGTH = 1000  # Older results are thinned out, so that these span days.
+# So many of the newest are never dropped, so that a client that lost its stream finds all that it missed.
+KEPT_WHOLE = 500
 
 DEAD_LETTERS_KEPT = 10_000
 STEPS_KEPT = 50_000
@@ -81,6 +88,48 @@ redis.call('SADD', graphs, graph)
 if type(redis.pcall('PUBLISH', updates, version)) == 'table' then return 'unannounced' end
 return 'stored'
 """
+
+
+class Entry(NamedTuple):
+    """A result in the history. `time` is its window's end, so a replay thins as the live stream would have."""
+
+    version: int
+    time: int
+
+    @staticmethod
+    def of(version: int, window: Window | None, computed_at: datetime) -> "Entry":
+        return Entry(version, to_instant(window.end if window else computed_at))
+
+    @staticmethod
+    def read(document: bytes) -> "Entry":
+        head = _Head.model_validate_json(document)
+        return Entry.of(head.version, head.window, head.computed_at)
+
+
+class _Head(BaseModel):
+    version: int
+    computed_at: datetime
+    window: Window | None
+
+
+def least_missed(entries: Sequence[Entry]) -> int:
+    """The place of the entry to drop from a full history, which is in order of version.
+
+    It is the one that leaves the smallest gap for its age, so gaps grow in proportion to age. The oldest stays, unless
+    the next has the same time.
+    """
+    times = [entry.time for entry in entries]
+    best, least = 1, float("inf")
+    # Age is summed from the gaps, because time steps back where a replay follows the empty graph's first result.
+    age = 1
+    for place in reversed(range(len(times) - 1)):
+        after = abs(times[place + 1] - times[place])
+        if place < len(times) - KEPT_WHOLE and (place or not after):
+            loss = after and (after + abs(times[place] - times[place - 1])) / age
+            if loss <= least:
+                best, least = place, loss
+        age += after
+    return best
 
 
 class Published(NamedTuple):

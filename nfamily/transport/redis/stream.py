@@ -5,19 +5,20 @@ plain numbers, as in Kafka. The entry's time is the epoch of its records. Only n
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from time import sleep
 from typing import Any
 from uuid import uuid4
 
 import numpy as np
+import redis
 
 from nfamily.events.spans import Spans
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, KeyReusedError, LogGapError, UnavailableError
-from nfamily.transport.keys import Keys
+from nfamily.transport.keys import PROBE, Keys
 from nfamily.transport.log import KEY_SECONDS, Extent, IdempotencyKey, Landmark, LogPosition, Positions, Records
-from nfamily.transport.redis.durability import FSYNC_TIMEOUT_MS, must_wait_for_fsync
 from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
@@ -94,6 +95,10 @@ local state = redis.call('HMGET', log, 'identity', 'start', 'end')
 state[4] = (also_at_end or state[3] ~= position) and epoch_before(position)
 return state
 """
+
+FSYNC_TIMEOUT_MS = 4000
+
+_WAYS_OUT = "or use --kafka, or accept the risk with --volatile-log"
 
 
 class StreamWriter:
@@ -262,3 +267,43 @@ def _end_of(entry_id: bytes) -> int:
 
 def _differs(epoch: bytes | None, landmark: Landmark) -> bool:
     return epoch is not None and int(epoch) != landmark.epoch
+
+
+def must_wait_for_fsync(client: Any, server: RedisConnection) -> bool:
+    """Whether a write needs WAITAOF to be durable. Raises where nothing can make it so, or nothing tells."""
+    policy, can_wait = _fsync_policy(client), _can_wait_for_fsync(client)
+    if can_wait and (policy != "no" if policy else _syncs_a_write(client)):
+        return True
+    if policy == "always":
+        return False
+    if policy is None and not can_wait:
+        raise UnavailableError(
+            f"Redis at {server} refuses both WAITAOF and CONFIG GET, so it may lose events in a crash; set its "
+            f"appendonly to yes and allow either (WAITAOF came with Redis 7.2), {_WAYS_OUT}"
+        )
+    raise UnavailableError(
+        f"Redis at {server} would lose events in a crash; set its appendonly to yes and its appendfsync to always, "
+        + _WAYS_OUT
+    )
+
+
+def _fsync_policy(client: Any) -> str | None:
+    """`always`, `everysec` or `no`. None where CONFIG is disabled, as it is at most hosted services."""
+    with suppress(redis.ResponseError, KeyError):
+        config = client.config_get("append*")
+        return str(config["appendfsync"]) if config["appendonly"] == "yes" else "no"
+    return None
+
+
+def _can_wait_for_fsync(client: Any) -> bool:
+    try:
+        client.waitaof(1, 0, 1)
+    except redis.ResponseError:  # There is no append-only file, or Redis is older than 7.2.
+        return False
+    return True
+
+
+def _syncs_a_write(client: Any) -> bool:
+    """Under `appendfsync no`, WAITAOF is accepted but never satisfied."""
+    _, (synced, _) = client.pipeline(transaction=False).set(PROBE, 1, ex=60).waitaof(1, 0, FSYNC_TIMEOUT_MS).execute()
+    return bool(synced)

@@ -14,9 +14,9 @@ from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys
 from nfamily.transport.log import LogPosition
-from nfamily.transport.redis.history import Entry
 from nfamily.transport.redis.questions import ask
 from nfamily.transport.redis.scripts import NOW
+from nfamily.transport.redis.store import Entry
 
 logger = logging.getLogger(__name__)
 

@@ -1,12 +1,14 @@
 """A graph's folder of checkpoints. Several workers of the graph may share it."""
 
 import logging
+import os
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from uuid import uuid4
 
 from nfamily.errors import InputError
-from nfamily_workers.checkpoints.atomic import PARTIAL, write_atomically
 from nfamily_workers.checkpoints.file import (
     Checkpoint,
     DamagedCheckpointError,
@@ -20,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 KEPT = 2
 _ABANDONED_SECONDS = 600
+
+PARTIAL = ".partial"
 
 
 class CheckpointFolder:
@@ -79,3 +83,24 @@ class CheckpointFolder:
 
     def _files(self, suffix: str = "checkpoint") -> list[Path]:
         return sorted(self.path.glob(f"{'[0-9]' * 10}.{suffix}"))
+
+
+def write_atomically(path: Path, parts: Iterable[bytes | memoryview]) -> None:
+    """A crash leaves all of the file or none. Durable on return, readable by this user alone. Raises `OSError`."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    partial = path.with_name(uuid4().hex + PARTIAL)
+    try:
+        partial.touch(mode=0o600)
+        with partial.open("wb") as file:
+            file.writelines(parts)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    if os.name == "posix":  # Only there can a folder be opened, and only there does the new name need it.
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -6,26 +6,32 @@ One thread receives questions, and at once refuses those that would not be answe
 import json
 import logging
 import math
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from statistics import fmean
 from threading import Condition, Event
 from time import monotonic, thread_time
-from typing import Self
+from typing import NamedTuple, Self
 
 from nfamily.questions.answering import answer
-from nfamily.questions.schemas import SIMULATION_SECONDS, Refusal
+from nfamily.questions.schemas import MIN_CASCADES, SIMULATION_SECONDS, Refusal
 from nfamily.questions.subject import Subject
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.redis.questions import QuestionInbox, Reply
+from nfamily.transport.redis.questions import MAX_WAITING_QUESTIONS, Question, QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.lease import Lease
-from nfamily_workers.leadership.waiting_line import Waiting, WaitingLine
 from nfamily_workers.monitoring.labels import helper_thread
 
 logger = logging.getLogger(__name__)
+
+# Estimates err, so only this share of an asker's patience is planned with.
+_PLANNED_SHARE = 0.8
+_TIMINGS_KEPT = 8
+_SHORTEST_SIMULATION_SECONDS = 0.05
 
 # However many questions come, the stream spends at most one part in this many on copies.
 _COPY_SHARE = 10
@@ -40,14 +46,90 @@ _FAILED = Reply(outcome="failed", text="the worker failed to answer; its log has
 _SPLIT = Refusal(cause="not_offered", error=NO_QUESTIONS_ON_A_CLUSTER)
 
 
+class Waiting(NamedTuple):
+    question: Question
+    arrived: float
+    deadline: float
+
+    @property
+    def planned_end(self) -> float:
+        return self.arrived + _PLANNED_SHARE * (self.deadline - self.arrived)
+
+    @property
+    def is_simulation(self) -> bool:
+        """A simulation can stop early, with a wider interval. The other kinds take the time that they take."""
+        return self.question.kind == "spread"
+
+
+class QuestionQueue:
+    """The questions that wait, in order of arrival, and which of them can still finish in time. Not thread-safe.
+
+    A question is expected to need what the last few of its kind did. One with none before it is always tried, so that
+    one slow answer cannot shut its kind out for good. Times are monotonic seconds.
+    """
+
+    def __init__(self) -> None:
+        self.waiting: deque[Waiting] = deque()
+        self._needs: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_TIMINGS_KEPT))
+        self._busy_until: float | None = None
+
+    def admit(self, new: Waiting) -> bool:
+        """Add it to the queue, unless it would not be answered in time."""
+        if self.waiting or self._busy_until is not None:
+            end = max(new.arrived, self._busy_until or 0) + sum(map(self._need, (*self.waiting, new)))
+            if end > new.planned_end or len(self.waiting) >= MAX_WAITING_QUESTIONS:
+                return False
+        self.waiting.append(new)
+        return True
+
+    def start(self, now: float) -> tuple[Waiting, float]:
+        """Take the first. Returns it with the seconds for a simulation: its need, and its share of the spare time."""
+        end, simulations, share = now, 0, SIMULATION_SECONDS
+        for each in self.waiting:
+            end += self._need(each)
+            simulations += each.is_simulation
+            share = min(share, (each.planned_end - end) / max(simulations, 1))
+        first = self.waiting.popleft()
+        seconds = min(max(self._need(first) + max(share, 0), _SHORTEST_SIMULATION_SECONDS), SIMULATION_SECONDS)
+        self._busy_until = now + (seconds if first.is_simulation else self._need(first))
+        return first, seconds
+
+    def finish(self, done: Waiting, took: float, allowed: float, cascades: int | None = None) -> None:
+        """Learn from an answer. `cascades` is how many were simulated, if it was a simulation."""
+        need = took
+        if cascades is not None:  # It needs time for the fewest cascades, and whatever it took beside simulating.
+            simulated = min(took, allowed)
+            fewest = max(simulated * MIN_CASCADES / max(cascades, MIN_CASCADES / 4), _SHORTEST_SIMULATION_SECONDS)
+            need = took - simulated + min(fewest, SIMULATION_SECONDS if took >= allowed else took)
+        self._needs[done.question.kind].append(need)
+        self._busy_until = None
+
+    def shed(self, now: float) -> list[Waiting]:
+        """Remove those that turn out to have no chance, so that their askers need not wait to learn it."""
+        queued, self.waiting = self.waiting, deque()
+        end, hopeless = now, []
+        for each in queued:
+            if end + (self._need(each) if self.waiting else 0) < each.deadline:
+                end += self._need(each)
+                self.waiting.append(each)
+            else:
+                hopeless.append(each)
+        return hopeless
+
+    def _need(self, each: Waiting) -> float:
+        """The slowest answer is left out: it has often prepared a new copy, or met a pause. Alone, it counts half."""
+        *others, slowest = sorted(self._needs[each.question.kind] or [0])
+        return fmean(others) if others else slowest / 2
+
+
 class Answerer:
     def __init__(self, config: WorkerConfig, lease: Lease) -> None:
         self._inbox = QuestionInbox(config.connections.redis, config.graph)
         self._lease = lease
         self._is_split = config.settings.cluster is not None
         self._closing = Event()
-        self._line = WaitingLine()
-        self._line_changed = Condition()
+        self._queue = QuestionQueue()
+        self._queue_changed = Condition()
         self._offered = Event()  # Clear while a question waits for the stream's thread.
         self._offered.set()
         self._copy: Subject | None = None
@@ -93,24 +175,24 @@ class Answerer:
         if self._is_split:
             self._send([new], Reply(outcome="answered", text=_SPLIT.model_dump_json()))
             return
-        with self._line_changed:
-            is_admitted = self._line.admit(new)
-            self._line_changed.notify()
+        with self._queue_changed:
+            is_admitted = self._queue.admit(new)
+            self._queue_changed.notify()
         if not is_admitted:
             self._send([new], _BUSY)
 
     def _dismiss_all(self) -> None:
-        with self._line_changed:
-            dismissed = list(self._line.waiting)
-            self._line.waiting.clear()
+        with self._queue_changed:
+            dismissed = list(self._queue.waiting)
+            self._queue.waiting.clear()
         self._send(dismissed, _GONE)
 
     def _keep_answering(self) -> None:
         while not self._closing.is_set():
-            with self._line_changed:
-                if not self._line_changed.wait_for(lambda: self._line.waiting, timeout=1):
+            with self._queue_changed:
+                if not self._queue_changed.wait_for(lambda: self._queue.waiting, timeout=1):
                     continue
-                first = self._line.waiting[0]
+                first = self._queue.waiting[0]
             self._answer_first(self._subject_for(first))
 
     def _subject_for(self, first: Waiting) -> Subject | None:
@@ -123,11 +205,11 @@ class Answerer:
         return self._copy
 
     def _answer_first(self, subject: Subject | None) -> None:
-        with self._line_changed:
-            hopeless = self._line.shed(monotonic())
+        with self._queue_changed:
+            hopeless = self._queue.shed(monotonic())
             # If the first has changed meanwhile, it may need a newer copy.
-            is_ready = self._line.waiting and self._line.waiting[0].arrived <= self._good_until
-            turn = self._line.start(monotonic()) if subject is not None and is_ready else None
+            is_ready = self._queue.waiting and self._queue.waiting[0].arrived <= self._good_until
+            turn = self._queue.start(monotonic()) if subject is not None and is_ready else None
         self._send(hopeless, _NO_COPY if subject is None else _BUSY)
         if subject is None or turn is None:
             return
@@ -143,8 +225,8 @@ class Answerer:
         except Exception:  # No question may end this thread.
             logger.exception("A %s question failed", first.question.kind)
             reply = _FAILED
-        with self._line_changed:
-            self._line.finish(first, monotonic() - started, seconds, cascades)
+        with self._queue_changed:
+            self._queue.finish(first, monotonic() - started, seconds, cascades)
         self._send([first], reply)
 
     def _send(self, askers: Iterable[Waiting], reply: Reply) -> None:

@@ -1,20 +1,99 @@
-"""One tenure as the active worker: read, repair, publish."""
+"""One tenure as the active worker: read, repair, publish when a result is due, and say how fresh it is."""
 
+import logging
+import math
+from collections import deque
 from time import monotonic
 
 from nfamily.events.times import now
+from nfamily.settings import Settings
 from nfamily.transport.log import Positions
 from nfamily_workers.leadership.answerer import Answerer
-from nfamily_workers.leadership.freshness import Freshness
 from nfamily_workers.leadership.lease import Lease
-from nfamily_workers.leadership.pace import Pace
-from nfamily_workers.leadership.publisher import Publisher
-from nfamily_workers.leadership.versions import BLOCK
+from nfamily_workers.leadership.publisher import BLOCK, Publisher
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.progress import reaches
 from nfamily_workers.replica import Replica
 
+logger = logging.getLogger(__name__)
+
+# A window's open slide is published too, so that no event waits for a long slide to end.
+_OPEN_SLIDE_SECONDS = 0.2
+# With this many records still to fetch, results only slow the catching up.
+FAR_BEHIND = 20_000
+_BEHIND_SECONDS = 1.0
+_IDLE_SECONDS = 0.1
+_FADING = 0.9
+
+_WARNING_SECONDS = 60
+_SIGHTINGS_KEPT = 10_000
+
 _STEP_RECORDS = 20_000
+
+
+class Pace:
+    """When the next result is due. Times are monotonic seconds."""
+
+    def __init__(self, settings: Settings) -> None:
+        slide = settings.slide_ms / 1000
+        self._gather = slide if settings.window is None else min(slide, _OPEN_SLIDE_SECONDS)
+        self._cost = 0.0
+        self._finished_at = -math.inf
+        self._since: float | None = None
+        self._is_catching_up = False
+
+    @property
+    def is_gathering(self) -> bool:
+        return self._since is not None
+
+    def gather(self, moment: float) -> None:
+        """Something has happened that the next result must show."""
+        if self._since is None:
+            # What is first seen just after a result has been waiting since then, while it was fetched and decoded.
+            self._since = self._finished_at if moment - self._finished_at < _IDLE_SECONDS else moment
+
+    def patience(self, moment: float, unfetched: int) -> float:
+        """How long a read may block. 0 if the result is due."""
+        if self._since is None:
+            return _IDLE_SECONDS
+        # The end of a backlog takes less time to read than a result without it would.
+        self._is_catching_up = unfetched > (0 if self._is_catching_up else FAR_BEHIND)
+        if self._is_catching_up:
+            wait = max(self._gather, _BEHIND_SECONDS, 4 * self._cost)
+        else:
+            # An event may arrive during one commit and come out of the next: both count towards its slide.
+            wait = max(self._gather - 2 * self._cost, self._gather / 2)
+        return min(max(self._since + wait - moment, 0), _IDLE_SECONDS)
+
+    def finished(self, started: float, ended: float) -> None:
+        self._since, self._finished_at = None, ended
+        self._is_catching_up = False
+        self._cost = max(ended - started, _FADING * self._cost)  # Costs come in bursts, so plan for a recent bad one.
+
+
+class Freshness:
+    """What the worker says of its result: how fresh it is, and why it lacks events that were fetched."""
+
+    def __init__(self, replica: Replica, monitor: Monitor) -> None:
+        self._replica = replica
+        self._monitor = monitor
+        self._sightings: deque[tuple[float, Positions]] = deque(maxlen=_SIGHTINGS_KEPT)  # of the log's end
+        self._next_warning = {"clock": 0.0, "aside": 0.0}
+
+    def report(self, fetched_at: float, *, owes_result: bool) -> None:
+        replica, sightings = self._replica, self._sightings
+        if not replica.unfetched and not owes_result:
+            sightings.append((fetched_at, replica.log_ends))
+        # While records are held back, the result is only as fresh as the last end that it has passed.
+        while sightings and (not replica.is_held_back or reaches(replica.bookmark.positions, sightings[0][1])):
+            self._monitor.caught_up_at = sightings.popleft()[0]
+        causes = {"clock": replica.waits_for_clock, "aside": replica.sets_aside}
+        for kind, cause in causes.items():
+            if cause and monotonic() >= self._next_warning[kind]:
+                self._next_warning[kind] = monotonic() + _WARNING_SECONDS
+                logger.warning("The result lacks events: %s", cause)
+        is_behind = replica.unfetched > FAR_BEHIND or owes_result or causes["clock"]
+        self._monitor.enter("catching_up" if is_behind else "live", ". ".join(filter(None, causes.values())) or None)
 
 
 class Leader:

@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from nfamily.errors import InputError
 from nfamily.results import EventCounts
-from nfamily.transport.metrics import events_by_outcome, notices_by_code
+from nfamily.transport.documents import events_by_outcome, notices_by_code
 from nfamily_workers.monitoring.monitor import Monitor, resident_memory
 
 
