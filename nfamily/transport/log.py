@@ -24,14 +24,14 @@ NO_EPOCH = -1
 KEY_SECONDS = 3600  # How long an idempotency key holds.
 
 
-class Landmark(NamedTuple):
-    """A record that was read. While the log has it, all that came before it is as it was read."""
+class EpochOffset(NamedTuple):
+    """The place of a record that was read. While the log has it, all that came before it is as it was read."""
 
     offset: int
     epoch: int
 
 
-Landmarks = dict[int, Landmark]  # by partition
+EpochOffsets = dict[int, EpochOffset]  # by partition
 
 
 class Records(NamedTuple):
@@ -106,16 +106,16 @@ class LogReader(Protocol):
     def respell(self, identity: str) -> str:
         """A log's identity as `extent` last spelled it. Only a topic that had no id and got one has had two."""
 
-    def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
-        """For each partition that has lost its landmark in a failover, the first offset that it lost.
+    def find_lost(self, last_read: Mapping[int, EpochOffset]) -> Positions:
+        """For each partition that has lost its `last_read` record in a failover, the first offset that it lost.
 
-        Call `extent` first. A landmark that was trimmed away in good order is not lost.
+        Call `extent` first. One that was trimmed away in good order is not lost.
         """
 
-    def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
+    def seek(self, positions: Mapping[int, int], last_read: Mapping[int, EpochOffset] | None = None) -> None:
         """Read these partitions from these positions on. Call it before `read`, and again after any error.
 
-        `landmarks` are the last records that were read before the positions, where they are known.
+        `last_read` are the last records that were read before the positions, where they are known.
         """
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:

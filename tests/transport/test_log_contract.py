@@ -11,7 +11,7 @@ from nfamily.events.times import now
 from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, KafkaConnection, RedisConnection
 from nfamily.transport.errors import LogGapError, UnavailableError
-from nfamily.transport.log import Landmark, encode_event
+from nfamily.transport.log import EpochOffset, encode_event
 from tests.transport.reading import numbered, read_to_end
 from tools.processes import free_port, wait_until
 
@@ -95,9 +95,9 @@ def test_appended_records_are_marked_and_none_is_lost_without_a_failover(writer,
     reader.seek(reader.extent().starts)
     (records,) = wait_until(lambda: reader.read(0.1))
     assert (all(records.posted), len(records.posted), records.after) == (True, len(records.values), {})
-    landmarks = {0: Landmark(0, records.epochs[0])}
-    assert reader.find_lost(landmarks) == {}
-    reader.seek({0: 1}, landmarks)
+    last_read = {0: EpochOffset(0, records.epochs[0])}
+    assert reader.find_lost(last_read) == {}
+    reader.seek({0: 1}, last_read)
     assert wait_until(lambda: reader.read(0.1))[0].offsets[0] == 1
 
 

@@ -6,7 +6,7 @@ import redis
 from nfamily.transport.backends import open_reader, open_writer
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.errors import BacklogFullError, LogGapError, UnavailableError
-from nfamily.transport.log import Landmark
+from nfamily.transport.log import EpochOffset
 from tests.transport.reading import numbered, read_to_end
 
 
@@ -98,14 +98,14 @@ def test_records_lost_in_a_promotion_are_found_however_many_replace_them(valkey_
     writer.append("g", numbered(4))
     valkey_pair.cut_replication()
     writer.append("g", numbered(6))
-    landmarks = {offset: {0: Landmark(offset, time)} for offset, time, _ in read_to_end(reader, {0: 0})}
-    assert reader.find_lost(landmarks[position - 1]) == {}
+    last_read = {offset: {0: EpochOffset(offset, time)} for offset, time, _ in read_to_end(reader, {0: 0})}
+    assert reader.find_lost(last_read[position - 1]) == {}
     valkey_pair.promote_replica()
     writer.append("g", numbered(min(replaced_by, 1)))
     writer.append("g", numbered(replaced_by - 1))
-    assert (reader.find_lost(landmarks[3]), reader.find_lost(landmarks[position - 1])) == ({}, {0: 4})
+    assert (reader.find_lost(last_read[3]), reader.find_lost(last_read[position - 1])) == ({}, {0: 4})
     writer.append("g", numbered(9))
-    reader.seek({0: position}, landmarks[position - 1])
+    reader.seek({0: position}, last_read[position - 1])
     with pytest.raises(LogGapError):
         reader.read(0)
 
@@ -115,8 +115,8 @@ def test_last_trimmed_record_is_still_told_from_another(valkey, open_log):
     writer.append("g", numbered(4))
     offset, time, _ = read_to_end(reader, {0: 0})[-1]
     reader.trim(reader.extent().identity, {0: 4})
-    assert reader.find_lost({0: Landmark(offset, time)}) == reader.find_lost({0: Landmark(1, time)}) == {}
-    assert reader.find_lost({0: Landmark(offset, time - 1)}) == {0: 3}
+    assert reader.find_lost({0: EpochOffset(offset, time)}) == reader.find_lost({0: EpochOffset(1, time)}) == {}
+    assert reader.find_lost({0: EpochOffset(offset, time - 1)}) == {0: 3}
 
 
 def test_full_redis_refuses_appends_but_lets_a_reader_make_room(valkey, open_log):

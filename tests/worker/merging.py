@@ -67,14 +67,14 @@ class Log:
         newest = max((time + START for _, time in self.counted), default=None)
         self.timekeeper = Timekeeper(self._settings, newest, stored)
         self.seen = self.seen and Seen(self.seen.stored, HORIZON)
-        self.merge = self._new_merge(self.merge.positions, self.merge.landmarks)
+        self.merge = self._new_merge(self.merge.positions, self.merge.last_taken)
 
     @property
     def aside(self):
         return (self.timekeeper.aside["time"] - START).tolist()
 
-    def _new_merge(self, positions, landmarks):
-        return Merge(positions, landmarks, self.timekeeper, self._settings.window and MAX_SKEW, self.seen)
+    def _new_merge(self, positions, last_read):
+        return Merge(positions, last_read, self.timekeeper, self._settings.window and MAX_SKEW, self.seen)
 
     def _event(self, partition, offset):
         entry = self.partitions[partition][offset]

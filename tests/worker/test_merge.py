@@ -80,7 +80,7 @@ def test_standby_that_fetches_otherwise_and_restarts_repeats_a_live_run_exactly(
             standby.fetch_all().retake(*step)
         assert standby.merge.positions == step[0]
     assert (standby.counted, standby.aside) == (live.counted, live.aside)
-    assert (sorted(standby.rejected), standby.merge.landmarks) == (sorted(live.rejected), live.merge.landmarks)
+    assert (sorted(standby.rejected), standby.merge.last_taken) == (sorted(live.rejected), live.merge.last_taken)
     assert len(live.counted) + len(live.aside) + len(live.rejected) == sum(live.merge.positions.values())
 
 

@@ -20,7 +20,7 @@ from nfamily.transport.kafka.record_batches import fetch_ahead, poll_whole_batch
 from nfamily.transport.kafka.topics import Topic, describe_topic, find_truncations, is_compacted, list_offsets
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
-from nfamily.transport.log import NO_EPOCH, Extent, Landmark, Landmarks, Positions, Records
+from nfamily.transport.log import NO_EPOCH, EpochOffset, EpochOffsets, Extent, Positions, Records
 
 logger = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class KafkaReader:
         self._dead_letters = KafkaWriter(server, writes_events=False)
         self._identity = ""
         self._epochs: dict[int, int] = {}  # the latest in any record that was fetched
-        self._landmarks: Landmarks = {}
+        self._last_read: EpochOffsets = {}
         self._positions: Positions = {}
         self._ends: Positions = {}
 
@@ -73,13 +73,13 @@ class KafkaReader:
     def respell(self, identity: str) -> str:
         return self._identity if self._identity and identity == self._topic else identity
 
-    def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
-        if not landmarks:
+    def find_lost(self, last_read: Mapping[int, EpochOffset]) -> Positions:
+        if not last_read:
             return {}
         with self._administering() as admin:
-            return find_truncations(admin, self._describe(admin), landmarks)
+            return find_truncations(admin, self._describe(admin), last_read)
 
-    def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
+    def seek(self, positions: Mapping[int, int], last_read: Mapping[int, EpochOffset] | None = None) -> None:
         if not self._identity:
             self.extent()
         self._close_consumer()  # A new one holds no records or leader epochs from before.
@@ -89,7 +89,7 @@ class KafkaReader:
             self._consumer.assign([TopicPartition(self._topic, number) for number in positions])
             for number, offset in positions.items():
                 self._consumer.seek(TopicPartition(self._topic, number), offset)
-        self._positions, self._landmarks = dict(positions), dict(landmarks or {})
+        self._positions, self._last_read = dict(positions), dict(last_read or {})
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
         partitions = {TopicPartition(self._topic, number) for number in self._positions}
@@ -107,7 +107,7 @@ class KafkaReader:
             except (OffsetOutOfRangeError, LogTruncationError) as error:
                 raise LogGapError(f"{self.name} no longer holds the next record: {error}") from None
         found = [self._to_records(number, polled, before[number]) for (_, number), polled in fetched.items()]
-        self._check_continuity({one.partition: Landmark(int(one.offsets[-1]), int(one.epochs[-1])) for one in found})
+        self._check_continuity({one.partition: EpochOffset(int(one.offsets[-1]), int(one.epochs[-1])) for one in found})
         return found
 
     def positions(self) -> Positions:
@@ -168,13 +168,13 @@ class KafkaReader:
             with self._administering() as admin:
                 self._ends = list_offsets(admin, self._topic, self._positions, OffsetSpec.LATEST)
 
-    def _check_continuity(self, latest: Landmarks) -> None:
+    def _check_continuity(self, latest: EpochOffsets) -> None:
         """Records of a new leader follow those read before only if that leader has them too."""
-        self._epochs |= {partition: landmark.epoch for partition, landmark in latest.items()}
-        doubted = {p: old for p, old in self._landmarks.items() if p in latest and latest[p].epoch != old.epoch}
+        self._epochs |= {partition: last.epoch for partition, last in latest.items()}
+        doubted = {p: old for p, old in self._last_read.items() if p in latest and latest[p].epoch != old.epoch}
         if lost := self.find_lost(doubted):
             raise LogGapError(f"{self.name} has lost records that were read, from these offsets on: {lost}")
-        self._landmarks |= latest
+        self._last_read |= latest
 
     def _to_records(self, partition: int, polled: list[ConsumerRecord], position: int) -> Records:
         offsets, timestamps, epochs, values, marks = to_columns(polled, position)

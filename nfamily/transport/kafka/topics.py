@@ -18,7 +18,7 @@ from kafka.errors import (
 from kafka.protocol.consumer import OffsetForLeaderEpochRequest
 
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.log import NO_EPOCH, Landmark, Positions
+from nfamily.transport.log import NO_EPOCH, EpochOffset, Positions
 
 logger = logging.getLogger(__name__)
 
@@ -63,16 +63,16 @@ def list_offsets(
     return {partition.partition: found[partition].offset for partition in wanted}
 
 
-def find_truncations(admin: KafkaAdminClient, topic: Topic, landmarks: Mapping[int, Landmark]) -> Positions:
-    """For each landmark that a later leader does not have, the offset at which that leader's log parts (KIP-320)."""
+def find_truncations(admin: KafkaAdminClient, topic: Topic, last_read: Mapping[int, EpochOffset]) -> Positions:
+    """For each record that a later leader does not have, the offset at which that leader's log parts (KIP-320)."""
     truncations = {}
-    for partition, landmark in landmarks.items():
+    for partition, last in last_read.items():
         leader = topic.leaders.get(partition)
-        if leader is None or not NO_EPOCH < landmark.epoch < leader.epoch:
+        if leader is None or not NO_EPOCH < last.epoch < leader.epoch:
             continue
-        epoch, end = _end_of_epoch(admin, TopicPartition(topic.name, partition), leader, landmark.epoch)
-        if end >= 0 and (epoch < landmark.epoch or end <= landmark.offset):
-            truncations[partition] = min(end, landmark.offset)
+        epoch, end = _end_of_epoch(admin, TopicPartition(topic.name, partition), leader, last.epoch)
+        if end >= 0 and (epoch < last.epoch or end <= last.offset):
+            truncations[partition] = min(end, last.offset)
     return truncations
 
 

@@ -18,7 +18,7 @@ from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, KeyReusedError, LogGapError, UnavailableError
 from nfamily.transport.keys import PROBE, Keys
-from nfamily.transport.log import KEY_SECONDS, Extent, IdempotencyKey, Landmark, LogPosition, Positions, Records
+from nfamily.transport.log import KEY_SECONDS, EpochOffset, Extent, IdempotencyKey, LogPosition, Positions, Records
 from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
@@ -160,7 +160,7 @@ class StreamReader:
         self.name = f"the Redis Stream {self._keys.events}"
         self._identity = self._last_identity = ""
         self._position = self._end = 0
-        self._landmark: Landmark | None = None
+        self._last: EpochOffset | None = None
         self._entries_a_read = 1
 
     def extent(self, *, create: bool = True) -> Extent:
@@ -172,21 +172,21 @@ class StreamReader:
     def respell(self, identity: str) -> str:
         return identity
 
-    def find_lost(self, landmarks: Mapping[int, Landmark]) -> Positions:
-        if (landmark := landmarks.get(0)) is None:
+    def find_lost(self, last_read: Mapping[int, EpochOffset]) -> Positions:
+        if (last := last_read.get(0)) is None:
             return {}
         with self._server.translating_errors():
-            keys, after = self._keys, int(landmark.offset) + 1
+            keys, after = self._keys, int(last.offset) + 1
             identity, start, end, epoch = self._client.eval(_LOOK, 2, keys.log, keys.events, after, 1)
             if identity != self._last_identity.encode():
                 raise UnavailableError(f"{self.name} has just been replaced")
-            if landmark.offset < int(end) and not _differs(epoch, landmark):
+            if last.offset < int(end) and not _differs(epoch, last):
                 return {}
-            return {0: min(self._end_of_epoch(landmark) or int(start), landmark.offset)}
+            return {0: min(self._end_of_epoch(last) or int(start), last.offset)}
 
-    def seek(self, positions: Mapping[int, int], landmarks: Mapping[int, Landmark] | None = None) -> None:
+    def seek(self, positions: Mapping[int, int], last_read: Mapping[int, EpochOffset] | None = None) -> None:
         self._identity = self._last_identity or self.extent().identity
-        self._position, self._landmark = positions[0], (landmarks or {}).get(0)
+        self._position, self._last = positions[0], (last_read or {}).get(0)
 
     def read(self, timeout: float, paused: Collection[int] = ()) -> list[Records]:
         if paused:
@@ -200,8 +200,8 @@ class StreamReader:
             streams, (identity, start, end, epoch) = pipeline.execute()
         if identity != self._identity.encode() or not int(start) <= self._position <= int(end):
             raise LogGapError(f"{self.name} no longer holds offset {self._position:,}")
-        if self._landmark is not None and _differs(epoch, self._landmark):
-            raise LogGapError(f"{self.name} has lost records that were read, up to offset {self._landmark.offset:,}")
+        if self._last is not None and _differs(epoch, self._last):
+            raise LogGapError(f"{self.name} has lost records that were read, up to offset {self._last.offset:,}")
         self._end = int(end)
         return [self._unpack(streams[0][1])] if streams else []
 
@@ -225,13 +225,13 @@ class StreamReader:
     def close(self) -> None:
         self._client.close()
 
-    def _end_of_epoch(self, landmark: Landmark) -> int | None:
-        """The end of the last entry up to the landmark that was not written after it."""
-        end = landmark.offset + 1
+    def _end_of_epoch(self, last: EpochOffset) -> int | None:
+        """The end of the last entry up to `last` that was not written after it."""
+        end = last.offset + 1
         while entries := self._client.xrevrange(self._keys.events, f"{end}-0", count=_ENTRIES_A_SEARCH):
             for entry_id, fields in entries:
                 end = _end_of(entry_id)
-                if int(fields[b"time"]) <= landmark.epoch:
+                if int(fields[b"time"]) <= last.epoch:
                     return end
             end -= 1
         return None
@@ -250,7 +250,7 @@ class StreamReader:
         timestamps = np.repeat([int(fields[b"time"]) for _, fields in entries], needed)
         # An entry may hold one record or thousands; ask next for about as many records as are good for a batch.
         self._entries_a_read = max(1, min(_RECORDS_A_READ * len(entries) // len(values), _MOST_ENTRIES_A_READ))
-        self._landmark = Landmark(self._position - 1, int(timestamps[-1]))
+        self._last = EpochOffset(self._position - 1, int(timestamps[-1]))
         return Records(0, offsets, timestamps, values, timestamps, np.ones(len(values), np.bool_))
 
 
@@ -265,8 +265,8 @@ def _end_of(entry_id: bytes) -> int:
     return int(entry_id.partition(b"-")[0])
 
 
-def _differs(epoch: bytes | None, landmark: Landmark) -> bool:
-    return epoch is not None and int(epoch) != landmark.epoch
+def _differs(epoch: bytes | None, last: EpochOffset) -> bool:
+    return epoch is not None and int(epoch) != last.epoch
 
 
 def must_wait_for_fsync(client: Any, server: RedisConnection) -> bool:

@@ -10,7 +10,7 @@ from nfamily.ingest.records.duplicates import Seen
 from nfamily.ingest.records.rows import Rows
 from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.errors import LogGapError, UnavailableError
-from nfamily.transport.log import Extent, Landmarks, LogReader, Positions, Records
+from nfamily.transport.log import EpochOffsets, Extent, LogReader, Positions, Records
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.reading.merge import Merge, Post, Taken
 from nfamily_workers.reading.progress import Bookmark, Step, reaches
@@ -59,7 +59,7 @@ class Feed:
 
     @property
     def bookmark(self) -> Bookmark:
-        return Bookmark(log=self.log, origin=self._origin, positions=self.positions, landmarks=self._merge.landmarks)
+        return Bookmark(log=self.log, origin=self._origin, positions=self.positions, landmarks=self._merge.last_taken)
 
     @property
     def fast_partitions(self) -> list[int]:
@@ -106,7 +106,7 @@ class Feed:
         try:
             extent = self._reader.extent(create=self._config.accept_gap)
             is_same_log = extent.identity == self._reader.respell(self.log)
-            lost = self._reader.find_lost(self._merge.fetched_landmarks) if is_same_log else {}
+            lost = self._reader.find_lost(self._merge.last_fetched) if is_same_log else {}
         except UnavailableError:
             self._is_placed = False
             raise
@@ -120,7 +120,7 @@ class Feed:
             self._go_on_within(extent.starts, extent.ends | lost)
         elif extent.starts.keys() != self.ends.keys():
             logger.info("%s now has %d partitions", self.name, len(extent.starts))
-            self._restart(extent.starts | self.positions, self._merge.landmarks)
+            self._restart(extent.starts | self.positions, self._merge.last_taken)
         self.ends, self._checked_at = extent.ends, started
         self._was_at_end = not self.unfetched
         return published is None or published.log != self.log or self._check_published(published)
@@ -130,7 +130,7 @@ class Feed:
         if not self._is_placed:
             self._undecoded = []
             self.check()
-            self._reader.seek(self._merge.fetched, self._merge.fetched_landmarks)
+            self._reader.seek(self._merge.fetched, self._merge.last_fetched)
         self._is_placed = False
         try:
             self._undecoded = self._undecoded or self._reader.read(timeout, self.full_partitions)
@@ -197,7 +197,7 @@ class Feed:
         return gaps
 
     def _check_published(self, published: Bookmark) -> bool:
-        own = self._merge.fetched_landmarks
+        own = self._merge.last_fetched
         unchecked = {partition: one for partition, one in published.landmarks.items() if one != own.get(partition)}
         if lost := self._reader.find_lost(unchecked):
             places = ", ".join(f"offset {offset} of partition {partition}" for partition, offset in lost.items())
@@ -212,7 +212,7 @@ class Feed:
         """Going back to where records were lost reads those that have taken their offsets."""
         before = self.positions
         positions = {p: max(min(before.get(p, 0), limits[p]), start) for p, start in starts.items()}
-        self._restart(positions, {p: one for p, one in self._merge.landmarks.items() if positions[p] == before[p]})
+        self._restart(positions, {p: one for p, one in self._merge.last_taken.items() if positions[p] == before[p]})
 
     def _start_new_log(self, extent: Extent) -> None:
         read = ", ".join(f"offset {offset} of partition {partition}" for partition, offset in self.positions.items())
@@ -235,9 +235,9 @@ class Feed:
         logger.warning("%s; going on, as --accept-gap allows", gap)
         self.gaps_passed += 1
 
-    def _restart(self, positions: Positions, landmarks: Landmarks) -> None:
+    def _restart(self, positions: Positions, last_read: EpochOffsets) -> None:
         max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
-        self._merge = Merge(positions, landmarks, self.timekeeper, max_skew, self.seen)
+        self._merge = Merge(positions, last_read, self.timekeeper, max_skew, self.seen)
         self._is_placed = False  # whether the reader stands where the merge's rows end
 
     def _warn_of_posts(self, records: Records) -> None:

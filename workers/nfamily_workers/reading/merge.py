@@ -17,7 +17,7 @@ from nfamily.events.times import format_duration
 from nfamily.ingest.records.decoding import FILTERED, REJECTED
 from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
 from nfamily.ingest.records.rows import Rows, joined
-from nfamily.transport.log import Landmark, Landmarks, Positions
+from nfamily.transport.log import EpochOffset, EpochOffsets, Positions
 from nfamily_workers.reading.rows import NO_ROWS
 from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
@@ -66,14 +66,14 @@ class Merge:
     def __init__(
         self,
         positions: Mapping[int, int],
-        landmarks: Landmarks,
+        last_taken: EpochOffsets,
         timekeeper: Timekeeper,
         max_skew: int | None,
         seen: Seen | None = None,
     ) -> None:
         self.positions: Positions = dict(sorted(positions.items()))  # of the first row not taken
         self.fetched: Positions = dict(positions)
-        self.landmarks, self.fetched_landmarks = dict(landmarks), dict(landmarks)  # the last rows before those
+        self.last_taken, self.last_fetched = dict(last_taken), dict(last_taken)  # the last rows before those
         self.sizes = dict.fromkeys(positions, 0)  # in records
         self.bytes = dict.fromkeys(positions, 0)  # of those records' excerpts
         self.posts: dict[int, Post] = {}  # by offset
@@ -89,7 +89,7 @@ class Merge:
         self._chunks[partition].append(rows)
         self.sizes[partition] += int(rows["is_first"].sum())
         self.bytes[partition] += _excerpt_bytes(rows)
-        self.fetched_landmarks[partition] = _landmark(rows, -1)
+        self.last_fetched[partition] = _epoch_offset(rows, -1)
 
     def take(self, ends: Mapping[int, int], clock: int, posts_due: float) -> Taken:
         """As many of the rows before `ends` as can be decided. `clock` is the wall clock.
@@ -213,7 +213,7 @@ class Merge:
     def _drop(self, partition: int, count: int, end: int) -> None:
         held = self._chunks[partition][0]
         if count:
-            self.landmarks[partition] = _landmark(held, count - 1)
+            self.last_taken[partition] = _epoch_offset(held, count - 1)
         rest = held[count:]
         self._chunks[partition] = [rest] if len(rest) else []
         self.sizes[partition], self.bytes[partition] = int(rest["is_first"].sum()), _excerpt_bytes(rest)
@@ -224,8 +224,8 @@ def _excerpt_bytes(rows: Rows) -> int:
     return int(rows["record"].sizes[rows["is_first"]].sum())
 
 
-def _landmark(rows: Rows, row: int) -> Landmark:
-    return Landmark(int(rows["offset"][row]), int(rows["epoch"][row]))
+def _epoch_offset(rows: Rows, row: int) -> EpochOffset:
+    return EpochOffset(int(rows["offset"][row]), int(rows["epoch"][row]))
 
 
 @kernel

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from pydantic import BaseModel
 
-from nfamily.transport.log import Landmarks, Positions
+from nfamily.transport.log import EpochOffsets, Positions
 
 
 class Bookmark(BaseModel):
@@ -13,7 +13,7 @@ class Bookmark(BaseModel):
     log: str  # its identity
     origin: Positions  # where the graph began
     positions: Positions
-    landmarks: Landmarks = {}  # the last records before the positions
+    landmarks: EpochOffsets = {}  # the last records before the positions; stored under this name
 
     def reaches(self, other: "Bookmark") -> bool:
         return self.log == other.log and reaches(self.positions, other.positions)
