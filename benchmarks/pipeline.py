@@ -25,6 +25,7 @@ from benchmarks.measuring import seconds
 from nfamily import Settings, Tracker
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.keys import Keys, default_topic
+from nfamily.transport.redis.stream import StreamReader
 from nfamily_workers.checkpoints.file import Checkpoint
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.checkpoints.recovery import recover
@@ -67,9 +68,12 @@ def restart(data, *, dataset="epinions", rounds=3):
         folder = CheckpointFolder(config.checkpoint_folder)
         bookmark = Bookmark(log="benchmark", origin={0: 0}, positions={0: len(events)})
         folder.save(Checkpoint(bookmark, 0, tracker.snapshot()))
-        restored = recover(config, folder).tracker.result
+        restored = recover(config, folder, StreamReader.traits).tracker.result
         turns = [
-            (seconds(lambda: recover(config, folder)), seconds(lambda: Tracker(settings).apply(events)))
+            (
+                seconds(lambda: recover(config, folder, StreamReader.traits)),
+                seconds(lambda: Tracker(settings).apply(events)),
+            )
             for _ in range(rounds)
         ]
         return {

@@ -63,6 +63,15 @@ class LogPosition(NamedTuple):
     offset: int
 
 
+class LogTraits(NamedTuple):
+    """The ways in which logs differ for a worker."""
+
+    holds_only_posts: bool  # Only a `LogWriter` appends, so no option for decoding touches a record.
+    is_trimmed: bool  # It drops just what `trim` allows, and has no retention of its own.
+    is_with_results: bool  # Emptying the result store empties it too.
+    read_checks_identity: bool  # Otherwise only `extent` notices that it was re-created.
+
+
 class IdempotencyKey(NamedTuple):
     """`name` tells an append from all others to its log, and `fingerprint` stands for its records. Both are words."""
 
@@ -96,6 +105,7 @@ class LogReader(Protocol):
     """Reads one graph's log. Not thread-safe. Connects on first use; any method may raise `UnavailableError`."""
 
     name: str  # for messages
+    traits: LogTraits
 
     def extent(self, *, create: bool = True) -> Extent:
         """Ask the server what the log holds. An open transaction lies beyond the end.

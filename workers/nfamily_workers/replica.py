@@ -145,10 +145,10 @@ class Replica:
         if self._gaps_saved != self._feed.gaps_passed:
             self._gaps_saved = self._feed.gaps_passed
             self._checkpointer.force()
-        if not self._checkpointer.is_due(self.bookmark, stopping=stopping, is_trimmed=not self._feed.is_kafka):
+        if not self._checkpointer.is_due(self.bookmark, stopping=stopping, is_trimmed=self._feed.traits.is_trimmed):
             return
-        if self._feed.is_kafka and self._monitor.state != "waiting":
-            with suppress(UnavailableError):  # Kafka's records do not say whether their topic was re-created.
+        if not self._feed.traits.read_checks_identity and self._monitor.state != "waiting":
+            with suppress(UnavailableError):  # What was read may have come from a re-created log.
                 self._feed.check()
         self.commit()
         time, seen = self._feed.timekeeper.stored, self._feed.seen.stored if self._feed.seen else None

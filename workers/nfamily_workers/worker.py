@@ -107,12 +107,6 @@ def run_graph(config: WorkerConfig, monitor: Monitor, stop: Event) -> None:
     An outage never raises. Raises `InputError` for settings that the checkpoint cannot serve, and `LogGapError` if
     records are gone from the log.
     """
-    if config.decoding and config.kafka_topic is None:
-        logger.warning(
-            "Without Kafka, all events are posted under their own names, so %s has no effect here; "
-            "give it to `nfamily send`",
-            " or ".join(config.decoding),
-        )
     with ExitStack() as stack:
         run = _Run(config, monitor, stop, stack)
         while not stop.is_set():
@@ -138,6 +132,12 @@ class _Run:
         self._folder, interval = CheckpointFolder(config.checkpoint_folder), config.checkpoint_every.total_seconds()
         self._checkpointer = stack.enter_context(closing(Checkpointer(self._folder, interval, monitor)))
         self._reader = stack.enter_context(closing(open_reader(config.connections, config.graph, config.topic)))
+        if config.decoding and self._reader.traits.holds_only_posts:
+            logger.warning(
+                "Without Kafka, all events are posted under their own names, so %s has no effect here; "
+                "give it to `nfamily send`",
+                " or ".join(config.decoding),
+            )
         self._store = stack.enter_context(closing(ResultStore(config.connections.redis, config.graph)))
         self._lease = stack.enter_context(Lease(self._store, config.lease.total_seconds(), monitor))
         self._answerer = stack.enter_context(Answerer(config, self._lease))
@@ -179,16 +179,14 @@ class _Run:
         """None if asked to stop."""
         try:
             _warm_up_once(self._config.settings, self._stop)
-            return None if self._stop.is_set() else recover(self._config, self._folder)
+            return None if self._stop.is_set() else recover(self._config, self._folder, self._reader.traits)
         except ClusterError as error:
             raise UnavailableError(str(error)) from None
 
     def _first_bookmark(self) -> Bookmark:
         journal = Journal(self._store, self._reader)
         journal.refresh()
-        # The Redis Stream is only ever trimmed behind a checkpoint, so its start is no graph's beginning.
-        needs_whole_log = self._config.kafka_topic is None or self._folder.has_damaged()
-        return first_bookmark(self._reader, journal.progress, self._config, needs_whole_log=needs_whole_log)
+        return first_bookmark(self._reader, journal.progress, self._config, self._folder)
 
 
 @contextmanager

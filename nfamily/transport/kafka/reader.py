@@ -20,7 +20,7 @@ from nfamily.transport.kafka.record_batches import fetch_ahead, poll_whole_batch
 from nfamily.transport.kafka.topics import Topic, describe_topic, find_truncations, is_compacted, list_offsets
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import consumer_group, dead_letter_topic, default_topic
-from nfamily.transport.log import NO_EPOCH, EpochOffset, EpochOffsets, Extent, Positions, Records
+from nfamily.transport.log import NO_EPOCH, EpochOffset, EpochOffsets, Extent, LogTraits, Positions, Records
 
 logger = logging.getLogger(__name__)
 
@@ -42,6 +42,8 @@ _CONSUMER_OPTIONS = {
 
 class KafkaReader:
     """A `LogReader`."""
+
+    traits = LogTraits(holds_only_posts=False, is_trimmed=False, is_with_results=False, read_checks_identity=False)
 
     def __init__(self, server: KafkaConnection, graph: str, topic: str | None = None) -> None:
         self._server = server

@@ -18,7 +18,16 @@ from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import BacklogFullError, KeyReusedError, LogGapError, UnavailableError
 from nfamily.transport.keys import PROBE, Keys
-from nfamily.transport.log import KEY_SECONDS, EpochOffset, Extent, IdempotencyKey, LogPosition, Positions, Records
+from nfamily.transport.log import (
+    KEY_SECONDS,
+    EpochOffset,
+    Extent,
+    IdempotencyKey,
+    LogPosition,
+    LogTraits,
+    Positions,
+    Records,
+)
 from nfamily.transport.redis.scripts import NOW
 
 _RECORDS_A_READ = 20_000
@@ -152,6 +161,8 @@ class StreamWriter:
 
 class StreamReader:
     """A `LogReader`."""
+
+    traits = LogTraits(holds_only_posts=True, is_trimmed=True, is_with_results=True, read_checks_identity=True)
 
     def __init__(self, server: RedisConnection, graph: str) -> None:
         self._server = server

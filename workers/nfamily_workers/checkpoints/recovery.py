@@ -9,7 +9,7 @@ from nfamily.errors import InputError
 from nfamily.ingest.records.duplicates import Seen
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import LogGapError
-from nfamily.transport.log import LogReader, SeeksByTime
+from nfamily.transport.log import LogReader, LogTraits, SeeksByTime
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig, start_instant
 from nfamily_workers.reading.progress import Bookmark
@@ -27,7 +27,7 @@ class Recovered(NamedTuple):
     is_outdated: bool = False  # it was written under other options, so a new one is due
 
 
-def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
+def recover(config: WorkerConfig, folder: CheckpointFolder, traits: LogTraits) -> Recovered:
     """Raises `InputError` if the checkpoint cannot serve these settings. Deletes nothing."""
     checkpoint = folder.load()
     if checkpoint is None:
@@ -39,7 +39,7 @@ def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
         stored = {option: value for option, value in config.decoding.items() if option == "--fields"}
     is_outdated = stored != config.decoding
     try:
-        if is_outdated and config.kafka_topic:  # The Redis Stream holds only posts, which no option touches.
+        if is_outdated and not traits.holds_only_posts:
             _accept_other_decoding(config, stored)
         tracker = Tracker.restore(checkpoint.snapshot, config.settings)
     except InputError as error:
@@ -54,7 +54,7 @@ def recover(config: WorkerConfig, folder: CheckpointFolder) -> Recovered:
 
 
 def first_bookmark(
-    reader: LogReader, published: Bookmark | None, config: WorkerConfig, *, needs_whole_log: bool
+    reader: LogReader, published: Bookmark | None, config: WorkerConfig, folder: CheckpointFolder
 ) -> Bookmark:
     """Where to read with no checkpoint. Only a new graph may begin at `start`, or where retention has left the log."""
     has_records = published is not None and published.positions != published.origin
@@ -63,7 +63,8 @@ def first_bookmark(
         return Bookmark(log=extent.identity, origin=published.origin, positions=published.origin)
     if has_records:
         _accept_other_log(config, reader.name)
-    if needs_whole_log:
+    # A log that is only ever trimmed behind a checkpoint has no graph's beginning at its start.
+    if reader.traits.is_trimmed or folder.has_damaged():
         origin = dict.fromkeys(extent.starts, 0)
     elif start not in (None, "earliest") and isinstance(reader, SeeksByTime):
         found = {} if start == "latest" else reader.positions_at(start_instant(start))

@@ -49,7 +49,7 @@ class Feed:
         self._has_warned_of_1970 = self._has_warned_of_posts = False
         self.ends: Positions = dict(bookmark.positions)
         self.gaps_passed = 0
-        self.name, self.is_kafka = reader.name, config.kafka_topic is not None
+        self.name, self.traits = reader.name, reader.traits
         self._acknowledged: Positions = {}
         self._trimmed: Bookmark | None = None
 
@@ -217,7 +217,7 @@ class Feed:
     def _start_new_log(self, extent: Extent) -> None:
         read = ", ".join(f"offset {offset} of partition {partition}" for partition, offset in self.positions.items())
         gap = f"{self.name} was re-created or replaced, and whatever followed {read} in the old one is gone"
-        if not self.is_kafka and self._was_at_end and not self.held:
+        if self.traits.is_with_results and self._was_at_end and not self.held:
             # Emptying Redis takes the stream along. This worker had all that it is known to have held.
             logger.warning("%s; the graph is kept", gap)
             self.gaps_passed += 1
@@ -242,7 +242,7 @@ class Feed:
 
     def _warn_of_posts(self, records: Records) -> None:
         program = "--jq" if self._config.jq else "--preset" if self._config.preset else None
-        if program and self.is_kafka and not self._has_warned_of_posts and any(records.posted):
+        if program and not self.traits.holds_only_posts and not self._has_warned_of_posts and any(records.posted):
             self._has_warned_of_posts = True
             logger.warning(
                 "%s holds events that `send` or the API posted. %s does not apply to them, so this graph takes them "
