@@ -28,9 +28,10 @@ from nfamily.transport.keys import Keys, default_topic
 from nfamily.transport.redis.stream import StreamReader
 from nfamily_workers.checkpoints.file import Checkpoint
 from nfamily_workers.checkpoints.folder import CheckpointFolder
-from nfamily_workers.checkpoints.recovery import recover
 from nfamily_workers.config import WorkerConfig
+from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.progress import Bookmark
+from nfamily_workers.recovery import recover
 from tools.kafka_server import KafkaServer
 from tools.processes import free_port, nfamily_process, wait_until
 from tools.valkey_server import ValkeyServer
@@ -65,13 +66,13 @@ def restart(data, *, dataset="epinions", rounds=3):
     tracker.apply(events)
     with tempfile.TemporaryDirectory() as data_dir:
         config = WorkerConfig(settings, Connections(RedisConnection("redis://127.0.0.1")), Path(data_dir))
-        folder = CheckpointFolder(config.checkpoint_folder)
+        folder, monitor = CheckpointFolder(config.checkpoint_folder), Monitor(config.graph, None)
         bookmark = Bookmark(log="benchmark", origin={0: 0}, positions={0: len(events)})
         folder.save(Checkpoint(bookmark, 0, tracker.snapshot()))
-        restored = recover(config, folder, StreamReader.traits).tracker.result
+        restored = recover(config, folder, StreamReader.traits, monitor).tracker.result
         turns = [
             (
-                seconds(lambda: recover(config, folder, StreamReader.traits)),
+                seconds(lambda: recover(config, folder, StreamReader.traits, monitor)),
                 seconds(lambda: Tracker(settings).apply(events)),
             )
             for _ in range(rounds)

@@ -1,3 +1,4 @@
+import json
 import struct
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from nfamily.ingest.records.rows import to_batch
 from nfamily_workers.checkpoints.file import Checkpoint, DamagedCheckpointError, encode_checkpoint, read_checkpoint
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.reading.progress import Bookmark
-from nfamily_workers.reading.timekeeping import Timekeeper
+from nfamily_workers.reading.timekeeping import StreamTime, Timekeeper
 from tests.worker.deployment import T0, edge, outcome
 
 # Written once by format 1 from the events below. Never write it again: every later version must open these bytes.
@@ -60,7 +61,7 @@ def test_format_2_opens_with_its_landmarks_clock_options_and_events_set_aside():
     checkpoint = read_checkpoint(FORMAT_2)
     assert (checkpoint.bookmark.landmarks, checkpoint.decoding) == ({0: (4, 7)}, {"--fields": "source=by"})
     assert outcome(Tracker.restore(checkpoint.snapshot, SETTINGS).result) == outcome(Tracker(SETTINGS).apply(EVENTS))
-    timekeeper = Timekeeper(SETTINGS, stored=checkpoint.time)
+    timekeeper = Timekeeper(SETTINGS, stored=StreamTime(**checkpoint.state["time"]))
     assert timekeeper.lead == -5000
     assert list(to_batch(timekeeper.aside, np.arange(2))) == [
         Event(source="wild", target="çy", time=T0 + 9000),
@@ -115,3 +116,29 @@ def test_write_that_fails_halfway_leaves_the_folder_as_it_was(tmp_path, monkeypa
         folder.save(checkpoint_at(6))
     assert list(tmp_path.iterdir()) == before
     assert folder.load().bookmark.positions[0] == 5
+
+
+def test_state_of_stages_reads_back_apart_from_the_graph(tmp_path):
+    folder, plain = CheckpointFolder(tmp_path), checkpoint_at(5)
+    like_the_graphs = next(iter(plain.snapshot.arrays))
+    arrays = {"seen": np.array([7, 2**63], np.uint64), like_the_graphs: np.eye(2)}
+    folder.save(plain._replace(state={**arrays, "scores": {"ana": [1, 0.5]}}))
+    loaded = folder.load()
+    np.testing.assert_equal(loaded.state, {**arrays, "scores": {"ana": [1, 0.5]}})
+    np.testing.assert_equal(loaded.snapshot.arrays, plain.snapshot.arrays)
+
+
+def test_format_2_is_written_as_it_was():
+    checkpoint = read_checkpoint(FORMAT_2)
+    seen = np.array([7, 2**63], np.uint64)
+    written = b"".join(
+        encode_checkpoint(checkpoint._replace(state={"time": StreamTime(**checkpoint.state["time"]), "seen": seen}))
+    )
+    expected = header_of(FORMAT_2.read_bytes())
+    expected["arrays"]["seen"] = ["<u8", [2]]
+    assert header_of(written) == expected
+
+
+def header_of(contents):
+    start = len(b"nfamily checkpoint\n") + 8
+    return json.loads(contents[start : start + int.from_bytes(contents[start - 4 : start], "little")])

@@ -21,7 +21,6 @@ from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.checkpoints.checkpointer import Checkpointer
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.checkpoints.holding import in_use
-from nfamily_workers.checkpoints.recovery import Recovered, first_bookmark, recover
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.answerer import Answerer
 from nfamily_workers.leadership.follower import Follower
@@ -32,21 +31,20 @@ from nfamily_workers.leadership.publisher import OvertakenError, Publisher, Vers
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.progress import Bookmark
+from nfamily_workers.recovery import Recovered, first_bookmark, recover
 from nfamily_workers.replica import Replica
 from nfamily_workers.warm_up import warm_up
 
 logger = logging.getLogger(__name__)
 
 _CHORE_SECONDS = 1.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0  # in an outage
 
 # Numba compiles one kernel at a time anyway, and many throwaway graphs at once would raise the peak of memory.
 _warming = Lock()
 _warmed: set[Settings] = set()
 
 T = TypeVar("T")
-
-_FIRST_PAUSE = 0.1
-_LONGEST_PAUSE = 2.0
 
 
 class Worker:
@@ -71,8 +69,8 @@ class Worker:
             self._role.turn()
         elif token := self._role.turn():
             self._role = self._new_leader(token)
-            logger.info("Active for graph %s, reading %s", self._monitor.graph, self._replica.log_name)
-        self._monitor.lag = self._replica.unfetched + self._replica.held
+            logger.info("Active for graph %s, reading %s", self._monitor.graph, self._replica.feed.name)
+        self._monitor.lag = self._replica.feed.unfetched + self._replica.feed.held
         self._monitor.moved_at = monotonic()
 
     def finish(self) -> None:
@@ -94,7 +92,7 @@ class Worker:
             return
         self._replica.tracker.check_cluster()
         self._publisher.look_at_published()
-        if not self._replica.check_log(None if leader else journal.progress):
+        if not self._replica.feed.check(None if leader else journal.progress):
             journal.disown()
         if leader:
             leader.do_chores()
@@ -146,23 +144,23 @@ class _Run:
     def work_from_checkpoint(self) -> None:
         """Returns when asked to stop, or when the graph in memory has to be loaded again."""
         lease, monitor, stop = self._lease, self._monitor, self._stop
-        if (recovered := persist(self._recover, lease, monitor, stop)) is None:
+        if (recovered := self._persist(self._recover)) is None:
             return
-        tracker, bookmark, version, timekeeper, seen, is_outdated = recovered
+        tracker, stages, bookmark, version, is_outdated = recovered
         if is_outdated:
             self._checkpointer.force()
         self._versions.saw(version)
-        bookmark = bookmark or persist(self._first_bookmark, lease, monitor, stop)
+        bookmark = bookmark or self._persist(self._first_bookmark)
         if bookmark is None:
             return
-        feed = Feed(self._config, self._reader, bookmark, timekeeper, seen)
-        replica = Replica(tracker, feed, self._checkpointer, monitor, self._config.decoding)
+        feed = Feed(self._config, self._reader, bookmark, stages.timekeeper, stages.seen)
+        replica = Replica(self._config, tracker, stages, feed, self._checkpointer, monitor)
         publisher = Publisher(self._store, self._reader, self._versions, monitor.worker)
         worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
         try:
             with _long_lived_objects_frozen():
                 while not stop.is_set():
-                    persist(worker.turn, lease, monitor, stop)
+                    self._persist(worker.turn)
             worker.finish()
         except ClusterError as error:
             logger.warning("%s; starting again from the last checkpoint", error)
@@ -170,16 +168,39 @@ class _Run:
         except OvertakenError:
             logger.warning("Another worker has published meanwhile; starting again from the last checkpoint")
         except LogGapError:
-            newest, own = self._folder.newest(), replica.bookmark
+            newest, own = self._folder.newest(), feed.bookmark
             if newest is None or not newest.reaches(own) or own.reaches(newest):
                 raise
             logger.warning("The log has moved on; starting again from another worker's checkpoint")
+
+    def _persist(self, action: Callable[[], T]) -> T | None:
+        """Wait out a server that is down: try until it works, with growing pauses. None if asked to stop first."""
+        pause, cause, started = _FIRST_PAUSE, None, monotonic()
+        while not self._stop.is_set():
+            try:
+                outcome = action()
+            except UnavailableError as error:
+                if str(error) != cause:
+                    cause = str(error)
+                    logger.warning("%s; trying again until it is back", cause.rstrip("."))
+                self._monitor.enter("waiting", cause)
+                if monotonic() - started > self._lease.seconds:
+                    self._lease.resign()
+                self._stop.wait(pause * random.uniform(0.5, 1))
+                pause = min(2 * pause, _LONGEST_PAUSE)
+            else:
+                if cause is not None:
+                    logger.info("The outage is over")
+                return outcome
+        return None
 
     def _recover(self) -> Recovered | None:
         """None if asked to stop."""
         try:
             _warm_up_once(self._config.settings, self._stop)
-            return None if self._stop.is_set() else recover(self._config, self._folder, self._reader.traits)
+            if self._stop.is_set():
+                return None
+            return recover(self._config, self._folder, self._reader.traits, self._monitor)
         except ClusterError as error:
             raise UnavailableError(str(error)) from None
 
@@ -197,25 +218,3 @@ def _long_lived_objects_frozen() -> Iterator[None]:
         yield
     finally:
         gc.unfreeze()
-
-
-def persist(action: Callable[[], T], lease: Lease, monitor: Monitor, stop: Event) -> T | None:
-    """Wait out a server that is down: try until it works, with growing pauses. None if asked to stop first."""
-    pause, cause, started = _FIRST_PAUSE, None, monotonic()
-    while not stop.is_set():
-        try:
-            outcome = action()
-        except UnavailableError as error:
-            if str(error) != cause:
-                cause = str(error)
-                logger.warning("%s; trying again until it is back", cause.rstrip("."))
-            monitor.enter("waiting", cause)
-            if monotonic() - started > lease.seconds:
-                lease.resign()
-            stop.wait(pause * random.uniform(0.5, 1))
-            pause = min(2 * pause, _LONGEST_PAUSE)
-        else:
-            if cause is not None:
-                logger.info("The outage is over")
-            return outcome
-    return None

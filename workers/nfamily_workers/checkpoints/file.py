@@ -12,16 +12,18 @@
 Every format keeps the first two parts and the last, so that a newer file is told from a damaged one. Format 2
 adds the stream's time and the decoding options to the header; a reader of format 1 would lose the events set aside.
 It also adds the further pieces, in which a cluster's graph is written and read without ever being whole in memory.
+
+The stages' state is stored as further members of the header, and as further arrays.
 """
 
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel
 from pydantic_core import from_json, to_json
 from xxhash import xxh3_128
@@ -30,13 +32,18 @@ from nfamily.engine.pieces import Piece
 from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
 from nfamily_workers.reading.progress import Bookmark
-from nfamily_workers.reading.timekeeping import StreamTime
 
 FORMAT = 2
 _MAGIC = b"nfamily checkpoint\n"
 _PREAMBLE = struct.Struct(f"<{len(_MAGIC)}sII")
 _PIECE_LENGTH = struct.Struct("<I")
 _CHECKSUM_SIZE = 16
+_STAGE_PREFIX = "stage."  # tells a stage's array from the snapshot's
+_UNPREFIXED = "seen"  # Version 0.2.0 named it so.
+
+State = Mapping[
+    str, Any
+]  # By name: a NumPy array, or anything that pydantic can write, which comes back as JSON values.
 
 
 class DamagedCheckpointError(Exception):
@@ -47,9 +54,8 @@ class Checkpoint(NamedTuple):
     bookmark: Bookmark
     version: int  # the highest that the graph's results had reached
     snapshot: Snapshot
-    time: StreamTime = StreamTime()
     decoding: dict[str, str] | None = None  # as in `WorkerConfig`; format 1 does not say
-    seen: NDArray[np.uint64] | None = None  # the memory of --dedupe, stored among the arrays
+    state: State = MappingProxyType({})  # of all stages
 
 
 class _PieceHeader(BaseModel):
@@ -57,11 +63,10 @@ class _PieceHeader(BaseModel):
     arrays: dict[str, tuple[str, list[int]]]  # type and shape
 
 
-class _Header(_PieceHeader):
+class _Header(_PieceHeader, extra="allow"):
     bookmark: Bookmark
     version: int
     snapshot: dict[str, Any]
-    time: StreamTime = StreamTime()
     decoding: dict[str, str] | None = None
 
 
@@ -75,16 +80,21 @@ def encode_checkpoint(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
 
 
 def _parts(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
-    snapshot, seen = checkpoint.snapshot, {} if checkpoint.seen is None else {"seen": checkpoint.seen}
-    sizes, contents = _encode_piece(Piece(snapshot.ids, snapshot.arrays | seen))
+    snapshot, members, arrays = checkpoint.snapshot, {}, {}
+    for name, value in checkpoint.state.items():
+        if isinstance(value, np.ndarray):
+            arrays[name if name == _UNPREFIXED else _STAGE_PREFIX + name] = value
+        else:
+            members[name] = value
+    sizes, contents = _encode_piece(Piece(snapshot.ids, snapshot.arrays | arrays))
     header = to_json(
         _Header(
             bookmark=checkpoint.bookmark,
             version=checkpoint.version,
             snapshot=snapshot.header,
-            time=checkpoint.time,
             decoding=checkpoint.decoding,
             **dict(sizes),
+            **members,
         )
     )
     yield from (_PREAMBLE.pack(_MAGIC, FORMAT, len(header)), header, *contents)
@@ -112,9 +122,10 @@ def read_checkpoint(path: Path) -> Checkpoint:
         header = _read_header(file, path)
         ids, arrays = _read_piece(file, header)
         start, end = file.tell(), size - _CHECKSUM_SIZE
-    seen = arrays.pop("seen", None)
+    of_stages = [name for name in arrays if name == _UNPREFIXED or name.startswith(_STAGE_PREFIX)]
+    state = (header.model_extra or {}) | {name.removeprefix(_STAGE_PREFIX): arrays.pop(name) for name in of_stages}
     snapshot = Snapshot(header.snapshot, ids, arrays, _read_further(path, start, end) if start < end else ())
-    return Checkpoint(header.bookmark, header.version, snapshot, header.time, header.decoding, seen)
+    return Checkpoint(header.bookmark, header.version, snapshot, header.decoding, state)
 
 
 def _read_further(path: Path, start: int, end: int) -> Iterator[Piece]:

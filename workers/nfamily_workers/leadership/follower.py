@@ -46,8 +46,8 @@ class Follower:
 
     def _known_step(self) -> Step | None:
         journal = self._publisher.journal
-        self._replica.adopt_origin(journal.progress)
-        return journal.next_step(self._replica.bookmark)
+        self._replica.feed.adopt_origin(journal.progress)
+        return journal.next_step(self._replica.feed.bookmark)
 
     def _repeat(self, step: Step) -> None:
         if self._monitor.state != "live":

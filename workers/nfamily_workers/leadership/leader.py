@@ -12,6 +12,7 @@ from nfamily_workers.leadership.answerer import Answerer
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import BLOCK, Publisher
 from nfamily_workers.monitoring.monitor import Monitor
+from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.progress import reaches
 from nfamily_workers.replica import Replica
 
@@ -74,25 +75,25 @@ class Pace:
 class Freshness:
     """What the worker says of its result: how fresh it is, and why it lacks events that were fetched."""
 
-    def __init__(self, replica: Replica, monitor: Monitor) -> None:
-        self._replica = replica
+    def __init__(self, feed: Feed, monitor: Monitor) -> None:
+        self._feed = feed
         self._monitor = monitor
         self._sightings: deque[tuple[float, Positions]] = deque(maxlen=_SIGHTINGS_KEPT)  # of the log's end
         self._next_warning = {"clock": 0.0, "aside": 0.0}
 
     def report(self, fetched_at: float, *, owes_result: bool) -> None:
-        replica, sightings = self._replica, self._sightings
-        if not replica.unfetched and not owes_result:
-            sightings.append((fetched_at, replica.log_ends))
+        feed, sightings = self._feed, self._sightings
+        if not feed.unfetched and not owes_result:
+            sightings.append((fetched_at, feed.ends))
         # While records are held back, the result is only as fresh as the last end that it has passed.
-        while sightings and (not replica.is_held_back or reaches(replica.bookmark.positions, sightings[0][1])):
+        while sightings and (not feed.is_held_back or reaches(feed.bookmark.positions, sightings[0][1])):
             self._monitor.caught_up_at = sightings.popleft()[0]
-        causes = {"clock": replica.waits_for_clock, "aside": replica.sets_aside}
+        causes = {"clock": feed.waits_for_clock, "aside": feed.sets_aside}
         for kind, cause in causes.items():
             if cause and monotonic() >= self._next_warning[kind]:
                 self._next_warning[kind] = monotonic() + _WARNING_SECONDS
                 logger.warning("The result lacks events: %s", cause)
-        is_behind = replica.unfetched > FAR_BEHIND or owes_result or causes["clock"]
+        is_behind = feed.unfetched > FAR_BEHIND or owes_result or causes["clock"]
         self._monitor.enter("catching_up" if is_behind else "live", ". ".join(filter(None, causes.values())) or None)
 
 
@@ -102,10 +103,10 @@ class Leader:
     def __init__(
         self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, answerer: Answerer, token: str
     ) -> None:
-        self._replica = replica
+        self._replica, self._feed = replica, replica.feed
         self._publisher = publisher
         self._lease = lease
-        self._freshness = Freshness(replica, monitor)
+        self._freshness = Freshness(replica.feed, monitor)
         self._answerer = answerer
         self._token = token
         self._pace = Pace(replica.tracker.settings)
@@ -123,22 +124,22 @@ class Leader:
     @property
     def _has_all(self) -> bool:
         """Whether a step now would reach the log's end."""
-        return not self._replica.unfetched and not self._replica.is_held_back
+        return not self._feed.unfetched and not self._feed.is_held_back
 
     def turn(self) -> None:
         if self._publisher.sealed_version is not None:
             self._publish()
             return
         replica, versions = self._replica, self._publisher.versions
-        replica.fetch(self._patience())
+        self._feed.fill(self._patience())
         started = monotonic()
-        if replica.held or self._slide_has_passed():
+        if self._feed.held or self._slide_has_passed():
             self._pace.gather(started)
         if not self._patience():
             self._take_step()
             self.flush()
             self._pace.finished(started, monotonic())
-        elif replica.held >= _STEP_RECORDS or replica.is_full:
+        elif self._feed.held >= _STEP_RECORDS or self._feed.full_partitions:
             self._take_step()
         if not self._has_news():
             self._answerer.offer(replica.tracker, versions.last)
@@ -154,8 +155,7 @@ class Leader:
 
     def flush(self) -> None:
         """Publish what has been staged."""
-        replica = self._replica
-        if self._has_news() and (self._has_all or reaches(replica.bookmark.positions, self._floor)):
+        if self._has_news() and (self._has_all or reaches(self._feed.bookmark.positions, self._floor)):
             self._publish()
 
     def retire(self) -> None:
@@ -167,21 +167,21 @@ class Leader:
     def _take_over(self) -> Positions:
         """Go on from the last leader. Returns the positions to pass before publishing, so that no result steps back."""
         replica, journal, versions = self._replica, self._publisher.journal, self._publisher.versions
-        if not replica.check_log(journal.progress):
+        if not self._feed.check(journal.progress):
             journal.disown()
         versions.skip_reserved()
         self._publisher.unseal()
         if journal.progress is not None:
             replica.move_window(journal.progress.window_moved_to)
-        if versions.last < 0 or (journal.progress is not None and journal.progress.log == replica.bookmark.log):
+        if versions.last < 0 or (journal.progress is not None and journal.progress.log == self._feed.bookmark.log):
             return {}
         # There have been results, but Redis cannot say how far they reached. Only the log's end is surely as far.
         if journal.version is None:
             versions.saw(versions.last + BLOCK)
-        return replica.log_ends
+        return self._feed.ends
 
     def _patience(self) -> float:
-        return 0 if self._owes_result and self._has_all else self._pace.patience(monotonic(), self._replica.unfetched)
+        return 0 if self._owes_result and self._has_all else self._pace.patience(monotonic(), self._feed.unfetched)
 
     def _has_news(self) -> bool:
         return self._owes_result or self._replica.is_staged or self._publisher.has_steps
@@ -195,14 +195,14 @@ class Leader:
     def _slide_has_passed(self) -> bool:
         """Whether `--clock wall` has to move the window. It waits for a backlog, which would otherwise be late."""
         settings, moved_to = self._replica.tracker.settings, self._replica.window_moved_to
-        if settings.clock != "wall" or settings.window is None or self._replica.unfetched:
+        if settings.clock != "wall" or settings.window is None or self._feed.unfetched:
             return False
         return moved_to is None or now() // settings.slide_ms > moved_to // settings.slide_ms
 
     def _publish(self) -> None:
         replica = self._replica
         if self._publisher.sealed_version is None:
-            self._publisher.seal(replica.commit(), replica.bookmark, replica.window_moved_to)
+            self._publisher.seal(replica.commit(), self._feed.bookmark, replica.window_moved_to)
         if self._publisher.send(self._token, caught_up=self._has_all):
             self._owes_result, self._floor = False, {}
         else:

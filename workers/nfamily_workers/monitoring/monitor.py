@@ -13,7 +13,7 @@ from uuid import uuid4
 from prometheus_client import Histogram
 
 from nfamily.compiled.progress import activity
-from nfamily.results import Result
+from nfamily.results import Result, Update
 from nfamily.transport.documents import WorkerState, WorkerStatus
 
 _RATE_SECONDS = 5
@@ -61,10 +61,9 @@ class Monitor:
         out_of_memory = "out of memory; lower --samples, or set --max-memory"
         self.enter("failed", out_of_memory if isinstance(error, MemoryError) else str(error) or repr(error))
 
-    def committed(self, result: Result) -> None:
-        self.result = result
-        self.seed_changes += len(result.update.entered)
-        self._observe_update(result.update.seconds)
+    def count_update(self, update: Update) -> None:
+        self.seed_changes += len(update.entered)
+        self._observe_update(update.seconds)
 
     def caught_up_ago(self) -> float | None:
         return None if self.caught_up_at is None else time.monotonic() - self.caught_up_at

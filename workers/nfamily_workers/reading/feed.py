@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from time import monotonic
 
-from nfamily.events.times import MILLISECOND, now
+from nfamily.events.times import MILLISECOND, now, to_datetime
 from nfamily.ingest.records.duplicates import Seen
 from nfamily.ingest.records.rows import Rows
 from nfamily.ingest.records.topics import TopicDecoder
@@ -39,12 +39,12 @@ class Feed:
         self._reader = reader
         self._decoder = _decoder_for(config)
         self._parses = bool(config.decoding.keys() - {"--fields"})
-        self.timekeeper, self.seen = timekeeper, seen
+        self._timekeeper, self._seen = timekeeper, seen
         self.log = bookmark.log
         self._origin = bookmark.origin
         self._restart(bookmark.positions, bookmark.landmarks)
         self._undecoded: list[Records] = []
-        self._was_at_end = False
+        self._was_at_end = self._has_left_records = False
         self._checked_at = -math.inf
         self._has_warned_of_1970 = self._has_warned_of_posts = False
         self.ends: Positions = dict(bookmark.positions)
@@ -62,9 +62,29 @@ class Feed:
         return Bookmark(log=self.log, origin=self._origin, positions=self.positions, landmarks=self._merge.last_taken)
 
     @property
-    def fast_partitions(self) -> list[int]:
-        """Those that the last `take` left waiting for the wall clock, for long enough to tell."""
-        return [partition for partition, time in self._merge.waits_until.items() if time > now() + _NOTABLE_SKEW]
+    def waits_for_clock(self) -> str | None:
+        """Words for the status, if the last `take` left a partition waiting for long enough to tell."""
+        partitions = [partition for partition, time in self._merge.waits_until.items() if time > now() + _NOTABLE_SKEW]
+        if not partitions:
+            return None
+        return (
+            f"partition {', '.join(map(str, partitions))} waits for the wall clock to reach the time of its next "
+            "event; a producer's clock may be fast"
+        )
+
+    @property
+    def sets_aside(self) -> str | None:
+        """Words for the status, if events are set aside."""
+        if not len(times := self._timekeeper.aside["time"]):
+            return None
+        events = "1 event is" if len(times) == 1 else f"{len(times):,} events are"
+        earliest = f"{to_datetime(int(times.min())):%Y-%m-%d %H:%M:%S} UTC"
+        return f"{events} far ahead of the stream, and set aside until the window gets near {earliest}"
+
+    @property
+    def is_held_back(self) -> bool:
+        """Whether the last `take` had to leave records that were fetched."""
+        return self._has_left_records and self.held > 0
 
     @property
     def held(self) -> int:
@@ -76,7 +96,7 @@ class Feed:
         """Those that hold their share, and are read no further until some of it is taken."""
         records, size = _RECORDS_HELD // len(self.ends), _BYTES_HELD // len(self.ends)
         # Under a window, a whole run has to fit, wherever it lies, and so does the merge's look ahead.
-        needed = 0 if self.timekeeper.window is None else 2 * MOST_AHEAD
+        needed = 0 if self._timekeeper.window is None else 2 * MOST_AHEAD
         return [
             partition
             for partition, held in self._merge.sizes.items()
@@ -155,6 +175,7 @@ class Feed:
         """All that can be decided now, and the step that repeats this."""
         start, clock = sum(self.positions.values()), now()
         taken = self._merge.take(self.ends, clock, posts_due=self._checked_at - _POST_SECONDS)
+        self._has_left_records = self.held > 0
         return taken, Step(log=self.log, start=start, positions=self.positions, clock=clock)
 
     def retake(self, step: Step) -> Taken:
@@ -237,7 +258,7 @@ class Feed:
 
     def _restart(self, positions: Positions, last_read: EpochOffsets) -> None:
         max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
-        self._merge = Merge(positions, last_read, self.timekeeper, max_skew, self.seen)
+        self._merge = Merge(positions, last_read, self._timekeeper, max_skew, self._seen)
         self._is_placed = False  # whether the reader stands where the merge's rows end
 
     def _warn_of_posts(self, records: Records) -> None:

@@ -15,7 +15,7 @@ from nfamily.compiled import Bools, Longs, kernel
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.times import format_duration
 from nfamily.ingest.records.decoding import FILTERED, REJECTED
-from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
+from nfamily.ingest.records.duplicates import DROPPED, DUPLICATE, KEPT, Seen
 from nfamily.ingest.records.rows import Rows, joined
 from nfamily.transport.log import EpochOffset, EpochOffsets, Positions
 from nfamily_workers.reading.rows import NO_ROWS
@@ -39,6 +39,7 @@ class Taken(NamedTuple):
     rejections: list[Rejection]
     filtered: int
     duplicates: int
+    read: int  # as a result counts it: also those just set aside, and not those that were set aside before
 
 
 class Post(NamedTuple):
@@ -145,7 +146,8 @@ class Merge:
         for partition, end in ends.items():
             self._drop(partition, int(counts[partition]), end)
         self.posts = {offset: post for offset, post in self.posts.items() if offset >= self.positions[0]}
-        return Taken(events, rejections, len(unused) - len(refused), int((verdicts[taken] == DUPLICATE).sum()))
+        duplicates, read = int((verdicts[taken] == DUPLICATE).sum()), int((verdicts[taken] != DROPPED).sum())
+        return Taken(events, rejections, len(unused) - len(refused), duplicates, read)
 
     def _offer(self, partition: int, end: int, clock: int, latest_time: int) -> _Offer:
         held = joined([NO_ROWS, *self._chunks[partition]])

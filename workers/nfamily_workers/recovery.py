@@ -6,34 +6,32 @@ from textwrap import shorten
 from typing import NamedTuple
 
 from nfamily.errors import InputError
-from nfamily.ingest.records.duplicates import Seen
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import LogGapError
 from nfamily.transport.log import LogReader, LogTraits, SeeksByTime
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig, start_instant
+from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.progress import Bookmark
-from nfamily_workers.reading.timekeeping import Timekeeper
+from nfamily_workers.stages import Stages
 
 logger = logging.getLogger(__name__)
 
 
 class Recovered(NamedTuple):
     tracker: Tracker
-    bookmark: Bookmark | None
-    version: int
-    timekeeper: Timekeeper
-    seen: Seen | None  # under --dedupe
+    stages: Stages
+    bookmark: Bookmark | None = None
+    version: int = -1
     is_outdated: bool = False  # it was written under other options, so a new one is due
 
 
-def recover(config: WorkerConfig, folder: CheckpointFolder, traits: LogTraits) -> Recovered:
+def recover(config: WorkerConfig, folder: CheckpointFolder, traits: LogTraits, monitor: Monitor) -> Recovered:
     """Raises `InputError` if the checkpoint cannot serve these settings. Deletes nothing."""
     checkpoint = folder.load()
     if checkpoint is None:
-        return Recovered(
-            Tracker(config.settings), None, -1, Timekeeper(config.settings), Seen() if config.dedupe else None
-        )
+        tracker = Tracker(config.settings)
+        return Recovered(tracker, Stages(config, tracker, monitor, None))
     stored = checkpoint.decoding
     if stored is None:  # Format 1 does not say what --fields was, and none of the other options existed.
         stored = {option: value for option, value in config.decoding.items() if option == "--fields"}
@@ -46,11 +44,8 @@ def recover(config: WorkerConfig, folder: CheckpointFolder, traits: LogTraits) -
         raise InputError(f"{error}. Its checkpoints are in {folder.path}, and nothing was deleted") from None
     result = tracker.result
     logger.info("Restored %d nodes and %d edges from a checkpoint in %s", result.nodes, result.edges, folder.path)
-    timekeeper = Timekeeper(config.settings, checkpoint.snapshot.header["newest"], checkpoint.time)
-    if len(node_updates := timekeeper.release_node_updates()):
-        tracker.apply(node_updates)
-    seen = Seen(checkpoint.seen if stored.get("--dedupe") == config.dedupe else None) if config.dedupe else None
-    return Recovered(tracker, checkpoint.bookmark, checkpoint.version, timekeeper, seen, is_outdated)
+    stages = Stages(config, tracker, monitor, checkpoint)
+    return Recovered(tracker, stages, checkpoint.bookmark, checkpoint.version, is_outdated)
 
 
 def first_bookmark(

@@ -1,0 +1,93 @@
+"""Stages: all that goes along with a graph beside its tracker, watches it, and keeps state in its checkpoint."""
+
+from dataclasses import replace
+
+from nfamily.ingest.records.duplicates import Seen
+from nfamily.results import Result
+from nfamily.tracker import Tracker
+from nfamily_workers.checkpoints.file import Checkpoint, State
+from nfamily_workers.config import WorkerConfig
+from nfamily_workers.monitoring.monitor import Monitor
+from nfamily_workers.reading.merge import Taken
+from nfamily_workers.reading.timekeeping import StreamTime, Timekeeper
+
+
+class Stage:
+    """Is made whenever the graph is loaded, and called on the stream's thread, in the active worker and in standbys.
+
+    All of them see the same events in the same order, but in other batches and with results at other places. So what
+    a stage keeps must follow from the events alone.
+    """
+
+    def on_events(self, taken: Taken) -> None:
+        """What has been taken from the log, just before the tracker stages it."""
+
+    def on_result(self, result: Result) -> Result:
+        """The result of the graph as it was loaded, and then that of each commit. Returns it for the next stage."""
+        return result
+
+    def state(self) -> State:
+        """For a checkpoint, under names that never change. Another thread writes it, so it must be a copy.
+
+        A stage finds it again in `Checkpoint.state`, unless that checkpoint is from before the stage was in use.
+        """
+        return {}
+
+
+class Timekeeping(Stage):
+    """The stream's time, and the events that are set aside. The merge asks `timekeeper` which events count."""
+
+    def __init__(self, tracker: Tracker, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
+        self._monitor = monitor
+        if checkpoint is None:
+            self.timekeeper = Timekeeper(tracker.settings)
+            return
+        stored = StreamTime.model_validate(checkpoint.state.get("time", {}))
+        self.timekeeper = Timekeeper(tracker.settings, checkpoint.snapshot.header["newest"], stored)
+        if len(node_updates := self.timekeeper.release_node_updates()):
+            tracker.apply(node_updates)
+
+    def on_result(self, result: Result) -> Result:
+        """Events that are set aside count as read."""
+        self._monitor.set_aside = count = len(self.timekeeper.aside)
+        return replace(result, events=replace(result.events, read=result.events.read + count))
+
+    def state(self) -> State:
+        return {"time": self.timekeeper.stored}
+
+
+class Deduplication(Stage):
+    """The memory of `--dedupe`, which the merge consults. Under another key, it begins empty."""
+
+    def __init__(self, dedupe: str | None, checkpoint: Checkpoint | None) -> None:
+        state = checkpoint.state if checkpoint and (checkpoint.decoding or {}).get("--dedupe") == dedupe else {}
+        self.seen = Seen(state.get("seen")) if dedupe else None
+
+    def state(self) -> State:
+        return {"seen": self.seen.stored} if self.seen else {}
+
+
+class Monitoring(Stage):
+    """Keeps the figures of the status and the metrics."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor = monitor
+        self._is_loaded = False
+
+    def on_events(self, taken: Taken) -> None:
+        self._monitor.records_taken += taken.read
+
+    def on_result(self, result: Result) -> Result:
+        if self._is_loaded:
+            self._monitor.count_update(result.update)
+        self._monitor.result, self._is_loaded = result, True
+        return result
+
+
+class Stages(list[Stage]):
+    """Those of a graph that has just been loaded, in the order in which a result passes them."""
+
+    def __init__(self, config: WorkerConfig, tracker: Tracker, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
+        timekeeping, deduplication = Timekeeping(tracker, monitor, checkpoint), Deduplication(config.dedupe, checkpoint)
+        super().__init__([timekeeping, deduplication, Monitoring(monitor)])
+        self.timekeeper, self.seen = timekeeping.timekeeper, deduplication.seen
