@@ -28,6 +28,7 @@ from nfamily_workers.leadership.journal import Journal
 from nfamily_workers.leadership.leader import Leader
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import OvertakenError, Publisher, Versions
+from nfamily_workers.leadership.sinks import RedisSink, Sink
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.progress import Bookmark
@@ -137,6 +138,7 @@ class _Run:
                 " or ".join(config.decoding),
             )
         self._store = stack.enter_context(closing(ResultStore(config.connections.redis, config.graph)))
+        self._sinks: list[Sink] = [RedisSink(self._store)]
         self._lease = stack.enter_context(Lease(self._store, config.lease.total_seconds(), monitor))
         self._answerer = stack.enter_context(Answerer(config, self._lease))
         self._versions = Versions(self._folder.path)
@@ -155,7 +157,8 @@ class _Run:
             return
         feed = Feed(self._config, self._reader, bookmark, stages.timekeeper, stages.seen)
         replica = Replica(self._config, tracker, stages, feed, self._checkpointer, monitor)
-        publisher = Publisher(self._store, self._reader, self._versions, monitor.worker)
+        journal = Journal(self._store, self._reader)
+        publisher = Publisher(self._sinks, journal, self._reader, self._versions, monitor.worker)
         worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
         try:
             with _long_lived_objects_frozen():

@@ -1,6 +1,7 @@
 """What the active worker has taken from the log but not yet published, and publishing it."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby, islice
@@ -11,9 +12,10 @@ from nfamily.results import Result
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import LogReader
-from nfamily.transport.redis.store import DEAD_LETTERS_KEPT, ResultStore
+from nfamily.transport.redis.store import DEAD_LETTERS_KEPT
 from nfamily_workers.checkpoints.folder import write_atomically
 from nfamily_workers.leadership.journal import Journal
+from nfamily_workers.leadership.sinks import Publication, Sink
 from nfamily_workers.reading.merge import Rejection
 from nfamily_workers.reading.progress import Bookmark, Progress, Step
 
@@ -68,17 +70,19 @@ class OvertakenError(Exception):
 
 
 class Publisher:
-    """A result is first sealed, then sent until Redis has answered. So a repeat is always the very same write."""
+    """A result is first sealed, then sent until every sink has it. So a repeat is always the very same write."""
 
-    def __init__(self, store: ResultStore, reader: LogReader, versions: Versions, worker: str) -> None:
-        self.journal = Journal(store, reader)
+    def __init__(
+        self, sinks: Sequence[Sink], journal: Journal, reader: LogReader, versions: Versions, worker: str
+    ) -> None:
+        self.journal = journal
         self.versions = versions
         self._worker = worker
-        self._store = store
+        self._sinks = sinks
         self._reader = reader
         self._steps: list[Step] = []
         self._letters: list[DeadLetter] = []
-        self._sealed: tuple[Result, Progress] | None = None
+        self._sealed: Publication | None = None
 
     @property
     def has_steps(self) -> bool:
@@ -86,7 +90,7 @@ class Publisher:
 
     @property
     def sealed_version(self) -> int | None:
-        return None if self._sealed is None else self._sealed[0].version
+        return None if self._sealed is None else self._sealed.result.version
 
     def look_at_published(self) -> None:
         """Refresh the journal. Raises `OvertakenError` if another worker's result holds a record of these steps."""
@@ -98,8 +102,8 @@ class Publisher:
             return
         passed = sum(published.positions.values())
         if published.worker == self._worker:
-            if version == self.sealed_version:  # Only the reply was lost.
-                self._clear()
+            if version == self.sealed_version:  # Redis has it, though its reply may have been lost.
+                self._deliver(self._sinks[1:])
         elif any(self._reader.respell(step.log) == published.log and step.start < passed for step in self._steps):
             raise OvertakenError
 
@@ -110,27 +114,25 @@ class Publisher:
 
     def seal(self, result: Result, bookmark: Bookmark, window_moved_to: int | None) -> None:
         progress = Progress(**dict(bookmark), worker=self._worker, window_moved_to=window_moved_to)
-        self._sealed = replace(result, version=self.versions.next(result.version)), progress
+        result = replace(result, version=self.versions.next(result.version))
+        self._sealed = Publication(result, progress, tuple(self._steps), self._letters)
 
     def send(self, token: str, *, caught_up: bool) -> bool:
         """Publish the sealed result with its steps and dead letters. False if the lease is lost."""
         assert self._sealed is not None
-        result, progress = self._sealed
-        steps = [(step.number, step.model_dump_json(exclude_none=True).encode()) for step in self._steps]
-        document = progress.model_dump_json().encode()
-        if not self._store.publish(
-            token, result, progress=document, caught_up=caught_up, steps=steps, dead_letters=self._letters
-        ):
-            return False
-        self._clear()
-        return True
+        self._sealed = self._sealed._replace(token=token, caught_up=caught_up)
+        return self._deliver(self._sinks)
 
     def unseal(self) -> None:
         """The sealed result never arrived. Its steps and dead letters go out with the next one."""
         self._sealed = None
 
-    def _clear(self) -> None:
+    def _deliver(self, sinks: Sequence[Sink]) -> bool:
+        assert self._sealed is not None
+        if not all(sink.publish(self._sealed) for sink in sinks):
+            return False
         self._steps, self._letters, self._sealed = [], [], None
+        return True
 
     def _report(self, rejections: list[Rejection]) -> list[DeadLetter]:
         for partition, offset, error, _ in rejections[:_REJECTIONS_LOGGED]:
