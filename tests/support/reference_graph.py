@@ -6,8 +6,6 @@ from functools import cache
 
 from xxhash import xxh3_64_intdigest
 
-from nfamily.settings import parse_weights
-
 MASK = 2**64 - 1
 
 
@@ -84,7 +82,7 @@ class ReferenceGraph:
         }
 
     def probabilities(self):
-        rule, parameter = parse_weights(self.settings.weights)
+        rule, parameter = self.settings.weight_rule.name, self.settings.weight_rule.number
         in_degree = Counter(target for _, target in self.times)
         strengths, out_strength = self.strengths() if rule == "auto" else {}, Counter()
         for (source, _), strength in strengths.items():
