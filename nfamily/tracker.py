@@ -16,6 +16,7 @@ from nfamily.engine.snapshots import Snapshot, sampling_of, stage_snapshot, take
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import Event
+from nfamily.events.fields import extras_of
 from nfamily.events.ids import checked_id
 from nfamily.host.memory import return_freed_memory
 from nfamily.host.threads import usable_cores
@@ -59,7 +60,7 @@ class Tracker:
         self._staging, self._method = engine_for(self._changes, self.settings)
         self._reporter = Reporter(self.settings, self._staging)
         self._staging_seconds = 0.0
-        self._may_hint = True
+        self._may_hint, self._extras = True, extras_of(self.settings)
         self._kept_subject: Subject | None = None
         # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
         self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
@@ -268,7 +269,7 @@ class Tracker:
 
     def _checked(self, events: Events) -> EventBatch | list[Event]:
         """Only the first frame may earn a hint about direction."""
-        checked = checked_events(events, self.settings if self._may_hint else None)
+        checked = checked_events(events, self.settings if self._may_hint else None, self._extras)
         self._may_hint &= checked is events or type(checked) is list
         return checked
 

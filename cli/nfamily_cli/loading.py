@@ -4,9 +4,11 @@ import gc
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from nfamily.errors import InputError
+from nfamily.events.fields import extras_of
 from nfamily.events.times import to_datetime
 from nfamily.ingest.files.pipes import Pipe, standard_input
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, Settings
@@ -98,6 +100,7 @@ def direction_of(settings: Settings) -> bool | None:
 
 def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
     """For a command that runs the engine itself."""
+    reading = replace(reading, extras=reading.extras + extras_of(settings))
     contents = load(file, reading, reverse=direction_of(settings), pipe=pipe)
     if settings.window:
         require_times(contents.events, "--window", file)

@@ -1,16 +1,16 @@
 """The backtest as a Python function."""
 
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime, timedelta
 from os import PathLike
 from typing import Any
 
-from nfamily.backtest.cascades import read_cascades
 from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
 from nfamily.backtest.report import Backtest
-from nfamily.backtest.walk import run_backtest
+from nfamily.backtest.walk import EXTRAS, run_backtest
 from nfamily.events.batch import EventBatch
+from nfamily.events.fields import extras_of
 from nfamily.events.times import parse_duration, parse_instant
 from nfamily.ingest.arguments import Events, checked_events
 from nfamily.ingest.files.options import ReadOptions
@@ -41,10 +41,11 @@ def backtest(
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts, tuple(map(parse_instant, times)))
     if not isinstance(log, str | PathLike):
         settings = Settings(window=window, **options)
-        checked = checked_events(log, settings)
+        checked = checked_events(log, settings, EXTRAS + extras_of(settings))
         events = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
-        return run_backtest(events[events.time.argsort(kind="stable")], None, settings, schedule, tune=tune)
+        return run_backtest(events[events.time.argsort(kind="stable")], settings, schedule, tune=tune)
     reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
     settings = Settings(window=window, **options)
+    reading = replace(reading, extras=EXTRAS + extras_of(settings))
     events = read_file(log, reading, reverse=None if settings.undirected else settings.reverse).events
-    return run_backtest(events, read_cascades(log, reading, events), settings, schedule, tune=tune)
+    return run_backtest(events, settings, schedule, tune=tune)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.compiled import NONE, Bools, Ints, Longs, kernel
+from nfamily.compiled import NONE, Bools, Longs, kernel
 from nfamily.engine.graph.ids import key_of
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import ADD_EDGE
@@ -23,7 +23,7 @@ class Reach(NamedTuple):
 class Future:
     """The edges that occurred within a horizon, in their order. `events` run from influencer to influenced."""
 
-    def __init__(self, events: EventBatch, cascades: Ints | None) -> None:
+    def __init__(self, events: EventBatch) -> None:
         self._numbers: dict[str, int] = {}
         numbers = np.array([self._numbers.setdefault(name, len(self._numbers)) for name in events.ids], np.int64)
         rows = np.flatnonzero(events.op == ADD_EDGE)
@@ -31,7 +31,8 @@ class Future:
         turned = np.diff(rows, prepend=NONE) == 0
         source, target = numbers[events.source[rows]], numbers[events.target[rows]]
         self._source, self._target = np.where(turned, target, source), np.where(turned, source, target)
-        self._copies = None if cascades is None else self._split_by_cascade(cascades[rows])
+        cascades = events.optional.get("cascade")
+        self._copies = None if cascades is None else self._split_by_cascade(cascades[rows].tolist())
 
     def reach(self, seeds: Iterable[str]) -> Reach:
         is_seed = np.zeros(len(self._numbers), np.bool_)
@@ -67,10 +68,12 @@ class Future:
                 heapq.heappush(queue, (-gain, key, name, node))
         return seeds
 
-    def _split_by_cascade(self, cascades: Ints) -> tuple[Longs, Longs, Longs]:
+    def _split_by_cascade(self, names: list[str | None]) -> tuple[Longs, Longs, Longs]:
         """Give each cascade its own copy of its nodes. Returns each copy's node, and the edges between the copies."""
+        numbers: dict[str | None, int] = {None: NONE}
+        cascades = np.array([numbers.setdefault(name, len(numbers)) for name in names], np.int64)
         named, size = cascades != NONE, max(len(self._numbers), 1)
-        ends = np.stack([self._source[named], self._target[named]]) + size * cascades[named].astype(np.int64)
+        ends = np.stack([self._source[named], self._target[named]]) + size * cascades[named]
         copies, places = np.unique(ends, return_inverse=True)
         return copies % size, places[0], places[1]
 

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from nfamily.backtest import baselines as rivals
@@ -11,7 +12,6 @@ from nfamily.backtest.future import Future, Reach
 from nfamily.backtest.messages import first_of_its_kind, logging_only
 from nfamily.backtest.report import Backtest, Score, Tuning
 from nfamily.backtest.tuning import candidates, merits, options_of
-from nfamily.compiled import Ints
 from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
@@ -21,6 +21,8 @@ from nfamily.settings import NOT_ON_A_CLUSTER, Settings
 from nfamily.tracker import Tracker
 
 log = logging.getLogger("nfamily")
+
+EXTRAS = ("cascade",)  # the fields that only a backtest reads
 
 _RIVALS = {"degree": rivals.degree, "decayed_degree": rivals.decayed_degree, "pagerank": rivals.pagerank}
 # For the tracker that only keeps the window.
@@ -47,18 +49,21 @@ class Step(NamedTuple):
 
 def run_backtest(
     events: EventBatch,
-    cascades: Ints | None,
     settings: Settings,
     schedule: Schedule,
     *,
     tune: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Backtest:
-    """`events` are in time order, and `cascades` has an item for each. `progress` is told the share that is done."""
+    """`events` are in time order. `progress` is told the share that is done."""
     if settings.cluster:
         raise InputError(NOT_ON_A_CLUSTER.format("a backtest") + "; drop --cluster")
     if settings.window_ms is None:
         raise InputError("a backtest needs --window, such as --window 7d: the past from which to choose the seeds")
+    if cascades := len(set(events.optional.get("cascade", ())) - {None}):
+        log.info("For descendants, the column 'cascade' names %s cascades", f"{cascades:,}")
+    else:
+        events = replace(events, optional={name: each for name, each in events.optional.items() if name != "cascade"})
     # With the shortest slide, the window ends exactly at the cut.
     given = settings.model_copy(update={"slide": MILLISECOND, "clock": "event"})
     cuts = schedule.cuts(events.time)
@@ -74,7 +79,7 @@ def run_backtest(
         return result
 
     def steps(cuts: list[int]) -> Iterator[Step]:
-        return _walk(events, cascades, given, cuts, schedule.horizon)
+        return _walk(events, given, cuts, schedule.horizon)
 
     ours, tuning = {"nfamily": given}, None
     if tune:
@@ -94,9 +99,7 @@ def run_backtest(
     )
 
 
-def _walk(
-    events: EventBatch, cascades: Ints | None, settings: Settings, cuts: list[int], horizon: int
-) -> Iterator[Step]:
+def _walk(events: EventBatch, settings: Settings, cuts: list[int], horizon: int) -> Iterator[Step]:
     keeper, read = Tracker(settings.model_copy(update=_LEAST_WORK)), 0
     keeper.notice_log = None
     for cut in cuts:
@@ -104,7 +107,7 @@ def _walk(
         keeper.stage(events[read:start])
         keeper.advance(cut - 1)
         read, ahead = start, events[start:end].oriented(reverse=settings.reverse, undirected=settings.undirected)
-        past, future = keeper.snapshot(), Future(ahead, None if cascades is None else cascades[start:end])
+        past, future = keeper.snapshot(), Future(ahead)
         yield Step(past, rivals.eligible_nodes(past, settings.exclude), future)
 
 

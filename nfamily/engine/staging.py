@@ -19,7 +19,8 @@ from nfamily.engine.window.clock import StreamClock
 from nfamily.engine.window.expiry import NEVER, NOT_STARTED, SlidingWindow, advance, next_expiry
 from nfamily.engine.window.stages import life_stages
 from nfamily.events.batch import NO_TIME, EventBatch
-from nfamily.events.event import ADD_EDGE, ADD_NODE, OP_CODES, UPDATE_NODE, Event, event_from_columns
+from nfamily.events.event import ADD_EDGE, ADD_NODE, UPDATE_NODE, Event
+from nfamily.events.fields import OP_CODES
 from nfamily.events.times import to_datetime, to_instant
 from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings
@@ -55,7 +56,7 @@ class Staging:
             op, p = OP_CODES[event.op], math.nan if event.p is None else event.p
             if op >= ADD_NODE:
                 source = target = (event.node or "").encode()
-                self._update_node(event)
+                self._update_node(event.node or "", event.eligible, event.label)
             else:
                 source, target = (event.source or "").encode(), (event.target or "").encode()
             if self._reverse:
@@ -121,15 +122,14 @@ class Staging:
     def _update_nodes(self, batch: EventBatch) -> None:
         self.profiles.set_labels(batch.labels)
         for row in np.flatnonzero(batch.op == UPDATE_NODE).tolist():
-            self._update_node(
-                event_from_columns(UPDATE_NODE, batch.ids[batch.source[row]], batch.ids[batch.target[row]])
-            )
+            cells = {name: column[row] for name, column in batch.optional.items()}
+            self._update_node(batch.ids[batch.source[row]], cells.get("eligible"), cells.get("label"))
 
-    def _update_node(self, event: Event) -> None:
-        if event.node and event.eligible is not None:
-            self.profiles.set_eligible(event.node, event.eligible)
-        if event.node and event.label is not None:
-            self.profiles.set_labels({event.node: event.label})
+    def _update_node(self, node: str, eligible: bool | None, label: str | None) -> None:
+        if eligible is not None:
+            self.profiles.set_eligible(node, eligible)
+        if label is not None:
+            self.profiles.set_labels({node: label})
 
     def _times_of(self, batch: EventBatch, rows: slice) -> Longs:
         """The time to which each event moves the window. An update_node says nothing of the stream, and has none."""

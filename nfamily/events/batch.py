@@ -3,14 +3,19 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from functools import cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.events.event import ADD_NODE, OP_CODES, OPS, Event, event_from_columns
+from nfamily.events.event import ADD_NODE, Event, ends_of, event_with
+from nfamily.events.fields import FIELDS, NEEDS, OP_CODES, OPS, OPTIONAL, Op
 from nfamily.events.times import to_datetime, to_instant
 
+Mask = NDArray[np.bool_]
+
+NO_OP = 255
 NO_TIME = -(2**63)
 
 
@@ -18,7 +23,7 @@ NO_TIME = -(2**63)
 class EventBatch:
     """Valid events, in the order in which they apply. Whoever builds a batch has checked them.
 
-    `source` and `target` are positions in `ids`, which may repeat an id. See `Event.columns`.
+    `source` and `target` are positions in `ids`, which may repeat an id. A node event has its node in both.
     """
 
     ids: Sequence[str]  # a list, or `Texts`
@@ -29,6 +34,7 @@ class EventBatch:
     time: NDArray[np.int64]  # NO_TIME where the event brings none
     undirected: NDArray[np.bool_]  # the event also applies from target to source
     labels: Mapping[str, str] = field(default_factory=dict)  # by id, where a file names its nodes
+    optional: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # by field; see `optional_columns`
 
     @classmethod
     def from_events(cls, events: Iterable[Event]) -> Self:
@@ -36,7 +42,7 @@ class EventBatch:
         places: dict[str, int] = {}
 
         ops = [OP_CODES[event.op] for event in listed]
-        ends = [places.setdefault(name, len(places)) for event in listed for name in event.columns]
+        ends = [places.setdefault(name, len(places)) for event in listed for name in ends_of(event)]
         source, target = np.array(ends, np.int32).reshape(-1, 2).T.copy()
         return cls(
             ids=list(places),
@@ -46,6 +52,7 @@ class EventBatch:
             p=np.array([math.nan if event.p is None else event.p for event in listed], np.float64),
             time=np.array([NO_TIME if event.time is None else to_instant(event.time) for event in listed], np.int64),
             undirected=np.zeros(len(listed), np.bool_),
+            optional=optional_columns(list(map(vars, listed))),
         )
 
     def __len__(self) -> int:
@@ -60,27 +67,66 @@ class EventBatch:
             source, target = positions.astype(np.int32).reshape(2, -1)
         columns = self.op[rows], source, target, self.p[rows], self.time[rows], self.undirected[rows]
         labels = {name: self.labels[name] for name in ids if name in self.labels} if self.labels else {}
-        return EventBatch(ids, *columns, labels)
+        return EventBatch(ids, *columns, labels, {name: column[rows] for name, column in self.optional.items()})
 
     def __iter__(self) -> Iterator[Event]:
         """The rows as events. An undirected row gives one for each direction."""
-        columns = (self.op, self.source, self.target, self.p, self.time, self.undirected)
-        for op, source, target, p, time, undirected in zip(*(column.tolist() for column in columns), strict=True):
+        model = event_with(tuple(name for name in self.optional if FIELDS[name].is_extra))
+        columns: list[NDArray[Any]] = [self.op, self.source, self.target, self.p, self.time, self.undirected]
+        columns += self.optional.values()
+        for op, source, target, p, time, undirected, *more in zip(*(each.tolist() for each in columns), strict=True):
+            given = {name: cell for name, cell in zip(self.optional, more, strict=True) if cell == cell} if more else {}
             moment = None if time == NO_TIME else to_datetime(time)
             if op >= ADD_NODE:
-                yield event_from_columns(op, self.ids[source], self.ids[target], moment)
+                yield model(op=OPS[op], node=self.ids[source], time=moment, **given)
                 continue
-            given = None if math.isnan(p) else p
-            yield Event(op=OPS[op], source=self.ids[source], target=self.ids[target], p=given, time=moment)
+            p = None if math.isnan(p) else p
+            yield model(op=OPS[op], source=self.ids[source], target=self.ids[target], p=p, time=moment, **given)
             if undirected and source != target:
-                yield Event(op=OPS[op], source=self.ids[target], target=self.ids[source], p=given, time=moment)
+                yield model(op=OPS[op], source=self.ids[target], target=self.ids[source], p=p, time=moment, **given)
 
     def oriented(self, *, reverse: bool, undirected: bool) -> "EventBatch":
         """The batch as `--reverse` and `--undirected` read it."""
-        batch = self
-        if reverse:
-            source, target = self.target, self.source
-            if (about_a_node := self.op >= ADD_NODE).any():
-                source, target = np.where(about_a_node, target, source), np.where(about_a_node, source, target)
-            batch = replace(self, source=source, target=target)
+        batch = replace(self, source=self.target, target=self.source) if reverse else self
         return replace(batch, undirected=np.ones(len(self), np.bool_)) if undirected else batch
+
+
+def optional_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
+    """A column for each optional field that any row has. Where one has none, it holds None, or for a number NaN."""
+    columns = {name: [row.get(name) for row in rows] for name in OPTIONAL}
+    return {name: optional_column(name, cells) for name, cells in columns.items() if cells.count(None) < len(cells)}
+
+
+def optional_column(name: str, cells: Iterable[Any]) -> NDArray[Any]:
+    return np.fromiter(cells, np.float64 if FIELDS[name].kind.held is float else object)
+
+
+class Cells(NamedTuple):
+    """One field of many records. A measure is what `Kind.limits` limits, and lies outside them for a wrong value."""
+
+    is_given: Mask
+    measures: NDArray[Any]
+
+
+def check_columns(op: NDArray[np.uint8], columns: Mapping[str, Cells]) -> Mask:
+    """The fast form of `Event`'s checks: which rows are events. A field that no record has may be left out."""
+    is_valid: Mask = op != NO_OP
+    for name, (is_given, measures) in columns.items():
+        least, most = FIELDS[name].kind.limits
+        if not (is_sound := ~is_given | ((measures >= least) & (measures <= most))).all():
+            is_valid &= is_sound | ~is_among(op, FIELDS[name].ops)
+    for need in NEEDS:
+        lacks = is_among(op, need.ops)
+        for name in columns.keys() & need.fields:
+            lacks &= ~columns[name].is_given
+        is_valid &= ~lacks
+    return is_valid
+
+
+def is_among(op: NDArray[np.uint8], ops: tuple[Op, ...]) -> Mask:
+    return _by_code(ops).take(op)
+
+
+@cache
+def _by_code(ops: tuple[Op, ...]) -> Mask:
+    return np.isin(np.arange(NO_OP + 1), [OP_CODES[op] for op in ops])

@@ -1,36 +1,45 @@
-"""The event: one update of the graph, as producers write it."""
+"""The event: one update of the graph, as producers write it. It alone says what is valid, by the table of fields."""
 
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import cache
 from itertools import chain
-from numbers import Integral, Real
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    WrapValidator,
+    create_model,
+    model_validator,
+)
 
 from nfamily.errors import InputError, explain, quoted
-from nfamily.events.json_text import is_whole_text, parse_json
-from nfamily.events.times import parse_instant, to_datetime
+from nfamily.events.fields import FIELDS, NEEDS, OPS, OPTIONAL, Extras, NodeId, Op, Text, fields_with, op_named
+from nfamily.events.json_text import parse_json
 
-Op = Literal["add_edge", "update_edge", "remove_edge", "add_node", "remove_node", "update_node"]
-OPS: tuple[Op, ...] = get_args(Op)
 ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE, UPDATE_NODE = range(len(OPS))
-OP_CODES: dict[str, int] = {op: code for code, op in enumerate(OPS)}
-# What each op reads, beside `op` and `time`. Whatever else a record holds cannot spoil its event.
-FIELDS_OF: dict[str, tuple[str, ...]] = {
-    "add_edge": ("source", "target", "p"),
-    "update_edge": ("source", "target", "p"),
-    "remove_edge": ("source", "target"),
-    "add_node": ("node",),
-    "remove_node": ("node",),
-    "update_node": ("node", "eligible", "label"),
-}
+# What each op reads, beside the fields that all of them do.
+FIELDS_OF = {op: tuple(name for name, each in fields_with(()).items() if op in each.ops != OPS) for op in OPS}
+_NEEDS_OF = {op: [(need.fields, need.words) for need in NEEDS if op in need.ops] for op in OPS}
 
-MAX_ID_LENGTH = 1024
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
-NodeId = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, strict=True)]
+def _checked(name: str) -> BeforeValidator:
+    kind, ops = FIELDS[name].kind, FIELDS[name].ops
+    read, default = kind.read, op_named(None) if name == "op" else None
+
+    def always(value: object) -> Any:
+        return default if value is None else read(name, value)
+
+    def under_its_ops(value: object, info: ValidationInfo) -> Any:  # Many an edge has a label of its own, in any form.
+        return None if value is None or info.data.get("op") not in ops else read(name, value)
+
+    spelled = kind.spelled if default else kind.spelled | None
+    return BeforeValidator(under_its_ops if name in OPTIONAL else always, json_schema_input_type=spelled)
 
 
 def _constrain_by_op(schema: dict[str, Any]) -> None:
@@ -51,104 +60,64 @@ class Event(BaseModel):
 
     model_config = ConfigDict(frozen=True, json_schema_extra=_constrain_by_op)
 
-    op: Op = "add_edge"
-    source: NodeId | None = Field(None, description="Who influences. Edge events only.")
-    target: NodeId | None = Field(None, description="Who is influenced. Edge events only.")
-    node: NodeId | None = Field(None, description="Node events only.")
-    p: float | None = Field(None, description="The edge's probability, from 0 to 1. It wins over the weights.")
-    time: datetime | None = Field(
+    op: Annotated[Op, _checked("op")] = "add_edge"
+    source: Annotated[NodeId | None, _checked("source")] = Field(None, description="Who influences. Edge events only.")
+    target: Annotated[NodeId | None, _checked("target")] = Field(
+        None, description="Who is influenced. Edge events only."
+    )
+    node: Annotated[NodeId | None, _checked("node")] = Field(None, description="Node events only.")
+    p: Annotated[float | None, _checked("p")] = Field(
+        None, description="The edge's probability, from 0 to 1. It wins over the weights."
+    )
+    time: Annotated[datetime | None, _checked("time")] = Field(
         None, description="A Unix time in s, ms, µs or ns, or a date such as ISO 8601 (UTC by default)."
     )
-    eligible: bool | None = Field(None, description="Whether the node may be a seed. `update_node` only.")
-    label: Annotated[str, Field(max_length=MAX_ID_LENGTH)] | None = Field(
+    eligible: Annotated[bool | None, _checked("eligible")] = Field(
+        None, description="Whether the node may be a seed. `update_node` only."
+    )
+    label: Annotated[Text | None, _checked("label")] = Field(
         None, description="A name to show for the node; an empty one removes it. `update_node` only."
     )
 
     @property
     def columns(self) -> tuple[str, str]:
-        """Its source and target in a batch. A node event has its node in both, but update_node has its JSON second."""
+        """Its source and target. A node event has its node in both, but update_node has its JSON second."""
         if self.op == "update_node":
             return self.node or "", self.model_dump_json(include={"eligible", "label"}, exclude_none=True)
-        return (self.node or "",) * 2 if self.op.endswith("node") else (self.source or "", self.target or "")
-
-    @field_validator("eligible", mode="before", json_schema_input_type=bool | None)
-    @classmethod
-    def _yes_or_no(cls, value: object, info: ValidationInfo) -> bool | None:
-        if value is None or info.data.get("op") != "update_node":
-            return None
-        if (word := str(value).strip().lower()) not in _TRUTH:
-            raise InputError(f"eligible is {quoted(value)}, but must be true or false")
-        return _TRUTH[word]
-
-    @field_validator("label", mode="before")
-    @classmethod
-    def _label_as_text(cls, value: object, info: ValidationInfo) -> str | None:
-        if value is None or info.data.get("op") != "update_node":  # Many an edge has a label of its own, in any form.
-            return None
-        if not isinstance(value, str | Integral) or isinstance(value, bool):
-            raise InputError(f"label is {quoted(value)}, but must be text")
-        return str(value).encode(errors="replace").decode()  # Half an emoji becomes a question mark.
-
-    @field_validator("op", mode="before")
-    @classmethod
-    def _known_op(cls, value: object) -> str:
-        if (op := _op_named(value)) is None:
-            raise InputError(f"op is {quoted(value)}, but must be one of {', '.join(OPS)}")
-        return op
-
-    @field_validator("source", "target", "node", mode="before", json_schema_input_type=NodeId | int | None)
-    @classmethod
-    def _id_as_text(cls, value: object, info: ValidationInfo) -> str | None:
-        if value is None or (isinstance(value, str) and is_whole_text(value)):
-            return value
-        if isinstance(value, str):
-            raise InputError(
-                f"Invalid JSON text in {info.field_name}: {quoted(value)} is not UTF-8, or has half of a surrogate pair"
-            )
-        if isinstance(value, Integral) and not isinstance(value, bool):
-            return str(value)
-        raise InputError(f"{info.field_name} is {quoted(value)}, but an id must be a string or an integer")
-
-    @field_validator("p", mode="before", json_schema_input_type=Annotated[float, Field(ge=0, le=1)] | str | None)
-    @classmethod
-    def _probability(cls, value: object) -> float | None:
-        if value is None:
-            return None
-        if isinstance(value, str):
-            with suppress(ValueError):
-                value = float(value)
-        if isinstance(value, Real) and not isinstance(value, bool) and not value < 0 and value <= 1:
-            return float(value)
-        raise InputError(f"p is {quoted(value)}, but must be a number between 0 and 1")
-
-    @field_validator("time", mode="before", json_schema_input_type=float | str | None)
-    @classmethod
-    def _instant(cls, value: object) -> datetime | None:
-        return None if value is None else to_datetime(parse_instant(value))
+        return ends_of(self)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if OP_CODES[self.op] >= ADD_NODE:
-            if self.node is None:
-                raise InputError(f"{self.op} needs a node")
-            if self.op == "update_node" and self.eligible is None and self.label is None:
-                raise InputError("update_node needs eligible or label")
-        elif self.source is None or self.target is None:
-            raise InputError(f"{self.op} needs a source and a target")
-        elif self.op == "update_edge" and self.p is None:
-            raise InputError("update_edge needs a p")
+        values = vars(self)
+        for names, words in _NEEDS_OF[self.op]:
+            for name in names:
+                if values[name] is not None:
+                    break
+            else:
+                raise InputError(f"{self.op} needs {words}")
         return self
 
 
-def _op_named(value: object) -> str | None:
-    op = "add_edge" if value is None else value.strip().lower() if isinstance(value, str) else None
-    return op if op in OP_CODES else None
+@cache
+def event_with(extras: Extras) -> type[Event]:
+    """`Event`, with these fields as well."""
+    added: dict[str, Any] = {}
+    for name in extras:
+        leniency = [WrapValidator(_or_none)] * FIELDS[name].is_lenient
+        added[name] = Annotated[FIELDS[name].kind.held | None, _checked(name), *leniency], None
+    return create_model("Event", __base__=Event, **added) if added else Event
 
 
-def event_from_columns(op: int, node: str, second: str, time: datetime | None = None) -> Event:
-    """The node event that has these `columns`."""
-    attributes = parse_json(second) if op == UPDATE_NODE else {}
-    return Event(op=OPS[op], node=node, time=time, **attributes)
+def _or_none(value: object, check: Callable[[object], Any]) -> Any:
+    try:
+        return check(value)
+    except ValidationError:
+        return None
+
+
+def ends_of(event: Event) -> tuple[str, str]:
+    """Its source and target in a batch. A node event has its node in both."""
+    return (event.node or "",) * 2 if event.op.endswith("node") else (event.source or "", event.target or "")
 
 
 def require_object(record: object) -> Mapping[str, Any]:
@@ -157,15 +126,17 @@ def require_object(record: object) -> Mapping[str, Any]:
     raise InputError(f"an event should be an object, and {quoted(record)} is no JSON object")
 
 
-def parse_event(data: bytes | str | Mapping[str, Any] | Event) -> Event:
+def parse_event(data: bytes | str | Mapping[str, Any] | Event, extras: Extras = ()) -> Event:
     """Read one event from JSON or from a mapping. Raises `InputError`, with the cause, for anything else."""
     record = parse_json(data) if isinstance(data, (bytes, str)) else data
+    model = event_with(extras) if extras and not isinstance(record, Event) else Event
     try:
-        return Event.model_validate(record)
+        return model.model_validate(record)
     except ValidationError:
         members = require_object(record)
-    used = ("op", "time", *FIELDS_OF.get(_op_named(members.get("op")) or "", ()))
+    op = op_named(members.get("op"))
+    used = [name for name, field in FIELDS.items() if name in members and (op in field.ops or field.ops == OPS)]
     try:
-        return Event.model_validate({field: members[field] for field in used if field in members})
+        return model.model_validate({name: members[name] for name in used})
     except ValidationError as error:
         raise InputError(explain(error)) from None

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from nfamily.errors import InputError, explain, quoted
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import Event, parse_event
+from nfamily.events.fields import Extras
 from nfamily.events.ids import checked_id
 from nfamily.events.times import EARLIEST, LATEST, to_instant
 from nfamily.questions.schemas import PlanQuestion
@@ -19,32 +20,33 @@ Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, 
 Ids = str | int | Iterable[str | int]
 
 
-def checked_events(events: Any, settings: Settings | None = None) -> EventBatch | list[Event]:
+def checked_events(events: Any, settings: Settings | None = None, extras: Extras = ()) -> EventBatch | list[Event]:
     """With `settings`, a frame earns a hint if its columns' names speak against their direction."""
     if type(events) is Event:
         return [events]
     if type(events) is list:
-        return _each_checked(events)
+        return _each_checked(events, extras)
     if isinstance(events, EventBatch):
         return events
     if isinstance(events, Mapping | str | bytes):
-        return [parse_event(events)]
+        return [parse_event(events, extras)]
     if any(kind.__module__.startswith(("networkx", "pandas", "polars")) for kind in type(events).__mro__):
         from nfamily.ingest.files.objects import to_batch  # Polars is slow to import.
 
-        return to_batch(events, reverse=None if settings is None or settings.undirected else settings.reverse)
+        reverse = None if settings is None or settings.undirected else settings.reverse
+        return to_batch(events, reverse=reverse, extras=extras)
     if not isinstance(events, Iterable):
         raise InputError(
             f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
         )
-    return _each_checked(events)
+    return _each_checked(events, extras)
 
 
-def _each_checked(events: Iterable[Any]) -> list[Event]:
+def _each_checked(events: Iterable[Any], extras: Extras) -> list[Event]:
     checked = []
     for index, event in enumerate(events):
         try:
-            checked.append(event if type(event) is Event else parse_event(event))
+            checked.append(event if type(event) is Event else parse_event(event, extras))
         except InputError as error:
             raise InputError(f"event {index}: {error}") from None
     return checked

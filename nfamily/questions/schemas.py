@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.event import MAX_ID_LENGTH, NodeId
+from nfamily.events.fields import MAX_ID_LENGTH, NodeId
 from nfamily.results import Influencer, ranking_table
 from nfamily.settings import MAX_K
 

@@ -43,6 +43,19 @@ def test_cascades_are_found_under_named_fields_in_packed_json_lines_and_before_u
     assert found["methods"][1]["counts"] == {"direct": [4], "onward": [8], "descendants": [6]}
 
 
+def test_a_pipe_gives_the_same_descendants_as_a_file(nfamily, log):
+    piped = nfamily("backtest", "-", *TIMING, "--json", stdin=LOG)
+    assert "descendants" in piped.out
+    assert piped.documents == nfamily("backtest", log, *TIMING, "--json").documents
+
+
+def test_fields_can_name_the_cascade_and_other_commands_ignore_it(nfamily, log):
+    found = nfamily("backtest", log, *TIMING, "--json").documents
+    assert "not used: 'cascade'" in nfamily("solve", log, "--k", 1).err
+    log.write_text(LOG.replace("cascade", "post"))
+    assert nfamily("backtest", log, *TIMING, "--fields", "cascade=post", "--json").documents == found
+
+
 def test_a_log_with_no_cascades_has_no_descendants(nfamily, log):
     log.write_text(LOG.replace("cascade", "note"))
     run = nfamily("backtest", log, *TIMING, "--json")

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from nfamily import InputError
 from nfamily.events.batch import EventBatch
-from nfamily.events.event import OPS
+from nfamily.events.fields import FIELDS, OPS
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.reader import read_file
-from nfamily.ingest.records.fields import FIELDS, parse_fields, parse_record, remap
+from nfamily.ingest.records.fields import parse_fields, parse_record, remap
 from tests.files.reading import edges, rows
 
 GOOD = '{"source": "ana", "target": "bo", "time": 1}\n'

@@ -2,7 +2,7 @@
 
 import json
 
-from nfamily.events.event import OPS
+from nfamily.events.fields import OPS
 from nfamily.ingest.records.decoding import FILTERED, REJECTED
 from nfamily.ingest.records.topics import TopicDecoder
 

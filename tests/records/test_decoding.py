@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nfamily.events.event import MAX_ID_LENGTH, OPS, Event
-from nfamily.ingest.records import decoding
+from nfamily.events.event import Event
+from nfamily.events.fields import MAX_ID_LENGTH, OPS
 from nfamily.ingest.records.decoding import REJECTED, parse_each, to_row
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
@@ -33,9 +33,6 @@ documents = (events | spoiled | anything).map(lambda value: json.dumps(value).en
 mutated = st.builds(
     lambda text, at, more: text[:at] + more + text[at + 1 :], documents, st.integers(0, 40), st.binary()
 )
-field_maps = st.sampled_from(
-    [{}, {}, {"source": "target", "target": "source"}, {"source": "node", "time": "p.a"}, {"p": ""}]
-)
 
 
 def rows_of(*values, fields=None, timestamp=STAMP):
@@ -43,14 +40,11 @@ def rows_of(*values, fields=None, timestamp=STAMP):
 
 
 @settings(max_examples=1500)
-@given(documents | mutated | st.binary() | st.none(), field_maps)
-def test_any_record_gives_one_row_and_the_shortcut_agrees_with_the_schema(value, fields):
+@given(documents | mutated | st.binary() | st.none())
+def test_any_record_gives_one_row_and_the_scan_agrees_with_the_schema(value):
     (record,) = parse_each([value])
     rows = TopicDecoder().decode([value]).rows
-    assert repr([tuple(row.values()) for row in rows]) == repr([to_row(record, {}, from_topic=True)])
-    assert repr(decoding.to_rows([record], fields, from_topic=True)) == repr([to_row(record, fields, from_topic=True)])
-    in_a_file = decoding.to_rows([record], fields, from_topic=False)
-    assert repr(in_a_file) == repr([to_row(record, fields, from_topic=False)])
+    assert repr(list(rows)) == repr([to_row(record, {})])
     if rows["op"][0] == REJECTED:
         assert rows["error"][0].encode()
     else:

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from nfamily import Event, InputError
-from nfamily.events.event import FIELDS_OF, OPS, parse_event
+from nfamily.events.event import FIELDS_OF, parse_event
+from nfamily.events.fields import OPS
 from nfamily.events.times import parse_instant
 from nfamily.files import read_events
 from nfamily.ingest.records.fields import parse_fields, parse_record

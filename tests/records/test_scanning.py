@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nfamily.events.batch import NO_TIME
-from nfamily.events.event import MAX_ID_LENGTH, OPS
+from nfamily.events.fields import MAX_ID_LENGTH, OPS
 from nfamily.events.json_text import parse_json
 from nfamily.events.spans import Spans
 from nfamily.events.times import parse_instant
@@ -80,20 +80,21 @@ def some_values(seed, ids=IDS, count=1500):
     return [generator.choice([record, record, damaged(generator, record)]) for record in records] + [None, b""]
 
 
-def as_tuples(rows):
-    return [repr(tuple(row.values())) for row in rows]
+def as_texts(rows):
+    return [repr(row) for row in rows]
 
 
-def by_the_schema(values, fields):
-    return [repr(to_row(record, fields, from_topic=True)) for record in parse_each(values)]
+def by_the_schema(values, fields, extras=()):
+    return [repr(to_row(record, fields, extras)) for record in parse_each(values)]
 
 
 @pytest.mark.parametrize("ids", [IDS, IDS + BROKEN_IDS], ids=["whole ids", "broken ids"])
-@pytest.mark.parametrize("fields", FIELDS)
+@pytest.mark.parametrize("fields", [*FIELDS, "cascade=by"])
 def test_what_the_scan_takes_is_the_same_event_by_the_schema(fields, ids):
-    values, fields = Spans.of(some_values(fields, ids)), parse_fields(fields)
-    is_taken, rows = scan(values, fields)
-    assert as_tuples(rows) == by_the_schema(values[is_taken], fields)
+    extras = ("cascade",) if "cascade" in fields else ()
+    values, fields = Spans.of(some_values(fields, ids)), parse_fields(fields, extras)
+    is_taken, rows = scan(values, fields, extras)
+    assert as_texts(rows) == by_the_schema(values[is_taken], fields, extras)
     assert len(rows) > 20
 
 
@@ -104,7 +105,7 @@ def test_records_taken_and_left_and_posted_come_back_in_their_order(options):
     marked = random.Random(2).choices([False, True], k=len(values))
     rows, origins, _ = TopicDecoder(**options).decode(values, marked)
     own, posted = by_the_schema(values, parse_fields(options.get("fields"))), by_the_schema(values, {})
-    assert as_tuples(rows) == np.where(marked, posted, own).tolist()
+    assert as_texts(rows) == np.where(marked, posted, own).tolist()
     assert origins.tolist() == list(range(len(values)))
 
 
@@ -164,4 +165,4 @@ def test_unmarked_post_is_told_from_other_records_as_on_the_general_path(fields)
     ]
     # With --dedupe, each record is parsed first.
     scanned, parsed = (TopicDecoder(fields, dedupe=dedupe).decode(values).rows for dedupe in (None, "id"))
-    assert as_tuples(scanned) == as_tuples(parsed)
+    assert as_texts(scanned) == as_texts(parsed)

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nfamily import Settings, Tracker
+from nfamily import Event, Settings, Tracker
 from nfamily_workers.reading.merge import JUMP_PATIENCE
-from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
+from nfamily_workers.reading.timekeeping import MOST_AHEAD, StreamTime, Timekeeper
 from tests.worker.deployment import edge
 from tests.worker.merging import BAD, CLOCK, START, TIMELESS, WINDOW, WINDOWED, Log
 
@@ -48,6 +48,17 @@ def test_which_events_count_and_at_what_time(entries, counted, aside):
     log = settled(entries, pace=10)
     assert ([time for _, time in log.counted], log.aside) == (counted, aside)
     assert len(log.rejected) == entries.count(BAD)
+
+
+def test_stored_rows_load_with_and_without_optional_columns_and_as_the_second_release_wrote_them():
+    plain = {"offset": 3, "epoch": 0, "timestamp": 1, "time": 9000, "p": None, "source": "a", "target": "b"}
+    plain |= {"error": None, "op": 0, "is_dated": True}
+    update = plain | {"op": 5, "target": '{"eligible":false,"label":"Ana"}'}
+    rows = [plain, plain | {"cascade": "post"}]
+    keeper = Timekeeper(WINDOWED, 0, StreamTime(set_aside=[update, *rows]))
+    (released,) = keeper.release_node_updates()
+    assert released.model_dump(exclude={"cascade"}) == Event(**LABEL, eligible=False, time=9).model_dump()
+    assert StreamTime.model_validate_json(keeper.stored.model_dump_json()).set_aside == rows
 
 
 def test_jump_waits_for_the_stream_to_show_where_it_goes_on():

@@ -1,5 +1,6 @@
 """`nfamily backtest`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,21 +50,20 @@ def backtest(
     if at and cuts:
         raise InputError("give --cuts or --at, not both")
 
-    from nfamily.backtest.cascades import read_cascades
     from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
     from nfamily.backtest.plot import check_can_draw
-    from nfamily.backtest.walk import run_backtest
+    from nfamily.backtest.walk import EXTRAS, run_backtest
 
     times = tuple(parse_time(time, "--at") for time in at or ())
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts or DEFAULT_CUTS, times)
     if plot:
         check_can_draw(plot)
+    reading = replace(reading, extras=EXTRAS)
     # The backtest itself says why it needs times.
     events = load_for_settings(file, reading, settings.model_copy(update={"window": None})).events
     with progress("Tuning" if tune else "Backtesting", _BAR_STEPS) as reach:
-        cascades = read_cascades(file, reading, events)
         found = run_backtest(
-            events, cascades, settings, schedule, tune=tune, progress=lambda share: reach(round(share * _BAR_STEPS))
+            events, settings, schedule, tune=tune, progress=lambda share: reach(round(share * _BAR_STEPS))
         )
     print(found.to_json() if form == "json" else _report(found), flush=True)
     if plot:

@@ -1,100 +1,111 @@
-"""`Event`'s checks for whole columns at once. The cause of a failure is put into words by `Event` itself."""
+"""A file's cells, read a column at a time for `check_columns`. `Event` puts the cause of a failure into words."""
 
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from types import NoneType
+from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.event import (
-    ADD_EDGE,
-    ADD_NODE,
-    FIELDS_OF,
-    MAX_ID_LENGTH,
-    OP_CODES,
-    UPDATE_EDGE,
-    UPDATE_NODE,
-    parse_event,
-)
+from nfamily.events.batch import NO_OP, Cells, Mask, check_columns, is_among
+from nfamily.events.event import ADD_EDGE, parse_event
+from nfamily.events.fields import FIELDS, OP_CODES, TRUTH, Extras
+from nfamily.events.json_text import is_whole_text
 from nfamily.ingest.files.dates.spellings import read_times
-from nfamily.ingest.records.fields import FIELDS
 
-_IDS = ("source", "target", "node")
 _REMEDIES = {
     "p": "; if this column is no probability, name the columns with --fields, or drop it with --fields p=",
     "time": "; if this column is no time, drop it with --fields time=",
     "op": "; if this column is no op, drop it with --fields op=",
     "Invalid JSON text": "; if the text is not UTF-8, give --encoding",
 }
+_DTYPES = {str: pl.String, int: pl.Int64, float: pl.Float64, bool: pl.Boolean}
 
 
-def check_rows(rows: pl.DataFrame, order: str | None, *, time_may_fail: bool) -> pl.DataFrame:
-    """Add each field as a number (`code`, `chance`, the time in both orders), and `valid`.
+class _Reader(NamedTuple):
+    """For one kind of field."""
 
-    `order` is `day-first` or `month-first`, if the user has said which.
-    """
-    absent = {name: pl.lit(None, pl.String) for name in (*FIELDS, "error")} | {"undirected": pl.lit(False)}
-    code = pl.lit(ADD_EDGE, pl.UInt8)
-    if "op" in rows:
-        op = pl.col("op").str.strip_chars().str.to_lowercase().fill_null("add_edge")
-        code = op.replace_strict(OP_CODES, default=None, return_dtype=pl.UInt8)
-    used = [_where_used(field) for field in (*_IDS, "p") if field in rows]
-    rows = rows.with_columns(code=code, **{name: value for name, value in absent.items() if name not in rows})
-    rows = _with_attributes(rows.with_columns(used))
-    rows = rows.with_columns(*read_times(rows["time"]), chance=pl.col("p").cast(float, strict=False))
+    plain: set[type]  # the Python values that mean the same as their text in a cell
+    values: Callable[[pl.Series], pl.Series] = lambda cells: cells  # null where a cell holds none
+    measures: Callable[[pl.Series], pl.Series] = lambda values: values
+
+
+def _words(cells: pl.Series, meanings: dict[str, Any], dtype: type[pl.DataType]) -> pl.Series:
+    return cells.str.strip_chars().str.to_lowercase().replace_strict(meanings, default=None, return_dtype=dtype)
+
+
+_READERS = {
+    "op": _Reader({str}, lambda cells: _words(cells.fill_null("add_edge"), OP_CODES, pl.UInt8).fill_null(NO_OP)),
+    "id": _Reader({str, int}, measures=lambda values: values.str.len_chars()),
+    "text": _Reader({str, int}, measures=lambda values: values.str.len_chars()),
+    "number": _Reader({str, int, float}, lambda cells: cells.cast(pl.Float64, strict=False)),
+    "flag": _Reader({str, bool}, lambda cells: _words(cells, TRUTH, pl.Boolean), lambda values: values.cast(pl.UInt8)),
+    "time": _Reader({str}),  # Only all of a file's times together tell the day from the month.
+}
+
+
+class Checked(NamedTuple):
+    op: NDArray[np.uint8]
+    values: dict[str, pl.Series]  # of the other fields but the time; null where the op does not read them
+    is_valid: Mask
+
+
+def to_cells(name: str, values: list[Any]) -> pl.Series:
+    """One field of parsed records, as a table would have it. Null where a value is not plain."""
+    kind, types = FIELDS[name].kind.name, set(map(type, values)) - {NoneType}
+    plain = _READERS[kind].plain
+    if types.isdisjoint(plain):
+        return pl.Series(name, dtype=pl.String).extend_constant(None, len(values))
+    if len(types) == 1:
+        with suppress(OverflowError, TypeError, UnicodeError):
+            cells = pl.Series(name, values, _DTYPES[types.pop()])
+            return cells if kind == "number" else cells.cast(pl.String)
+    texts = (str(value) if type(value) in plain else None for value in values)
+    return pl.Series(name, [text if text is None or is_whole_text(text) else None for text in texts], pl.String)
+
+
+def check_cells(rows: pl.DataFrame, instants: pl.Series | None = None) -> Checked:
+    """The time counts only if its `instants` are given."""
+    op = _READERS["op"].values(rows["op"]).to_numpy() if "op" in rows else np.full(len(rows), ADD_EDGE, np.uint8)
+    values, cells = {}, {}
+    if instants is not None:
+        cells["time"] = Cells(rows["time"].is_not_null().to_numpy(), instants.to_numpy())
+    for name, field in FIELDS.items():
+        if name not in rows or name in ("op", "time"):
+            continue
+        reader = _READERS[field.kind.name]
+        read = reader.values(rows[name])
+        counts, measures = is_among(op, field.ops), reader.measures(read)
+        if field.is_lenient:
+            counts &= measures.is_between(*field.kind.limits).fill_null(False).to_numpy()
+        else:
+            cells[name] = Cells(rows[name].is_not_null().to_numpy(), measures.to_numpy())
+        values[name] = read if counts.all() else read.zip_with(pl.Series(counts), read.clear(len(read)))
+    return Checked(op, values, check_columns(op, cells))
+
+
+def with_times(rows: pl.DataFrame, order: str | None) -> pl.DataFrame:
+    """Add the time in both orders. `order` is `day-first` or `month-first`, if the user has said which."""
+    rows = rows if "time" in rows else rows.with_columns(time=pl.lit(None, pl.String))
+    rows = rows.with_columns(*read_times(rows["time"]))
     if "instant" in rows:
         rows = rows.with_columns(pl.col("day_first", "month_first").fill_null(pl.col("instant")))
     if order:
         chosen = pl.col(order.replace("-", "_"))
         rows = rows.with_columns(day_first=chosen, month_first=chosen)
-
-    def given(name: str) -> pl.Expr:
-        return pl.col(name).is_not_null()
-
-    valid = pl.all_horizontal(
-        ~given("error"),
-        given("code"),
-        *(pl.col(name).str.len_chars().is_between(1, MAX_ID_LENGTH) | ~given(name) for name in _IDS),
-        pl.when(pl.col("code") >= ADD_NODE).then(given("node")).otherwise(given("source") & given("target")),
-        pl.when(given("p")).then(pl.col("chance").is_between(0, 1)).otherwise(pl.col("code") != UPDATE_EDGE),
-        ~given("time") | given("day_first") | given("month_first") | time_may_fail,
-    )
-    return rows.with_columns(valid=valid.fill_null(False))
-
-
-def _with_attributes(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add what each update_node sets, as a batch holds it. Such rows are few, so `Event` itself reads them."""
-    if "attributes" in rows:
-        return rows
-    places = (rows["code"] == UPDATE_NODE).arg_true()
-    attributes, errors = [], []
-    for error, node, eligible, label in rows[places].select("error", "node", "eligible", "label").iter_rows():
-        try:
-            event = parse_event({"op": "update_node", "node": node, "eligible": eligible, "label": label})
-            attributes.append(event.columns[1])
-            errors.append(error)
-        except InputError as refusal:
-            attributes.append("")
-            errors.append(error or str(refusal))
-    rows = rows.with_columns(attributes=pl.lit(None, pl.String))
-    if len(places):
-        rows = rows.with_columns(rows["attributes"].scatter(places, attributes), rows["error"].scatter(places, errors))
     return rows
 
 
-def _where_used(field: str) -> pl.Expr:
-    """The field, in the rows whose op reads it."""
-    return pl.when(pl.col("code").is_in([OP_CODES[op] for op, used in FIELDS_OF.items() if field in used])).then(field)
-
-
-def cause_of(row: dict[str, Any], order: str | None) -> str:
-    """Why a checked row is not valid, and what to do about it."""
-    record = {name: row[name] for name in FIELDS}
-    if row["day_first"] is not None or row["month_first"] is not None:
-        del record["time"]
+def cause_of(row: dict[str, Any], order: str | None, extras: Extras) -> str:
+    """Why a row with its times is not valid, and what to do about it."""
+    has_time = row["day_first"] is not None or row["month_first"] is not None
     try:
-        if not row["error"]:
-            parse_event(record)
-        cause: str = row["error"] or f"time is {quoted(row['time'])}, which is no date"
+        if not row.get("error"):
+            parse_event(row | {"time": None} if has_time else row, extras)
+        cause: str = row.get("error") or f"time is {quoted(row['time'])}, which is no date"
     except InputError as error:
         cause = str(error)
     if order and cause.startswith("time "):

@@ -9,9 +9,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.batch import EventBatch
-from nfamily.events.event import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, UPDATE_NODE
-from nfamily.ingest.files.checks import cause_of, check_rows
+from nfamily.events.batch import EventBatch, optional_column
+from nfamily.events.event import ADD_EDGE, ADD_NODE
+from nfamily.events.fields import MAX_ID_LENGTH, OPTIONAL
+from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import Choice
 from nfamily.ingest.files.dates.timeline import Timeline
 from nfamily.ingest.files.options import ReadOptions
@@ -46,7 +47,7 @@ class Collector:
         self._name, self._options, self._unit = name, options, unit
         self.use(choice)
         self._order = None if options.dates == "unix" else options.dates
-        self._categories = pl.Categories.random()
+        self._ids, self._texts = pl.Categories.random(), pl.Categories.random()
         self._parts: list[pl.DataFrame] = []
         self._labels: dict[str, str] = {}
         self._causes: list[str] = []
@@ -59,25 +60,40 @@ class Collector:
         self._timeline = Timeline(self._name, self._unit, choice, unix=self._options.dates == "unix")
 
     def add(self, rows: pl.DataFrame) -> None:
-        rows = check_rows(rows, self._order, time_may_fail=self._timeline.is_a_guess)
-        bad = rows.filter(~pl.col("valid"))
+        rows = with_times(rows, self._order)
+        instants = None if self._timeline.is_a_guess else rows["day_first"].fill_null(rows["month_first"])
+        op, values, is_valid = check_cells(rows, instants)
+        if "error" in rows:
+            is_valid &= rows["error"].is_null().to_numpy()
+        part = self._part(op, values).with_columns(undirected=rows.get_column("undirected", default=False))
+        if not is_valid.all():
+            self._reject(rows.filter(~is_valid), part["p"].filter(~is_valid))
+            rows, part = rows.filter(is_valid), part.filter(is_valid)
+        self._timeline.add(rows)
+        self._additions += int(part["op"].is_in([ADD_EDGE, ADD_NODE]).sum())
+        ends, texts = pl.col("source", "target"), pl.col(pl.String).exclude("source", "target")
+        self._parts.append(
+            part.with_columns(ends.cast(pl.Categorical(self._ids)), texts.cast(pl.Categorical(self._texts)))
+        )
+
+    @staticmethod
+    def _part(op: NDArray[np.uint8], values: dict[str, pl.Series]) -> pl.DataFrame:
+        """The columns of a batch."""
+        no_id = pl.lit(None, pl.String)
+        return pl.DataFrame({"op": op}).with_columns(
+            **{end: pl.coalesce(values.get(end, no_id), values.get("node", no_id)) for end in ("source", "target")},
+            p=values.get("p", pl.lit(None, pl.Float64)),
+            **{name: values[name] for name in OPTIONAL if name in values and values[name].count()},
+        )
+
+    def _reject(self, bad: pl.DataFrame, p: pl.Series) -> None:
         self._rejected += len(bad)
         self._causes += map(self._cause, bad.head(_SHOWN - len(self._causes)).iter_rows(named=True))
-        if len(bad) and self._tolerance == 0:
+        if self._tolerance == 0:
             raise InputError(self._causes[0])
         if "p" in self.choice.guessed and self._options.bad_rows == "auto":
-            for row in bad.filter(~pl.col("chance").is_between(0, 1)).head(1).iter_rows(named=True):
+            for row in bad.filter(~p.is_between(0, 1)).head(1).iter_rows(named=True):
                 raise InputError(self._cause(row))
-        rows = rows.filter("valid") if len(bad) else rows
-        self._timeline.add(rows)
-        self._additions += int(rows["code"].is_in([ADD_EDGE, ADD_NODE]).sum())
-        about_a_node = pl.col("code") >= ADD_NODE
-        second = pl.when(pl.col("code") == UPDATE_NODE).then("attributes").otherwise("node")
-        source, target = (
-            pl.when(about_a_node).then(of_node).otherwise(end).cast(pl.Categorical(self._categories)).alias(end)
-            for end, of_node in (("source", pl.col("node")), ("target", second))
-        )
-        self._parts.append(rows.select("code", source, target, "chance", "undirected"))
 
     def add_nodes(self, nodes: Iterable[str]) -> None:
         """Nodes that a graph lists, and that no edge would bring."""
@@ -100,8 +116,8 @@ class Collector:
         times = self._timeline.finish()
         columns, ids = self._take_columns()
         _warn_of_lookalikes(ids, self._name)
-        if (columns["code"] == ADD_EDGE).all():
-            if 0 < (missing := columns["chance"].null_count()) < good:
+        if (columns["op"] == ADD_EDGE).all():
+            if 0 < (missing := columns["p"].null_count()) < good:
                 log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
             if (columns["source"].to_physical() == columns["target"].to_physical()).all():
                 log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
@@ -122,8 +138,8 @@ class Collector:
 
     def _take_columns(self) -> tuple[dict[str, pl.Series], pl.Series]:
         """All rows so far, and the ids that their ends number."""
-        columns, ids = pl.concat(self._parts).to_dict(), self._categories.to_series()
-        self._parts, self._categories = [], pl.Categories.random()
+        columns, ids = pl.concat(self._parts, how="diagonal").to_dict(), self._ids.to_series()
+        self._parts, self._ids, self._texts = [], pl.Categories.random(), pl.Categories.random()
         return columns, ids
 
     def _batch(
@@ -136,13 +152,14 @@ class Collector:
         names = ids.to_list()
         return EventBatch(
             ids=names,
-            op=column("code", np.uint8),
+            op=column("op", np.uint8),
             source=column("source", np.int32),
             target=column("target", np.int32),
-            p=column("chance", np.float64),
+            p=column("p", np.float64),
             time=times[order],
             undirected=column("undirected", np.bool_),
             labels={node: self._labels[node] for node in names if node in self._labels} if self._labels else {},
+            optional={name: _optional(cells)[order] for name in OPTIONAL if (cells := columns.get(name)) is not None},
         )
 
     def _show_causes(self) -> None:
@@ -151,7 +168,7 @@ class Collector:
         self._shown = len(self._causes)
 
     def _cause(self, row: dict[str, Any]) -> str:
-        return f"{self._name} {self._unit} {row['position']}: {cause_of(row, self._order)}"
+        return f"{self._name} {self._unit} {row['position']}: {cause_of(row, self._order, self._options.extras)}"
 
     def report_bad_rows(self, good: int) -> None:
         """Raises `InputError` if they are too many beside the `good` ones."""
@@ -167,6 +184,13 @@ class Collector:
             raise InputError(f"{self._causes[0]}\n{cause}; to go on without, give --bad-rows skip")
         self._show_causes()
         log.warning("%s: skipped %s, counted as rejected; --bad-rows stop refuses such a file", self._name, share)
+
+
+def _optional(cells: pl.Series) -> NDArray[Any]:
+    if not isinstance(cells.dtype, pl.Categorical):
+        return cells.to_numpy(writable=True) if cells.dtype.is_float() else optional_column(cells.name, cells.to_list())
+    texts = optional_column(cells.name, [*cells.dtype.categories.to_series(), None])  # Rows share their texts.
+    return np.take(texts, cells.to_physical().fill_null(len(texts) - 1).to_numpy())
 
 
 def _warn_of_lookalikes(ids: pl.Series, name: str) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from nfamily.errors import InputError, quoted
+from nfamily.events.fields import FIELDS
 from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.choice import Choice, choose_columns, report_columns
 from nfamily.ingest.files.columns.samples import Column
@@ -12,7 +13,6 @@ from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.rows import Repeats
 from nfamily.ingest.files.selection import Selection
-from nfamily.ingest.records.fields import parse_fields
 
 _ROWS_AT_ONCE = 1 << 20
 _SAMPLE_ROWS = 1000
@@ -36,7 +36,7 @@ def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Grap
     if sample.is_empty():
         return Collector(name, options, Choice(), unit)
     columns = [Column(column.name, list(map(_text, column.to_list()))) for column in sample]
-    choice = choose_columns(columns, graph.fields if graph else parse_fields(options.fields), name)
+    choice = choose_columns(columns, graph.fields if graph else options.named, name, options.extras)
     choice.guessed |= graph.guessed if graph else set()
     report_columns(choice, name)
     collector = Collector(name, options, choice, unit)
@@ -71,15 +71,26 @@ def _text(value: object) -> str:
     return "" if value is None or value != value else str(value)
 
 
+def _kind(role: str) -> str:
+    return FIELDS[role].kind.name if role in FIELDS else "text"
+
+
+def _is_lenient(role: str) -> bool:
+    return role in FIELDS and FIELDS[role].is_lenient
+
+
 def _typed(role: str, place: int, sample: pl.Series, name: str) -> pl.Expr:
     column, dtype = pl.nth(place).alias(str(place)), sample.dtype
-    if role == "eligible" and dtype == pl.Boolean:
+    if _kind(role) == "flag" and dtype == pl.Boolean:
         return column.cast(pl.String)
     if dtype.is_nested() or dtype in (pl.Object, pl.Boolean, pl.Duration):
+        if _is_lenient(role):
+            return pl.lit(None, pl.String).alias(str(place))
         raise InputError(f"{name}: {quoted(sample.name)} holds {dtype}, which is no {role}; name another with --fields")
     if dtype.is_float():
         return column.fill_nan(None)  # NumPy and pandas have no other word for "missing".
-    if role in ("p", "time") and (dtype.is_numeric() or (role == "time" and dtype in (pl.Datetime, pl.Date))):
+    is_moment = role == "time" and dtype in (pl.Datetime, pl.Date)
+    if is_moment or (_kind(role) in ("number", "time") and dtype.is_numeric()):
         return column
     return column.cast(pl.String)
 
@@ -89,11 +100,11 @@ def _whole_ids(part: pl.DataFrame, chosen: dict[str, int]) -> pl.DataFrame:
     part = part.with_columns(error=pl.lit(None, pl.String))
     for role, place in chosen.items():
         column = pl.col(str(place))
-        if role in ("p", "time") or not (dtype := part.schema[str(place)]).is_float():
+        if _kind(role) in ("number", "time") or not (dtype := part.schema[str(place)]).is_float():
             continue
         inexact = (column != column.floor()) | (column.abs() >= (2**53 if dtype == pl.Float64 else 2**24))
         cause = pl.format(f"{role} is {{}}, but an id must be a string or an integer", column)
-        part = part.with_columns(
-            column.cast(pl.Int64, strict=False).cast(pl.String), error=pl.when(inexact).then(cause).otherwise("error")
-        )
+        if not _is_lenient(role):
+            part = part.with_columns(error=pl.when(inexact).then(cause).otherwise("error"))
+        part = part.with_columns(pl.when(~inexact).then(column).cast(pl.Int64, strict=False).cast(pl.String))
     return part

@@ -12,7 +12,6 @@ from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.frames import Graph, read_frame
 from nfamily.ingest.files.options import ReadOptions
-from nfamily.ingest.records.fields import parse_fields
 
 
 class Edge(NamedTuple):
@@ -43,7 +42,7 @@ def read_network(network: Network, name: str, options: ReadOptions, *, time: str
         columns.setdefault(str(key), [edge.attributes.get(key, defaults.get(key)) for edge in edges])
     frame = pl.LazyFrame([text_series(key, values) for key, values in columns.items()])
 
-    fields = {"source": "source", "target": "target", "op": "", "node": ""} | parse_fields(options.fields)
+    fields = {"source": "source", "target": "target", "op": "", "node": ""} | options.named
     guesses = {"time": time} if time and time in columns and "time" not in {*fields, *map(field_named, columns)} else {}
     undirected = pl.Series([edge.undirected for edge in edges], dtype=pl.Boolean)
     collector = read_frame(frame, name, options, Graph(fields | guesses, set(guesses), undirected))

@@ -18,7 +18,8 @@ def to_batch(data: Any, *, reverse: bool | None = None, **options: Any) -> Event
     `options` are those of `read_events`. Unless they say otherwise, a bad row raises `InputError`, and a time that is
     a number is a Unix time, as in any other event. `reverse` is as for `read_file`.
     """
-    reading = ReadOptions(**{"bad_rows": "stop", "dates": "unix"} | options)
+    options = {"bad_rows": "stop", "dates": "unix"} | options
+    reading = ReadOptions(**options)
     packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     if "networkx" in packages and hasattr(data, "is_directed"):
         return read_network(_from_networkx(data), "the graph", reading).finish().events

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated
 
 from nfamily.errors import InputError, quoted
+from nfamily.events.fields import Extras
 from nfamily.ingest.records.fields import parse_fields
 from nfamily.ingest.records.programs import PRESETS, program_of, program_text
 from nfamily.options import Option, declared
@@ -82,6 +83,12 @@ class ReadOptions(RecordOptions):
             choices=("auto", "stop", "skip"),
         ),
     ] = "auto"
+    extras: Extras = ()  # No option: it follows from what the file is read for.
+
+    @property
+    def named(self) -> dict[str, str]:
+        """What `fields` says."""
+        return parse_fields(self.fields, self.extras)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -2,24 +2,28 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.batch import NO_TIME
-from nfamily.events.event import OPS
+from nfamily.events.batch import is_among
+from nfamily.events.fields import FIELDS, Extras, fields_with
 from nfamily.events.json_text import is_whole_text
+from nfamily.events.times import parse_instant
+from nfamily.ingest.files.checks import check_cells, to_cells
 from nfamily.ingest.files.collector import Collector
-from nfamily.ingest.files.columns.choice import Choice, choose_columns, report_columns
+from nfamily.ingest.files.columns.choice import ENDS, Choice, choose_columns, report_columns
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.columns.samples import Column
+from nfamily.ingest.files.dates.spellings import read_times
 from nfamily.ingest.files.options import ReadOptions
-from nfamily.ingest.records.decoding import to_rows
 from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
-from nfamily.ingest.records.fields import FIELDS, look_up, parse_fields
+from nfamily.ingest.records.fields import look_up, path_of, to_event
 from nfamily.ingest.records.mapping import NOTHING, Mapper
 
 log = logging.getLogger("nfamily")
@@ -36,13 +40,13 @@ class Records:
         # As in a topic, a number is always a Unix time.
         numbers_as_in_a_topic = replace(options, dates=options.dates or "unix")
         self.collector = Collector(name, numbers_as_in_a_topic, Choice(), unit, tolerance=1)
-        self._name, self._fields = name, parse_fields(options.fields) if fields is None else fields
+        self._name, self._fields = name, options.named if fields is None else fields
         self._mapper = Mapper(options.jq, options.preset, options.dedupe)
         self._maps = bool(options.has_program or options.dedupe)
         self._seen = Seen()
         self._paths: dict[str, str] | None = None
         self._sample: list[dict[str, Any]] = []
-        self._is_live = is_live
+        self._is_live, self._extras = is_live, options.extras
 
     def add(self, records: Iterable[Any], positions: Sequence[int], *, undirected: bool = False) -> pl.DataFrame | None:
         """Returns the rows, if there are any."""
@@ -59,8 +63,8 @@ class Records:
         paths = self._fields if self._paths is None else self._paths
         if old_rows := self._mapper.old_rows:
             records = [old_rows.check_removal(record, paths) for record in records]
-        rows = _to_frame(records, positions, paths).with_columns(undirected=undirected)
-        self.collector.add(rows)
+        rows = _to_frame(list(records), paths, self._extras)
+        self.collector.add(rows.with_columns(position=pl.Series(positions, dtype=pl.Int64), undirected=undirected))
         return rows
 
     def _mapped(self, records: Iterable[Any], positions: Sequence[int]) -> tuple[list[Any], list[int]]:
@@ -76,7 +80,7 @@ class Records:
             return
         self._sample += more
         try:
-            choice = _choose_members(self._sample, self._fields, self._name)
+            choice = _choose_members(self._sample, self._fields, self._name, self._extras)
         except InputError:
             if self._is_live and len(self._sample) < _SAMPLE_RECORDS:  # Later records may yet tell.
                 return
@@ -97,11 +101,11 @@ def _by_position(record: Any) -> Any:
     return _Row({str(place): value for place, value in enumerate(record, 1)}) if isinstance(record, list) else record
 
 
-def _choose_members(records: list[dict[str, Any]], fields: dict[str, str], name: str) -> Choice:
+def _choose_members(records: list[dict[str, Any]], fields: dict[str, str], name: str, extras: Extras) -> Choice:
     """Where each field stands in a record: by `--fields`, else by a known name."""
     keys = list(dict.fromkeys(key for record in records for key in record if is_whole_text(key)))
     # The event's own names come first, and may first occur far down the file.
-    keys = sorted(keys, key=lambda key: key not in FIELDS)
+    keys = sorted(keys, key=lambda key: key not in fields_with(extras))
     are_rows = all(type(record) is _Row for record in records)  # Then they are like a table without a header.
     if not fields and not are_rows and not {"source", "target", "node"} & set(map(field_named, keys)):
         raise InputError(
@@ -120,25 +124,64 @@ def _choose_members(records: list[dict[str, Any]], fields: dict[str, str], name:
     for field, path in fields.items():
         if path in columns and not columns[path].sample:
             log.warning("%s: the first records have no %s, which --fields names as %s", name, quoted(path), field)
-    choice = choose_columns(list(columns.values()), fields, name)
+    choice = choose_columns(list(columns.values()), fields, name, extras)
     choice.places = {field: place for field, place in choice.places.items() if field in FIELDS}
     report_columns(choice, name)
     return choice
 
 
-def _to_frame(records: Iterable[Any], positions: Sequence[int], paths: Mapping[str, str]) -> pl.DataFrame:
-    times, chances, sources, targets, errors, codes = zip(*to_rows(records, paths, from_topic=False), strict=True)
-    ids = pl.Series(sources, dtype=pl.String)
-    columns = {
-        "position": pl.Series(positions, dtype=pl.Int64),
-        "op": pl.Series(codes, dtype=pl.UInt8).replace_strict(dict(enumerate(OPS)), default=None),
-        "source": ids,
-        "target": pl.Series(targets, dtype=pl.String),
-        "node": ids,
-        "attributes": pl.Series(targets, dtype=pl.String),
-        "p": pl.Series(chances, dtype=pl.Float64).fill_nan(None),
-        "time": pl.Series([time if type(time) is str else None for time in times], dtype=pl.String),
-        "instant": pl.Series([NO_TIME if type(time) is str else time for time in times]).replace(NO_TIME, None),
-        "error": pl.Series(errors, dtype=pl.String),
-    }
-    return pl.DataFrame(columns)
+def _to_frame(records: list[Any], paths: Mapping[str, str], extras: Extras) -> pl.DataFrame:
+    """The records as the rows of a table. `Event` reads those that are not plainly valid, and gives plain values."""
+    objects = [record if isinstance(record, dict) else {} for record in records]
+    members = set(chain.from_iterable(objects))
+    values: dict[str, list[Any]] = {end: [None] * len(objects) for end in ENDS}
+    for name in fields_with(extras):
+        if "." in (path := path_of(name, paths)):
+            values[name] = [look_up(record, path) for record in objects]
+        elif path and path in members:
+            values[name] = [record.get(path) for record in objects]
+    rows = _plain_rows(values)
+    op, _, is_plain = check_cells(rows)
+    for name, column in values.items():
+        lacks = rows[name].is_null() & (rows["instant"].is_null() if name == "time" else True)
+        if lacks.any() and lacks.sum() > column.count(None):
+            is_lost = lacks.to_numpy() & np.array([value is not None for value in column])
+            is_plain &= ~(is_lost & is_among(op, FIELDS[name].ops))
+    if is_plain.all():
+        return rows
+    errors: list[str | None] = [None] * len(records)
+    texts = rows["time"].to_list() if "time" in rows else [None] * len(records)  # Such times stay as they are.
+    for row in np.flatnonzero(~is_plain).tolist():
+        event = _event(records[row], paths if texts[row] is None else {**paths, "time": ""}, extras)
+        errors[row] = event.get("error")
+        for name, column in values.items():
+            column[row] = texts[row] if name == "time" and texts[row] is not None else event.get(name)
+    return _plain_rows(values).with_columns(error=pl.Series(errors, dtype=pl.String))
+
+
+def _event(record: Any, paths: Mapping[str, str], extras: Extras) -> dict[str, Any]:
+    """Its fields, or only an `error`."""
+    try:
+        return {"error": str(record)} if isinstance(record, InputError) else vars(to_event(record, paths, extras))
+    except InputError as error:
+        return {"error": str(error)}
+
+
+def _plain_rows(values: Mapping[str, list[Any]]) -> pl.DataFrame:
+    columns = [to_cells(name, column) for name, column in values.items()]
+    return pl.DataFrame([*columns, _instants(values["time"]).alias("instant")] if "time" in values else columns)
+
+
+def _instants(times: list[Any]) -> pl.Series:
+    """Of the times that are no text."""
+    if set(map(type, times)) == {int}:
+        with suppress(OverflowError, TypeError):
+            return read_times(pl.Series(times, dtype=pl.Int64))["day_first"]
+    return pl.Series([None if time is None or type(time) is str else _instant(time) for time in times], dtype=pl.Int64)
+
+
+def _instant(time: object) -> int | None:
+    try:
+        return parse_instant(time)
+    except InputError:
+        return None

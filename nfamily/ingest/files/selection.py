@@ -5,13 +5,13 @@ import logging
 import polars as pl
 
 from nfamily.errors import quoted
+from nfamily.events.fields import FIELDS
 from nfamily.ingest.files.columns.choice import ENDS, UNDIRECTED, Choice
 from nfamily.ingest.files.columns.evidence import is_prose
 from nfamily.ingest.files.columns.lists import list_readers, one_id_a_cell
 from nfamily.ingest.files.columns.names import REFERENCE, plain
 from nfamily.ingest.files.columns.samples import MISSING
 from nfamily.ingest.files.options import ReadOptions
-from nfamily.ingest.records.fields import FIELDS
 
 log = logging.getLogger("nfamily")
 

@@ -1,25 +1,25 @@
-"""Parsed records to rows. `to_event` defines what an event is; for files, a shortcut takes a plain new edge."""
+"""One record at a time: from its bytes to a Python value, and from that to a row."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeGuard
+from typing import Any
 
 from pydantic_core import from_json
 
 from nfamily.errors import InputError
 from nfamily.events.batch import NO_TIME
-from nfamily.events.event import ADD_EDGE, MAX_ID_LENGTH, OP_CODES, Event
-from nfamily.events.json_text import is_whole_text, parse_json
-from nfamily.events.times import MILLISECONDS_FROM, parse_instant, to_instant
-from nfamily.ingest.records.fields import remap, to_event
+from nfamily.events.event import ends_of
+from nfamily.events.fields import FIELDS, OP_CODES, OPTIONAL, Extras
+from nfamily.events.json_text import parse_json
+from nfamily.events.times import to_instant
+from nfamily.ingest.records.fields import to_event
 from nfamily.ingest.records.mapping import NOTHING
 
 # In place of an op. A rejected row's `error` says why.
 FILTERED, REJECTED = 254, 255
 FRAME_BYTES = 5
 
-# The time, p, source, target, error and op.
-Row = tuple[int | str, float, str | None, str | None, str | None, int]
+_NO_EVENT = {"time": NO_TIME, "p": math.nan, "source": None, "target": None, "error": None}
 
 
 def parse_each(values: Iterable[bytes | None]) -> Iterator[Any]:
@@ -48,66 +48,22 @@ def _parse_slowly(value: bytes | None) -> Any:
         return error
 
 
-def to_rows(records: Iterable[Any], fields: Mapping[str, str], *, from_topic: bool) -> list[Row]:
-    """A row for each record. An `InputError` among them stands for a record that could not be parsed.
-
-    A file's times stay text where they are text, because only all of them together tell the day from the month.
-    """
-    rows: list[Row] = []
-    for record in records:
-        try:
-            event = remap(record, fields) if fields else record
-            source, target, p, time = event["source"], event["target"], event.get("p"), event.get("time")
-            if type(source) is int:
-                source = str(source)
-            if type(target) is int:
-                target = str(target)
-            if (
-                type(source) is type(target) is str
-                and 0 < len(source) <= MAX_ID_LENGTH
-                and 0 < len(target) <= MAX_ID_LENGTH
-                and ((source.isascii() and target.isascii()) or is_whole_text(source + target))
-                and event.get("op", "add_edge") == "add_edge"
-                and (p is None or (type(p) is float and 0 <= p <= 1))
-            ):
-                if time is None:
-                    time = NO_TIME
-                elif type(time) is int and 0 <= time < MILLISECONDS_FROM:
-                    time *= 1000
-                elif from_topic or not _is_text(time):
-                    time = parse_instant(time)
-                rows.append((time, math.nan if p is None else p, source, target, None, ADD_EDGE))
-                continue
-        except (ValueError, TypeError, KeyError, AttributeError):
-            pass
-        rows.append(to_row(record, fields, from_topic=from_topic))
-    return rows
-
-
-def to_row(record: Any, fields: Mapping[str, str], *, from_topic: bool) -> Row:
-    """The same for one record, without the shortcut."""
-    if isinstance(record, InputError):
-        return _rejected(record)
+def to_row(record: Any, fields: Mapping[str, str], extras: Extras = ()) -> dict[str, Any]:
+    """Its cells in `rows.DECODED`, and its optional fields. An `InputError` stands for one that could not be parsed."""
     if record is NOTHING:
-        return NO_TIME, math.nan, None, None, None, FILTERED
+        return _NO_EVENT | {"op": FILTERED}
+    if isinstance(record, InputError):
+        return _NO_EVENT | {"error": str(record), "op": REJECTED}
     try:
-        if not from_topic and isinstance(record, dict) and _is_text(time := remap(record, fields).get("time")):
-            return time, *_row(to_event(record, {**fields, "time": ""}))[1:]
-        return _row(to_event(record, fields))
+        event = to_event(record, fields, extras)
     except InputError as error:
-        return _rejected(error)
-
-
-def _row(event: Event) -> Row:
-    op = OP_CODES[event.op]
-    source, target = event.columns
-    time = NO_TIME if event.time is None else to_instant(event.time)
-    return time, math.nan if event.p is None else event.p, source, target, None, op
-
-
-def _rejected(error: InputError) -> Row:
-    return NO_TIME, math.nan, None, None, str(error), REJECTED
-
-
-def _is_text(value: object) -> TypeGuard[str]:
-    return type(value) is str and is_whole_text(value)
+        return to_row(error, fields)
+    source, target = ends_of(event)
+    return {
+        "time": NO_TIME if event.time is None else to_instant(event.time),
+        "p": event.p if event.p is not None and event.op in FIELDS["p"].ops else math.nan,
+        "source": source,
+        "target": target,
+        "error": None,
+        "op": OP_CODES[event.op],
+    } | {name: value for name in OPTIONAL if (value := vars(event).get(name)) is not None}

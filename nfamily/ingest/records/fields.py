@@ -6,13 +6,15 @@ from typing import Any
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.event import Event, parse_event, require_object
+from nfamily.events.fields import FIELDS, Extras, fields_with
 from nfamily.events.json_text import parse_json
 
-FIELDS = ("op", "source", "target", "node", "p", "time", "eligible", "label")
 
+def parse_fields(text: str | None, extras: Extras = ()) -> dict[str, str]:
+    """Read `source=user,target=post.author`. An empty name, as in `p=`, says that the input has no such field.
 
-def parse_fields(text: str | None) -> dict[str, str]:
-    """Read `source=user,target=post.author`. An empty name, as in `p=`, says that the input has no such field."""
+    An extra field that is not switched on is left out.
+    """
     fields: dict[str, str] = {}
     for pair in filter(str.strip, (text or "").split(",")):
         field, equals, name = pair.partition("=")
@@ -20,12 +22,17 @@ def parse_fields(text: str | None) -> dict[str, str]:
         if not equals or field not in FIELDS:
             raise InputError(
                 f"--fields has {quoted(pair)}, but takes pairs such as source=user,target=author "
-                f"for the fields {', '.join(FIELDS)}"
+                f"for the fields {', '.join(fields_with(extras))}"
             )
         if field in fields:
             raise InputError(f"--fields names {field} twice")
         fields[field] = name.strip()
-    return fields
+    return {field: name for field, name in fields.items() if field in fields_with(extras)}
+
+
+def path_of(field: str, fields: Mapping[str, str]) -> str:
+    """Where `remap` looks for a field. Empty if nowhere."""
+    return fields.get(field, "" if field in fields.values() else field)
 
 
 def remap(record: Mapping[str, Any], fields: Mapping[str, str]) -> dict[str, Any]:
@@ -59,11 +66,11 @@ def _splits(path: str) -> tuple[tuple[str, str], ...]:
     return tuple((path[:place], path[place + 1 :]) for place, character in enumerate(path) if character == ".")
 
 
-def to_event(record: object, fields: Mapping[str, str]) -> Event:
+def to_event(record: object, fields: Mapping[str, str], extras: Extras = ()) -> Event:
     """The event in a parsed record. Raises `InputError`, with the cause, if there is none."""
     named = remap(require_object(record), fields) if fields else require_object(record)
     try:
-        return parse_event(named)
+        return parse_event(named, extras)
     except InputError as error:
         absent = [quoted(path) for field, path in fields.items() if path and named[field] is None]
         raise InputError(f"{error} (the record has no {' or '.join(absent)})" if absent else str(error)) from None

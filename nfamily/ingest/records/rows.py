@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.compiled import Longs, for_kernels, kernel
-from nfamily.events.batch import EventBatch
+from nfamily.events.batch import EventBatch, optional_column, optional_columns
+from nfamily.events.fields import OPTIONAL
 from nfamily.events.spans import Bytes, Spans, TextSpans
 from nfamily.events.texts import Texts
 
 AnySpans = TypeVar("AnySpans", bound=Spans)
 Schema = Mapping[str, type]  # By column: a NumPy type, or `str`.
 
-# In the order of a `decoding.Row`.
 DECODED: Schema = {
     "time": np.int64,  # NO_TIME where the event brings none
     "p": np.float64,
@@ -26,20 +26,22 @@ DECODED: Schema = {
 
 
 class Rows:
-    """Named columns of one length, each an array or `Spans`."""
+    """Named columns of one length, each an array or `Spans`. An optional field has one only if it is needed."""
 
     def __init__(self, **columns: Any) -> None:
         self.columns = columns
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[Any]], schema: Schema) -> Self:
-        cells = zip(*rows, strict=True) if rows else [()] * len(schema)
-        return cls(
-            **{
-                name: TextSpans.encoding(column) if kind is str else np.array(column, kind)
-                for (name, kind), column in zip(schema.items(), cells, strict=True)
-            }
-        )
+    def of(cls, rows: Sequence[Mapping[str, Any]], schema: Schema) -> Self:
+        columns: dict[str, Any] = {}
+        for name, kind in schema.items():
+            cells = [row[name] for row in rows]
+            columns[name] = TextSpans.encoding(cells) if kind is str else np.array(cells, kind)
+        return cls(**columns, **optional_columns(rows))
+
+    @property
+    def optional(self) -> dict[str, NDArray[Any]]:
+        return {name: self.columns[name] for name in OPTIONAL if name in self.columns}
 
     def __len__(self) -> int:
         return len(self.columns["op"])
@@ -51,9 +53,11 @@ class Rows:
         return Rows(**{name: column[key] for name, column in self.columns.items()})
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        """Each row as Python values, by column."""
+        """Each row as Python values, by column, without the optional fields that it lacks."""
         columns = (column if isinstance(column, Spans) else column.tolist() for column in self.columns.values())
-        return (dict(zip(self.columns, row, strict=True)) for row in zip(*columns, strict=True))
+        for row in zip(*columns, strict=True):
+            cells = zip(self.columns, row, strict=True)
+            yield {name: cell for name, cell in cells if name not in OPTIONAL or (cell is not None and cell == cell)}
 
     def packed(self) -> "Rows":
         """The same rows, holding on to no bytes but their own."""
@@ -61,15 +65,19 @@ class Rows:
 
 
 def joined(chunks: Sequence[Rows]) -> Rows:
-    """One or more chunks, one after another, with the columns of the first that has rows."""
+    """One or more chunks, one after another, with the columns of the first that has rows, and all optional ones."""
     first, *others = [chunk for chunk in chunks if len(chunk)] or chunks[:1]
     if not others:
         return first
-    columns = {}
-    for name, column in first.columns.items():
-        parts = [column, *(other[name] for other in others)]
-        columns[name] = column.joined(parts) if isinstance(column, Spans) else np.concatenate(parts)
+    columns, chunks = {}, [first, *others]
+    for name in first.columns | {name: None for other in others for name in other.optional}:
+        parts: list[Any] = [chunk[name] if name in chunk.columns else _nothing(name, len(chunk)) for chunk in chunks]
+        columns[name] = parts[0].joined(parts) if isinstance(parts[0], Spans) else np.concatenate(parts)
     return Rows(**columns)
+
+
+def _nothing(name: str, count: int) -> NDArray[Any]:
+    return optional_column(name, [None]).repeat(count)
 
 
 @kernel
@@ -103,4 +111,5 @@ def to_batch(rows: Rows, order: NDArray[np.intp]) -> EventBatch:
         p=rows["p"][order],
         time=rows["time"][order],
         undirected=np.zeros(count, np.bool_),
+        optional={name: column[order] for name, column in rows.optional.items()},
     )

@@ -1,9 +1,9 @@
-"""The fast form for a topic: from the bytes of JSON records to rows, a column at a time.
+"""From the bytes of a topic's JSON records to rows, a column at a time.
 
-`decoding.to_row` defines what an event is. This takes the records that are plainly valid, and leaves it all others.
+It takes the records that `check_columns` finds valid, and leaves all others to `decoding.to_row`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,11 +13,13 @@ from pydantic_core import from_json
 
 from nfamily.compiled import NONE
 from nfamily.errors import InputError
-from nfamily.events.batch import NO_TIME
-from nfamily.events.event import ADD_EDGE, ADD_NODE, MAX_ID_LENGTH, OPS, UPDATE_EDGE, UPDATE_NODE
-from nfamily.events.spans import Spans, TextSpans
+from nfamily.events.batch import NO_OP, NO_TIME, Cells, Mask, check_columns, is_among, optional_column
+from nfamily.events.event import ADD_EDGE, ADD_NODE
+from nfamily.events.fields import FIELDS, OPS, OPTIONAL, Extras, fields_with
+from nfamily.events.spans import MISSING, Spans, TextSpans
 from nfamily.events.texts import Texts
 from nfamily.events.times import parse_instant
+from nfamily.ingest.records.fields import path_of
 from nfamily.ingest.records.instants import read_instants
 from nfamily.ingest.records.members import (
     FRACTION,
@@ -31,46 +33,73 @@ from nfamily.ingest.records.members import (
 )
 from nfamily.ingest.records.rows import Rows, packed
 
-Mask = NDArray[np.bool_]
-
-_FIELDS = ("op", "source", "target", "node", "p", "time")
-_INSIDE_A_FIELD = tuple(f"{field}." for field in _FIELDS)
-_OPS = Texts.of(f'"{op}"' for op in OPS[:UPDATE_NODE])
+_INSIDE_A_FIELD = tuple(f"{name}." for name in FIELDS if name not in OPTIONAL)
+_OPS = Texts.of(f'"{op}"' for op in OPS)
 _MINUS_ZERO = Texts.of(["-0"])
 _LONGEST_NUMBER = 100  # bytes; a longer one may not fit a float
 
 
-def scan(values: Spans, fields: Mapping[str, str]) -> tuple[Mask, Rows]:
+def scan(values: Spans, fields: Mapping[str, str], extras: Extras = ()) -> tuple[Mask, Rows]:
     """Which values it takes, and their rows of `DECODED`. The paths in `fields` must be ASCII."""
-    # As in `remap`. A field that is not read gets a name that no plain string can spell.
-    paths = [fields.get(field, "" if field in fields.values() else field) or '"' for field in _FIELDS]
-    is_taken, members = find_members(values, paths)
-    op, source, target, node, p, time = (members[path] for path in paths)
+    counting = fields_with(extras)
+    # A field that is not read gets a name that no plain string can spell.
+    paths = {name: path_of(name, fields) or '"' for name in counting if name == "op" or _reader(name)}
+    is_taken, members = find_members(values, paths.values())
     if any(fields.values()):
         # `fields` does not apply to an unmarked post, so a record must have a member that shows it to be none.
-        telling = [path for path in paths if path in fields.values() and not path.startswith(_INSIDE_A_FIELD)]
+        telling = [path for path in paths.values() if path in fields.values() and not path.startswith(_INSIDE_A_FIELD)]
         is_taken &= np.any([members[path].kinds != NULL for path in telling], axis=0)
 
-    ops = np.where(op.kinds == NULL, ADD_EDGE, find_words(op.spelled, _OPS))
-    if (is_about_node := ops >= ADD_NODE).any():
-        source, target = _either(is_about_node, node, source), _either(is_about_node, node, target)
-    (is_source, sources), (is_target, targets) = _ids(source), _ids(target)
-    chances, instants = _probabilities(p), _instants(time)
-    is_taken &= (ops != NONE) & is_source & is_target & ((time.kinds == NULL) | (instants != NO_TIME))
-    is_taken &= np.where(p.kinds == NULL, ops != UPDATE_EDGE, (ops <= UPDATE_EDGE) & (chances >= 0) & (chances <= 1))
-    errors = TextSpans.missing(len(values))
-    rows = Rows(time=instants, p=chances, source=sources, target=targets, error=errors, op=ops.astype(np.uint8))
-    return is_taken, rows if is_taken.all() else rows[is_taken]
+    op = members[paths["op"]]
+    codes = np.where(op.kinds == NULL, ADD_EDGE, find_words(op.spelled, _OPS))
+    ops = np.where(codes == NONE, NO_OP, codes).astype(np.uint8)
+    columns, cells = {}, {}
+    for name, field in counting.items():
+        if name not in paths:
+            is_taken &= ~is_among(ops, field.ops)
+        elif (read := _reader(name)) and (member := members[paths[name]]).kinds.any():
+            kinds = member.kinds * is_among(ops, field.ops)  # Null, where the op does not read it.
+            columns[name], measures = read(Member(kinds, member.spelled))
+            cells[name] = Cells(kinds != NULL, measures)
+    is_taken &= check_columns(ops, cells)
+    rows = _to_rows(ops, columns)
+    rows = rows if is_taken.all() else rows[is_taken]
+    for name in columns.keys() & OPTIONAL:
+        rows.columns[name] = optional_column(name, rows[name])
+    return is_taken, rows
 
 
-def _either(is_first: Mask, first: Member, second: Member) -> Member:
-    starts = np.where(is_first, first.spelled.starts, second.spelled.starts)
-    sizes = np.where(is_first, first.spelled.sizes, second.spelled.sizes)
-    return Member(np.where(is_first, first.kinds, second.kinds), Spans(first.spelled.data, starts, sizes))
+def _to_rows(ops: NDArray[np.uint8], columns: dict[str, Any]) -> Rows:
+    no_text = TextSpans.missing(len(ops))
+    source, target = columns.get("source", no_text), columns.get("target", no_text)
+    if "node" in columns and (is_about_node := ops >= ADD_NODE).any():
+        source, target = (_either(is_about_node, columns["node"], end) for end in (source, target))
+    return Rows(
+        time=columns["time"] if "time" in columns else np.full(len(ops), NO_TIME),
+        p=columns["p"] if "p" in columns else np.full(len(ops), np.nan),
+        source=source,
+        target=target,
+        error=no_text,
+        op=ops,
+        **{name: columns[name] for name in OPTIONAL if name in columns},
+    )
 
 
-def _ids(member: Member) -> tuple[Mask, TextSpans]:
-    """Which values are ids, and their text."""
+def _either(is_first: Mask, first: TextSpans, second: TextSpans) -> TextSpans:
+    if first.data is not second.data:
+        both = TextSpans.joined([first, second])
+        first, second = both[: len(first)], both[len(first) :]
+    starts, sizes = np.where(is_first, first.starts, second.starts), np.where(is_first, first.sizes, second.sizes)
+    return TextSpans(first.data, starts, sizes)
+
+
+def _reader(name: str) -> Callable[[Member], tuple[Any, NDArray[Any]]] | None:
+    """What gives a field's values and their measures. Without one, the ops that read the field are left."""
+    return _READERS.get(FIELDS[name].kind.name)
+
+
+def _ids(member: Member) -> tuple[TextSpans, NDArray[np.int64]]:
+    """Measured in bytes, so that a long id in another script is left."""
     kinds, spelled = member
     is_plain = kinds == PLAIN_STRING
     is_id = is_plain | (kinds == INTEGER)
@@ -81,27 +110,31 @@ def _ids(member: Member) -> tuple[Mask, TextSpans]:
         places = np.arange(len(ids))
         places[rows], is_id[rows] = len(ids) + np.arange(len(rows)), True
         ids = TextSpans.joined([ids, TextSpans.encoding(texts)])[places]
-    return is_id & (ids.sizes > 0) & (ids.sizes <= MAX_ID_LENGTH), ids
+    sizes = np.where(is_id, ids.sizes, MISSING)
+    return TextSpans(ids.data, ids.starts, sizes), sizes
 
 
-def _probabilities(member: Member) -> NDArray[np.float64]:
+def _numbers(member: Member) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """NaN where the value is no number."""
     kinds, spelled = member
     numbers = np.full(len(kinds), np.nan)
     rows = np.flatnonzero(((kinds == FRACTION) | (kinds == INTEGER)) & (spelled.sizes <= _LONGEST_NUMBER))
     if len(rows) and (parsed := _parsed(spelled[rows])):
         numbers[rows] = parsed
-    return numbers
+    return numbers, numbers
 
 
-def _instants(member: Member) -> NDArray[np.int64]:
+def _instants(member: Member) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """`NO_TIME` where the value is no time."""
     instants = read_instants(member.spelled)
     if len(rows := np.flatnonzero((instants == NO_TIME) & (member.kinds != NULL))):
         for row, value in zip(rows.tolist(), _parsed(member.spelled[rows]), strict=False):
             with suppress(InputError):
                 instants[row] = parse_instant(value)
-    return instants
+    return instants, instants
+
+
+_READERS = {"id": _ids, "number": _numbers, "time": _instants}
 
 
 def _parsed(spelled: Spans) -> list[Any]:

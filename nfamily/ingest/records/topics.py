@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from pydantic_core import PydanticSerializationError, to_json
 
 from nfamily.errors import InputError
+from nfamily.events.batch import Mask
 from nfamily.events.event import parse_event
+from nfamily.events.fields import Extras
 from nfamily.events.spans import Spans
 from nfamily.ingest.records.decoding import REJECTED, parse_each, to_row
 from nfamily.ingest.records.duplicates import NO_KEY
@@ -17,7 +19,7 @@ from nfamily.ingest.records.fields import parse_fields, remap
 from nfamily.ingest.records.mapping import Mapper
 from nfamily.ingest.records.programs import members_named
 from nfamily.ingest.records.rows import DECODED, Rows, joined
-from nfamily.ingest.records.scanning import Mask, scan
+from nfamily.ingest.records.scanning import scan
 
 _OLD_MEMBERS = {"op", "source", "target", "node", "p", "time"}
 
@@ -40,8 +42,9 @@ class TopicDecoder:
         preset: str | None = None,
         dedupe: str | None = None,
         parse_each: Callable[[Iterable[bytes | None]], Iterator[Any]] = parse_each,
+        extras: Extras = (),
     ) -> None:
-        self._fields = parse_fields(fields)
+        self._fields, self._extras = parse_fields(fields, extras), extras
         self._mapper = Mapper(jq, preset, dedupe)
         self._maps = bool(self._mapper.program or dedupe)
         self._scans = not self._maps and all(path.isascii() for path in self._fields.values())
@@ -60,7 +63,7 @@ class TopicDecoder:
         parts, is_left = [], np.ones(len(spans), np.bool_)
         for is_offered, fields in ((posted, {}), (~posted & self._scans, self._fields)):
             if len(places := np.flatnonzero(is_offered)):
-                is_taken, rows = scan(spans[places], fields)
+                is_taken, rows = scan(spans[places], fields, self._extras)
                 parts.append(_unmapped(rows, places[is_taken]))
                 is_left[places] = ~is_taken
         if len(places := np.flatnonzero(is_left)) or not parts:
@@ -82,14 +85,16 @@ class TopicDecoder:
         records = list(self._parse_each(values))
         if self._named or self._mapper.program:
             posted = posted | np.fromiter(map(self._is_old_post, records, values), np.bool_, len(values))
-        parts = [_unmapped(_to_rows(list(compress(records, posted)), {}), places[posted])] if posted.any() else []
+        parts = []
+        if posted.any():
+            parts.append(_unmapped(self._to_rows(list(compress(records, posted)), {}), places[posted]))
         own, places = list(compress(records, (~posted).tolist())), places[~posted]
         if not self._maps:
-            return [*parts, _unmapped(_to_rows(own, self._fields), places)]
+            return [*parts, _unmapped(self._to_rows(own, self._fields), places)]
         outputs, origins, keys = self._mapper.map(own, may_stop=may_stop)
         if old_rows := self._mapper.old_rows:
             outputs = [old_rows.check_removal(output, self._fields) for output in outputs]
-        return [*parts, Decoded(_to_rows(outputs, self._fields), places[origins], np.array(keys, np.uint64))]
+        return [*parts, Decoded(self._to_rows(outputs, self._fields), places[origins], np.array(keys, np.uint64))]
 
     def _is_old_post(self, record: Any, value: bytes | None) -> bool:
         """Version 0.1.0 left no mark. Its posts hold only an event's members, and the options name none of those.
@@ -105,23 +110,22 @@ class TopicDecoder:
         if (program := self._mapper.program) is None:
             return True
         return event.model_dump_json(exclude_defaults=True).encode() == value and all(
-            to_row(output, self._fields, from_topic=True)[-1] == REJECTED for output in next(program.run([record]))
+            to_row(output, self._fields)["op"] == REJECTED for output in next(program.run([record]))
         )
+
+    def _to_rows(self, records: list[Any], fields: Mapping[str, str]) -> Rows:
+        """A row for each parsed record. Writing it as JSON for `scan` costs less than checking it in Python."""
+        is_taken, rows = scan(Spans.of([_spelled(record, fields) for record in records]), {}, self._extras)
+        if is_taken.all():
+            return rows
+        left = [to_row(record, fields, self._extras) for record in compress(records, (~is_taken).tolist())]
+        places = np.where(is_taken, is_taken.cumsum(), len(rows) + (~is_taken).cumsum()) - 1
+        together: Rows = joined([rows, Rows.of(left, DECODED)])[places]
+        return together
 
 
 def _unmapped(rows: Rows, origins: NDArray[np.int64]) -> Decoded:
     return Decoded(rows, origins, np.full(len(rows), NO_KEY, np.uint64))
-
-
-def _to_rows(records: list[Any], fields: Mapping[str, str]) -> Rows:
-    """A row for each parsed record. Writing its fields as JSON for `scan` costs less than checking them in Python."""
-    is_taken, rows = scan(Spans.of([_spelled(record, fields) for record in records]), {})
-    if is_taken.all():
-        return rows
-    left = [to_row(record, fields, from_topic=True) for record in compress(records, (~is_taken).tolist())]
-    places = np.where(is_taken, is_taken.cumsum(), len(rows) + (~is_taken).cumsum()) - 1
-    together: Rows = joined([rows, Rows.of(left, DECODED)])[places]
-    return together
 
 
 def _spelled(record: Any, fields: Mapping[str, str]) -> bytes | None:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.types import Scope
 
 from nfamily.errors import InputError, explain
-from nfamily.events.event import MAX_ID_LENGTH
+from nfamily.events.fields import MAX_ID_LENGTH
 from nfamily.events.json_text import parse_json
 from nfamily.questions.schemas import (
     DEFAULT_REACHED,

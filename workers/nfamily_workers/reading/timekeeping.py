@@ -18,6 +18,7 @@ from pydantic import BaseModel
 
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.event import REMOVE_EDGE, REMOVE_NODE, UPDATE_NODE
+from nfamily.events.json_text import parse_json
 from nfamily.ingest.records.rows import Rows, joined, to_batch
 from nfamily.settings import Settings
 from nfamily_workers.reading.rows import EVENT
@@ -31,7 +32,7 @@ class StreamTime(BaseModel):
     """What a checkpoint keeps of a `Timekeeper`. The tracker's snapshot has the newest time."""
 
     lead: int = 0
-    set_aside: list[dict[str, Any]] = []  # rows, by column
+    set_aside: list[dict[str, Any]] = []  # rows, by column; each has the optional ones that it needs
 
 
 class Admitted(NamedTuple):
@@ -51,7 +52,7 @@ class Timekeeper:
         self.is_undirected = settings.undirected
         self.newest = NO_TIME if newest is None else newest
         self.lead = stored.lead if self.window else 0  # of the stream's clock over the log's; never above 0
-        self.aside = Rows.of([[row[name] for name in EVENT] for row in stored.set_aside], EVENT)
+        self.aside = Rows.of(list(map(_migrated, stored.set_aside)), EVENT)
 
     def release_node_updates(self) -> EventBatch:
         """Version 0.2.0 set these aside too. They count at once, so that no later one is overwritten."""
@@ -76,9 +77,8 @@ class Timekeeper:
         if not len(events) or self._take_all(rows, events[rows["op"][events] != UPDATE_NODE]):
             return Admitted(to_batch(rows, events), len(order))
         known = len(self.aside)
-        judge = _Judge(
-            self, joined([self.aside, Rows(**{name: rows[name] for name in EVENT})]), [True] * known + is_event.tolist()
-        )
+        offered = Rows(**{name: rows[name] for name in EVENT}, **rows.optional)
+        judge = _Judge(self, joined([self.aside, offered]), [True] * known + is_event.tolist())
         ends_record = [*rows["is_first"][order[1:]].tolist(), True]
         for row, is_last in zip((order + known).tolist(), ends_record, strict=True):
             judge.offer(row)
@@ -105,6 +105,11 @@ class Timekeeper:
 
     def set_clock(self, time: int, timestamp: int) -> None:
         self.newest, self.lead = time, min(time - timestamp, 0) if self.window else 0
+
+
+def _migrated(row: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.2.0 kept what an update_node sets as JSON, in the place of the target. No later one sets it aside."""
+    return row | parse_json(row["target"]) | {"target": row["source"]} if row["op"] == UPDATE_NODE else row
 
 
 class _Judge:

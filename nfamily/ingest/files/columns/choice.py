@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.event import OP_CODES
+from nfamily.events.fields import FIELDS, OP_CODES, OPTIONAL, Extras, fields_with
 from nfamily.ingest.files.columns.ends import EndFinder
 from nfamily.ingest.files.columns.evidence import may_hold_ids
 from nfamily.ingest.files.columns.names import FIELD_NAMES, WEIGHT, are_two_kinds, names_a_time, plain
@@ -40,7 +40,7 @@ class Choice:
         return [place for place in range(len(self.columns)) if place not in self.places.values()]
 
 
-def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str) -> Choice:
+def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str, extras: Extras) -> Choice:
     chosen = {
         role: find_column(columns, wanted, name, f"which --fields names as {role}")
         for role, wanted in fields.items()
@@ -86,8 +86,9 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str)
             f"{name} has no column for the {'target' if 'source' in chosen else 'source'} of an edge; "
             f"{listing(columns)}. Name the two ends with --fields source=…,target=…"
         )
-    for role in ("eligible", "label") if "op" in chosen else ():  # Only update_node reads them.
-        take(role, named(role))
+    for role, each in fields_with(extras).items():
+        if role in OPTIONAL and ("op" in chosen or "add_edge" in each.ops):
+            take(role, named(role))
     take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
     if headless and "time" in chosen:
         take("clock", lambda column: column.mostly(_CLOCK.fullmatch))
@@ -139,7 +140,7 @@ def report_columns(choice: Choice, name: str) -> None:
     """Say which column was taken for what, and which for nothing."""
     columns, chosen = choice.columns, choice.places
     unused = [place for place in choice.free() if columns[place].sample]
-    roles = ("op", "source", "target", "node", "p", "time", "eligible", "label", "clock", "type")
+    roles = (*FIELDS, "clock", "type")
     words = {"clock": "time of day", "type": "direction"}
     taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
     left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)

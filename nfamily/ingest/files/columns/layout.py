@@ -14,7 +14,6 @@ from nfamily.ingest.files.columns.shapes import is_count_line, refuse_other_shap
 from nfamily.ingest.files.limits import check_lines
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.text import head
-from nfamily.ingest.records.fields import parse_fields
 from nfamily.ingest.records.programs import members_named
 
 log = logging.getLogger("nfamily")
@@ -109,7 +108,7 @@ def all_rows(data: bytes, name: str) -> list[Row]:
 
 
 def wanted_names(options: ReadOptions) -> set[str]:
-    return {plain(column) for column in parse_fields(options.fields).values() if column and not column.isdecimal()}
+    return {plain(column) for column in options.named.values() if column and not column.isdecimal()}
 
 
 def _without_comments(everything: list[Row], name: str) -> tuple[list[Row], str]:

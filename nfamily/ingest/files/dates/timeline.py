@@ -16,7 +16,7 @@ log = logging.getLogger("nfamily")
 
 
 class Timeline:
-    """Takes the valid rows that `check_rows` gave. With `unix`, every number is a Unix time."""
+    """Takes the valid rows that `with_times` gave. With `unix`, every number is a Unix time."""
 
     def __init__(self, name: str, unit: str, choice: Choice, *, unix: bool) -> None:
         self._name, self._column = name, choice.column("time")

@@ -12,7 +12,6 @@ from nfamily.ingest.files.networks import label_among
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.text import UNDECODED, head
-from nfamily.ingest.records.fields import parse_fields
 
 _LISTS = ("events", "edges", "links")
 _BETWEEN = re.compile(r"(?:\s+|(?://|#|```).*)*+")
@@ -32,7 +31,7 @@ def _read_documents(documents: list[Any], name: str, options: ReadOptions) -> Co
     # A program finds its own way into an object.
     is_whole = options.has_program and all(isinstance(document, dict) for document in documents)
     graph, listed = ({}, documents) if is_whole else _unwrapped(documents)
-    fields = parse_fields(options.fields)
+    fields = options.named
     if listed and not options.has_program and all(isinstance(record, list) for record in listed):
         listed = [{str(place): value for place, value in enumerate(record, 1)} for record in listed]
         fields = {"source": "1", "target": "2"} | fields

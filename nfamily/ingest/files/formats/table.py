@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from nfamily.events.fields import FIELDS
 from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.cells import split_frame
 from nfamily.ingest.files.columns.choice import choose_columns, report_columns
@@ -16,7 +17,6 @@ from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.rows import Repeats, as_records
 from nfamily.ingest.files.selection import Selection
 from nfamily.ingest.files.text import chunks
-from nfamily.ingest.records.fields import parse_fields
 
 log = logging.getLogger("nfamily")
 
@@ -58,10 +58,12 @@ class Table:
         if self._records:
             self.collector = self._records.collector
             return
-        choice = choose_columns(layout.columns, parse_fields(options.fields), name)
+        choice = choose_columns(layout.columns, options.named, name, options.extras)
         report_columns(choice, name)
         self._tidied = [
-            _tidy(field, choice.places[field], choice.column(field)) for field in {"p", "time"} & choice.places.keys()
+            _tidy(role, choice.places[role], choice.column(role))
+            for role, field in FIELDS.items()
+            if role in choice.places and field.kind.name in ("number", "time")
         ]
         # A decimal comma in the last column also makes every row longer than the header.
         if layout.overlong and len(layout.columns) - 1 not in (choice.places.get("p"), choice.places.get("time")):
@@ -127,7 +129,10 @@ def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
 
 def _without_failed_formulas(rows: pl.DataFrame) -> pl.DataFrame:
     """As an id, every failed look-up of a spreadsheet would be one very influential node."""
-    failed = pl.any_horizontal(pl.col("^(source|target|node)$").is_in(FAILED_FORMULAS))
+    ids = [name for name, field in FIELDS.items() if name in rows and field.kind.name == "id"]
+    dropped = [pl.when(~pl.col(name).is_in(FAILED_FORMULAS)).then(name) for name in ids if FIELDS[name].is_lenient]
+    rows = rows.with_columns(dropped) if dropped else rows
+    failed = pl.any_horizontal(pl.col(ids).is_in(FAILED_FORMULAS))
     cause = pl.lit("an id is a spreadsheet's error value, such as #N/A")
     return rows.with_columns(error=pl.when(failed).then(cause).otherwise("error"))
 
