@@ -104,7 +104,7 @@ class LogWriter(Protocol):
 class LogReader(Protocol):
     """Reads one graph's log. Not thread-safe. Connects on first use; any method may raise `UnavailableError`."""
 
-    name: str  # for messages
+    name: str  # for messages; also stored with results, to tell a re-created log from another one
     traits: LogTraits
 
     def extent(self, *, create: bool = True) -> Extent:

@@ -1,3 +1,4 @@
+import json
 from contextlib import closing
 
 import pytest
@@ -104,6 +105,29 @@ def test_topic_deleted_before_the_first_checkpoint_leaves_the_result_until_accep
     assert "was re-created or replaced" in worker.log
     assert on_kafka.result().edges == 100
     on_kafka.wait_for_result(on_kafka.start("--accept-gap"), lambda result: result.edges == 3)
+
+
+def test_graph_without_a_checkpoint_may_be_moved_to_another_log(deploy, kafka):
+    on_stream, on_kafka = deploy(), deploy(kafka)
+    other_topic = f"{on_kafka.topic}.other"  # It is missing, and is created as for any new graph.
+
+    def run_and_kill(site, events, *options):
+        site.send(events)
+        worker = site.start(*options)
+        site.wait_for_result(worker, lambda result: result.edges == len(events))
+        worker.kill()
+        site.redis.delete(site.keys.lease)
+        assert not site.checkpoints()
+        return worker.log
+
+    assert "a new graph begins" not in run_and_kill(on_stream, chain(0, 5))
+    moved = f"read from the Redis Stream {on_stream.keys.events}, and no checkpoint holds that graph"
+    assert moved in run_and_kill(on_kafka, chain(0, 3))
+    assert f"a new graph begins from topic {other_topic}" in run_and_kill(on_kafka, [], "--topic", other_topic)
+
+    progress = {"log": "a topic's id", "origin": {0: 0}, "positions": {0: 9}, "worker": "0.2.0 names no log"}
+    on_kafka.redis.hset(on_kafka.keys.state, "progress", json.dumps(progress))
+    assert "read from another log" in run_and_kill(on_stream, chain(0, 5))
 
 
 # Brokers give no topic ids in the protocol of Kafka 2.7.

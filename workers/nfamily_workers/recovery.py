@@ -12,7 +12,7 @@ from nfamily.transport.log import LogReader, LogTraits, SeeksByTime
 from nfamily_workers.checkpoints.folder import CheckpointFolder
 from nfamily_workers.config import WorkerConfig, start_instant
 from nfamily_workers.monitoring.monitor import Monitor
-from nfamily_workers.reading.progress import Bookmark
+from nfamily_workers.reading.progress import Bookmark, Progress
 from nfamily_workers.stages import Stages
 
 logger = logging.getLogger(__name__)
@@ -49,15 +49,22 @@ def recover(config: WorkerConfig, folder: CheckpointFolder, traits: LogTraits, m
 
 
 def first_bookmark(
-    reader: LogReader, published: Bookmark | None, config: WorkerConfig, folder: CheckpointFolder
+    reader: LogReader, published: Progress | None, config: WorkerConfig, folder: CheckpointFolder
 ) -> Bookmark:
     """Where to read with no checkpoint. Only a new graph may begin at `start`, or where retention has left the log."""
-    has_records = published is not None and published.positions != published.origin
-    extent, start = reader.extent(create=config.accept_gap or not has_records), config.start
+    # What the published result was read from, if it holds any record.
+    earlier = (published.log_name or "another log") if published and published.positions != published.origin else None
+    extent, start = reader.extent(create=config.accept_gap or earlier != reader.name), config.start
     if published is not None and reader.respell(published.log) == extent.identity:
         return Bookmark(log=extent.identity, origin=published.origin, positions=published.origin)
-    if has_records:
-        _accept_other_log(config, reader.name)
+    if earlier == reader.name:
+        _accept_recreated_log(config, reader.name)
+    elif earlier:
+        logger.warning(
+            "The published result was read from %s, and no checkpoint holds that graph; a new graph begins from %s",
+            earlier,
+            reader.name,
+        )
     # A log that is only ever trimmed behind a checkpoint has no graph's beginning at its start.
     if reader.traits.is_trimmed or folder.has_damaged():
         origin = dict.fromkeys(extent.starts, 0)
@@ -72,7 +79,7 @@ def first_bookmark(
     return Bookmark(log=extent.identity, origin=origin, positions=origin)
 
 
-def _accept_other_log(config: WorkerConfig, name: str) -> None:
+def _accept_recreated_log(config: WorkerConfig, name: str) -> None:
     gap = f"{name} was re-created or replaced since the published result was read, and no checkpoint holds that graph"
     if not config.accept_gap:
         raise LogGapError(

@@ -113,7 +113,9 @@ class Publisher:
             self._letters = (self._letters + self._report(rejections))[-DEAD_LETTERS_KEPT:]
 
     def seal(self, result: Result, bookmark: Bookmark, window_moved_to: int | None) -> None:
-        progress = Progress(**dict(bookmark), worker=self._worker, window_moved_to=window_moved_to)
+        progress = Progress(
+            **dict(bookmark), worker=self._worker, log_name=self._reader.name, window_moved_to=window_moved_to
+        )
         result = replace(result, version=self.versions.next(result.version))
         self._sealed = Publication(result, progress, tuple(self._steps), self._letters)
 

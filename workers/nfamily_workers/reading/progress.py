@@ -23,6 +23,7 @@ class Progress(Bookmark):
     """Stored with each result."""
 
     worker: str
+    log_name: str | None = None  # Version 0.2.0 did not say.
     window_moved_to: int | None = None  # by the wall clock
 
 
