@@ -15,7 +15,7 @@ from nfamily_workers.config import WorkerConfig
 from nfamily_workers.reading.merge import Merge, Post, Taken
 from nfamily_workers.reading.progress import Bookmark, Step, reaches
 from nfamily_workers.reading.rows import to_rows
-from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
+from nfamily_workers.reading.timekeeping import Timekeeper
 
 logger = logging.getLogger(__name__)
 
@@ -93,14 +93,14 @@ class Feed:
 
     @property
     def full_partitions(self) -> list[int]:
-        """Those that hold their share, and are read no further until some of it is taken."""
+        """Those that hold their share, and are read no further until some of it is taken, or the merge needs more."""
         records, size = _RECORDS_HELD // len(self.ends), _BYTES_HELD // len(self.ends)
-        # Under a window, a whole run has to fit, wherever it lies, and so does the merge's look ahead.
-        needed = 0 if self._timekeeper.window is None else 2 * MOST_AHEAD
         return [
             partition
             for partition, held in self._merge.sizes.items()
-            if held > needed and (held >= records or self._merge.bytes[partition] >= size)
+            if partition not in self._merge.starved
+            and held
+            and (held >= records or self._merge.bytes[partition] >= size)
         ]
 
     @property

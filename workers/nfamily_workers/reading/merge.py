@@ -79,6 +79,8 @@ class Merge:
         self.bytes = dict.fromkeys(positions, 0)  # of those records' excerpts
         self.posts: dict[int, Post] = {}  # by offset
         self.waits_until: dict[int, int] = {}  # by partition: the latest time that the wall clock has yet to reach
+        # Partitions whose rows only further ones can decide: they are part of a run, or wait for the look ahead.
+        self.starved: set[int] = set()
         self._timekeeper = timekeeper
         self._max_skew = max_skew
         self._seen = seen
@@ -88,6 +90,7 @@ class Merge:
     def add(self, partition: int, rows: Rows) -> None:
         """The caller moves `fetched` on."""
         self._chunks[partition].append(rows)
+        self.starved.discard(partition)
         self.sizes[partition] += int(rows["is_first"].sum())
         self.bytes[partition] += _excerpt_bytes(rows)
         self.last_fetched[partition] = _epoch_offset(rows, -1)
@@ -143,6 +146,12 @@ class Merge:
         records = {place(row): rows["record"][row] for row in refused}  # One copy, however many rows it gave.
         rejections = [Rejection(*place(row), self._cause(rows, row), records[place(row)]) for row in refused]
         counts = np.bincount(partitions[taken], minlength=max(ends) + 1)
+        ordered = np.bincount(partitions[order], minlength=len(counts))
+        self.starved = {
+            partition
+            for partition, offer in offers.items()
+            if ordered[partition] == len(offer.rows) and self.fetched[partition] <= ends[partition]
+        } - self.waits_until.keys()
         for partition, end in ends.items():
             self._drop(partition, int(counts[partition]), end)
         self.posts = {offset: post for offset, post in self.posts.items() if offset >= self.positions[0]}
@@ -181,7 +190,7 @@ class Merge:
     ) -> None:
         """A lone event far ahead goes with the next one, or it would keep its whole partition behind the others.
 
-        `counting` are the records that are not filtered. The next is sought no further than a partition surely holds.
+        `counting` are the records that are not filtered. The next is sought only so far, since all between is held.
         """
         these, nexts = counting[:-1], counting[1:]
         is_spike = (keys[nexts] != NO_TIME) & (keys[nexts] + window <= keys[these]) & (nexts - these <= MOST_AHEAD)
