@@ -1,16 +1,20 @@
-"""What a backtest found."""
+"""What a backtest found, as a document and as a slide."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
+from pathlib import Path
 from statistics import fmean
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, TypeAdapter
 
+from nfamily.errors import InputError, quoted
 from nfamily.results import Moment
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from nfamily.backtest.future import Reach
 
 CAVEAT = "These futures were observed, and are no experiments: nobody was really recruited as a seed."
@@ -25,6 +29,26 @@ LABELS = {
 }
 
 _UNLESS_NONE = Field(exclude_if=lambda value: value is None)
+
+_SUFFIXES = (".png", ".svg", ".pdf")
+_OURS, _INK, _MUTED, _RIVAL, _FAINT = "#1f6fd6", "#1c2430", "#5d6878", "#a9b2bf", "#e2e6ec"
+_COLOURS = {"nfamily": _OURS, "untuned": "#9cc1f0", "degree": _MUTED, "hindsight": _FAINT}
+_MEASURES = {"direct": ("directly", _OURS), "onward": ("onward", "#e08a1e"), "descendants": ("in cascades", "#2a9d7c")}
+_STYLE = {
+    "font.size": 13,
+    "text.color": _INK,
+    "axes.edgecolor": _RIVAL,
+    "axes.labelcolor": _MUTED,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 14,
+    "axes.titleweight": "bold",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.spines.left": False,
+    "xtick.color": _MUTED,
+    "ytick.left": False,
+    "date.converter": "concise",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,9 +137,83 @@ class Backtest:
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Draw it in a PNG, SVG or PDF file. Needs Matplotlib, which the extra `nfamily[plot]` brings."""
-        from nfamily.backtest.plot import draw
-
-        draw(self, path)
+        _draw(self, path)
 
 
 _DOCUMENT = TypeAdapter(Backtest)
+
+
+def check_can_draw(path: str | PathLike[str]) -> None:
+    """Raises `InputError` now for what would fail after the work is done."""
+    file = Path(path)
+    if file.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"--plot is {quoted(str(file))}, but must end in {', '.join(_SUFFIXES)}")
+    if not file.parent.is_dir():
+        raise InputError(f"--plot cannot write {quoted(str(file))}: there is no such folder")
+    try:
+        import matplotlib  # noqa: F401
+    except ImportError:
+        raise InputError("--plot needs Matplotlib; run `pip install matplotlib`, or install nfamily[plot]") from None
+
+
+def _draw(backtest: Backtest, path: str | PathLike[str]) -> None:
+    check_can_draw(path)
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(12.8, 7.2))
+        margins = {"left": 0.145, "right": 0.965, "top": 0.76, "bottom": 0.15, "wspace": 0.2}
+        left, right = figure.subplots(1, 2, gridspec_kw=margins)
+        _draw_means(left, backtest)
+        _draw_cuts(right, backtest)
+        figure.text(0.035, 0.915, _headline(backtest), size=21, weight="bold")
+        figure.text(0.035, 0.862, _method(backtest), color=_MUTED)
+        figure.text(0.035, 0.03, backtest.caveat, color=_MUTED, size=11)
+        figure.savefig(Path(path), dpi=150)
+
+
+def _headline(backtest: Backtest) -> str:
+    ratio = backtest["nfamily"].ratios["direct"].overall
+    if ratio is None:
+        return "The highest degrees reached nobody, so there is no ratio"
+    difference = round(100 * (ratio - 1))
+    amount = (
+        f"{abs(difference)}% {'more' if difference > 0 else 'fewer'} nodes than" if difference else "as many nodes as"
+    )
+    return f"Our seeds reached {amount} the highest degrees"
+
+
+def _method(backtest: Backtest) -> str:
+    half_life = f", half-life {backtest.half_life}" if backtest.half_life else ""
+    return (
+        f"{backtest.k} seeds chosen from the last {backtest.window} and scored on the next {backtest.horizon}. "
+        f"Weights {backtest.weights}{half_life}{', tuned on earlier cuts' if backtest.tuning else ''}."
+    )
+
+
+def _draw_means(axes: "Axes", backtest: Backtest) -> None:
+    methods = sorted(backtest.methods, key=lambda method: method.direct)
+    colours = [_COLOURS.get(method.name, _RIVAL) for method in methods]
+    bars = axes.barh([LABELS[method.name] for method in methods], [m.direct for m in methods], 0.66, color=colours)
+    ratios = [method.ratios["direct"].overall for method in methods]
+    means = [f"{method.direct:,.{int(method.direct < 100)}f}" for method in methods]
+    notes = [mean if ratio is None else f"{mean}  ({ratio:.2f})" for mean, ratio in zip(means, ratios, strict=True)]
+    axes.bar_label(bars, notes, padding=6)
+    axes.set(title="Nodes reached directly (and ratio to degree)", xlim=(0, 1.42 * methods[-1].direct or 1), xticks=[])
+    axes.set_xlabel(f"mean of {len(backtest.cuts)} cut{'s' * (len(backtest.cuts) > 1)}", loc="left")
+    axes.spines["bottom"].set_visible(False)
+
+
+def _draw_cuts(axes: "Axes", backtest: Backtest) -> None:
+    axes.axhline(1, color=_MUTED, linewidth=1.5, label="degree")
+    for measure, ratio in backtest["nfamily"].ratios.items():
+        label, colour = _MEASURES[measure]
+        points = [float("nan") if value is None else value for value in ratio.by_cut]
+        style = {"linewidth": 2.6, "zorder": 3} if measure == "direct" else {"linewidth": 1.5, "markersize": 4}
+        axes.plot(backtest.cuts, points, "o-", color=colour, label=label, **style)  # type: ignore[arg-type]
+    low, high = axes.get_ylim()
+    axes.set(title="Our reach over degree's, at each cut", ylim=(min(low, 0.9), max(high, 1.1)))
+    axes.grid(axis="y", color=_FAINT)
+    axes.tick_params(labelsize=11)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, frameon=False, fontsize=11, columnspacing=1.2)

@@ -2,20 +2,20 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
-from nfamily.backtest import baselines as rivals
+from nfamily.backtest import baselines
 from nfamily.backtest.cuts import Schedule, split_for_tuning
 from nfamily.backtest.future import Future, Reach
-from nfamily.backtest.messages import first_of_its_kind, logging_only
 from nfamily.backtest.report import Backtest, Score, Tuning
-from nfamily.backtest.tuning import candidates, merits, options_of
 from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
-from nfamily.events.times import MILLISECOND, format_duration, to_datetime
+from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
 from nfamily.results import Notice, Result
 from nfamily.settings import NOT_ON_A_CLUSTER, Settings
 from nfamily.tracker import Tracker
@@ -24,7 +24,7 @@ log = logging.getLogger("nfamily")
 
 EXTRAS = ("cascade",)  # the fields that only a backtest reads
 
-_RIVALS = {"degree": rivals.degree, "decayed_degree": rivals.decayed_degree, "pagerank": rivals.pagerank}
+_BASELINES = {"degree": baselines.degree, "decayed_degree": baselines.decayed_degree, "pagerank": baselines.pagerank}
 # For the tracker that only keeps the window.
 _LEAST_WORK = {
     "k": 1,
@@ -37,6 +37,10 @@ _LEAST_WORK = {
 }
 
 Chooser = Callable[[Snapshot, Settings], Result]
+
+# What `--tune` tries: each rule, with the numbers of half-lives in a window; 0 is the rule's own default.
+_GRID = {"auto": (0, 2, 4, 8, 16, 32), "frequency": (0, 8), "frequency:50": (0, 3, 8), "degree": (0,)}
+_UNITS = [parse_duration(unit) for unit in ("1d", "1h", "1m", "1s")]
 
 
 class Step(NamedTuple):
@@ -68,12 +72,13 @@ def run_backtest(
     given = settings.model_copy(update={"slide": MILLISECOND, "clock": "event"})
     cuts = schedule.cuts(events.time)
     earlier, cuts = split_for_tuning(cuts, schedule.horizon) if tune else ([], cuts)
-    grid, runs, is_new = candidates(given), 0, first_of_its_kind()
+    grid, runs = _candidates(given), 0
+    logged: set[str] = set()
     total = len(earlier) * len(grid) + len(cuts) * (1 + tune)
 
     def choose(past: Snapshot, settings: Settings) -> Result:
         nonlocal runs
-        with logging_only(is_new):
+        with _logging_once(logged):
             result, runs = Tracker.restore(past, settings).result, runs + 1
         progress(runs / total)
         return result
@@ -85,7 +90,7 @@ def run_backtest(
     if tune:
         tried = _try_all(steps(earlier), grid, given.k, choose)
         tuning = Tuning(max(tried, key=tried.__getitem__), list(map(to_datetime, earlier)), tried)
-        ours = {"nfamily": grid[tuning.options], "untuned": grid[options_of(given)]}
+        ours = {"nfamily": grid[tuning.options], "untuned": grid[_options_of(given)]}
     used = ours["nfamily"]
     return Backtest(
         methods=_compare(steps(cuts), ours, given.k, choose),
@@ -99,6 +104,22 @@ def run_backtest(
     )
 
 
+@contextmanager
+def _logging_once(logged: set[str]) -> Iterator[None]:
+    """A backtest repeats work, and should not repeat what that work logs."""
+
+    def is_new(record: logging.LogRecord) -> bool:
+        known = record.getMessage() in logged
+        logged.add(record.getMessage())
+        return not known
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
+
+
 def _walk(events: EventBatch, settings: Settings, cuts: list[int], horizon: int) -> Iterator[Step]:
     keeper, read = Tracker(settings.model_copy(update=_LEAST_WORK)), 0
     keeper.notice_log = None
@@ -108,16 +129,16 @@ def _walk(events: EventBatch, settings: Settings, cuts: list[int], horizon: int)
         keeper.advance(cut - 1)
         read, ahead = start, events[start:end].oriented(reverse=settings.reverse, undirected=settings.undirected)
         past, future = keeper.snapshot(), Future(ahead)
-        yield Step(past, rivals.eligible_nodes(past, settings.exclude), future)
+        yield Step(past, baselines.eligible_nodes(past, settings.exclude), future)
 
 
 def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: Chooser) -> dict[str, float]:
     reach, degree = defaultdict(list), []
     for past, eligible, future in steps:
-        degree.append(future.reach(rivals.highest(rivals.degree(past), eligible, k)))
+        degree.append(future.reach(baselines.highest(baselines.degree(past), eligible, k)))
         for options, settings in grid.items():
             reach[options].append(future.reach(choose(past, settings).seeds))
-    return merits(reach, degree)
+    return _merits(reach, degree)
 
 
 def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: Chooser) -> list[Score]:
@@ -129,8 +150,8 @@ def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: C
         notices += results["nfamily"].notices
         for name, result in results.items():
             seeds[name].append(result.seeds)
-        for name, score in _RIVALS.items():
-            seeds[name].append(rivals.highest(score(past), eligible, k))
+        for name, score in _BASELINES.items():
+            seeds[name].append(baselines.highest(score(past), eligible, k))
         seeds["never_updated"].append(seeds["nfamily"][0])
         seeds["hindsight"].append(future.best_seeds(eligible, k))
         for name, chosen in seeds.items():
@@ -139,3 +160,38 @@ def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: C
         first = next(notice for notice in notices if notice.code == code)
         log.warning("%s, at %d of %d cuts. At the first: %s", code, count, len(seeds["nfamily"]), first.message)
     return [Score.of(name, seeds[name], reach[name], reach["degree"]) for name in seeds]
+
+
+def _options_of(settings: Settings) -> str:
+    """The two options that are searched, as a command takes them."""
+    half_life = f" --half-life {format_duration(settings.half_life_ms)}" if settings.half_life_ms else ""
+    return f"--weights {settings.weights}{half_life}"
+
+
+def _candidates(settings: Settings) -> dict[str, Settings]:
+    """By their options. The given settings are among them, and come last unless the grid has them too."""
+    window = settings.window_ms or 0
+    grid = [
+        settings.model_copy(
+            update={"weights": rule, "half_life": _round(window // count) * MILLISECOND if count else None}
+        )
+        for rule, counts in _GRID.items()
+        for count in counts
+    ]
+    return {_options_of(each): each for each in (*grid, settings)}
+
+
+def _merits(reach: Mapping[str, Sequence[Reach]], degree: Sequence[Reach]) -> dict[str, float]:
+    """For each candidate, the mean of its direct and its onward ratio to degree."""
+
+    def ratio(cuts: Sequence[Reach], measure: str) -> float:
+        total, base = (sum(getattr(cut, measure) for cut in each) for each in (cuts, degree))
+        return float(total / max(base, 1))
+
+    return {options: fmean([ratio(cuts, "direct"), ratio(cuts, "onward")]) for options, cuts in reach.items()}
+
+
+def _round(duration: int) -> int:
+    """To a whole number of the largest unit that it holds at least three times, so that it is easy to type."""
+    unit = next((unit for unit in _UNITS if duration >= 3 * unit), 1)
+    return max(round(duration / unit), 1) * unit

@@ -51,7 +51,7 @@ def backtest(
         raise InputError("give --cuts or --at, not both")
 
     from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
-    from nfamily.backtest.plot import check_can_draw
+    from nfamily.backtest.report import check_can_draw
     from nfamily.backtest.walk import EXTRAS, run_backtest
 
     times = tuple(parse_time(time, "--at") for time in at or ())
