@@ -9,6 +9,8 @@ from functools import lru_cache
 from hmac import compare_digest
 from ipaddress import ip_address
 
+from starlette.datastructures import Headers
+from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -98,3 +100,23 @@ def _from_another_origin(headers: dict[bytes, bytes]) -> bool:
         return site not in (b"same-origin", b"none")
     origin = headers.get(b"origin")
     return origin is not None and origin.partition(b"://")[2].lower() != headers.get(b"host", b"?").lower()
+
+
+class CorsMiddleware(CORSMiddleware):
+    """Lets pages on the origins of `--cors-origins` use the API. They prove their right by a token, never a cookie."""
+
+    def __init__(self, app: ASGIApp, origins: tuple[str, ...]) -> None:
+        super().__init__(
+            app,
+            allow_origins=origins,
+            allow_methods=("GET", "HEAD", "POST"),
+            allow_headers=("*",),
+            allow_private_network=True,
+            expose_headers=("ETag", "Retry-After", "Nfamily-Age", "Nfamily-Idempotency", "Nfamily-Ignored"),
+        )
+
+    def preflight_response(self, request_headers: Headers) -> Response:
+        if not self.is_allowed_origin(origin := request_headers["origin"]):
+            return failure(403, f"a web page on {quoted(origin)} may not use this API; add it with --cors-origins")
+        response = super().preflight_response(request_headers)
+        return response if response.status_code == 200 else failure(405, "a web page may use GET, HEAD and POST")

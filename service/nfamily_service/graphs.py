@@ -1,9 +1,11 @@
 """The graphs that the API serves: their workers' states, why one has no result, and where its events go."""
 
 import asyncio
+import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from time import monotonic
 
 from starlette.exceptions import HTTPException
@@ -14,13 +16,16 @@ from nfamily.transport.errors import NotTakenError, UnavailableError
 from nfamily.transport.log import IdempotencyKey, LogPosition
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.config import ApiConfig
-from nfamily_service.disk import require_room
+from nfamily_service.limits import MIB
 
 _NAMES_SHOWN = 10
 # How long a post relies on a worker's last status, and how long it waits for a newer one.
 _STATUS_SECONDS = 1.0
 # An append only waits for a server, and those that wait together share an fsync.
 _APPEND_THREADS = 64
+
+# For the results and heartbeats that the server writes beside the events.
+_SPARE_BYTES = MIB
 
 
 class Graphs:
@@ -51,7 +56,7 @@ class Graphs:
         """Returns once the records, one or more, are durable. Raises as `LogWriter.append` does."""
         try:
             if self._config.log_folder:
-                require_room(self._config.log_folder, sum(map(len, records)))
+                _require_room(self._config.log_folder, sum(map(len, records)))
             topic = await self._topic(graph)
         except UnavailableError as error:
             raise NotTakenError(str(error)) from None
@@ -111,3 +116,17 @@ def no_result(graph: str, status: GraphStatus | None) -> UnavailableError:
         return UnavailableError(f"no worker has served graph {graph} yet; start one with `nfamily worker`")
     detail = f" ({status.detail})" if status.detail else ""
     return UnavailableError(f"graph {graph} has no result yet; its worker's state is {status.state}{detail}")
+
+
+def _require_room(folder: Path, size: int) -> None:
+    """Raises `UnavailableError` unless `size` more bytes fit in the embedded log, so that no post is half written."""
+    try:
+        disk = os.statvfs(folder)
+    except OSError:
+        return  # The append will name its own trouble.
+    free = disk.f_frsize * (disk.f_bavail if os.geteuid() else disk.f_bfree)
+    if disk.f_blocks and free < size + _SPARE_BYTES:  # Some network file systems report no size at all.
+        raise UnavailableError(
+            f"disk full: the event log has only {free // 1024:,} KiB left, so no event of this post was taken; "
+            "free some space on the disk of --data-dir"
+        )

@@ -9,9 +9,8 @@ from nfamily.transport.redis.view import StoreView
 from nfamily_service.bodies import Bodies
 from nfamily_service.config import ApiConfig
 from nfamily_service.copies import Copies
-from nfamily_service.graph_metrics import GraphMetrics
 from nfamily_service.graphs import Graphs
-from nfamily_service.metrics import Metrics
+from nfamily_service.metrics import GraphMetrics, Metrics
 from nfamily_service.positions import Positions
 from nfamily_service.streams import Streams
 

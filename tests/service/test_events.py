@@ -14,7 +14,7 @@ from nfamily.events.event import parse_event
 from nfamily.transport.connections import KafkaConnection
 from nfamily.transport.documents import DeadLetter
 from nfamily_service import graphs
-from nfamily_service.intake import read_events
+from nfamily_service.routes.events import read_events
 from tests.service.parts import EVENT, Publisher, error_of, logged
 from tools.processes import free_port
 

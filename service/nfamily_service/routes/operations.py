@@ -10,8 +10,8 @@ from nfamily.transport.connections import ReplicaError
 from nfamily.transport.documents import GraphStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import documented
-from nfamily_service.graph_metrics import Scrape
 from nfamily_service.graphs import no_result
+from nfamily_service.metrics import Scrape
 from nfamily_service.service import GraphName, Shared
 
 # Well inside a scrape's usual ten seconds, so that a Redis that hangs shows as down and the API does not.
