@@ -37,6 +37,22 @@ def test_table_wins_over_flag_over_variable_over_the_top_of_the_file(run_with, m
     assert (own.k, plain.k, own.samples, own.random_seed, own.theta) == (4, 3, 3, 2, 0.5)
 
 
+@pytest.mark.parametrize(
+    ("name", "form"), [("username", "{}"), ("token_url", "http://127.0.0.1:1/{}"), ("settings", "client.id={}")]
+)
+def test_kafka_option_comes_from_the_file_its_variable_or_its_flag(run_with, monkeypatch, name, form):
+    top = {"username": "ana", "password": "secret", name: form.format("file")}
+    text = 'kafka = "127.0.0.1:1"\n' + "".join(f'kafka_{key} = "{value}"\n' for key, value in top.items())
+
+    def in_use(*flags):
+        return getattr(run_with(text + "[graphs.a]", *flags)[1]["a"].connections.kafka, name)
+
+    assert in_use() == form.format("file")
+    monkeypatch.setenv(f"NFAMILY_KAFKA_{name.upper()}", form.format("variable"))
+    assert in_use() == form.format("variable")
+    assert in_use(f"--kafka-{name.replace('_', '-')}", form.format("flag")) == form.format("flag")
+
+
 def test_each_graph_gets_the_defaults_that_follow_from_its_own_options(run_with):
     _, graphs = run_with("""
         half-life = "10m"
@@ -101,6 +117,10 @@ def test_example_file_is_accepted(run_with):
         ("config = 'other.toml'\n[graphs.a]", "config is no option"),
         ("[graphs.a]\nport = 1", "graphs.a.port cannot differ by graph"),
         ("[graphs.a]\nkafka = 'h:1'", "graphs.a.kafka cannot differ by graph"),
+        ("[graphs.a]\nkafka-token-url = 'x'", "graphs.a.kafka-token-url cannot differ by graph"),
+        ("[graphs.a]\nkafka-settings = 'x'", "graphs.a.kafka-settings cannot differ by graph"),
+        ("[graphs.a]\ndata-dir = 'x'", "graphs.a.data-dir cannot differ by graph"),
+        ("kafka-token-url = 123456\n[graphs.a]", "kafka-token-url is a number, but must be text"),
         ("[graphs.a]\ngraph = 'b'", "graphs.a.graph is not needed"),
         ("graph = 'b'\n[graphs.a]", "graph is 'b', but must be one of those in"),
         ("[graphs.a]\nwindow = 60", "graphs.a.window is a number, but must be text with a unit"),
