@@ -1,16 +1,17 @@
-"""Reading the FILE of a command."""
+"""Reading the FILE of a command: whole, as a stream, or a few lines at a time if it is large."""
 
 import gc
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
 
 from nfamily.errors import InputError
 from nfamily.events.fields import extras_of
 from nfamily.events.times import to_datetime
-from nfamily.ingest.files.pipes import Pipe, standard_input
+from nfamily.ingest.files.pipes import LargeFile, Pipe, standard_input
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, Settings
 from nfamily_cli.options import FileOptions, parse_time
 from nfamily_cli.output import progress
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from nfamily.tracker import Tracker
 
 log = logging.getLogger("nfamily")
+
+LARGE_BYTES = 64 << 20
 
 
 def load(file: str, reading: FileOptions, *, reverse: bool | None = None, pipe: Pipe | None = None) -> "Contents":
@@ -62,7 +65,7 @@ def _until(parts: Iterator["Contents"], until: int) -> Iterator["Contents"]:
 
 
 def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
-    require_times(events, "--until", file)
+    _require_times(events, "--until", file)
     count = int(events.time.searchsorted(until))
     if not count:
         first = to_datetime(int(events.time[0]))
@@ -71,7 +74,7 @@ def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
     return events[:count]
 
 
-def require_times(events: "EventBatch", flag: str, file: str) -> None:
+def _require_times(events: "EventBatch", flag: str, file: str) -> None:
     from nfamily.events.batch import NO_TIME
     from nfamily.ingest.files.reader import display_name
 
@@ -103,7 +106,7 @@ def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe:
     reading = replace(reading, extras=reading.extras + extras_of(settings))
     contents = load(file, reading, reverse=direction_of(settings), pipe=pipe)
     if settings.window:
-        require_times(contents.events, "--window", file)
+        _require_times(contents.events, "--window", file)
     if settings.reverse and not settings.undirected:
         log.info("--reverse: influence runs from each row's target to its source")
     if settings.clock == "wall":
@@ -142,3 +145,46 @@ def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "
         tracker.stage(events)
         tracker.rebuild()
     return tracker
+
+
+def load_large(file: str, reading: FileOptions, settings: Settings) -> Iterator["Contents"] | None:
+    """For a cluster, whose graph may not fit in this process.
+
+    None if the file is to be read whole, which also reports one that cannot be read.
+    """
+    from nfamily.ingest.files.live import follow
+
+    with suppress(OSError), ExitStack() as stack:
+        if settings.cluster and Path(file).stat().st_size > LARGE_BYTES:
+            opened = stack.enter_context(Path(file).open("rb"))
+            if parts := follow(LargeFile(opened, file), reading, reverse=direction_of(settings)):
+                stack.pop_all()
+                return _checked(parts, opened, file, reading, settings)
+            log.warning("%s is neither a table nor JSON Lines, so it has to fit in this process", file)
+    return None
+
+
+def _checked(
+    parts: Iterator["Contents"], opened: BinaryIO, file: str, reading: FileOptions, settings: Settings
+) -> Iterator["Contents"]:
+    """With what reading the whole file would have done about times. Closes `opened`."""
+    from nfamily.events.batch import NO_TIME
+
+    log.info("%s is large, so its lines go to the cluster as they are read", file)
+    until = None if reading.until is None else parse_time(reading.until, "--until")
+    newest, is_sorted, has_events = NO_TIME, True, False
+    with opened, progress("Reading", Path(file).stat().st_size) as reach:
+        for part in parts:
+            reach(opened.tell())
+            if len(times := part.events.time):
+                if settings.window or until is not None:
+                    _require_times(part.events, "--window" if settings.window else "--until", file)
+                if is_sorted and (times[0] < newest or (times[1:] < times[:-1]).any()):
+                    is_sorted = False
+                    log.warning("%s is not sorted by time, and its events count in the order of its lines", file)
+                newest = times[-1]
+            part = part if until is None else part._replace(events=part.events[times < until])
+            has_events |= len(part.events) > 0
+            yield part
+    if not has_events:
+        raise InputError(f"--until is {reading.until}, but no event of {file} is that early")

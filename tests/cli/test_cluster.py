@@ -15,7 +15,7 @@ ROWS = [f"{edge['source']},{edge['target']},{1_700_000_000 + place}\n" for place
 
 @pytest.fixture
 def _all_files_are_large(monkeypatch):
-    monkeypatch.setattr("nfamily_cli.large_files.LARGE_BYTES", 0)
+    monkeypatch.setattr("nfamily_cli.loading.LARGE_BYTES", 0)
     monkeypatch.setattr("nfamily.ingest.files.pipes._PART_BYTES", 4000)
 
 

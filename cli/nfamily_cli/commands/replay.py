@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from nfamily.options import Option
 from nfamily.results import Result
 from nfamily.settings import REPLAY_BATCH, Settings
-from nfamily_cli.large_files import load_large
-from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_stream, open_pipe
+from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_large, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results

@@ -1,10 +1,12 @@
 """Processes that live and end together: when one ends, or a signal says so, all stop in reverse order."""
 
 import logging
+import os
 import pickle
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,9 +16,10 @@ from typing import Self
 
 from nfamily.errors import InputError
 from nfamily_cli.output import CommandError
-from nfamily_cli.running.logs import LogOptions
+from nfamily_cli.running.logs import LogOptions, logging_as
 
 _QUIET_SECONDS, _STOP_SECONDS = 3, 30
+_ORPHAN_SECONDS = 15
 _POLL_SECONDS = 0.05
 _TERMINAL_SIGNALS = {signal.SIGINT, signal.SIGHUP}
 
@@ -91,7 +94,7 @@ class Supervisor:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, _TERMINAL_SIGNALS)
         try:
             process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "nfamily_cli.running.part", name],
+                [sys.executable, "-P", "-m", __name__, name],
                 stdin=subprocess.PIPE,
                 pass_fds=[self._folder_lock, *descriptors],
             )
@@ -142,3 +145,28 @@ class Supervisor:
                 return False
             time.sleep(_POLL_SECONDS)
         return True
+
+
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os.kill(os.getpid(), signal.SIGTERM)
+    time.sleep(_ORPHAN_SECONDS)
+    os._exit(1)
+
+
+def _run_job() -> None:
+    """The main program of a child process: runs the job that it reads from standard input.
+
+    The job comes by pipe so that no secret shows in the process list. The pipe then stays open as a lifeline.
+    """
+    try:
+        name, logs, job = pickle.load(sys.stdin.buffer)
+    except EOFError:  # The parent was killed before it could say.
+        return
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with logging_as(name, logs):
+        job()
+
+
+if __name__ == "__main__":
+    _run_job()
