@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import closing, suppress
 from secrets import token_hex
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from kafka import KafkaConsumer, TopicPartition
 
@@ -20,7 +20,7 @@ from nfamily.transport.kafka.clients import connect, translating_errors
 from nfamily.transport.kafka.writer import KafkaWriter
 from nfamily.transport.keys import Keys, default_topic
 from nfamily.transport.log import KEY_SECONDS, IdempotencyKey, LogPosition
-from nfamily.transport.redis.scripts import NOW
+from nfamily.transport.redis.scripts import NOW, ScriptClient
 
 # Longer than an append can take, with all its timeouts: after it, no record of a failed attempt is still on its way.
 CLAIM_SECONDS = 60.0
@@ -55,19 +55,17 @@ class Claim(NamedTuple):
     end: int | None  # once all of them are in the log
 
 
-class Claims:
+class Claims(ScriptClient):
     """What all API processes know of each append with a key. `slower` is Kafka's timeouts over the usual ones."""
 
     def __init__(self, server: RedisConnection, slower: float = 1) -> None:
         self._slower = slower
-        self._server = server
-        self._client: Any = server.connect()
+        super().__init__(server)
 
     def take(self, graph: str, key: IdempotencyKey, owner: str, log_end: LogPosition) -> Claim | None:
         """Take or renew the right to append; None while another has it. The first owner is the tag."""
         arguments = (key.fingerprint, *log_end, owner, round(CLAIM_SECONDS * self._slower * 1000))
-        with self._server.translating_errors():
-            reply = self._client.eval(_TAKE, 1, Keys(graph).claim + key.name, *arguments)
+        reply = self._run(_TAKE, [Keys(graph).claim + key.name], *arguments)
         if reply == b"reused":
             raise KeyReusedError
         if reply == b"busy":
@@ -82,12 +80,8 @@ class Claims:
     def finish(self, graph: str, key: IdempotencyKey, owner: str, end: int) -> None:
         self._note(graph, key, owner, "end", end, "found", "[]")
 
-    def close(self) -> None:
-        self._client.close()
-
     def _note(self, graph: str, key: IdempotencyKey, owner: str, *fields: str | int) -> None:
-        with self._server.translating_errors():
-            self._client.eval(_NOTE, 1, Keys(graph).claim + key.name, owner, *fields)
+        self._run(_NOTE, [Keys(graph).claim + key.name], owner, *fields)
 
 
 class KeyedKafkaWriter:

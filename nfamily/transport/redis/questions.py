@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import Keys
-from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
+from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW, ScriptClient
 
 MAX_WAITING_QUESTIONS = 100  # Each holds a connection of the API.
 _KEPT_SECONDS = 120
@@ -66,12 +66,11 @@ async def ask(client: Any, graph: str, kind: str, body: str, timeout: float) -> 
     return None
 
 
-class QuestionInbox:
-    """The worker's end. Every method may raise `UnavailableError`."""
+class QuestionInbox(ScriptClient):
+    """The worker's end."""
 
     def __init__(self, server: RedisConnection, graph: str) -> None:
-        self._server = server
-        self._client: Any = server.connect()
+        super().__init__(server)
         self._keys = Keys(graph)
 
     def take(self, timeout: float) -> tuple[Question, float] | None:
@@ -85,8 +84,4 @@ class QuestionInbox:
         return (Question.model_validate_json(question), left) if left > 0 else None
 
     def reply(self, question: Question, reply: Reply) -> None:
-        with self._server.translating_errors():
-            self._client.eval(_REPLY, 1, self._keys.answer + question.id, reply.model_dump_json())
-
-    def close(self) -> None:
-        self._client.close()
+        self._run(_REPLY, [self._keys.answer + question.id], reply.model_dump_json())

@@ -1,11 +1,9 @@
 """A graph that no worker serves: saying why, and deleting it."""
 
-from typing import Any
-
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import WorkerStatus
 from nfamily.transport.keys import DELETED, GRAPHS, Keys
-from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
+from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW, ScriptClient
 
 _KEYS_A_SCAN = 1000
 
@@ -37,21 +35,18 @@ return 1
 """
 
 
-class Retirement:
-    """Every method may raise `UnavailableError`."""
+class Retirement(ScriptClient):
+    """One graph's keys, as seen from outside its workers."""
 
     def __init__(self, server: RedisConnection, graph: str) -> None:
-        self._server = server
-        self._client: Any = server.connect()
+        super().__init__(server)
         self._graph = graph
         self._keys = keys = Keys(graph)
         self._watched = (keys.lease, keys.state, keys.standbys, GRAPHS, DELETED)
 
     def report_failure(self, status: WorkerStatus) -> bool:
         """Store the status unless another worker serves the graph. False once the graph has been deleted."""
-        with self._server.translating_errors():
-            arguments = (*self._watched, self._graph, status.model_dump_json())
-            return bool(self._client.eval(_REPORT_FAILURE, len(self._watched), *arguments))
+        return bool(self._run(_REPORT_FAILURE, self._watched, self._graph, status.model_dump_json()))
 
     def is_stored(self) -> bool:
         """Whether Redis has anything of the graph. Events may have been posted before any worker came."""
@@ -63,10 +58,9 @@ class Retirement:
 
         A killed worker counts until its lease has run out, unless the caller knows that `workers_are_gone`.
         """
-        keys = (*self._watched, *self._own_keys())
+        if not self._run(_DELETE, [*self._watched, *self._own_keys()], self._graph, int(workers_are_gone)):
+            return False
         with self._server.translating_errors():
-            if not self._client.eval(_DELETE, len(keys), *keys, self._graph, int(workers_are_gone)):
-                return False
             for prefix in (name for name in self._own_keys() if name.endswith(":")):
                 cursor = None
                 while cursor != 0:
@@ -74,9 +68,6 @@ class Retirement:
                     if found:
                         self._client.unlink(*found)
         return True
-
-    def close(self) -> None:
-        self._client.close()
 
     def _own_keys(self) -> list[str]:
         """Those that end in a colon stand for many, each with an id."""

@@ -6,7 +6,7 @@ All of it works on a full Redis, because only a worker that gets the lease and p
 import logging
 from collections.abc import Sequence
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic import BaseModel
 
@@ -16,7 +16,7 @@ from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys
-from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW
+from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW, ScriptClient
 
 logger = logging.getLogger(__name__)
 
@@ -142,15 +142,14 @@ class Published(NamedTuple):
     progress: bytes
 
 
-class ResultStore:
-    """One graph's keys. Thread-safe. Every method may raise `UnavailableError`.
+class ResultStore(ScriptClient):
+    """One graph's keys. Thread-safe.
 
     A token names one tenure of the lease. A worker never uses a token again once it has seen that tenure end.
     """
 
     def __init__(self, server: RedisConnection, graph: str) -> None:
-        self._server = server
-        self._client: Any = server.connect()
+        super().__init__(server)
         self._graph = graph
         self._keys = Keys(graph)
         self._publish = self._client.register_script(_PUBLISH)
@@ -160,8 +159,7 @@ class ResultStore:
 
     def acquire(self, token: str, seconds: float) -> bool:
         """Take the lease if nobody holds it."""
-        with self._server.translating_errors():
-            return bool(self._client.eval(_ACQUIRE, 1, self._keys.lease, token, round(seconds * 1000)))
+        return bool(self._run(_ACQUIRE, [self._keys.lease], token, round(seconds * 1000)))
 
     def heartbeat(self, token: str, seconds: float, status: WorkerStatus, caught_up_ago: float | None = None) -> bool:
         """Renew the lease if `token` holds it, and say whether it does.
@@ -176,8 +174,7 @@ class ResultStore:
 
     def release(self, token: str, worker: str) -> None:
         """Leave, so that a standby need not wait for the lease to run out."""
-        with self._server.translating_errors():
-            self._client.eval(_RELEASE, 2, self._keys.lease, self._keys.standbys, worker, token)
+        self._run(_RELEASE, [self._keys.lease, self._keys.standbys], worker, token)
 
     def publish(
         self,
@@ -220,14 +217,10 @@ class ResultStore:
 
     def published(self) -> Published | None:
         """None if Redis knows of no result."""
-        with self._server.translating_errors():
-            (version, progress), exists = self._client.eval(_PUBLISHED, 2, self._keys.state, self._keys.result)
+        (version, progress), exists = self._run(_PUBLISHED, [self._keys.state, self._keys.result])
         return None if version is None else Published(int(version), progress if exists else b"")
 
     def steps_after(self, number: int, limit: int = 1000) -> list[bytes]:
         """The first steps with a number above `number`."""
         with self._server.translating_errors():
             return list(self._client.zrangebyscore(self._keys.steps, f"({number}", "+inf", start=0, num=limit))
-
-    def close(self) -> None:
-        self._client.close()

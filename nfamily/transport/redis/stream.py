@@ -28,7 +28,7 @@ from nfamily.transport.log import (
     Positions,
     Records,
 )
-from nfamily.transport.redis.scripts import NOW
+from nfamily.transport.redis.scripts import NOW, ScriptClient
 
 _RECORDS_A_READ = 20_000
 _MOST_ENTRIES_A_READ = 1000
@@ -110,12 +110,11 @@ FSYNC_TIMEOUT_MS = 4000
 _WAYS_OUT = "or use --kafka, or accept the risk with --volatile-log"
 
 
-class StreamWriter:
+class StreamWriter(ScriptClient):
     """A `LogWriter`. An append is all or nothing."""
 
     def __init__(self, connections: Connections) -> None:
-        self._server = connections.redis
-        self._client: Any = connections.redis.connect()
+        super().__init__(connections.redis)
         self._max_backlog = connections.max_backlog
         self._waits_for_fsync: bool | None = False if connections.volatile_log else None
 
@@ -155,18 +154,14 @@ class StreamWriter:
             identity = self._client.hget(Keys(graph).log, "identity")
         return identity.decode() if identity else None
 
-    def close(self) -> None:
-        self._client.close()
 
-
-class StreamReader:
+class StreamReader(ScriptClient):
     """A `LogReader`."""
 
     traits = LogTraits(holds_only_posts=True, is_trimmed=True, is_with_results=True, read_checks_identity=True)
 
     def __init__(self, server: RedisConnection, graph: str) -> None:
-        self._server = server
-        self._client: Any = server.connect()
+        super().__init__(server)
         self._keys = Keys(graph)
         self.name = f"the Redis Stream {self._keys.events}"
         self._identity = self._last_identity = ""
@@ -175,8 +170,7 @@ class StreamReader:
         self._entries_a_read = 1
 
     def extent(self, *, create: bool = True) -> Extent:
-        with self._server.translating_errors():
-            identity, start, end = self._client.eval(_EXTENT, 2, self._keys.log, self._keys.events, uuid4().hex)
+        identity, start, end = self._run(_EXTENT, [self._keys.log, self._keys.events], uuid4().hex)
         self._last_identity, self._end = identity.decode(), int(end)
         return Extent(self._last_identity, {0: int(start)}, {0: self._end})
 
@@ -223,18 +217,13 @@ class StreamReader:
         return {0: max(self._end, self._position)}
 
     def acknowledge(self, positions: Mapping[int, int]) -> None:
-        with self._server.translating_errors():
-            self._client.eval(_ACKNOWLEDGE, 1, self._keys.log, self._last_identity, positions[0])
+        self._run(_ACKNOWLEDGE, [self._keys.log], self._last_identity, positions[0])
 
     def trim(self, identity: str, positions: Mapping[int, int]) -> None:
-        with self._server.translating_errors():
-            self._client.eval(_TRIM, 2, self._keys.log, self._keys.events, identity, positions[0])
+        self._run(_TRIM, [self._keys.log, self._keys.events], identity, positions[0])
 
     def reject(self, letters: Sequence[DeadLetter]) -> None:
         """The result store's stream is this log's dead-letter stream."""
-
-    def close(self) -> None:
-        self._client.close()
 
     def _end_of_epoch(self, last: EpochOffset) -> int | None:
         """The end of the last entry up to `last` that was not written after it."""
