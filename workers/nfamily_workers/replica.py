@@ -6,8 +6,8 @@ from contextlib import suppress
 from nfamily.results import Result
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
-from nfamily_workers.checkpoints.checkpointer import Checkpointer
 from nfamily_workers.checkpoints.file import Checkpoint
+from nfamily_workers.checkpoints.folder import Checkpointer
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed

@@ -18,8 +18,7 @@ from nfamily.settings import Settings
 from nfamily.transport.backends import open_reader
 from nfamily.transport.errors import LogGapError, UnavailableError
 from nfamily.transport.redis.store import ResultStore
-from nfamily_workers.checkpoints.checkpointer import Checkpointer
-from nfamily_workers.checkpoints.folder import CheckpointFolder
+from nfamily_workers.checkpoints.folder import Checkpointer, CheckpointFolder
 from nfamily_workers.checkpoints.holding import in_use
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.answerer import Answerer
