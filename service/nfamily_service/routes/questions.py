@@ -1,5 +1,6 @@
 """Questions about the live graph. The worker holds that graph, so the API passes them on."""
 
+import json
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -89,17 +90,19 @@ async def _ask_posted(
 
 
 def _read_question(scope: Scope, body: bytes, form: type[Question]) -> Question:
-    """The body is parsed twice, but never held twice: either form of a large one takes much memory."""
     try:
-        question: Question | str = form.model_validate_json(body)
+        return form.model_validate_json(_without_ignored(scope, body, form))
     except ValidationError as error:
-        question = explain(error)
-    with suppress(InputError):
-        if isinstance(members := parse_json(body), dict):
+        raise InputError(explain(error)) from None
+
+
+def _without_ignored(scope: Scope, body: bytes, form: type[BaseModel]) -> bytes | str:
+    """To report a missing member, pydantic would hold all the others twice. What is broken is left for it to name."""
+    with suppress(InputError, TypeError):
+        if isinstance(members := parse_json(body), dict) and not members.keys() <= form.model_fields.keys():
             note_ignored(scope, (name for name in members if name and name not in form.model_fields))
-    if isinstance(question, str):
-        raise InputError(question)
-    return question
+            return json.dumps({name: members[name] for name in form.model_fields if name in members})
+    return body
 
 
 async def _ask(service: Service, graph: str, kind: str, question: BaseModel) -> Response:
