@@ -113,14 +113,21 @@ def check_columns(op: NDArray[np.uint8], columns: Mapping[str, Cells]) -> Mask:
     is_valid: Mask = op != NO_OP
     for name, (is_given, measures) in columns.items():
         least, most = FIELDS[name].kind.limits
-        if not (is_sound := ~is_given | ((measures >= least) & (measures <= most))).all():
-            is_valid &= is_sound | ~is_among(op, FIELDS[name].ops)
-    for need in NEEDS:
-        lacks = is_among(op, need.ops)
+        if np.count_nonzero(is_wrong := is_given & ~((measures >= least) & (measures <= most))):
+            is_valid &= ~(is_wrong & is_among(op, FIELDS[name].ops))
+    present = ops_in(op)
+    for need in (need for need in NEEDS if not present.isdisjoint(need.ops)):
+        is_met = ~is_among(op, need.ops)
         for name in columns.keys() & need.fields:
-            lacks &= ~columns[name].is_given
-        is_valid &= ~lacks
+            is_met |= columns[name].is_given
+        is_valid &= is_met
     return is_valid
+
+
+def ops_in(op: NDArray[np.uint8]) -> set[Op]:
+    """Mostly there is one, and the rules of the others cost a small fetch more than its records do."""
+    codes = op.tobytes()
+    return {name for code, name in enumerate(OPS) if code in codes}
 
 
 def is_among(op: NDArray[np.uint8], ops: tuple[Op, ...]) -> Mask:

@@ -88,7 +88,7 @@ class Event(BaseModel):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        values = vars(self)
+        values = self.__dict__
         for names, words in _NEEDS_OF[self.op]:
             for name in names:
                 if values[name] is not None:

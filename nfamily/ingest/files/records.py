@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -137,7 +137,7 @@ def _to_frame(records: list[Any], paths: Mapping[str, str], extras: Extras) -> p
     values: dict[str, list[Any]] = {end: [None] * len(objects) for end in ENDS}
     for name in fields_with(extras):
         if "." in (path := path_of(name, paths)):
-            values[name] = [look_up(record, path) for record in objects]
+            values[name] = list(map(look_up, objects, repeat(path)))
         elif path and path in members:
             values[name] = [record.get(path) for record in objects]
     rows = _plain_rows(values)
@@ -168,8 +168,9 @@ def _event(record: Any, paths: Mapping[str, str], extras: Extras) -> dict[str, A
 
 
 def _plain_rows(values: Mapping[str, list[Any]]) -> pl.DataFrame:
-    columns = [to_cells(name, column) for name, column in values.items()]
-    return pl.DataFrame([*columns, _instants(values["time"]).alias("instant")] if "time" in values else columns)
+    rows = pl.DataFrame([to_cells(name, column) for name, column in values.items()])
+    has_numbers = "time" in rows and rows["time"].has_nulls()
+    return rows.with_columns(instant=_instants(values["time"]) if has_numbers else pl.lit(None, pl.Int64))
 
 
 def _instants(times: list[Any]) -> pl.Series:

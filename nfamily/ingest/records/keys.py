@@ -38,6 +38,8 @@ class Keys:
 
     def of(self, record: Any, outputs: list[Any]) -> list[int]:
         """A key for each output."""
+        if key := key_of(look_up(record, self._whole)):
+            return [key] + [SAME_KEY] * (len(outputs) - 1)
         if self._parts != [self._whole] and any(look_up(each, self._whole) is not None for each in (record, *outputs)):
             return self._by(record, outputs, [self._whole])
         return self._by(record, outputs, self._parts)

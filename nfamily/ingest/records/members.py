@@ -5,6 +5,7 @@ deep nesting, and an outer name that is not plain ASCII. Every byte is read thro
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -195,22 +196,28 @@ def find_members(values: Spans, paths: Iterable[str]) -> tuple[Bools, dict[str, 
 
     It follows a path's dots through objects alone, and gives up where a name that holds a dot could be meant instead.
     """
-    steps = {path: path.split(".") for path in paths}
-    prefixes = {".".join(names[: size + 1]) for names in steps.values() for size in range(len(names))}
-    is_read, outer = _outer_members(values, sorted(prefixes))
-    found = {path: outer[path] for path, names in steps.items() if len(names) == 1}
+    paths = list(paths)
+    is_read, outer = _outer_members(values, *_prefixes(*paths))
+    found = {path: outer[path] for path in paths if "." not in path}
     for name, member in outer.items():
         if "." in name:
             is_read &= member.spelled.sizes == 0
-        elif rests := [path.partition(".")[2] for path in steps if path.startswith(f"{name}.")]:
+        elif rests := [path.partition(".")[2] for path in paths if path.startswith(f"{name}.")]:
             is_inner_read, inner = find_members(member.spelled, rests)
             is_read &= is_inner_read | (member.kinds == NULL)
             found |= {f"{name}.{rest}": each for rest, each in inner.items()}
     return is_read, found
 
 
-def _outer_members(values: Spans, names: list[str]) -> tuple[Bools, dict[str, Member]]:
-    shape, words = (len(names), len(values)), Texts.of(names)
+@lru_cache(maxsize=256)
+def _prefixes(*paths: str) -> tuple[list[str], Texts]:
+    steps = (path.split(".") for path in paths)
+    prefixes = sorted({".".join(names[: size + 1]) for names in steps for size in range(len(names))})
+    return prefixes, Texts.of(prefixes)
+
+
+def _outer_members(values: Spans, names: list[str], words: Texts) -> tuple[Bools, dict[str, Member]]:
+    shape = len(names), len(values)
     kinds, starts, sizes = np.zeros(shape, np.uint8), np.zeros(shape, np.int64), np.zeros(shape, np.int64)
     given, is_read = (values.data, for_kernels(values.starts), for_kernels(values.sizes)), np.empty(shape[1], np.bool_)
     _read_objects(given, (words.data, words.bounds), (kinds, starts, sizes), is_read)

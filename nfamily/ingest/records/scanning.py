@@ -13,7 +13,7 @@ from pydantic_core import from_json
 
 from nfamily.compiled import NONE
 from nfamily.errors import InputError
-from nfamily.events.batch import NO_OP, NO_TIME, Cells, Mask, check_columns, is_among, optional_column
+from nfamily.events.batch import NO_OP, NO_TIME, Cells, Mask, check_columns, is_among, ops_in, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import FIELDS, OPS, OPTIONAL, Extras, fields_with
 from nfamily.events.spans import MISSING, Spans, TextSpans
@@ -43,24 +43,25 @@ def scan(values: Spans, fields: Mapping[str, str], extras: Extras = ()) -> tuple
     """Which values it takes, and their rows of `DECODED`. The paths in `fields` must be ASCII."""
     counting = fields_with(extras)
     # A field that is not read gets a name that no plain string can spell.
-    paths = {name: path_of(name, fields) or '"' for name in counting if name == "op" or _reader(name)}
+    paths = {name: path_of(name, fields) or '"' for name, field in counting.items() if field.kind.name in _READERS}
     is_taken, members = find_members(values, paths.values())
     if any(fields.values()):
         # `fields` does not apply to an unmarked post, so a record must have a member that shows it to be none.
         telling = [path for path in paths.values() if path in fields.values() and not path.startswith(_INSIDE_A_FIELD)]
         is_taken &= np.any([members[path].kinds != NULL for path in telling], axis=0)
 
-    op = members[paths["op"]]
-    codes = np.where(op.kinds == NULL, ADD_EDGE, find_words(op.spelled, _OPS))
-    ops = np.where(codes == NONE, NO_OP, codes).astype(np.uint8)
-    columns, cells = {}, {}
+    ops, _ = _ops(members[paths["op"]])
+    present, columns, cells = ops_in(ops), {}, {}
     for name, field in counting.items():
+        if name == "op" or present.isdisjoint(field.ops):
+            continue
         if name not in paths:
             is_taken &= ~is_among(ops, field.ops)
-        elif (read := _reader(name)) and (member := members[paths[name]]).kinds.any():
-            kinds = member.kinds * is_among(ops, field.ops)  # Null, where the op does not read it.
-            columns[name], measures = read(Member(kinds, member.spelled))
-            cells[name] = Cells(kinds != NULL, measures)
+        elif np.count_nonzero((member := members[paths[name]]).kinds):
+            if not present.issubset(field.ops):  # It is null where the op does not read it.
+                member = Member(member.kinds * is_among(ops, field.ops), member.spelled)
+            columns[name], measures = _READERS[field.kind.name](member)
+            cells[name] = Cells(member.kinds != NULL, measures)
     is_taken &= check_columns(ops, cells)
     rows = _to_rows(ops, columns)
     rows = rows if is_taken.all() else rows[is_taken]
@@ -93,9 +94,12 @@ def _either(is_first: Mask, first: TextSpans, second: TextSpans) -> TextSpans:
     return TextSpans(first.data, starts, sizes)
 
 
-def _reader(name: str) -> Callable[[Member], tuple[Any, NDArray[Any]]] | None:
-    """What gives a field's values and their measures. Without one, the ops that read the field are left."""
-    return _READERS.get(FIELDS[name].kind.name)
+def _ops(member: Member) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
+    ops = np.full(len(member.kinds), ADD_EDGE, np.uint8)
+    if len(rows := member.kinds.nonzero()[0]):
+        codes = find_words(member.spelled[rows], _OPS)
+        ops[rows] = np.where(codes == NONE, NO_OP, codes)
+    return ops, ops
 
 
 def _ids(member: Member) -> tuple[TextSpans, NDArray[np.int64]]:
@@ -134,7 +138,13 @@ def _instants(member: Member) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return instants, instants
 
 
-_READERS = {"id": _ids, "number": _numbers, "time": _instants}
+# By kind: what gives the values and their measures. A record is left if its op reads a field of another kind.
+_READERS: dict[str, Callable[[Member], tuple[Any, NDArray[Any]]]] = {
+    "op": _ops,
+    "id": _ids,
+    "number": _numbers,
+    "time": _instants,
+}
 
 
 def _parsed(spelled: Spans) -> list[Any]:
