@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from nfamily import InputError
 from nfamily.events.times import parse_instant
-from nfamily.ingest.files.dates.spellings import read_times
+from nfamily.ingest.files.dates import read_times
 
 
 def times(read, *spellings, **options):

@@ -14,7 +14,7 @@ from nfamily.events.batch import NO_OP, Cells, Mask, check_columns, is_among
 from nfamily.events.event import ADD_EDGE, parse_event
 from nfamily.events.fields import FIELDS, OP_CODES, TRUTH, Extras
 from nfamily.events.json_text import is_whole_text
-from nfamily.ingest.files.dates.spellings import read_times
+from nfamily.ingest.files.dates import read_times
 
 _REMEDIES = {
     "p": "; if this column is no probability, name the columns with --fields, or drop it with --fields p=",

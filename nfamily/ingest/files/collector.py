@@ -14,7 +14,7 @@ from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import MAX_ID_LENGTH, OPTIONAL
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import Choice
-from nfamily.ingest.files.dates.timeline import Timeline
+from nfamily.ingest.files.dates import Timeline
 from nfamily.ingest.files.options import ReadOptions
 
 log = logging.getLogger("nfamily")

@@ -1,5 +1,6 @@
 """Typed columns, from Parquet, a data frame or a graph's attributes."""
 
+import io
 from typing import NamedTuple
 
 import polars as pl
@@ -11,11 +12,17 @@ from nfamily.ingest.files.columns.choice import Choice, choose_columns, report_c
 from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
-from nfamily.ingest.files.rows import Repeats
-from nfamily.ingest.files.selection import Selection
+from nfamily.ingest.files.selection import Repeats, Selection
 
 _ROWS_AT_ONCE = 1 << 20
 _SAMPLE_ROWS = 1000
+
+
+def read_parquet(data: bytes, name: str, options: ReadOptions) -> Collector:
+    try:
+        return read_frame(pl.scan_parquet(io.BytesIO(data)), name, options)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        raise InputError(f"{name} cannot be read as Parquet: it is cut short, damaged or encrypted") from None
 
 
 class Graph(NamedTuple):

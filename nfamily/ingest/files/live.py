@@ -6,9 +6,8 @@ import re
 from collections.abc import Iterator
 
 from nfamily.ingest.files.collector import Contents
-from nfamily.ingest.files.columns.direction import hint_at_direction
-from nfamily.ingest.files.formats.json_document import is_json_lines
-from nfamily.ingest.files.formats.json_lines import JsonLines
+from nfamily.ingest.files.columns.choice import hint_at_direction
+from nfamily.ingest.files.formats.json import JsonLines, is_json_lines
 from nfamily.ingest.files.formats.table import Table
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.pipes import LargeFile, Pipe

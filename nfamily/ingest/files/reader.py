@@ -9,20 +9,17 @@ from nfamily.errors import InputError
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.times import to_datetime
 from nfamily.ingest.files.collector import Collector, Contents
-from nfamily.ingest.files.columns.direction import hint_at_direction
+from nfamily.ingest.files.columns.choice import hint_at_direction
 from nfamily.ingest.files.containers import is_workbook, read_bytes, unpack
-from nfamily.ingest.files.formats.adjacency_list import read_adjacency_list
-from nfamily.ingest.files.formats.adjacency_matrix import read_adjacency_matrix
+from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix, read_matrix_market
 from nfamily.ingest.files.formats.gdf import read_gdf
-from nfamily.ingest.files.formats.gexf import read_gexf
 from nfamily.ingest.files.formats.gml import read_gml
-from nfamily.ingest.files.formats.graphml import read_graphml
-from nfamily.ingest.files.formats.json_document import read_json
-from nfamily.ingest.files.formats.matrix_market import read_matrix_market
+from nfamily.ingest.files.formats.json import read_json
 from nfamily.ingest.files.formats.pajek import read_pajek
-from nfamily.ingest.files.formats.parquet import read_parquet
 from nfamily.ingest.files.formats.table import read_table
 from nfamily.ingest.files.formats.workbook import read_workbook
+from nfamily.ingest.files.formats.xml import read_gexf, read_graphml
+from nfamily.ingest.files.frames import read_parquet
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.text import to_utf8
 

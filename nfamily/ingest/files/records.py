@@ -20,7 +20,7 @@ from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.choice import ENDS, Choice, choose_columns, report_columns
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.columns.samples import Column
-from nfamily.ingest.files.dates.spellings import read_times
+from nfamily.ingest.files.dates import read_times
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
 from nfamily.ingest.records.fields import look_up, path_of, to_event

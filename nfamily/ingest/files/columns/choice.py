@@ -8,9 +8,8 @@ from dataclasses import dataclass, field
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import FIELDS, OP_CODES, OPTIONAL, Extras, fields_with
-from nfamily.ingest.files.columns.ends import EndFinder
-from nfamily.ingest.files.columns.evidence import may_hold_ids
-from nfamily.ingest.files.columns.names import FIELD_NAMES, WEIGHT, are_two_kinds, names_a_time, plain
+from nfamily.ingest.files.columns.ends import EndFinder, may_hold_ids
+from nfamily.ingest.files.columns.names import FIELD_NAMES, WEIGHT, are_two_kinds, influence, names_a_time, plain
 from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
 
 log = logging.getLogger("nfamily")
@@ -159,3 +158,18 @@ def report_columns(choice: Choice, name: str) -> None:
             )
         elif column.name and plain(column.name) in {plain(columns[used].name) for used in chosen.values()}:
             log.warning("%s: two columns are called %s; column %d is not used", name, label(columns, place), place + 1)
+
+
+def hint_at_direction(choice: Choice, name: str, *, reverse: bool, option: str = "--reverse") -> None:
+    """Warn if the names of the two ends say that influence runs against the way in which the edges will."""
+    start, end = choice.column("source").name, choice.column("target").name
+    if reverse:
+        start, end = end, start
+    if influence(start) < influence(end):
+        log.warning(
+            "%s: edges run from %s to %s, but these names suggest that influence runs the other way; if so, %s",
+            name,
+            quoted(start),
+            quoted(end),
+            f"leave out {option}" if reverse else f"give {option}",
+        )

@@ -1,1 +1,1 @@
-"""One format a file. Each reader takes the unpacked content, and hands its rows to a `Collector`."""
+"""Each reader takes the unpacked content, and hands its rows to a `Collector`."""

@@ -2,10 +2,13 @@
 
 import logging
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
+from nfamily.errors import InputError
 from nfamily.events.fields import FIELDS
 from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.cells import split_frame
@@ -14,13 +17,15 @@ from nfamily.ingest.files.columns.layout import FAILED_FORMULAS, Layout, detect_
 from nfamily.ingest.files.columns.samples import MISSING, Column
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
-from nfamily.ingest.files.rows import Repeats, as_records
-from nfamily.ingest.files.selection import Selection
+from nfamily.ingest.files.selection import Repeats, Selection
 from nfamily.ingest.files.text import chunks
 
 log = logging.getLogger("nfamily")
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
+
+# As JSON spells numbers, so `007` stays text. Without an exponent, so that an id such as `12e4` does too.
+_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,99})(\.[0-9]+(?:[eE][+-]?[0-9]+)?|[eE]-[0-9]+)?")
 
 
 def read_table(
@@ -145,3 +150,20 @@ def _tidy(field: str, place: int, column: Column) -> pl.Expr:
         dated = tidy.str.replace(r"^(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)$", "$1-$2-$3 $4:$5:$6")
         return dated.str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3").alias(str(place))
     return tidy.alias(str(place))
+
+
+def as_records(cells: pl.DataFrame, columns: Sequence[Column]) -> Iterator[Any]:
+    """For `--jq`: each row as an object, or as an array where there is no header. Columns of numbers hold numbers."""
+    names = [column.name or str(place) for place, column in enumerate(columns, 1)]
+    has_header = any(column.name for column in columns)
+    numeric = [place for place, column in enumerate(columns) if all(map(_NUMBER.fullmatch, column.values))]
+    for error, *row in cells.select("error", *map(str, range(len(columns)))).iter_rows():
+        for place in numeric:
+            row[place] = row[place] and _number(row[place])
+        yield InputError(error) if error else dict(zip(names, row, strict=True)) if has_header else row
+
+
+def _number(cell: str) -> float | str | None:
+    if match := _NUMBER.fullmatch(cell):
+        return float(cell) if match[1] else int(cell)
+    return None if cell.lower() in MISSING else cell

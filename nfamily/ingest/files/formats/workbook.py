@@ -10,8 +10,7 @@ from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.layout import names_the_ends, wanted_names
 from nfamily.ingest.files.columns.names import plain
 from nfamily.ingest.files.containers import damage_explained
-from nfamily.ingest.files.formats.adjacency_list import read_adjacency_list
-from nfamily.ingest.files.formats.adjacency_matrix import read_adjacency_matrix
+from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix
 from nfamily.ingest.files.formats.table import read_table
 from nfamily.ingest.files.limits import check_workbook
 from nfamily.ingest.files.options import ReadOptions

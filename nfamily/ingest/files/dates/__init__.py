@@ -1,1 +1,0 @@
-"""From a column of times to instants."""
