@@ -1,10 +1,9 @@
-"""The paper's two rivals, from its description of them, which leaves these choices open.
+"""The paper's two baselines, from its description of them, which leaves these choices open.
 
 DIA has F-RRS's sample level and its table of near-seeds, so it never scans all nodes. In UBI+, the seed to leave is the
 last in greedy order, and the upper bound is each node's spread, bounded anew as in F-CELF.
 """
 
-from nfamily import Settings
 from nfamily.compiled import NONE
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.engine.graph.changes import collect_changes, settle
@@ -12,26 +11,31 @@ from nfamily.engine.method import Infection
 from nfamily.methods.celf.method import SimulationMethod
 from nfamily.methods.regions.seed_update import fill
 from nfamily.methods.sketches.by_depth import SketchSelection
-from nfamily.methods.sketches.method import SketchMethod
+from nfamily.methods.sketches.method import LocalIndex, SketchMethod
 from nfamily.methods.sketches.steps import FOLLOWED, NO_READING, Repair, read_standings
 
 
-class Dia(SketchMethod):
+class DiaIndex(LocalIndex):
     """Updates the sketches, and chooses all seeds again."""
 
-    def _stops_sketches(self, settings: Settings) -> bool:
-        return False
+    def seek_giant(self) -> None:
+        """Its sketches never stop."""
 
-    def _repair(self, budget: int) -> Repair:
-        graph, selection = self._graph, SketchSelection(self._ranking)
-        selection.drop(self.seeds)
-        collect_changes(graph, self._changes)
-        settle(graph, self._changes)
-        outcome = self._refresh(budget)
+    def follow(self, budget: int) -> Repair:
+        graph, selection, seeds_before = self.graph, SketchSelection(self.ranking), self.ranking.size
+        selection.drop(self.columns[0][:seeds_before].tolist())
+        collect_changes(graph, self.changes)
+        settle(graph, self.changes)
+        outcome = self.refresh(budget)
         if outcome != FOLLOWED:
             return outcome, 0, 0, NO_READING
-        fill(selection, min(self._settings.k, graph.node_count))
-        return outcome, graph.node_count, len(self.seeds), read_standings(self._state, True, False)
+        fill(selection, min(self.settings.k, graph.node_count))
+        return outcome, graph.node_count, seeds_before, read_standings(self.ranking, self.build.standings, True, False)
+
+
+class Dia(SketchMethod):
+    def __init__(self, graph, changes, settings, allowance) -> None:
+        super().__init__(DiaIndex(graph, changes, settings, allowance), graph, changes, settings)
 
 
 class UbiPlus(SimulationMethod):

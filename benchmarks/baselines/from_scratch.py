@@ -8,7 +8,7 @@ from nfamily.host.threads import usable_cores
 from nfamily.methods.celf.method import SimulationMethod
 from nfamily.methods.celf.simulator import Simulator
 from nfamily.methods.celf.worlds import Worlds
-from nfamily.methods.sketches.method import SketchMethod
+from nfamily.methods.sketches.method import LocalIndex, SketchMethod
 
 
 class FromScratch:
@@ -23,6 +23,9 @@ class FromScratch:
 
 class SketchesFromScratch(FromScratch, SketchMethod):
     """New sketches at the level in use, and Greedy on them."""
+
+    def __init__(self, graph, changes, settings, allowance) -> None:
+        super().__init__(LocalIndex(graph, changes, settings, allowance), graph, changes, settings)
 
 
 class CelfFromScratch(FromScratch, SimulationMethod):

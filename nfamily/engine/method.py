@@ -11,6 +11,16 @@ class Infection(NamedTuple):
     seeds: int
 
 
+class Totals(Protocol):
+    """What is known of a graph wherever it lies. `Graph` meets it, and says what each counts."""
+
+    node_count: int
+    candidate_count: int
+    edge_count: int
+    overloaded_nodes: int
+    touched_edges: int
+
+
 class Method(Protocol):
     """Keeps the seeds of one `Graph` current. It is made with that graph, its `Changes`, and the settings."""
 

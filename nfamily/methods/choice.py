@@ -13,7 +13,7 @@ from nfamily.events import times
 from nfamily.host.memory import Allowance, memory_limit
 from nfamily.host.threads import usable_cores
 from nfamily.methods.sketches.index.building import sample_part
-from nfamily.methods.sketches.method import SketchMethod
+from nfamily.methods.sketches.method import LocalIndex, SketchMethod
 from nfamily.methods.sketches.steps import choose_from_floor, follow_batch
 from nfamily.settings import Settings
 
@@ -21,11 +21,11 @@ from nfamily.settings import Settings
 def engine_for(changes: Changes, settings: Settings) -> tuple[Staging, Method]:
     """A new graph, here or on a cluster, and what keeps its seeds."""
     if settings.cluster:
-        from nfamily.methods.cluster.coordinator.method import ClusterMethod
+        from nfamily.methods.cluster.coordinator.index import ClusterIndex
         from nfamily.methods.cluster.coordinator.staging import ClusterStaging
 
         split = ClusterStaging(settings, times.now)
-        return split, ClusterMethod(split, changes, settings)
+        return split, SketchMethod(ClusterIndex(split, changes, settings), split.graph, changes, settings)
     compile_engine_ahead(settings)
     staging = Staging(settings, times.now)
     return staging, method_for(staging, changes, settings)
@@ -44,10 +44,10 @@ def method_for(staging: Staging, changes: Changes, settings: Settings) -> Method
 
         return SimulationMethod(graph, changes, settings, allowance)
     if not exact:
-        from nfamily.methods.sketches.by_depth import SketchMethodByDepth
+        from nfamily.methods.sketches.by_depth import IndexByDepth
 
-        return SketchMethodByDepth(graph, changes, settings, allowance)
-    return SketchMethod(graph, changes, settings, allowance)
+        return SketchMethod(IndexByDepth(graph, changes, settings, allowance), graph, changes, settings)
+    return SketchMethod(LocalIndex(graph, changes, settings, allowance), graph, changes, settings)
 
 
 def compile_engine_ahead(settings: Settings, *, is_live: bool = False) -> None:

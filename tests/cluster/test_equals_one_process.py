@@ -124,7 +124,7 @@ def test_a_giant_part_that_comes_and_goes_gets_the_same_sentinel(shards, k, samp
     def apply(events):
         assert outcome(several.apply(events)) == outcome(one.apply(events))
         assert several.result.notices == one.result.notices
-        sentinels.append(several._method._sentinel)
+        sentinels.append(several._method._index._sentinel)
 
     for start in range(0, len(graph), 1500):
         apply(graph[start : start + 1480])
@@ -144,7 +144,7 @@ def test_a_rival_of_the_hub_keeps_the_sketches_whole_until_it_goes():
     is_stopped = []
     for events in (heavy_tailed(2000, 12_000), fans + chiefs, fans[:1], [{"op": "remove_node", "node": "rival"}]):
         assert outcome(three.apply(events)) == outcome(one.apply(events))
-        is_stopped.append(three._method._sentinel != NONE)
+        is_stopped.append(three._method._index._sentinel != NONE)
     assert is_stopped == [True, False, False, True]
 
 
@@ -154,7 +154,7 @@ def test_work_that_is_cut_into_many_rounds_and_pieces_gives_the_same_result(monk
         "coordinator.staging._PIECE",
         "coordinator.pruning._MOST_LINKS",
         "shard.copies._PIECE",
-        "shard.mirrors._MOST_TALLIES",
+        "shard.settling._MOST_TALLIES",
     ):
         monkeypatch.setattr(f"nfamily.methods.cluster.{name}", 37)
     settings = Settings(samples=150, weights="auto", window="2s")

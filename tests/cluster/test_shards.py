@@ -38,7 +38,7 @@ def test_each_edge_id_and_label_is_on_one_shard_and_none_is_with_the_coordinator
         assert max(parts) < 0.35 * whole
     staging = tracker._staging
     assert (staging.graph.node_slots, len(staging.ids), set(staging.profiles.labels)) == (0, 0, set(result.seeds))
-    assert len(tracker._method._contenders) < 50
+    assert len(tracker._method._index._contenders) < 50
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])

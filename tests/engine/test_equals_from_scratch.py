@@ -183,7 +183,7 @@ def test_threads_that_share_a_batch_mend_the_sketches_of_a_rebuild(model, thread
     for result in islice(tracker.replay(events, batch=50, initial=8800), 1, None):
         fresh = Tracker.restore(tracker.snapshot(), settings)
         assert result.update.region < result.nodes
-        assert all(repairer.flips.sketches.size for repairer in tracker._method._repairers)
+        assert all(repairer.flips.sketches.size for repairer in tracker._method._index._repairers)
         assert (result.influencers, holders(tracker)) == (fresh.result.influencers, holders(fresh))
 
 
@@ -217,7 +217,7 @@ def test_flips_at_a_hub_are_found_without_tossing_its_coins():
         change = {"source": source, "op": "remove_edge"} if source % 2 else {"source": f"new{source}"}
         tracker.apply(change | {"target": "hub"})
         at_hub += (
-            tracker._method._repairers[0].flips.hub.band.size > 0
+            tracker._method._index._repairers[0].flips.hub.band.size > 0
             and tracker.result.update.region < tracker.result.nodes
         )
         assert holders(tracker) == holders(Tracker.restore(tracker.snapshot(), settings))
@@ -226,5 +226,5 @@ def test_flips_at_a_hub_are_found_without_tossing_its_coins():
 
 def holders(tracker):
     """By id, how many sketches of other targets hold the node."""
-    sizes = tracker._method._ranking.sketches.holders.heads["size"]
+    sizes = tracker._method._index.ranking.sketches.holders.heads["size"]
     return {name: sizes[tracker._staging.ids.find(name)] for name in tracker.freeze().ids}

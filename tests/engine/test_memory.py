@@ -131,12 +131,12 @@ def test_a_table_too_large_for_its_memory_changes_no_result(samples, depth, monk
 
     def outcomes(tracker):
         for result in tracker.replay(events, batch=3):
-            narrow.add(is_narrow(tracker._method._ranking))
+            narrow.add(is_narrow(tracker._method._index.ranking))
             yield [(seed.node, seed.gain, seed.error) for seed in result.influencers], result.bound
 
     narrow = set()
     roomy = list(outcomes(Tracker(**options)))
     assert narrow == {False}
-    monkeypatch.setattr(method, "_TABLE_SHARE", 30 * 4 * 11 / Tracker(**options)._method._budget(0))
+    monkeypatch.setattr(method, "_TABLE_SHARE", 30 * 4 * 11 / Tracker(**options)._method._index._budget)
     assert list(outcomes(Tracker(**options))) == roomy
     assert narrow == {False, True}

@@ -84,7 +84,7 @@ def test_a_restored_tracker_keeps_its_level():
 def test_max_memory_lowers_the_level_and_says_so(batch, caplog):
     tracker = Tracker(samples=64, weights="uniform:0.5", max_memory=BASE_BYTES + 20 * MIB)
     for result in tracker.replay(two_giants(1000, 4000), batch=batch):
-        assert sketch_bytes(tracker._method._ranking.sketches) <= 20 * MIB, result
+        assert sketch_bytes(tracker._method._index.ranking.sketches) <= 20 * MIB, result
     assert 1 < result.settings.samples < 64
     assert f"the sample level is {result.settings.samples:g} and not 64" in caplog.text
 

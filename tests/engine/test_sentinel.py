@@ -18,7 +18,7 @@ from tests.support.reference_sketches import greedy
 
 
 def sketches_of(tracker):
-    return tracker._method._ranking.sketches
+    return tracker._method._index.ranking.sketches
 
 
 def stops(tracker):

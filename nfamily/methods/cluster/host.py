@@ -11,7 +11,7 @@ def code_version() -> str:
     """A hash of the source of all that the two sides must agree on."""
     from nfamily.compiled.cache import fingerprint
 
-    return fingerprint(Path(__file__).parent / "coordinator" / "method.py")
+    return fingerprint(Path(__file__).parent / "coordinator" / "index.py")
 
 
 class Host:

@@ -7,8 +7,7 @@ from nfamily.engine.graph.changes import Changes, settle
 from nfamily.host.memory import Allowance
 from nfamily.methods.regions.queue import beats
 from nfamily.methods.regions.seed_update import SeedUpdate
-from nfamily.methods.sketches.levels import Measurement
-from nfamily.methods.sketches.method import SketchMethod
+from nfamily.methods.sketches.method import LocalIndex
 from nfamily.methods.sketches.selection.greedy import (
     best_row,
     evict,
@@ -19,28 +18,23 @@ from nfamily.methods.sketches.selection.greedy import (
     start_gains,
 )
 from nfamily.methods.sketches.selection.ranking import GAIN, NODE, Ranking, field
-from nfamily.methods.sketches.steps import FOLLOWED, NO_READING, Reading, Repair, read_standings
+from nfamily.methods.sketches.steps import FOLLOWED, NO_READING, Repair, read_standings
 from nfamily.settings import Settings
 
 
-class SketchMethodByDepth(SketchMethod):
+class IndexByDepth(LocalIndex):
     def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
         super().__init__(graph, changes, settings, allowance)
         self._seed_update = SeedUpdate(graph, changes, settings)
 
-    def _repair(self, budget: int) -> Repair:
-        self._seed_update.prepare(self.seeds)
-        settle(self._graph, self._changes)
-        outcome = self._refresh(budget)
+    def follow(self, budget: int) -> Repair:
+        self._seed_update.prepare(self.columns[0][: self.ranking.size].tolist())
+        settle(self.graph, self.changes)
+        outcome = self.refresh(budget)
         if outcome != FOLLOWED:
             return outcome, 0, 0, NO_READING
-        *_, infection = self._seed_update.repair(SketchSelection(self._ranking))
-        return outcome, *infection, read_standings(self._state, True, False)
-
-    def _read(self, reading: Reading, budget: int) -> Measurement:
-        measured = super()._read(reading, budget)
-        self.bound = None  # also after a rebuild, so that the field does not come and go
-        return measured
+        *_, infection = self._seed_update.repair(SketchSelection(self.ranking))
+        return outcome, *infection, read_standings(self.ranking, self.build.standings, True, False)
 
 
 class SketchSelection:

@@ -192,7 +192,7 @@ def choose_seeds(build: Build) -> Reading:
     at_least = np.bincount(coverages)[::-1].cumsum()[::-1]  # Most are equal, which makes `partition` slow.
     floor = int(np.flatnonzero(at_least >= k)[-1]) * 3 // 4
     reweigh_all(build.standings.prior, sketches.graph)
-    return choose_from_floor(build, max(floor, 1))  # At 0, every node would be a contender.
+    return choose_from_floor(build.ranking, build.standings, max(floor, 1))  # At 0, every node would be a contender.
 
 
 @kernel
@@ -207,21 +207,20 @@ def _list_coverages(sketches: Sketches, coverages: Ints) -> None:
 
 
 @kernel
-def choose_from_floor(build: Build, floor: int) -> Reading:
+def choose_from_floor(ranking: Ranking, standings: Standings, floor: int) -> Reading:
     """The prior has been weighed."""
-    ranking, graph = build.ranking, build.ranking.sketches.graph
     fit_rows(ranking)
-    reset(ranking.region, graph.node_slots)
+    reset(ranking.region, ranking.sketches.graph.node_slots)
     set_floor(ranking, floor)
     ranking.in_doubt = True
     repair_seeds(ranking)
-    return read_standings(build, True, True)
+    return read_standings(ranking, standings, True, True)
 
 
 @kernel
-def read_standings(build: Build, table_changed: bool, is_greedy: bool) -> Reading:
+def read_standings(ranking: Ranking, standings: Standings, table_changed: bool, is_greedy: bool) -> Reading:
     """The bound rests on Greedy's order; without that it is 0."""
-    ranking, standings, level = build.ranking, build.standings, build.ranking.sketches.level
+    level = ranking.sketches.level
     widen_if_it_fits(ranking)
     if table_changed:
         assess(ranking, standings)
@@ -269,4 +268,4 @@ def finish_batch(build: Build, outcome: int) -> Repair:
     infected_seeds = 0
     for seed in build.standings.seeds[: build.seeds_before]:
         infected_seeds += has(ranking.region, seed)
-    return outcome, ranking.region.size, infected_seeds, read_standings(build, table_changed, True)
+    return outcome, ranking.region.size, infected_seeds, read_standings(ranking, build.standings, table_changed, True)

@@ -16,8 +16,7 @@ from nfamily.methods.cluster.coordinator.pieces import Copies
 from nfamily.methods.cluster.coordinator.rounds import Shards
 from nfamily.methods.cluster.coordinator.routing import route_events, route_piece
 from nfamily.methods.cluster.shard.intake import IGNORED, LATE, Staged, move_window, stage, stage_piece
-from nfamily.methods.cluster.shard.mirrors import follow_strengths, list_active_periods, pass_tallies
-from nfamily.methods.cluster.shard.settling import Totals, settle
+from nfamily.methods.cluster.shard.settling import Totals, follow_strengths, list_active_periods, pass_tallies, settle
 from nfamily.methods.cluster.shard.state import Shard
 from nfamily.settings import Settings
 

@@ -1,15 +1,106 @@
-"""Settling a shard's graph, and what the coordinator has to know of it afterwards."""
+"""Settling a shard's graph, and what the coordinator has to know of it afterwards.
+
+A node's outgoing edges lie on all shards, but only its owner needs what they add up to.
+While events are staged, a mirror counts like any node. Before the batch is settled it hands its counts to the owner,
+as a *tally*, and starts again from zero. So to the rest of the engine, a mirror is a node that does not exist.
+"""
 
 from typing import NamedTuple
 
-from nfamily.compiled import NONE, kernel
-from nfamily.engine.graph.adjacency import Graph
-from nfamily.methods.cluster.placement import Placement
+import numpy as np
+
+from nfamily.compiled import NONE, Ints, Records, allocating_kernel, kernel
+from nfamily.compiled.collections import contents
+from nfamily.engine.graph.activity import PERIODS, count_active_periods, fit_activity
+from nfamily.engine.graph.adjacency import Graph, make_node_slots, touch_node
+from nfamily.engine.graph.weights import follow_periods, follow_touched_edges_into
+from nfamily.methods.cluster.placement import Placement, Post, is_own, opened, post
 from nfamily.methods.cluster.shard.state import Shard
 from nfamily.methods.sketches.index.sentinel import Leader, challenge
 from nfamily.methods.sketches.selection.standings import weight_of
 
+TALLY = np.dtype(
+    [("node", np.int32), ("out_degree", np.int32), ("strength", np.int64), ("periods", np.int32, (PERIODS,))]
+)
+_MOST_TALLIES = 1 << 14  # in a round; they all pass through the coordinator's memory
+
 _MOST_ROWS_KEPT = 1 << 18  # The memory of more changes than this is not kept for the next batch.
+
+
+def pass_tallies(shard: Shard, parcels: list[bytes]) -> Post:
+    graph, placement = shard.graph, shard.placement
+    if graph.activity.has_strengths:
+        fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
+    _add_tallies(graph, opened(parcels, TALLY))
+    tallies = np.zeros(min(graph.touched_nodes.size, _MOST_TALLIES), TALLY)
+    count = _take_tallies(graph, placement, tallies)
+    return post(tallies[:count], placement.shards, has_more=count == _MOST_TALLIES)
+
+
+def list_active_periods(shard: Shard) -> tuple[Ints, Ints]:
+    """The own nodes that are now active in another number of periods, and those numbers."""
+    return _list_active_periods(shard.graph)
+
+
+def follow_strengths(shard: Shard, nodes: Ints, active: Ints) -> None:
+    """Under `auto` weights, with what all shards have listed. It leaves new tallies."""
+    _follow_strengths(shard.graph, nodes, active)
+
+
+@kernel
+def _take_tallies(graph: Graph, placement: Placement, tallies: Records) -> int:
+    """From as many touched mirrors as fit, which are then no longer touched. Returns how many."""
+    touched, activity, kept, count = contents(graph.touched_nodes), graph.activity, 0, 0
+    for node in touched:
+        if count == len(tallies) or is_own(placement, node):
+            touched[kept] = node
+            kept += 1
+            continue
+        tally, mirror = tallies[count], graph.nodes[node]
+        tally.node, tally.out_degree, mirror.out_degree, mirror.touched = node, mirror.out_degree, 0, False
+        if activity.has_strengths:
+            tally.strength, activity.nodes[node].strength = activity.nodes[node].strength, 0
+        for period in range(PERIODS if activity.has_periods else 0):
+            tally.periods[period] = activity.node_periods[PERIODS * node + period]
+            activity.node_periods[PERIODS * node + period] = 0
+        count += 1
+    graph.touched_nodes.size = kept
+    return count
+
+
+@kernel
+def _add_tallies(graph: Graph, tallies: Records) -> None:
+    activity = graph.activity
+    for tally in tallies:
+        touch_node(graph, tally.node)
+        graph.nodes[tally.node].out_degree += tally.out_degree
+        if activity.has_strengths:
+            activity.nodes[tally.node].strength += tally.strength
+        for period in range(PERIODS if activity.has_periods else 0):
+            activity.node_periods[PERIODS * tally.node + period] += tally.periods[period]
+
+
+@allocating_kernel
+def _list_active_periods(graph: Graph) -> tuple[Ints, Ints]:
+    activity, touched, count = graph.activity, contents(graph.touched_nodes), 0
+    nodes, active = np.empty(len(touched), np.int32), np.empty(len(touched), np.int32)
+    for node in touched[: len(touched) if activity.has_periods else 0]:
+        nodes[count], active[count] = node, count_active_periods(activity, node)
+        count += active[count] != activity.nodes[node].active_periods
+    return nodes[:count], active[:count]
+
+
+@kernel
+def _follow_strengths(graph: Graph, nodes: Ints, active: Ints) -> None:
+    """Every shard notes every node's periods, as it may get an edge out of that node at any time."""
+    for node in nodes:
+        make_node_slots(graph, node + 1)
+    fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
+    for row, node in enumerate(nodes):
+        follow_periods(graph, node, active[row])
+    touched = graph.touched_nodes  # It grows meanwhile, but only by nodes with nothing to follow.
+    for place in range(touched.size):
+        follow_touched_edges_into(graph, touched.values[place])
 
 
 class Totals(NamedTuple):

@@ -4,6 +4,7 @@ All of them follow from the sketches and the seeds, and none from the floor, whi
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -79,6 +80,10 @@ class Standings(Struct):
 
     def __init__(self, k: int) -> None:
         super().__init__(seeds=np.full(k, NONE), gains=np.zeros(k), errors=np.zeros(k), changed=np.zeros(k))
+
+    def columns(self) -> list[Any]:
+        """The four arrays in place, good for as long as the standings live."""
+        return [self.view(name) for name in ("seeds", "gains", "errors", "changed")]
 
 
 @kernel
