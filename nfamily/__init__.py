@@ -47,6 +47,7 @@ class _FormerModules(MetaPathFinder, Loader):
             "nfamily.family.definitions": "nfamily.family",
             "nfamily.graph": "nfamily.engine.graph",
             "nfamily.graph.frozen": "nfamily.engine.graph.frozen",
+            "nfamily.questions.subject": "nfamily.questions.view",
             "nfamily.snapshots": "nfamily.engine.snapshots",
             "nfamily.windows": "nfamily.engine.window",
             "nfamily.windows.pieces": "nfamily.engine.pieces",

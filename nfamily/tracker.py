@@ -31,7 +31,7 @@ from nfamily.ingest.arguments import (
 )
 from nfamily.methods.choice import engine_for, method_for
 from nfamily.questions.schemas import DEFAULT_CASCADES, DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
-from nfamily.questions.subject import Subject
+from nfamily.questions.view import GraphView
 from nfamily.results import Result
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
 
@@ -61,7 +61,7 @@ class Tracker:
         self._reporter = Reporter(self.settings, self._staging)
         self._staging_seconds = 0.0
         self._may_hint, self._extras = True, extras_of(self.settings)
-        self._kept_subject: Subject | None = None
+        self._kept_view: GraphView | None = None
         # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
         self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
         self.result = self._from_scratch(None)
@@ -179,7 +179,7 @@ class Tracker:
 
         ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
         random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)
-        graph, model = self._subject().graph, self.settings.model
+        graph, model = self._view().graph, self.settings.model
         return estimate_spread(graph, ids, model, cascades=cascades, seconds=math.inf, random_seed=random_seed)
 
     def plan(
@@ -201,32 +201,32 @@ class Tracker:
         >>> plan.seeds, plan.spread
         (['d'], 5.0)
         """
-        from nfamily.questions.plans import make_plan
+        from nfamily.questions.plans import answer
 
         question = checked_plan(
             k=k, include=include, exclude=exclude, audience=audience, costs=costs, budget=budget, compare=compare
         )
-        return make_plan(self._subject(), question)
+        return answer(self._view(), question)
 
     def node(self, node: str | int) -> NodeReport:
         """What a node reaches alone, what it adds to the seeds, and which of them share its audience."""
         from nfamily.questions.lookup import look_up
 
-        return look_up(self._subject(), checked_id(node, "node"))
+        return look_up(self._view(), checked_id(node, "node"))
 
     def reach(self, node: str | int, limit: int = DEFAULT_REACHED) -> Reach:
         """The nodes that a node most probably reaches, with the path to each."""
         from nfamily.questions.reach import find_reach
 
-        name, subject = checked_id(node, "node"), self._subject()
-        reach = find_reach(subject.graph, name, subject.model, limit=checked_count(limit, "limit", 1))
-        reach.version = subject.version
+        name, view = checked_id(node, "node"), self._view()
+        reach = find_reach(view.graph, name, view.model, limit=checked_count(limit, "limit", 1))
+        reach.version = view.version
         return reach
 
-    def subject(self) -> Subject:
+    def subject(self) -> GraphView:
         """A copy of all that questions about the latest result need, which another thread may read."""
         graph, settings, staging = self.freeze(), self.settings, self._staging
-        return Subject(
+        return GraphView(
             graph,
             "lt" if settings.model == "lt" else "ic",
             settings.k,
@@ -273,11 +273,11 @@ class Tracker:
         self._may_hint &= checked is events or type(checked) is list
         return checked
 
-    def _subject(self) -> Subject:
+    def _view(self) -> GraphView:
         """Kept until the next result, as one question is seldom the last."""
         self._make_whole()
-        self._kept_subject = self._kept_subject or self.subject()
-        return self._kept_subject
+        self._kept_view = self._kept_view or self.subject()
+        return self._kept_view
 
     def _snapshot(self, samples: float | None) -> Snapshot:
         reporter = self._reporter
@@ -326,7 +326,7 @@ class Tracker:
         self.result = self._reporter.report(self._method, changes.count, infection, seconds)
         if changes.unused.size:
             self._staging.ids.release(changes.unused)
-        self._staging_seconds, self._kept_subject, self._unfinished = 0.0, None, None
+        self._staging_seconds, self._kept_view, self._unfinished = 0.0, None, None
         return self.result
 
     def _make_whole(self) -> None:

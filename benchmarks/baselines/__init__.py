@@ -4,6 +4,7 @@ from benchmarks.baselines.dynamic import Dia, UbiPlus
 from benchmarks.baselines.from_scratch import CelfFromScratch, GreedyFromScratch, SketchesFromScratch
 from benchmarks.baselines.mia import MiaCelf, MiaGreedy
 from nfamily import Tracker
+from nfamily.host.memory import Allowance
 
 # By name: the settings that it needs, and its class, or None for the engine's own.
 METHODS = {
@@ -27,6 +28,7 @@ def tracker_for(name: str, **options: object) -> Tracker:
     needs, baseline = METHODS[name]
     tracker = Tracker(**needs | options)
     if baseline is not None:
-        tracker._method = baseline(tracker._graph, tracker._changes, tracker.settings)
+        allowance = Allowance(tracker.settings, tracker._staging.window.schedule)
+        tracker._method = baseline(tracker._graph, tracker._changes, tracker.settings, allowance)
         tracker.rebuild()
     return tracker

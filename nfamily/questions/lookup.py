@@ -14,10 +14,9 @@ from nfamily.compiled.collections import NodeSet, Stack, members, push
 from nfamily.compiled.lanes import find
 from nfamily.engine.graph.coins import mix
 from nfamily.questions.audience import choose_targets, draw_sketches
-from nfamily.questions.network import Network, search
-from nfamily.questions.schemas import NodeReport, Overlap
+from nfamily.questions.schemas import NodeQuestion, NodeReport, Overlap, UnknownNodeError
 from nfamily.questions.spread import margin_of
-from nfamily.questions.subject import Subject, UnknownNodeError
+from nfamily.questions.view import GraphView, Network, search
 
 # Each kind of search ends at its most, or once it has its fewest and has found so many nodes.
 _FEWEST_CASCADES, _MOST_CASCADES, _NODES_FORWARD = 30, 10_000, 150_000
@@ -40,57 +39,61 @@ class _Estimate(NamedTuple):
     margin: float
 
 
-def look_up(subject: Subject, node: str) -> NodeReport:
+def answer(view: GraphView, question: NodeQuestion) -> NodeReport:
+    return look_up(view, question.node)
+
+
+def look_up(view: GraphView, node: str) -> NodeReport:
     """`node` is an id, or else a label that one node has. Raises `UnknownNodeError`."""
-    places = subject.graph.places_of([node, *subject.seeds])
+    places = view.graph.places_of([node, *view.seeds])
     if node not in places:
-        return look_up(subject, _id_for_label(subject, node))
-    rank_of = np.full(len(subject.graph.ids), NONE, np.int32)
-    rank_of[[places[seed] for seed in subject.seeds]] = np.arange(len(subject.seeds))
+        return look_up(view, _id_for_label(view, node))
+    rank_of = np.full(len(view.graph.ids), NONE, np.int32)
+    rank_of[[places[seed] for seed in view.seeds]] = np.arange(len(view.seeds))
     rank_of[places[node]] = NONE
-    tally = _Tally(rank_of=rank_of, shared=np.zeros(len(subject.seeds)))
-    estimate = _by_random_targets(subject, places[node], tally) if _is_large(subject, places[node]) else None
-    spread, margin = estimate or _by_cascades(subject, places[node], tally)
+    tally = _Tally(rank_of=rank_of, shared=np.zeros(len(view.seeds)))
+    estimate = _by_random_targets(view, places[node], tally) if _is_large(view, places[node]) else None
+    spread, margin = estimate or _by_cascades(view, places[node], tally)
     overlaps = [
-        Overlap(node=seed, rank=rank, label=subject.labels.get(seed), shared=spread * count / tally.held)
-        for rank, (seed, count) in enumerate(zip(subject.seeds, tally.shared.tolist(), strict=True), 1)
+        Overlap(node=seed, rank=rank, label=view.labels.get(seed), shared=spread * count / tally.held)
+        for rank, (seed, count) in enumerate(zip(view.seeds, tally.shared.tolist(), strict=True), 1)
         if count
     ]
     return NodeReport(
         node=node,
-        label=subject.labels.get(node),
-        eligible=node not in subject.excluded,
-        rank=subject.seeds.index(node) + 1 if node in subject.seeds else None,
+        label=view.labels.get(node),
+        eligible=node not in view.excluded,
+        rank=view.seeds.index(node) + 1 if node in view.seeds else None,
         spread=spread,
         low=max(spread - margin, 1),
         high=min(spread + margin, len(rank_of)),
         gain=spread * tally.alone / tally.held,
         overlaps=sorted(overlaps, key=lambda overlap: -overlap.shared),
-        model=subject.model,
-        version=subject.version,
+        model=view.model,
+        version=view.version,
     )
 
 
-def _id_for_label(subject: Subject, name: str) -> str:
+def _id_for_label(view: GraphView, name: str) -> str:
     folded = name.casefold()
-    named = list(subject.graph.places_of(node for node, label in subject.labels.items() if label.casefold() == folded))
+    named = list(view.graph.places_of(node for node, label in view.labels.items() if label.casefold() == folded))
     if len(named) != 1:
         raise UnknownNodeError(name, named)
     return named[0]
 
 
-def _is_large(subject: Subject, node: int) -> bool:
+def _is_large(view: GraphView, node: int) -> bool:
     """Whether more sketches of random targets would hold it than there would be cascades, for the same work."""
-    nodes, sizes = len(subject.graph.ids), np.zeros(_FEWEST_CASCADES // 3, np.int64)
-    _run_cascades(subject.network, nodes, node, subject.random_seed, NodeSet(), sizes, Stack())
+    nodes, sizes = len(view.graph.ids), np.zeros(_FEWEST_CASCADES // 3, np.int64)
+    _run_cascades(view.network, nodes, node, view.random_seed, NodeSet(), sizes, Stack())
     return bool(sizes.mean() * _SKETCHES / nodes > _NODES_FORWARD / sizes.mean())
 
 
-def _by_random_targets(subject: Subject, node: int, tally: _Tally) -> _Estimate | None:
+def _by_random_targets(view: GraphView, node: int, tally: _Tally) -> _Estimate | None:
     """None if the sketches are too large, or none holds the node."""
-    nodes, network, key = len(subject.graph.ids), subject.network, subject.random_seed
+    nodes, network, key = len(view.graph.ids), view.network, view.random_seed
     targets = choose_targets(np.arange(nodes, dtype=np.int32), np.ones(nodes), _SKETCHES, np.random.default_rng(key))
-    sketches = draw_sketches(network, targets.nodes, np.zeros(nodes, np.bool_), key, _MOST_MEMBERS, subject.threads)
+    sketches = draw_sketches(network, targets.nodes, np.zeros(nodes, np.bool_), key, _MOST_MEMBERS, view.threads)
     if sketches is None:
         return None
     _count_holders(sketches.sizes, sketches.members, node, tally)
@@ -98,8 +101,8 @@ def _by_random_targets(subject: Subject, node: int, tally: _Tally) -> _Estimate 
     return _Estimate(max(weight * tally.held, 1), 1.96 * weight * math.sqrt(tally.held)) if tally.held else None
 
 
-def _by_cascades(subject: Subject, node: int, tally: _Tally) -> _Estimate:
-    nodes, network, key = len(subject.graph.ids), subject.network, subject.random_seed
+def _by_cascades(view: GraphView, node: int, tally: _Tally) -> _Estimate:
+    nodes, network, key = len(view.graph.ids), view.network, view.random_seed
     found, reached, sizes = NodeSet(), Stack(), np.zeros(_MOST_CASCADES, np.int64)
     sizes = sizes[: _run_cascades(network, nodes, node, key, found, sizes, reached)]
     picked = np.random.default_rng(key).choice(reached.size, min(reached.size, _MOST_SEARCHES), replace=False)

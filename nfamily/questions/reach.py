@@ -11,9 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.engine.graph.frozen import FrozenGraph
-from nfamily.questions.probabilities import edge_probabilities
-from nfamily.questions.schemas import DEFAULT_REACHED, Reach, Reached
-from nfamily.questions.subject import UnknownNodeError
+from nfamily.questions.schemas import DEFAULT_REACHED, Reach, Reached, ReachQuestion, UnknownNodeError
+from nfamily.questions.view import GraphView, edge_probabilities
+
+
+def answer(view: GraphView, question: ReachQuestion) -> Reach:
+    return find_reach(view.graph, question.node, view.model, limit=question.limit)
 
 
 def find_reach(graph: FrozenGraph, node: str, model: str = "ic", *, limit: int = DEFAULT_REACHED) -> Reach:

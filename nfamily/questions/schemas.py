@@ -1,5 +1,6 @@
 """The questions and their answers, as they pass between the API and the worker."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
@@ -196,12 +197,20 @@ class Plan(BaseModel):
         return ranking_table(self.influencers, remarks)
 
 
+class UnknownNodeError(InputError):
+    """The node that a question is about is not in the graph."""
+
+    def __init__(self, node: str, with_that_label: Sequence[str] = ()) -> None:
+        others = (
+            f"; {len(with_that_label)} have it as their label, such as {quoted(with_that_label[0])}"
+            if with_that_label
+            else ""
+        )
+        super().__init__(f"node {quoted(node)} is not in the graph{others}")
+
+
 class Refusal(BaseModel):
     """Why a question has no answer."""
 
     cause: Literal["invalid", "unknown_node", "too_slow", "not_offered"]
     error: str
-
-
-Question = SpreadQuestion | ReachQuestion | NodeQuestion | PlanQuestion
-Answer = Spread | Reach | NodeReport | Plan

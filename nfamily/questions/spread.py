@@ -1,22 +1,38 @@
-"""The spread of any seeds, estimated by Monte Carlo, with a 95% interval."""
+"""The spread of any seeds, estimated by Monte Carlo, with a 95% interval.
+
+Cascades run forwards, on fresh random numbers: the engine's seeds were chosen for doing well on its own coins, and
+would score too high there.
+"""
 
 import math
 import time
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from nfamily.compiled import allocating_kernel
 from nfamily.engine.graph.frozen import FrozenGraph
-from nfamily.questions.cascades import OutEdges, Scratch, simulate
-from nfamily.questions.probabilities import edge_probabilities
-from nfamily.questions.schemas import DEFAULT_CASCADES, MIN_CASCADES, PRECISION, SIMULATION_SECONDS, Spread
+from nfamily.questions.schemas import (
+    DEFAULT_CASCADES,
+    MIN_CASCADES,
+    PRECISION,
+    SIMULATION_SECONDS,
+    Spread,
+    SpreadQuestion,
+)
+from nfamily.questions.view import GraphView, edge_probabilities
 
 # With fewer cascades than this, an interval would claim more than is known.
 _FEWEST_CASCADES = 30
 # Nodes and edges visited between two looks at the clock: some tens of milliseconds.
 _EFFORT = 2_000_000
+
+
+def answer(view: GraphView, question: SpreadQuestion, seconds: float) -> Spread:
+    return estimate_spread(view.graph, question.seeds, view.model, cascades=question.cascades, seconds=seconds)
 
 
 def estimate_spread(
@@ -68,12 +84,12 @@ def _cascade_sizes(
     random, scratch = np.random.default_rng(random_seed), Scratch.for_nodes(len(graph.ids))
     sizes = np.empty(cascades or DEFAULT_CASCADES, np.int64)
     # The clock starts after the first call, which may have to compile the kernel.
-    done = simulate(edges, seeds, model == "lt", random, scratch, sizes, 0, _EFFORT)
+    done = _simulate(edges, seeds, model == "lt", random, scratch, sizes, 0, _EFFORT)
     deadline = time.monotonic() + seconds
     while done < len(sizes) and time.monotonic() < deadline:
         if cascades is None and done >= MIN_CASCADES and margin_of(sizes[:done]) <= PRECISION * sizes[:done].mean():
             break
-        done = simulate(edges, seeds, model == "lt", random, scratch, sizes, done, _EFFORT)
+        done = _simulate(edges, seeds, model == "lt", random, scratch, sizes, done, _EFFORT)
     return sizes[:done]
 
 
@@ -82,3 +98,69 @@ def margin_of(sizes: NDArray[np.int64]) -> float:
     count = len(sizes)
     student = float(stdtrit(count - 1, 0.975) * sizes.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
     return max(student, 3 / count)
+
+
+class OutEdges(NamedTuple):
+    """The edges out of node u are `offsets[u]` to `offsets[u + 1]` of `targets` and `p`."""
+
+    offsets: NDArray[np.int64]
+    targets: NDArray[np.int32]
+    p: NDArray[np.float64]
+
+
+class Scratch(NamedTuple):
+    """One entry a node. The stamps hold a cascade's number, so nothing is cleared between cascades."""
+
+    active: NDArray[np.int32]
+    active_stamp: NDArray[np.int32]
+    resistance: NDArray[np.float64]  # what is left of the node's threshold
+    resistance_stamp: NDArray[np.int32]
+
+    @classmethod
+    def for_nodes(cls, count: int) -> "Scratch":
+        return cls(
+            np.empty(count, np.int32), np.full(count, -1, np.int32), np.empty(count), np.full(count, -1, np.int32)
+        )
+
+
+@allocating_kernel
+def _simulate(
+    edges: OutEdges,
+    seeds: NDArray[np.int32],
+    threshold_model: bool,
+    random: np.random.Generator,
+    scratch: Scratch,
+    sizes: NDArray[np.int64],
+    done: int,
+    effort: int,
+) -> int:
+    """Fill `sizes` from `done` on, until it is full or `effort` nodes and edges were visited. Returns how far."""
+    offsets, targets, p = edges
+    active, active_stamp, resistance, resistance_stamp = scratch
+    while done < len(sizes) and effort > 0:
+        size = 0
+        for seed in seeds:
+            active[size] = seed
+            active_stamp[seed] = done
+            size += 1
+        visited = 0
+        while visited < size:
+            source = active[visited]
+            visited += 1
+            effort -= 1 + offsets[source + 1] - offsets[source]
+            for edge in range(offsets[source], offsets[source + 1]):
+                target = targets[edge]
+                if active_stamp[target] == done:
+                    continue
+                # An independent cascade is a threshold drawn anew for each attempt.
+                if not threshold_model or resistance_stamp[target] != done:
+                    resistance[target] = random.random()
+                    resistance_stamp[target] = done
+                resistance[target] -= p[edge]
+                if resistance[target] < 0:
+                    active[size] = target
+                    active_stamp[target] = done
+                    size += 1
+        sizes[done] = size
+        done += 1
+    return done

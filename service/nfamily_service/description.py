@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi.routing import APIRoute
 
 from nfamily.events.event import FIELDS_OF, Event
-from nfamily.questions.schemas import PlanQuestion, SpreadQuestion
+from nfamily.questions.kinds import KINDS
 from nfamily_service.access import token_needed
 
 
@@ -20,9 +20,10 @@ def complete_description(app: FastAPI) -> None:
 
     def openapi() -> dict[str, Any]:
         document = generate()
+        bodies = [kind.question for _, kind in sorted(KINDS.items()) if kind.method == "POST"]
         document["components"]["schemas"] |= {
             "Event": _plain_event(),
-            **{question.__name__: question.model_json_schema() for question in (PlanQuestion, SpreadQuestion)},
+            **{question.__name__: question.model_json_schema() for question in bodies},
         }
         document["components"]["securitySchemes"] = {
             kind: {"type": "http", "scheme": "bearer", "description": f"The `--{kind}-token`, if the API has one."}

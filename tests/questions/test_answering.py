@@ -2,13 +2,13 @@ import json
 
 import pytest
 
-from nfamily.questions.answering import answer
-from nfamily.questions.subject import Subject
+from nfamily.questions.kinds import KINDS, answer
+from nfamily.questions.view import GraphView
 from tests.questions.graphs import frozen
 
 
 def ask(kind, request):
-    return json.loads(answer(kind, request, Subject(frozen({("42", "b"): 1}), version=7)))
+    return json.loads(answer(kind, request, GraphView(frozen({("42", "b"): 1}), version=7)))
 
 
 def test_spread_is_answered_with_the_version_and_integers_are_ids():
@@ -19,6 +19,12 @@ def test_spread_is_answered_with_the_version_and_integers_are_ids():
 def test_reach_is_answered_with_the_version():
     found = ask("reach", b'{"node": "42"}')
     assert (found["reached"][0]["path"], found["version"]) == (["42", "b"], 7)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_each_kind_answers_its_example_in_its_schema(name):
+    kind, view = KINDS[name], GraphView(frozen({("a", "b"): 1}), version=7)
+    assert kind.answer.model_validate_json(answer(name, kind.example, view)).version == 7
 
 
 @pytest.mark.parametrize(

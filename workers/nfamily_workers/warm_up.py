@@ -8,7 +8,7 @@ from nfamily.events.event import parse_event
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.methods.choice import compile_engine_ahead
-from nfamily.questions.answering import answer
+from nfamily.questions.kinds import KINDS, answer
 from nfamily.settings import Settings
 from nfamily.tracker import Tracker
 from nfamily.transport.kafka.splitting import split
@@ -22,7 +22,6 @@ _BATCHES = (
     [{"op": "remove_edge", "source": "a", "target": "c"}, {"op": "remove_node", "node": "g"}],
     [{"source": "hub", "target": f"fan{fan}", "p": 1} for fan in range(25)],  # Is it a giant part? That is asked, too.
 )
-_QUESTIONS = {"spread": '{"seeds": ["a"]}', "reach": '{"node": "a"}', "node": '{"node": "a"}', "plan": '{"k": 1}'}
 
 
 def warm_up(settings: Settings) -> Iterator[object]:
@@ -39,8 +38,8 @@ def warm_up(settings: Settings) -> Iterator[object]:
     yield tracker.snapshot()
     yield split(memoryview(bytearray(8)), 1, 0, 0)
     yield interleave([np.zeros(1, np.int64)], [False], {})
-    for kind, question in () if settings.cluster else _QUESTIONS.items():
-        yield answer(kind, question, tracker.subject())
+    for name, kind in () if settings.cluster else KINDS.items():
+        yield answer(name, kind.example, tracker.subject())
     if settings.window_ms is not None:
         tracker.advance(2 * settings.window_ms)
         yield tracker.commit()

@@ -1,7 +1,9 @@
 """Questions about the live graph. The worker holds that graph, so the API passes them on."""
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
+from inspect import Signature, signature
 from typing import Annotated, Any
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -10,22 +12,9 @@ from pydantic import BaseModel, ValidationError
 from starlette.types import Scope
 
 from nfamily.errors import InputError, explain
-from nfamily.events.fields import MAX_ID_LENGTH
 from nfamily.events.json_text import parse_json
-from nfamily.questions.schemas import (
-    DEFAULT_REACHED,
-    MAX_REACHED,
-    NodeQuestion,
-    NodeReport,
-    Plan,
-    PlanQuestion,
-    Question,
-    Reach,
-    ReachQuestion,
-    Refusal,
-    Spread,
-    SpreadQuestion,
-)
+from nfamily.questions.kinds import KINDS, Kind
+from nfamily.questions.schemas import Refusal
 from nfamily_service import limits
 from nfamily_service.description import named
 from nfamily_service.errors import BODY_FAILURES, documented
@@ -35,61 +24,34 @@ from nfamily_service.service import Graph, Service, Shared
 router = APIRouter(tags=["Questions"])
 
 _STATUSES = {"invalid": 422, "unknown_node": 404, "not_offered": 501, "too_slow": 504}
-_Node = Annotated[str, Query(min_length=1, max_length=MAX_ID_LENGTH)]
 
 
-def _body(question: type[Question]) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": {"application/json": {"schema": named(question)}}}}
+def _posted(name: str, kind: Kind) -> Callable[..., Any]:
+    if_empty = b"" if any(field.is_required() for field in kind.question.model_fields.values()) else b"{}"
+
+    async def route(request: Request, service: Shared, graph: Graph) -> Response:
+        async with service.bodies.read(request) as body:
+            question = await run_in_threadpool(_read_question, request.scope, body or if_empty, kind.question)
+            return await _ask(service, graph, name, question)
+
+    return route
 
 
-@router.post(
-    "/v1/spread",
-    response_model=Spread,
-    responses=documented(404, 501, 504, *BODY_FAILURES),
-    openapi_extra=_body(SpreadQuestion),
-)
-async def spread(request: Request, service: Shared, graph: Graph) -> Response:
-    """Scores your own seeds on the live graph, with fresh cascades and a 95% interval."""
-    return await _ask_posted(request, service, graph, "spread", SpreadQuestion)
+def _queried(name: str, kind: Kind) -> Callable[..., Any]:
+    async def route(service: Shared, graph: Graph, **query: Any) -> Response:
+        return await _ask(service, graph, name, kind.question(**query))
+
+    # FastAPI reads the signature, so the question's fields take the place of `query` there.
+    *shared, _ = signature(route).parameters.values()
+    fields = [
+        field.replace(annotation=Annotated[field.annotation, Query()])
+        for field in signature(kind.question).parameters.values()
+    ]
+    route.__signature__ = Signature([*shared, *fields])  # type: ignore[attr-defined]
+    return route
 
 
-@router.post(
-    "/v1/plan",
-    response_model=Plan,
-    responses=documented(404, 501, 504, *BODY_FAILURES),
-    openapi_extra=_body(PlanQuestion),
-)
-async def plan(request: Request, service: Shared, graph: Graph) -> Response:
-    """Chooses seeds to add to your own, for an audience and within a budget, and scores them on fresh samples."""
-    return await _ask_posted(request, service, graph, "plan", PlanQuestion, if_empty=b"{}")
-
-
-@router.get("/v1/node", response_model=NodeReport, responses=documented(404, 501, 504))
-async def node(service: Shared, graph: Graph, node: _Node) -> Response:
-    """What any node reaches alone, what it adds to the seeds, and which of them share its audience."""
-    return await _ask(service, graph, "node", NodeQuestion(node=node))
-
-
-@router.get("/v1/reach", response_model=Reach, responses=documented(404, 501, 504))
-async def reach(
-    service: Shared,
-    graph: Graph,
-    node: _Node,
-    limit: Annotated[int, Query(ge=1, le=MAX_REACHED)] = DEFAULT_REACHED,
-) -> Response:
-    """Whom a node most probably reaches, with the path to each."""
-    return await _ask(service, graph, "reach", ReachQuestion(node=node, limit=limit))
-
-
-async def _ask_posted(
-    request: Request, service: Service, graph: str, kind: str, form: type[Question], if_empty: bytes = b""
-) -> Response:
-    async with service.bodies.read(request) as body:
-        question = await run_in_threadpool(_read_question, request.scope, body or if_empty, form)
-        return await _ask(service, graph, kind, question)
-
-
-def _read_question(scope: Scope, body: bytes, form: type[Question]) -> Question:
+def _read_question(scope: Scope, body: bytes, form: type[BaseModel]) -> BaseModel:
     try:
         return form.model_validate_json(_without_ignored(scope, body, form))
     except ValidationError as error:
@@ -113,3 +75,22 @@ async def _ask(service: Service, graph: str, kind: str, question: BaseModel) -> 
     except ValidationError:
         return Response(reply, media_type="application/json")
     raise HTTPException(_STATUSES[refusal.cause], refusal.error)
+
+
+def _add_route(name: str, kind: Kind) -> None:
+    is_posted = kind.method == "POST"
+    body = {"required": True, "content": {"application/json": {"schema": named(kind.question)}}}
+    router.add_api_route(
+        f"/v1/{name}",
+        (_posted if is_posted else _queried)(name, kind),
+        methods=[kind.method],
+        name=name,
+        description=kind.description,
+        response_model=kind.answer,
+        responses=documented(404, 501, 504, *(BODY_FAILURES if is_posted else ())),
+        openapi_extra={"requestBody": body} if is_posted else None,
+    )
+
+
+for named_kind in KINDS.items():
+    _add_route(*named_kind)

@@ -15,9 +15,9 @@ from threading import Condition, Event
 from time import monotonic, thread_time
 from typing import NamedTuple, Self
 
-from nfamily.questions.answering import answer
+from nfamily.questions.kinds import KINDS, answer
 from nfamily.questions.schemas import MIN_CASCADES, SIMULATION_SECONDS, Refusal
-from nfamily.questions.subject import Subject
+from nfamily.questions.view import GraphView
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
@@ -58,7 +58,7 @@ class Waiting(NamedTuple):
     @property
     def is_simulation(self) -> bool:
         """A simulation can stop early, with a wider interval. The other kinds take the time that they take."""
-        return self.question.kind == "spread"
+        return self.question.kind in KINDS and KINDS[self.question.kind].is_simulation
 
 
 class QuestionQueue:
@@ -132,7 +132,7 @@ class Answerer:
         self._queue_changed = Condition()
         self._offered = Event()  # Clear while a question waits for the stream's thread.
         self._offered.set()
-        self._copy: Subject | None = None
+        self._copy: GraphView | None = None
         self._copied_at = self._copy_seconds = 0.0
         self._good_until = -math.inf  # The copy serves all questions that arrived by then.
 
@@ -193,9 +193,9 @@ class Answerer:
                 if not self._queue_changed.wait_for(lambda: self._queue.waiting, timeout=1):
                     continue
                 first = self._queue.waiting[0]
-            self._answer_first(self._subject_for(first))
+            self._answer_first(self._view_for(first))
 
-    def _subject_for(self, first: Waiting) -> Subject | None:
+    def _view_for(self, first: Waiting) -> GraphView | None:
         """One offer serves all who wait by then. None if there is no copy by the question's deadline."""
         if self._copy is None or first.arrived > self._good_until:
             self._good_until = monotonic()
@@ -204,18 +204,18 @@ class Answerer:
                 self._offered.wait(first.deadline - monotonic())
         return self._copy
 
-    def _answer_first(self, subject: Subject | None) -> None:
+    def _answer_first(self, view: GraphView | None) -> None:
         with self._queue_changed:
             hopeless = self._queue.shed(monotonic())
             # If the first has changed meanwhile, it may need a newer copy.
             is_ready = self._queue.waiting and self._queue.waiting[0].arrived <= self._good_until
-            turn = self._queue.start(monotonic()) if subject is not None and is_ready else None
-        self._send(hopeless, _NO_COPY if subject is None else _BUSY)
-        if subject is None or turn is None:
+            turn = self._queue.start(monotonic()) if view is not None and is_ready else None
+        self._send(hopeless, _NO_COPY if view is None else _BUSY)
+        if view is None or turn is None:
             return
         (first, seconds), started, cascades = turn, monotonic(), None
         try:
-            text = answer(first.question.kind, first.question.body, subject, seconds).decode()
+            text = answer(first.question.kind, first.question.body, view, seconds).decode()
             reply = Reply(outcome="answered", text=text)
             if first.is_simulation:
                 found = json.loads(text)

@@ -1,20 +1,24 @@
-"""A frozen graph's edges in both directions, with coins that fall the same from either end.
+"""What questions are asked of: one result's graph and seeds, in a copy that another thread may read.
 
+Its *network* has the edges in both directions, with coins that fall the same from either end.
 An edge is live in a world when its coin lies in its band. Under independent cascade each edge has a coin of its own.
 Under linear threshold the edges into a node share one, and their bands lie side by side.
 """
 
 import math
-from typing import Annotated
+from collections.abc import Mapping, Set
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nfamily.compiled import Floats, Ints, Longs, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.engine.graph.coins import CERTAIN, mix, toss
 from nfamily.engine.graph.frozen import FrozenGraph
-from nfamily.questions.probabilities import edge_probabilities
 
 # The highest threshold among the edges into a node, and the scale of the jumps between edges that live at that one.
 PEAK = np.dtype([("threshold", np.int32), ("mean_jump", np.float32)])
@@ -39,10 +43,40 @@ class Network(Struct):
     peaks: Annotated[Records, PEAK]  # by node, under independent cascade
 
 
-def network_of(graph: FrozenGraph, model: str) -> Network:
-    network = Network(outgoing=Edges(bounds=graph.offsets, neighbours=graph.targets), linear_threshold=model == "lt")
-    _toss_and_turn_round(network, edge_probabilities(graph, model))
-    return network
+@dataclass(frozen=True)
+class GraphView:
+    """MIA approximates independent cascade, so that is the `model` of its questions."""
+
+    graph: FrozenGraph
+    model: Literal["ic", "lt"] = "ic"
+    k: int = 30
+    seeds: list[str] = field(default_factory=list)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    excluded: Set[str] = frozenset()
+    random_seed: int = 0
+    threads: int = 1
+    version: int | None = None
+
+    @cached_property
+    def network(self) -> Network:
+        graph, model = self.graph, self.model
+        network = Network(
+            outgoing=Edges(bounds=graph.offsets, neighbours=graph.targets), linear_threshold=model == "lt"
+        )
+        _toss_and_turn_round(network, edge_probabilities(graph, model))
+        return network
+
+
+Subject = GraphView  # as a pickle of release 0.2.0 names it
+
+
+def edge_probabilities(graph: FrozenGraph, model: str) -> NDArray[np.float64]:
+    """`graph.p`; under linear threshold, scaled down wherever a node's incoming weights sum above 1."""
+    if model != "lt":
+        return graph.p
+    incoming = np.bincount(graph.targets, weights=graph.p, minlength=len(graph.ids))
+    scaled: NDArray[np.float64] = graph.p / np.maximum(incoming, 1.0)[graph.targets]
+    return scaled
 
 
 @kernel
