@@ -57,8 +57,8 @@ def mioa(tracker: Tracker, node: str, *, theta: float | None = None) -> dict[str
 
 def one_family(tracker: Tracker, node: str, *, theta: float | None = None) -> set[str]:
     """The nodes of the MIIA and the MIOA."""
-    regions, family = Regions(tracker._graph, _theta(tracker, theta), 1), NodeSet()
-    reset(family, tracker._graph.node_slots)
+    regions, family = Regions(tracker._local.graph, _theta(tracker, theta), 1), NodeSet()
+    reset(family, tracker._local.graph.node_slots)
     add(family, _number(tracker, node))
     widen_to_family(regions, family)
     return _ids(tracker, family)
@@ -66,7 +66,7 @@ def one_family(tracker: Tracker, node: str, *, theta: float | None = None) -> se
 
 def two_family(tracker: Tracker, node: str, *, theta: float | None = None) -> set[str]:
     """The union of the 1-Families of the nodes in the 1-Family."""
-    regions = Regions(tracker._graph, _theta(tracker, theta), 1)
+    regions = Regions(tracker._local.graph, _theta(tracker, theta), 1)
     find_two_family(regions, _number(tracker, node))
     return _ids(tracker, regions.layer)
 
@@ -97,7 +97,7 @@ def total_infected_region(
 
 
 def _arborescence(tracker: Tracker, node: str, theta: float | None, inward: bool) -> dict[str, Branch]:
-    search, name = Search(tracker._graph, _theta(tracker, theta)), tracker._staging.ids.name
+    search, name = Search(tracker._local.graph, _theta(tracker, theta)), tracker._local.ids.name
     find_arborescence(search, _number(tracker, node), inward)
     found = search.found.nodes[: search.found.size]
     paths = search.paths[found][["probability", "parent"]].tolist()
@@ -114,11 +114,11 @@ def _infect(
         raise InputError(f"the region's number is {quoted(depth)}, but must be a whole number from 1")
     copy = Tracker.restore(tracker.snapshot(), tracker.settings.model_copy(update=_LEAST_WORK))
     old_seeds = np.array([_number(copy, seed) for seed in (tracker.result.seeds if seeds is None else seeds)], np.int32)
-    regions, changes = Regions(copy._graph, _theta(tracker, theta), depth), Changes()
+    regions, changes = Regions(copy._local.graph, _theta(tracker, theta), depth), Changes()
     copy.stage(updates)
-    collect_changes(copy._graph, changes)
+    collect_changes(copy._local.graph, changes)
     infect_old_graph(regions, changes, old_seeds)
-    settle(copy._graph, changes)
+    settle(copy._local.graph, changes)
     infect_new_graph(regions, changes, old_seeds)
     return copy, regions
 
@@ -128,8 +128,8 @@ def _theta(tracker: Tracker, theta: float | None) -> float:
 
 
 def _number(tracker: Tracker, node: str) -> int:
-    number = tracker._staging.ids.find(str(node))
-    if number is None or not _is_present(tracker._graph, number):
+    number = tracker._local.ids.find(str(node))
+    if number is None or not _is_present(tracker._local.graph, number):
         raise InputError(f"node {quoted(node)} is not in the graph")
     return number
 
@@ -141,4 +141,4 @@ def _is_present(graph: Graph, node: int) -> bool:
 
 
 def _ids(tracker: Tracker, nodes: NodeSet) -> set[str]:
-    return set(tracker._staging.ids.names(nodes.nodes[: nodes.size]))
+    return set(tracker._local.ids.names(nodes.nodes[: nodes.size]))

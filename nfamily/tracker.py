@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
 from time import perf_counter
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, cast
 
-from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
 from nfamily.engine.graph.frozen import FrozenGraph, freeze
 from nfamily.engine.method import Infection
 from nfamily.engine.pacing import stage_by_count, stage_by_slide
 from nfamily.engine.reporting import Lateness, NoticeLog, Reporter
 from nfamily.engine.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
+from nfamily.engine.staging import LocalStaging
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import Event
@@ -67,12 +67,12 @@ class Tracker:
         self.result = self._from_scratch(None)
 
     @property
-    def _graph(self) -> Graph:
-        """For the modules that read a tracker."""
+    def _local(self) -> LocalStaging:
+        """For all that reads the graph itself."""
         if self.settings.cluster:
             raise InputError(NO_QUESTIONS_ON_A_CLUSTER)
         self._make_whole()
-        return self._staging.graph
+        return cast(LocalStaging, self._staging)
 
     def apply(self, events: Events) -> Result:
         """Take `events` as one batch, and return the new result. If one is wrong, raises `InputError` and takes none.
@@ -125,8 +125,8 @@ class Tracker:
 
     def count_rejected(self, records: int) -> None:
         """Count records that were no event."""
-        self._staging.intake.read += records
-        self._staging.intake.rejected += records
+        self._staging.counters.read += records
+        self._staging.counters.rejected += records
 
     def count_dropped(self, *, filtered: int = 0, duplicates: int = 0) -> None:
         """Count records that were left out on purpose: mapped to no event, or seen before."""
@@ -225,7 +225,7 @@ class Tracker:
 
     def subject(self) -> GraphView:
         """A copy of all that questions about the latest result need, which another thread may read."""
-        graph, settings, staging = self.freeze(), self.settings, self._staging
+        graph, settings, staging = self.freeze(), self.settings, self._local
         return GraphView(
             graph,
             "lt" if settings.model == "lt" else "ic",
@@ -240,7 +240,7 @@ class Tracker:
 
     def freeze(self) -> FrozenGraph:
         """A copy of the latest result's graph that another thread may read."""
-        return freeze(self._graph, self._staging.ids)
+        return freeze(self._local.graph, self._local.ids)
 
     def snapshot(self) -> Snapshot:
         """What `restore` needs. Commits first if something is staged."""
@@ -343,7 +343,9 @@ class Tracker:
                 "events in all; call rebuild() to go on with those, or make a new one"
             )
         self._staging.settle(Changes())
-        self._method = method_for(self._staging, self._changes, self.settings)  # Frees the old sketches.
+        self._method = method_for(
+            cast(LocalStaging, self._staging), self._changes, self.settings
+        )  # Frees the old sketches.
         before, whole = self.result.seeds, self.restore(self._snapshot(None), self.settings)
         update, after = whole.result.update, whole.result.seeds
         update.entered = tuple(seed for seed in after if seed not in before)

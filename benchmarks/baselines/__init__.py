@@ -29,6 +29,6 @@ def tracker_for(name: str, **options: object) -> Tracker:
     tracker = Tracker(**needs | options)
     if baseline is not None:
         allowance = Allowance(tracker.settings, tracker._staging.window.schedule)
-        tracker._method = baseline(tracker._graph, tracker._changes, tracker.settings, allowance)
+        tracker._method = baseline(tracker._local.graph, tracker._changes, tracker.settings, allowance)
         tracker.rebuild()
     return tracker

@@ -30,7 +30,7 @@ def stage_by_slide(staging: Staging, events: EventBatch) -> Iterator[None]:
     cuts = [0, *(np.flatnonzero(np.diff(slides)) + 1).tolist(), len(events)]
     for start, end in pairwise(cuts):
         slide_start = int(slides[start]) * staging.window.slide
-        while (expiry := staging.next_expiry()) is not None and expiry < slide_start:
+        while (expiry := staging.next_expiry()) < slide_start:
             staging.advance(expiry)
             yield
         before = _applied(staging)

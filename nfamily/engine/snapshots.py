@@ -34,7 +34,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
     started = window.end != NOT_STARTED
     header = {
         "version": version,
-        "events": {name: getattr(staging.intake, name) for name in ("read", "ignored", "late", "rejected")},
+        "events": {name: getattr(staging.counters, name) for name in ("read", "ignored", "late", "rejected")},
         "reverse": settings.reverse,
         "undirected": settings.undirected,
         "window": settings.window_ms,
@@ -65,7 +65,7 @@ def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> 
     if staging.clock.follows_stream:
         staging.clock.newest, staging.clock.lead = header.get("clock", (NO_TIME, 0))
     for name, count in header["events"].items():
-        setattr(staging.intake, name, count)
+        setattr(staging.counters, name, count)
 
 
 def _check_can_serve(header: dict[str, Any], settings: Settings, window: SlidingWindow) -> None:

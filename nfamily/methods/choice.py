@@ -8,7 +8,7 @@ from nfamily.engine.graph.changes import Changes
 from nfamily.engine.graph.ids import number_ids
 from nfamily.engine.intake import stage_events
 from nfamily.engine.method import Method
-from nfamily.engine.staging import Staging
+from nfamily.engine.staging import LocalStaging, Staging
 from nfamily.events import times
 from nfamily.host.memory import Allowance, memory_limit
 from nfamily.host.threads import usable_cores
@@ -27,11 +27,11 @@ def engine_for(changes: Changes, settings: Settings) -> tuple[Staging, Method]:
         split = ClusterStaging(settings, times.now)
         return split, SketchMethod(ClusterIndex(split, changes, settings), split.graph, changes, settings)
     compile_engine_ahead(settings)
-    staging = Staging(settings, times.now)
+    staging = LocalStaging(settings, times.now)
     return staging, method_for(staging, changes, settings)
 
 
-def method_for(staging: Staging, changes: Changes, settings: Settings) -> Method:
+def method_for(staging: LocalStaging, changes: Changes, settings: Settings) -> Method:
     """`Settings` has refused every combination that is not offered."""
     graph, exact = staging.graph, settings.depth == "exact"
     if settings.model == "mia":

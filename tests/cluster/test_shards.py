@@ -5,6 +5,8 @@ import pytest
 from benchmarks.datasets import heavy_tailed
 from nfamily import InputError, Settings, Tracker
 from nfamily.backtest import backtest
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.ids import IdTable
 from nfamily.family import miia
 from nfamily.host.memory import SMALLEST_BUDGET
 from nfamily.methods.sketches.index.sketches import sketch_bytes
@@ -37,7 +39,8 @@ def test_each_edge_id_and_label_is_on_one_shard_and_none_is_with_the_coordinator
         assert sum(parts) == whole
         assert max(parts) < 0.35 * whole
     staging = tracker._staging
-    assert (staging.graph.node_slots, len(staging.ids), set(staging.profiles.labels)) == (0, 0, set(result.seeds))
+    assert set(staging.ids._seeds.values()) == set(staging.profiles.labels) == set(result.seeds)
+    assert not any(isinstance(part, Graph | IdTable) for part in vars(staging).values())
     assert len(tracker._method._index._contenders) < 50
 
 

@@ -29,13 +29,13 @@ def test_hubs_lose_and_gain_edges_in_any_order():
             events.append({"op": "add_edge" if is_added else "remove_edge", "source": edge[0], "target": edge[1]})
         tracker.apply(events)
         assert pairs(tracker) == sorted(edges)
-    assert len(tracker._graph.out_rows)
+    assert len(tracker._local.graph.out_rows)
 
 
 def test_columns_that_a_graph_does_not_need_stay_empty():
     tracker = Tracker(samples=1)
     tracker.apply(heavy_tailed(100, 500))
-    graph, (source, target) = tracker._graph, pairs(tracker)[0]
+    graph, (source, target) = tracker._local.graph, pairs(tracker)[0]
     tracker.apply({"op": "remove_edge", "source": source, "target": target})
     assert [len(getattr(graph, name)) for name in ("given_p", "settled_p", "generations", "out_rows")] == [0] * 4
 
@@ -57,7 +57,7 @@ def test_a_large_load_gets_lists_of_its_size_unless_its_edges_repeat(repeats, mo
     monkeypatch.setattr(intake, "_FEWEST_EVENTS", 1000)
     assert sized.apply(batch).influencers == grown.result.influencers
     assert list(sized.edges()) == list(grown.edges())
-    used, otherwise = (tracker._graph.incoming.heap_bytes[0] for tracker in (sized, grown))
+    used, otherwise = (tracker._local.graph.incoming.heap_bytes[0] for tracker in (sized, grown))
     assert used < 0.9 * otherwise if repeats == 1 else used == otherwise
 
 

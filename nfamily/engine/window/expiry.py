@@ -1,12 +1,16 @@
-"""The sliding window: which occurrences it holds, and when each one decays and leaves."""
+"""The sliding window: which occurrences it holds, and when each one decays and leaves.
+
+An occurrence's *age* is the time from it to the window's end. Its weight falls in *stages*, so that few change at once.
+"""
 
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nfamily.compiled import Records, Struct, grown, kernel, struct
 from nfamily.compiled.memory import prefetch_item
-from nfamily.engine.graph.activity import count_in_period, fit_activity, prefetch_activity
+from nfamily.engine.graph.activity import FRESH, PERIODS, count_in_period, fit_activity, prefetch_activity
 from nfamily.engine.graph.adjacency import (
     Edge,
     Graph,
@@ -19,12 +23,23 @@ from nfamily.engine.graph.adjacency import (
 )
 from nfamily.engine.graph.updates import set_occurrences
 from nfamily.engine.window.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
-from nfamily.engine.window.stages import STAGE
+from nfamily.settings import Settings
 
 ENDS = np.dtype([("source", np.int32), ("target", np.int32)])
 NEVER = 2**62
 NOT_STARTED = -NEVER
 _AHEAD = 4  # occurrences between the steps of fetching what one needs
+
+STAGE = np.dtype(
+    [
+        ("end", np.int64),  # the age at which the next one starts; after the last, the occurrence has expired
+        ("weight", np.int64),
+        ("period", np.int64),
+    ]
+)
+
+# Without a half-life, `auto` halves an occurrence at these fractions of the window, and then no more.
+_AUTO_DIVISORS = (16, 4)
 
 
 @struct
@@ -38,6 +53,24 @@ class SlidingWindow(Struct):
     stages: Annotated[Records, STAGE]
     schedule: Schedule  # An occurrence is due at the first time at which it has left its stage.
     ends: Annotated[Records, ENDS]  # by edge, so that its many occurrences need not repeat them
+
+
+def open_window(settings: Settings) -> SlidingWindow:
+    shape = {"length": settings.window_ms or 0, "slide": settings.slide_ms, "stages": _life_stages(settings)}
+    return SlidingWindow(newest=NOT_STARTED, end=NOT_STARTED, **shape)
+
+
+def _life_stages(settings: Settings) -> NDArray[np.void]:
+    """Under a rule that ignores ages, there is one."""
+    window, has_strengths = settings.window_ms or 0, settings.weight_rule.has_strengths
+    if settings.half_life_ms:
+        halvings = [settings.half_life_ms * count for count in range(1, FRESH.bit_length())]
+    else:
+        halvings = [-(-window // divisor) for divisor in _AUTO_DIVISORS if has_strengths]
+    new_periods = [-(-window * period // PERIODS) for period in range(1, PERIODS) if has_strengths]
+    ends = sorted({age for age in (*halvings, *new_periods) if 0 < age <= window} | {window + 1})
+    stages = [(end, FRESH >> sum(age < end for age in halvings), sum(age < end for age in new_periods)) for end in ends]
+    return np.array(stages, STAGE)
 
 
 @kernel
@@ -134,11 +167,17 @@ def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None
 
 
 @kernel
-def advance(window: SlidingWindow, graph: Graph, time: int) -> None:
-    """Move the window on until it holds `time`, and take from the graph what that leaves behind."""
+def move_bounds(window: SlidingWindow, time: int) -> None:
+    """Move the window on until it holds `time`."""
     window.newest = max(window.newest, time)
-    if time < window.end:
-        return
-    old_end, window.end = window.end, slide_end(window, time)
-    while next_expiry(window, graph) <= time:
+    if time >= window.end:
+        window.end = slide_end(window, time)
+
+
+@kernel
+def advance(window: SlidingWindow, graph: Graph, time: int) -> None:
+    """Move its bounds, and take from the graph what that leaves behind."""
+    old_end = window.end
+    move_bounds(window, time)
+    while time >= old_end and next_expiry(window, graph) <= time:
         _age_first_cohort(window, graph, old_end)

@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from nfamily.compiled import Ints, Longs, allocating_kernel, for_kernels
+from nfamily.compiled.collections import Stack
 from nfamily.compiled.hashing import key_of_text
 from nfamily.compiled.memory import copy_items
 from nfamily.compiled.text_table import Bytes
-from nfamily.engine.graph.adjacency import Graph
-from nfamily.engine.graph.ids import IdTable, in_pieces, key_of
+from nfamily.engine.graph.ids import in_pieces, key_of
 from nfamily.engine.graph.profiles import Profiles
+from nfamily.engine.staging import Ids
 from nfamily.events.texts import Texts
 from nfamily.methods.cluster.coordinator.rounds import Shards
 from nfamily.methods.cluster.placement import rows_by_owner
@@ -19,11 +20,17 @@ from nfamily.methods.cluster.shard.intake import look_up, number_ids, set_profil
 _PIECE = 1 << 18  # ids in a round
 
 
-class SplitIds(IdTable):
-    def __init__(self, graph: Graph, shards: Shards) -> None:
-        super().__init__(graph)
+class SplitIds(Ids, Profiles):
+    """It gathers changes of profiles until `send`."""
+
+    def __init__(self, shards: Shards) -> None:
+        self.labels, self.has_new_labels = {}, False
         self._shards = shards
         self._seeds: dict[int, str] = {}
+        self._unsent: dict[int, tuple[dict[str, str], dict[str, bool]]] = {}
+
+    def release(self, nodes: Stack) -> None:
+        """Each shard has released its own."""
 
     def name(self, node: int) -> str:
         return self._seeds[node]
@@ -40,26 +47,16 @@ class SplitIds(IdTable):
                 nodes[part][owned[shard]] = numbered
         return nodes, keys
 
-    def fetch_seeds(self, seeds: list[int]) -> dict[str, str]:
-        """Learn their ids. Returns their labels."""
+    def fetch_seeds(self, seeds: list[int]) -> None:
+        """Learn their ids and labels."""
         nodes = np.array(seeds, np.int32)
         owned = {shard: (nodes[rows],) for shard, rows in rows_by_owner(nodes, self._shards.count)}
-        self._seeds, labels = {}, {}
+        self._seeds, self.labels = {}, {}
         for shard, found in self._shards.some(look_up, owned).items():
             for node, (name, label) in zip(owned[shard][0].tolist(), found, strict=True):
                 self._seeds[node] = name
                 if label:
-                    labels[name] = label
-        return labels
-
-
-class SplitProfiles(Profiles):
-    """It gathers changes until `send`. `labels` has those of the seeds alone."""
-
-    def __init__(self, ids: IdTable, shards: Shards) -> None:
-        super().__init__(ids, ())
-        self._shards = shards
-        self._unsent: dict[int, tuple[dict[str, str], dict[str, bool]]] = {}
+                    self.labels[name] = label
 
     def set_eligible(self, name: str, eligible: bool) -> None:
         self._unsent_for(name)[1][name] = eligible

@@ -137,7 +137,7 @@ class ClusterIndex(Index):
             self._floor = max(needed, self._floor // 2)
         self._floor, (rows, *others) = needed, self._standings.columns()
         self.columns = [self._contenders["node"][rows[: self.ranking.size].tolist()].tolist(), *others]
-        self._staging.profiles.labels = self._staging.ids.fetch_seeds(self.columns[0])
+        self._staging.ids.fetch_seeds(self.columns[0])
         return reading
 
     def _choose_among_contenders(self) -> Reading | None:

@@ -1,39 +1,53 @@
-"""The way from events to the shards' graphs."""
+"""The way from events to the shards' graphs. An edge, from an event or a stored piece, goes to its target's owner."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nfamily.compiled import NONE, Ints, Longs
 from nfamily.engine.graph.changes import Changes
-from nfamily.engine.pieces import Piece, add_profiles, without_edges
+from nfamily.engine.pieces import Arrays, Piece, add_profiles, without_edges
 from nfamily.engine.staging import Staging
-from nfamily.engine.window.expiry import NEVER, NOT_STARTED, advance
+from nfamily.engine.window.clock import StreamClock
+from nfamily.engine.window.expiry import NEVER, NOT_STARTED, move_bounds, open_window
 from nfamily.events.batch import EventBatch
-from nfamily.events.event import Event
-from nfamily.methods.cluster.coordinator.ids import SplitIds, SplitProfiles
+from nfamily.events.event import ADD_NODE, REMOVE_NODE
+from nfamily.methods.cluster.coordinator.ids import SplitIds
 from nfamily.methods.cluster.coordinator.pieces import Copies
 from nfamily.methods.cluster.coordinator.rounds import Shards
-from nfamily.methods.cluster.coordinator.routing import route_events, route_piece
-from nfamily.methods.cluster.shard.intake import IGNORED, LATE, Staged, move_window, stage, stage_piece
-from nfamily.methods.cluster.shard.settling import Totals, follow_strengths, list_active_periods, pass_tallies, settle
+from nfamily.methods.cluster.shard.intake import IGNORED, LATE, Events, Staged, move_window, stage, stage_piece
+from nfamily.methods.cluster.shard.settling import follow_strengths, list_active_periods, pass_tallies, settle
 from nfamily.methods.cluster.shard.state import Shard
+from nfamily.results import EventCounts
 from nfamily.settings import Settings
 
 _PIECE = 1 << 18  # events in a round
 
 
+@dataclass
+class _Sums:
+    """The `Totals` of the whole graph."""
+
+    node_count: int = 0
+    candidate_count: int = 0
+    edge_count: int = 0
+    overloaded_nodes: int = 0
+    touched_edges: int = 0
+
+
 class ClusterStaging(Staging):
-    """It keeps the clock, the window's bounds and the counters. Its graph has no nodes, only the shards' totals."""
+    """It keeps the clock, the window's bounds and the counters. The graph and the occurrences are on the shards."""
 
     ids: SplitIds
-    profiles: SplitProfiles
 
     def __init__(self, settings: Settings, wall_clock: Callable[[], int]) -> None:
-        super().__init__(settings, wall_clock)
-        self.shards = Shards(settings)
-        self.ids = SplitIds(self.graph, self.shards)
-        self.profiles = SplitProfiles(self.ids, self.shards)
+        self._settings, self.shards = settings, Shards(settings)
+        self.graph, self.counters = _Sums(), EventCounts(0, 0, 0, 0)
+        self.ids = self.profiles = SplitIds(self.shards)
+        self.window = open_window(settings)
+        self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
         self.prior = 0  # the weight of all nodes
         self.hub = self.sink = NONE  # see `Giant`
         self._copies = Copies(self.shards)
@@ -43,74 +57,106 @@ class ClusterStaging(Staging):
     def is_staged(self) -> bool:
         return self._staged.nodes > 0
 
-    def stage_each(self, events: list[Event]) -> None:
-        self.stage_batch(EventBatch.from_events(events))
-
     def stage_batch(self, batch: EventBatch) -> None:
-        batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
+        batch = batch.oriented(reverse=self._settings.reverse, undirected=self._settings.undirected)
         nodes, keys = self.ids.number_with_keys(batch.ids)
-        self._update_nodes(batch)
-        self.profiles.send()
+        self.ids.update_all(batch)
+        self.ids.send()
         for start in range(0, len(batch), _PIECE):
             self._stage_rows(batch, slice(start, start + _PIECE), nodes, keys)
 
     def stage_piece(self, piece: Piece) -> None:
         add_profiles(self.profiles, piece.arrays)
-        self.profiles.send()
+        self.ids.send()
         (nodes, keys), count = self.ids.number_with_keys(piece.ids), self.shards.count
-        shares = {shard: (nodes, keys, route_piece(nodes, piece.arrays, shard, count)) for shard in range(count)}
+        shares = {shard: (nodes, keys, _route_piece(nodes, piece.arrays, shard, count)) for shard in range(count)}
         self.shards.some(stage_piece, shares)
 
     def list_pieces(self) -> tuple[Piece, Iterable[Piece]]:
-        self.profiles.send()
+        self.ids.send()
         return Piece([], without_edges()), self._copies.take()
 
     def settle(self, changes: Changes, first: Callable[[Shard], None] | None = None) -> None:
         """The shards call `first` when the staged graph is complete, and the old one can still be searched."""
-        graph, shards = self.graph, self.shards
-        self.profiles.send()
+        shards = self.shards
+        self.ids.send()
         self._copies.drop_unused()
         shards.exchange(pass_tallies)
-        if graph.activity.has_strengths:
+        if self._settings.weight_rule.has_strengths:
             shards.each(follow_strengths, *map(np.concatenate, zip(*shards.each(list_active_periods), strict=True)))
             shards.exchange(pass_tallies)
         if first:
             shards.each(first)
         parts, hubs, sinks = zip(*shards.each(settle), strict=True)
-        total = Totals(*map(sum, zip(*parts, strict=True)))
-        graph.node_count, graph.candidate_count, graph.edge_count = total.nodes, total.candidates, total.edges
-        graph.overloaded_nodes, changes.count, self.prior = total.overloaded_nodes, total.changes, total.prior
+        *counts, changes.count, self.prior = map(sum, zip(*parts, strict=True))
         self.hub, self.sink = min(hubs).node, min(sinks).node
-        self._staged, graph.touched_edges = Staged(0, 0, self._staged.next_expiry), 0
+        self.graph.node_count, self.graph.candidate_count, self.graph.edge_count, self.graph.overloaded_nodes = counts
+        self._note([Staged(0, 0, self._staged.next_expiry)])
 
     def check(self) -> None:
         self.shards.check()
         self._copies.drop_unused()
 
     def advance(self, instant: int) -> None:
-        super().advance(instant)
-        if self._windowed:
+        if self.window.length:
+            self.clock.observe(instant)
+            move_bounds(self.window, instant)
             self._note(self.shards.each(move_window, instant))
 
-    def next_expiry(self) -> int | None:
-        return None if self._staged.next_expiry == NEVER else self._staged.next_expiry
+    def next_expiry(self) -> int:
+        return self._staged.next_expiry
 
     def _stage_rows(self, batch: EventBatch, rows: slice, nodes: Ints, keys: Longs) -> None:
         times, newest = None, NOT_STARTED
-        if self._windowed:
-            time = self._times_of(batch, rows)
+        if self.window.length:
+            time = self.clock.times_of(batch, rows)
             times, newest = (time, np.maximum.accumulate(time)), int(time.max())
-            advance(self.window, self.graph, newest)
-        positions, shares = zip(*route_events(batch, rows, nodes, keys, times, self.shards.count), strict=True)
+            move_bounds(self.window, newest)
+        positions, shares = zip(*_route_events(batch, rows, nodes, keys, times, self.shards.count), strict=True)
         replies = self.shards.some(stage, {shard: (events, newest) for shard, events in enumerate(shares)})
         outcomes = np.full(len(batch.op[rows]), IGNORED, np.uint8)
         for shard, (found, _) in replies.items():
             np.maximum.at(outcomes, positions[shard], found)
-        self.intake.read += len(outcomes)
-        self.intake.ignored += int(np.count_nonzero(outcomes == IGNORED))
-        self.intake.late += int(np.count_nonzero(outcomes == LATE))
+        self.counters.read += len(outcomes)
+        self.counters.ignored += int(np.count_nonzero(outcomes == IGNORED))
+        self.counters.late += int(np.count_nonzero(outcomes == LATE))
         self._note([staged for _, staged in replies.values()])
 
     def _note(self, parts: list[Staged]) -> None:
         nodes, edges, expiries = zip(*parts, strict=True)
         self._staged, self.graph.touched_edges = Staged(sum(nodes), sum(edges), min(expiries)), sum(edges)
+
+
+def _route_events(
+    batch: EventBatch, rows: slice, nodes: Ints, keys: Longs, times: tuple[Longs, Longs] | None, shards: int
+) -> Iterator[tuple[NDArray[np.intp], Events]]:
+    """For each shard, its events and their positions among `rows`. `nodes` and `keys` are those of the batch's ids.
+
+    An undirected event goes to the owners of both ends. A node's removal goes to all, as any may have edges out of it.
+    """
+    op, source, p = batch.op[rows], batch.source[rows], batch.p[rows]
+    is_edge = op < ADD_NODE
+    ends = np.column_stack([source, np.where(is_edge, batch.target[rows], source)])
+    numbers, end_keys = nodes.take(ends), keys.take(ends)
+    owners, is_for_all, is_undirected = numbers % shards, op == REMOVE_NODE, is_edge & batch.undirected[rows]
+    for shard in range(shards):
+        forward, backward = (owners[:, 1] == shard) | is_for_all, (owners[:, 0] == shard) & is_undirected
+        starts = np.flatnonzero(np.column_stack([forward, backward]))  # Each is the position of an edge's source.
+        taken = starts >> 1
+        time, newest = (column[taken] for column in times) if times else np.empty((2, 0), np.int64)
+        edges = numbers.take(starts), end_keys.take(starts), numbers.take(starts ^ 1)
+        yield taken, Events(op[taken], *edges, p[taken], time, newest)
+
+
+def _route_piece(nodes: Ints, arrays: Arrays, shard: int, shards: int) -> Arrays:
+    """The piece with one shard's edges and declared nodes only."""
+    is_own = nodes % shards == shard
+    is_kept = is_own[arrays["target"]]
+    kept_before = np.concatenate([[0], np.cumsum(is_kept)])
+    expiring = is_kept[arrays["expiring_edge"]]
+    return {name: arrays[name][is_kept] for name in ("target", "occurrences", "given_p")} | {
+        "declared": arrays["declared"] & is_own,
+        "offsets": kept_before[arrays["offsets"]],
+        "expiring_edge": kept_before[arrays["expiring_edge"][expiring]].astype(np.int32),
+        "expiring_time": arrays["expiring_time"][expiring],
+    }

@@ -103,7 +103,7 @@ def _follow_strengths(graph: Graph, nodes: Ints, active: Ints) -> None:
         follow_touched_edges_into(graph, touched.values[place])
 
 
-class Totals(NamedTuple):
+class Settled(NamedTuple):
     """Those of the whole graph are the sums of the shards'."""
 
     nodes: int
@@ -122,7 +122,7 @@ class Leading(NamedTuple):
     node: int
 
 
-def settle(shard: Shard) -> tuple[Totals, Leading, Leading]:
+def settle(shard: Shard) -> tuple[Settled, Leading, Leading]:
     """Returns the totals, the hub and the sink. The tallies have been passed."""
     graph, changes, leaders = shard.graph, shard.changes, (Leader(by_outgoing=True), Leader())
     shard.staging.settle(changes)
@@ -132,7 +132,7 @@ def settle(shard: Shard) -> tuple[Totals, Leading, Leading]:
     prior = _survey(graph, shard.placement, *leaders)
     hub, sink = (Leading(*_standing(graph, leader)) for leader in leaders)
     counts = graph.node_count, graph.candidate_count, graph.edge_count, graph.overloaded_nodes
-    return Totals(*counts, changes.count, prior), hub, sink
+    return Settled(*counts, changes.count, prior), hub, sink
 
 
 @kernel

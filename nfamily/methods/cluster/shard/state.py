@@ -7,7 +7,7 @@ import numpy as np
 from nfamily.compiled import NONE, Ints
 from nfamily.engine.graph.changes import Changes
 from nfamily.engine.pieces import Arrays
-from nfamily.engine.staging import Staging
+from nfamily.engine.staging import LocalStaging
 from nfamily.events import times
 from nfamily.host.memory import Allowance
 from nfamily.methods.cluster.placement import Placement
@@ -26,7 +26,7 @@ class Shard:
     def __init__(self, settings: Settings, shard: int, shards: int, dask_memory_limit: float) -> None:
         self.settings = settings
         self.placement = Placement(shard=shard, shards=shards)
-        self.staging = Staging(settings, times.now, shard, shards)
+        self.staging = LocalStaging(settings, times.now, shard, shards)
         self.allowance = Allowance(settings, self.staging.window.schedule, dask_memory_limit)
         self.graph = self.staging.graph
         self.changes = Changes()
