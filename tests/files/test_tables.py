@@ -1,6 +1,7 @@
 import pytest
 
 from nfamily import InputError
+from nfamily.files import read_events
 from nfamily.ingest.files import text
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.reader import read_file
@@ -206,3 +207,9 @@ def test_id_that_was_surely_meant_as_another_is_kept_and_warned_of(read, caplog,
 def test_failed_formula_is_neither_an_id_nor_a_comment(read):
     with pytest.raises(InputError, match=r"line 1: an id is a spreadsheet's error value.*\n2 of 4 rows"):
         read("#N/A,1\n2,3\n3,4\n4,#REF!\n")
+
+
+def test_ids_are_numbered_alike_at_each_reading(tmp_path):
+    """A plan samples by node number, so no race between threads may decide those."""
+    (file := tmp_path / "edges.csv").write_text("source,target\n" + "".join(f"s{n},t{n}\n" for n in range(30_000)))
+    assert len({tuple(read_events(file).ids) for _ in range(8)}) == 1

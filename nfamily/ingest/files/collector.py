@@ -71,10 +71,9 @@ class Collector:
             rows, part = rows.filter(is_valid), part.filter(is_valid)
         self._timeline.add(rows)
         self._additions += int(part["op"].is_in([ADD_EDGE, ADD_NODE]).sum())
-        ends, texts = pl.col("source", "target"), pl.col(pl.String).exclude("source", "target")
-        self._parts.append(
-            part.with_columns(ends.cast(pl.Categorical(self._ids)), texts.cast(pl.Categorical(self._texts)))
-        )
+        # One after the other. As expressions they would race for numbers, and a plan's samples follow the numbers.
+        ends = [part[end].cast(pl.Categorical(self._ids)) for end in ("source", "target")]
+        self._parts.append(part.with_columns(ends).cast({pl.String: pl.Categorical(self._texts)}))
 
     @staticmethod
     def _part(op: NDArray[np.uint8], values: dict[str, pl.Series]) -> pl.DataFrame:
