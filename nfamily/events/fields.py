@@ -134,7 +134,7 @@ NEEDS = (
     Need(("update_node",), ("eligible", "label"), "eligible or label"),
 )
 
-_BY_SETTING = {name: field.setting for name, field in FIELDS.items() if field.setting}
+BY_SETTING = {name: field.setting for name, field in FIELDS.items() if field.setting}
 
 
 @cache
@@ -144,4 +144,4 @@ def fields_with(extras: Extras) -> dict[str, Field]:
 
 
 def extras_of(settings: object) -> Extras:
-    return tuple([name for name, setting in _BY_SETTING.items() if getattr(settings, setting)])
+    return tuple([name for name, setting in BY_SETTING.items() if getattr(settings, setting)])

@@ -2,21 +2,27 @@
 
 import json
 import random
+from unittest.mock import Mock
 
 import numpy as np
 import polars as pl
 import pytest
 
-from nfamily import Event, InputError
+from nfamily import Event, InputError, Settings, Tracker
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import parse_event
-from nfamily.events.fields import FIELDS, MAX_ID_LENGTH, OPS
+from nfamily.events.fields import BY_SETTING, FIELDS, MAX_ID_LENGTH, OPS
 from nfamily.files import read_events
 from nfamily.ingest.arguments import checked_events
 from nfamily.ingest.records.decoding import REJECTED
 from nfamily.ingest.records.fields import parse_fields, to_event
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
+from nfamily_cli.loading import load_for_settings
+from nfamily_cli.options import FileOptions
+from nfamily_service.routes.events import read_events as read_post
+from nfamily_workers.config import WorkerConfig
+from nfamily_workers.reading.feed import _decoder_for
 
 EXTRAS = tuple(name for name, field in FIELDS.items() if field.is_extra)
 LONG = [letter * size for letter in "xé" for size in (MAX_ID_LENGTH, MAX_ID_LENGTH + 1)]
@@ -35,17 +41,18 @@ ONLY_IN_JSON = [True, 1.5, float("nan"), [], ["a"], {"a": 1}, "\ud83d", -(10**30
 def some_records(seed, odd):
     """All of one instant, so that a file keeps their order. In half of the runs, a column holds one type."""
     generator = random.Random(seed)
-    uniform = {name for name in FIELDS if seed % 2 and generator.random() < 0.5}
+    kinds = {name: VALUES[field.kind.name] for name, field in FIELDS.items()}
+    uniform = {name: type(generator.choice(kinds[name][0])) for name in FIELDS if seed % 2 and generator.random() < 0.5}
 
     def value(name):
-        usual, doubtful = VALUES[FIELDS[name].kind.name]
+        usual, doubtful = kinds[name]
         if name in uniform:
-            return generator.choice([each for each in usual + doubtful if type(each) is type(usual[-1 + seed % 3])])
-        pool = generator.choices([usual, doubtful, odd or usual, [None]], [12, 2, 1, 2 * (name != "time")])[0]
-        return 5 if (chosen := generator.choice(pool)) == 1.5 and name == "time" else chosen
+            return generator.choice([each for each in usual + doubtful if type(each) is uniform[name]])
+        return generator.choice(generator.choices([usual, doubtful, odd or usual, [None]], [12, 2, 1, 2])[0])
 
     first = dict.fromkeys(FIELDS) | {"source": "a", "target": "b", "time": 5}
-    return [first, *({name: value(name) for name in FIELDS} for _ in range(400))]
+    records = [{name: value(name) for name in FIELDS} for _ in range(400)]
+    return [first, *(record for record in records if record["time"] not in (None, 1.5))]
 
 
 def as_dicts(events):
@@ -112,3 +119,18 @@ def test_cascade_spoils_no_event_and_counts_only_where_it_is_switched_on(cascade
     for given in (record, pl.DataFrame([record])):
         (event,) = checked_events(given, extras=("cascade",))
         assert getattr(event, "cascade", None) == (str(cascade) if cascade in ("post", 7) else None)
+
+
+@pytest.mark.parametrize("is_on", [True, False])
+def test_setting_switches_its_field_on_for_every_way_in(is_on, monkeypatch, tmp_path):
+    monkeypatch.setitem(BY_SETTING, "cascade", "reverse")
+    record, settings = {"source": "a", "target": "b", "cascade": "post"}, Settings(reverse=is_on)
+    (tmp_path / "log").write_text(json.dumps(record))
+    config = Mock(WorkerConfig, settings=settings, fields=None, jq=None, preset=None, dedupe=None, schema_registry=None)
+    posted, _ = read_post(json.dumps(record).encode())
+    batches = [
+        load_for_settings(str(tmp_path / "log"), FileOptions(), settings).events,
+        to_batch(_decoder_for(config).decode(posted, [True]).rows, np.arange(1)),
+        EventBatch.from_events(Tracker(settings)._checked(record)),
+    ]
+    assert [list(batch.optional.get("cascade", [])) for batch in batches] == [["post"] * is_on] * 3

@@ -41,8 +41,8 @@ class TopicDecoder:
         jq: str | None = None,
         preset: str | None = None,
         dedupe: str | None = None,
-        parse_each: Callable[[Iterable[bytes | None]], Iterator[Any]] = parse_each,
         extras: Extras = (),
+        parse_each: Callable[[Iterable[bytes | None]], Iterator[Any]] = parse_each,
     ) -> None:
         self._fields, self._extras = parse_fields(fields, extras), extras
         self._mapper = Mapper(jq, preset, dedupe)

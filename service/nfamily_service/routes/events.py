@@ -10,7 +10,9 @@ from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.event import Event, parse_event
+from nfamily.events.fields import BY_SETTING
 from nfamily.events.json_text import parse_json
+from nfamily.ingest.records.programs import as_json
 from nfamily.transport.documents import DeadLetter
 from nfamily.transport.errors import KeyReusedError, KeysUnavailableError, NotTakenError, UnavailableError
 from nfamily.transport.log import KEY_SECONDS, IdempotencyKey, encode_event
@@ -58,10 +60,18 @@ def read_events(body: bytes, *, lines: bool = False) -> tuple[list[bytes], list[
             fields = _parse(item) if isinstance(item, bytes) else item
             if not isinstance(fields, dict):
                 raise InputError(f"an event must be a JSON object, but this is {quoted(fields)}")
-            records.append(encode_event(parse_event(fields)))
+            records.append(_record(fields))
         except InputError as error:
             rejected.append(Rejection(index=index, error=str(error)))
     return records, rejected
+
+
+def _record(fields: dict[str, Any]) -> bytes:
+    """Only the worker knows which extra fields its settings switch on, so those go to it unchecked."""
+    record = encode_event(parse_event(fields))
+    if BY_SETTING.keys().isdisjoint(fields):
+        return record
+    return as_json(parse_json(record) | {name: fields[name] for name in BY_SETTING if name in fields}).encode()
 
 
 def _split(body: bytes, lines: bool) -> list[object]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from time import monotonic
 
+from nfamily.events.fields import extras_of
 from nfamily.events.times import MILLISECOND, now, to_datetime
 from nfamily.ingest.records.duplicates import Seen
 from nfamily.ingest.records.rows import Rows
@@ -291,7 +292,7 @@ def _part_of(records: Records, chosen: slice) -> Records:
 
 
 def _decoder_for(config: WorkerConfig) -> TopicDecoder:
-    options = config.fields, config.jq, config.preset, config.dedupe
+    options = config.fields, config.jq, config.preset, config.dedupe, extras_of(config.settings)
     if config.schema_registry is None:
         return TopicDecoder(*options)
     from nfamily.transport.registry import Registry  # Its libraries are slow to import.
