@@ -25,6 +25,7 @@ def nfamily(monkeypatch, capsys):
     """Runs the command in this process, with `stdin` as its standard input."""
     logger = logging.getLogger("nfamily")
     monkeypatch.setattr(logger, "handlers", [])
+    monkeypatch.setattr(logging.root, "handlers", logging.root.handlers[:])  # `worker` adds one on this test's stderr.
     level = logger.level
 
     def run(*arguments, stdin=""):
