@@ -17,6 +17,7 @@ from nfamily.options import Option
 DEFAULT_GRAPH = "default"
 MAX_K = 1000
 MAX_SAMPLES = 1_000_000
+DEFAULT_CASCADES, MIN_CASCADES, MAX_CASCADES = 10_000, 100, 1_000_000
 REPLAY_BATCH = 1000  # events, unless a batch or a window says otherwise
 GRAPH_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}")
 

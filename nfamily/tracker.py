@@ -30,10 +30,10 @@ from nfamily.ingest.arguments import (
     checked_plan,
 )
 from nfamily.methods.choice import engine_for, method_for
-from nfamily.questions.schemas import DEFAULT_CASCADES, DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
+from nfamily.questions.schemas import DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
 from nfamily.questions.view import GraphView
 from nfamily.results import Result
-from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
+from nfamily.settings import DEFAULT_CASCADES, NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096

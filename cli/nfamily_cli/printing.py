@@ -7,13 +7,15 @@ import re
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from nfamily.errors import InputError, quoted
 from nfamily.options import Option
-from nfamily.questions.schemas import Plan
 from nfamily.results import Influencer, Result
 from nfamily_cli.output import printable
+
+if TYPE_CHECKING:
+    from nfamily.questions.schemas import Plan
 
 Form = Literal["table", "json", "csv"]
 AsJson = Annotated[bool, Option("Print JSON, one document a line.", flag="--json")]
@@ -52,7 +54,7 @@ def print_results(results: Iterable[Result], form: Form, *, steps: bool = False)
         print("\n" * steps + _ranking(result), flush=True)
 
 
-def print_plan(plan: Plan, form: Form) -> None:
+def print_plan(plan: "Plan", form: Form) -> None:
     if form == "json":
         print(plan.model_dump_json(exclude={"version", "standing"}))
     elif form == "csv":

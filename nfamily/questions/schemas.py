@@ -9,10 +9,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import MAX_ID_LENGTH, NodeId
 from nfamily.results import Influencer, ranking_table
-from nfamily.settings import MAX_K
+from nfamily.settings import MAX_CASCADES, MAX_K, MIN_CASCADES
 
 MAX_SEEDS = 10_000
-DEFAULT_CASCADES, MIN_CASCADES, MAX_CASCADES = 10_000, 100, 1_000_000
 DEFAULT_REACHED, MAX_REACHED = 50, 200
 SIMULATION_SECONDS = 3.0
 PRECISION = 0.01  # half the interval, as a share of the spread

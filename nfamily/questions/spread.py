@@ -16,14 +16,13 @@ from scipy.special import stdtrit
 from nfamily.compiled import allocating_kernel
 from nfamily.engine.graph.frozen import FrozenGraph
 from nfamily.questions.schemas import (
-    DEFAULT_CASCADES,
-    MIN_CASCADES,
     PRECISION,
     SIMULATION_SECONDS,
     Spread,
     SpreadQuestion,
 )
 from nfamily.questions.view import GraphView, edge_probabilities
+from nfamily.settings import DEFAULT_CASCADES, MIN_CASCADES
 
 # With fewer cascades than this, an interval would claim more than is known.
 _FEWEST_CASCADES = 30

@@ -5,8 +5,7 @@ from typing import Annotated
 from nfamily.errors import InputError
 from nfamily.events.ids import split_cells
 from nfamily.options import Option
-from nfamily.questions.schemas import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES
-from nfamily.settings import Settings
+from nfamily.settings import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES, Settings
 from nfamily_cli.loading import load_for_questions
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress

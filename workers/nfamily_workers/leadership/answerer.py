@@ -16,9 +16,9 @@ from time import monotonic, thread_time
 from typing import NamedTuple, Self
 
 from nfamily.questions.kinds import KINDS, answer
-from nfamily.questions.schemas import MIN_CASCADES, SIMULATION_SECONDS, Refusal
+from nfamily.questions.schemas import SIMULATION_SECONDS, Refusal
 from nfamily.questions.view import GraphView
-from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER
+from nfamily.settings import MIN_CASCADES, NO_QUESTIONS_ON_A_CLUSTER
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import MAX_WAITING_QUESTIONS, Question, QuestionInbox, Reply
