@@ -71,5 +71,4 @@ def test_wheel_answers_without_compiling_and_compiles_where_its_kernels_do_not_f
     misfit = os.environ | env | {"NUMBA_BOUNDSCHECK": "1"}
     compiled = subprocess.run([nfamily, "solve", *log, "--csv"], env=misfit, capture_output=True, text=True)
     assert "Compiling" in compiled.stderr
-    nodes = [[row.split(",")[-8:] for row in table.splitlines()] for table in (ranking, compiled.stdout)]
-    assert nodes[0] == nodes[1]
+    assert compiled.stdout.strip() == ranking
