@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from nfamily.errors import InputError, quoted
 from nfamily.options import Option
-from nfamily.results import Influencer, Result
 from nfamily_cli.output import printable
 
 if TYPE_CHECKING:
     from nfamily.questions.schemas import Plan
+    from nfamily.results import Influencer, Result
 
 Form = Literal["table", "json", "csv"]
 AsJson = Annotated[bool, Option("Print JSON, one document a line.", flag="--json")]
@@ -38,7 +38,7 @@ def choose_form(as_json: bool, as_csv: bool) -> Form:
     return form
 
 
-def print_results(results: Iterable[Result], form: Form, *, steps: bool = False) -> None:
+def print_results(results: Iterable["Result"], form: Form, *, steps: bool = False) -> None:
     """Each result as it comes. The table ends with the last ranking, after a line for each result with `steps`."""
     result, with_labels = None, False
     for count, result in enumerate(results):
@@ -78,14 +78,14 @@ def spreadsheet_text(text: str) -> str:
     return _FORMULA.sub(r"\1'", text)
 
 
-def _window(result: Result) -> tuple[str, str]:
+def _window(result: "Result") -> tuple[str, str]:
     if result.window is None:
         return "", ""
     window = result.to_dict()["window"]
     return window["start"], window["end"]
 
 
-def _print_csv(result: Result, *, header: bool, with_labels: bool) -> None:
+def _print_csv(result: "Result", *, header: bool, with_labels: bool) -> None:
     # The default line end, CR LF, is what makes the writer quote both characters.
     writer = csv.writer(sys.stdout)
     if header:
@@ -94,13 +94,13 @@ def _print_csv(result: Result, *, header: bool, with_labels: bool) -> None:
     writer.writerows(_csv_row(seed, shared)[: len(_CSV_COLUMNS) + with_labels] for seed in result.influencers)
 
 
-def _csv_row(seed: Influencer, shared: tuple[object, ...]) -> tuple[object, ...]:
+def _csv_row(seed: "Influencer", shared: tuple[object, ...]) -> tuple[object, ...]:
     shown = printable if sys.stdout.isatty() else str
     node, label = (spreadsheet_text(shown(text)) for text in (seed.node, seed.label or ""))
     return seed.rank, node, seed.gain, *shared, label
 
 
-def _print_step(result: Result, *, header: bool) -> None:
+def _print_step(result: "Result", *, header: bool) -> None:
     title, place = ("window ends", _window(result)[1]) if result.window else ("events", f"{result.events.read:,}")
     width = 24 if result.window else 11
     if header:
@@ -109,7 +109,7 @@ def _print_step(result: Result, *, header: bool) -> None:
     print(_STEP.format(result.version, place, width, *sizes, printable(", ".join(result.seeds[:3]))))
 
 
-def _seed_lines(influencers: Iterable[Influencer], total_title: str) -> list[str]:
+def _seed_lines(influencers: Iterable["Influencer"], total_title: str) -> list[str]:
     """The id comes last, so that no width or direction of its script can disturb the columns."""
     lines, total = [f"{'rank':>4}  {'gain':>11}  {total_title:>11}  node"], 0.0
     for seed in influencers:
@@ -119,7 +119,7 @@ def _seed_lines(influencers: Iterable[Influencer], total_title: str) -> list[str
     return lines
 
 
-def _ranking(result: Result) -> str:
+def _ranking(result: "Result") -> str:
     lines = _seed_lines(result.influencers, "spread")
     counts = result.events
     others = {kind: count for kind, count in asdict(counts).items() if kind != "read"}

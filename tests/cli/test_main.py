@@ -27,7 +27,7 @@ def imported_by(*arguments, stdin=""):
 def test_help_loads_neither_numba_nor_polars():
     modules = imported_by("solve", "--help")
     assert "typer" in modules
-    assert not modules & {"numba", "polars", "numpy", "fastapi", "kafka", "redis", "nfamily.questions.schemas"}
+    assert not modules & {"numba", "polars", "numpy", "fastapi", "kafka", "redis", "nfamily.results"}
 
 
 def test_solving_an_edge_list_loads_no_reader_of_other_formats():

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.options import Option
-from nfamily.results import Result
 from nfamily.settings import REPLAY_BATCH, Settings
 from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_large, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
@@ -15,6 +14,7 @@ from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
 
 if TYPE_CHECKING:
     from nfamily.ingest.files.collector import Contents
+    from nfamily.results import Result
 
 _BATCH = "Events in each batch. Default: 1,000; with a window, those of each slide."
 
@@ -51,7 +51,9 @@ def replay(
     print_results(deque(results, maxlen=1) if final else results, form, steps=not final)
 
 
-def _as_they_come(parts: Iterator["Contents"], settings: Settings, batch: int | None, initial: int) -> Iterator[Result]:
+def _as_they_come(
+    parts: Iterator["Contents"], settings: Settings, batch: int | None, initial: int
+) -> Iterator["Result"]:
     """Without `batch`, no event waits for a later one."""
     from nfamily.events.batch import NO_TIME
     from nfamily.tracker import Tracker
@@ -76,7 +78,7 @@ def _as_they_come(parts: Iterator["Contents"], settings: Settings, batch: int | 
         yield tracker.commit()
 
 
-def _with_progress(results: Iterable[Result], total: int, *, show: bool) -> Iterator[Result]:
+def _with_progress(results: Iterable["Result"], total: int, *, show: bool) -> Iterator["Result"]:
     with progress("Replaying", total, show=show) as reach:
         for result in results:
             reach(result.events.read)
