@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from nfamily import Event, Result, Settings, Tracker
+from nfamily.family import Branch
 from tests.promises.second_release import CARRYING_ON, EVENTS, FAR_AHEAD, SETTINGS, T0
 from tests.system.api import Api
 from tests.worker.deployment import edge, outcome
@@ -39,6 +40,11 @@ def test_pickled_settings_results_and_answers_are_those_of_today(pickled):
     assert (len(pickled["plan"].seeds), pickled["spread"].spread > 1) == (2, True)
     assert sorted(pickled["frozen graph"].ids) == sorted(tracker.freeze().ids)
     assert pickled["backtest"]["nfamily"].direct > 0
+
+
+def test_classes_whose_modules_are_gone_are_found_where_a_pickle_names_them():
+    assert pickle.loads(b"cnfamily.family.definitions\nBranch\n.") is Branch
+    assert pickle.loads(b"cnfamily.questions.subject\nSubject\n.") is type(Tracker().subject())
 
 
 def test_checkpoint_with_events_set_aside_goes_on(start_nfamily, tmp_path):
