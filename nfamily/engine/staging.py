@@ -53,17 +53,20 @@ class Staging(Protocol):
     def is_staged(self) -> bool:
         """Whether anything waits to be settled."""
 
-    def stage_batch(self, batch: EventBatch) -> None: ...
+    def stage_batch(self, batch: EventBatch) -> None:
+        """Take checked events in their order, and count each one's outcome."""
 
     def stage_each(self, events: list[Event]) -> None:
         self.stage_batch(EventBatch.from_events(events))
 
-    def stage_piece(self, piece: Piece) -> None: ...
+    def stage_piece(self, piece: Piece) -> None:
+        """Take a part of a snapshot. The window may move only after the last."""
 
     def list_pieces(self) -> tuple[Piece, Iterable[Piece]]:
         """The first, and any others. Nothing may be staged."""
 
-    def settle(self, changes: Changes) -> None: ...
+    def settle(self, changes: Changes) -> None:
+        """Make the staged graph the settled one, and count the `changes`."""
 
     def advance(self, instant: int) -> None:
         """Move the window as an event at `instant` would."""

@@ -14,7 +14,8 @@ class Profiles(Protocol):
     labels: dict[str, str]  # at least those of the seeds
     has_new_labels: bool  # until a result shows them
 
-    def set_eligible(self, name: str, eligible: bool) -> None: ...
+    def set_eligible(self, name: str, eligible: bool) -> None:
+        """It holds whether or not the id is in the graph."""
 
     def set_labels(self, labels: Mapping[str, str]) -> None:
         """An empty label removes the one that was there."""
