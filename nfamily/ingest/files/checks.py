@@ -28,9 +28,10 @@ _DTYPES = {str: pl.String, int: pl.Int64, float: pl.Float64, bool: pl.Boolean}
 class _Reader(NamedTuple):
     """For one kind of field."""
 
-    plain: set[type]  # the Python values that mean the same as their text in a cell
+    plain: set[type]  # the Python values that a cell can spell; any other is left to `Event`
     values: Callable[[pl.Series], pl.Series] = lambda cells: cells  # null where a cell holds none
     measures: Callable[[pl.Series], pl.Series] = lambda values: values
+    spell: Callable[[Any], str] = str
 
 
 def _words(cells: pl.Series, meanings: dict[str, Any], dtype: type[pl.DataType]) -> pl.Series:
@@ -43,7 +44,7 @@ _READERS = {
     "text": _Reader({str, int}, measures=lambda values: values.str.len_chars()),
     "number": _Reader({str, int, float}, lambda cells: cells.cast(pl.Float64, strict=False)),
     "flag": _Reader({str, bool}, lambda cells: _words(cells, TRUTH, pl.Boolean), lambda values: values.cast(pl.UInt8)),
-    "time": _Reader({str}),  # Only all of a file's times together tell the day from the month.
+    "time": _Reader({str}),  # See `with_times`: only all of them together tell the day from the month.
 }
 
 
@@ -56,14 +57,14 @@ class Checked(NamedTuple):
 def to_cells(name: str, values: list[Any]) -> pl.Series:
     """One field of parsed records, as a table would have it. Null where a value is not plain."""
     kind, types = FIELDS[name].kind.name, set(map(type, values)) - {NoneType}
-    plain = _READERS[kind].plain
+    plain, spell = _READERS[kind].plain, _READERS[kind].spell
     if types.isdisjoint(plain):
         return pl.Series(name, dtype=pl.String).extend_constant(None, len(values))
-    if len(types) == 1:
+    if len(types) == 1 and types <= _DTYPES.keys():
         with suppress(OverflowError, TypeError, UnicodeError):
             cells = pl.Series(name, values, _DTYPES[types.pop()])
             return cells if kind == "number" else cells.cast(pl.String)
-    texts = (str(value) if type(value) in plain else None for value in values)
+    texts = (spell(value) if type(value) in plain else None for value in values)
     return pl.Series(name, [text if text is None or is_whole_text(text) else None for text in texts], pl.String)
 
 
