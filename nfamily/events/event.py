@@ -89,7 +89,7 @@ class Event(BaseModel):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         values = self.__dict__
-        for names, words in _NEEDS_OF[self.op]:
+        for names, words in _NEEDS_OF[values["op"]]:
             for name in names:
                 if values[name] is not None:
                     break

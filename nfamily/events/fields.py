@@ -71,7 +71,7 @@ def _op(name: str, value: object) -> str:
 
 def _id(name: str, value: object) -> str:
     if isinstance(value, str):
-        if is_whole_text(value):
+        if value.isascii() or is_whole_text(value):  # The first spares nearly every id a call.
             return value
         raise InputError(f"Invalid JSON text in {name}: {quoted(value)} is not UTF-8, or has half of a surrogate pair")
     if isinstance(value, Integral) and not isinstance(value, bool):
