@@ -141,12 +141,13 @@ class Merge:
         taken = order[:decided]
         if self._seen:
             self._seen.take_back(decided)
-        unused = taken[~is_event[taken] & (verdicts[taken] == KEPT)]
+        verdicts = verdicts[taken]
+        unused = taken[~is_event[taken] & (verdicts == KEPT)]
         refused = np.sort(unused[rows["op"][unused] != FILTERED]).tolist()
         records = {place(row): rows["record"][row] for row in refused}  # One copy, however many rows it gave.
         rejections = [Rejection(*place(row), self._cause(rows, row), records[place(row)]) for row in refused]
         counts = np.bincount(partitions[taken], minlength=max(ends) + 1)
-        ordered = np.bincount(partitions[order], minlength=len(counts))
+        ordered = counts + np.bincount(partitions[order[decided:]], minlength=len(counts))
         self.starved = {
             partition
             for partition, offer in offers.items()
@@ -155,7 +156,7 @@ class Merge:
         for partition, end in ends.items():
             self._drop(partition, int(counts[partition]), end)
         self.posts = {offset: post for offset, post in self.posts.items() if offset >= self.positions[0]}
-        duplicates, read = int((verdicts[taken] == DUPLICATE).sum()), int((verdicts[taken] != DROPPED).sum())
+        duplicates, read = int((verdicts == DUPLICATE).sum()), int((verdicts != DROPPED).sum())
         return Taken(events, rejections, len(unused) - len(refused), duplicates, read)
 
     def _offer(self, partition: int, end: int, clock: int, latest_time: int) -> _Offer:
