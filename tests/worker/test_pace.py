@@ -1,7 +1,7 @@
 import pytest
 
 from nfamily import Settings
-from nfamily_workers.leadership.leader import FAR_BEHIND, Pace
+from nfamily_workers.leadership.roles import FAR_BEHIND, Pace
 
 
 @pytest.mark.parametrize(

@@ -22,11 +22,10 @@ from nfamily_workers.checkpoints.folder import Checkpointer, CheckpointFolder
 from nfamily_workers.checkpoints.holding import in_use
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.answerer import Answerer
-from nfamily_workers.leadership.follower import Follower
 from nfamily_workers.leadership.journal import Journal
-from nfamily_workers.leadership.leader import Leader
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import OvertakenError, Publisher, Versions
+from nfamily_workers.leadership.roles import Follower, Leader
 from nfamily_workers.leadership.sinks import RedisSink, Sink
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed

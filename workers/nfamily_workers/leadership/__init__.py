@@ -1,1 +1,1 @@
-"""Who may publish, and the two roles: a follower repeats what is published, and the leader publishes."""
+"""Who may publish, the two roles, and what only the active worker does: publishing and answering questions."""

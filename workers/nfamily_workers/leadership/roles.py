@@ -1,8 +1,9 @@
-"""One tenure as the active worker: read, repair, publish when a result is due, and say how fresh it is."""
+"""A worker's two roles. A follower repeats what is published, and the leader reads, repairs and publishes."""
 
 import logging
 import math
 from collections import deque
+from threading import Event
 from time import monotonic
 
 from nfamily.events.times import now
@@ -13,10 +14,12 @@ from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import BLOCK, Publisher
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed
-from nfamily_workers.reading.progress import reaches
+from nfamily_workers.reading.progress import Step, reaches
 from nfamily_workers.replica import Replica
 
 logger = logging.getLogger(__name__)
+
+_PAUSE_SECONDS = 0.1
 
 # A window's open slide is published too, so that no event waits for a long slide to end.
 _OPEN_SLIDE_SECONDS = 0.2
@@ -30,6 +33,58 @@ _WARNING_SECONDS = 60
 _SIGHTINGS_KEPT = 10_000
 
 _STEP_RECORDS = 20_000
+
+
+class Follower:
+    """Waits for the lease once it has caught up. Any method may raise `UnavailableError`, and be called again."""
+
+    def __init__(self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, stop: Event) -> None:
+        self._replica = replica
+        self._publisher = publisher
+        self._lease = lease
+        self._monitor = monitor
+        self._stop = stop
+        self._is_standby = False
+
+    def turn(self) -> str | None:
+        """The lease's token, once this worker holds it and has all that was published."""
+        if step := self._next_step():
+            self._repeat(step)
+            return None
+        self._replica.commit()
+        if token := self._lease.acquire():
+            # The last holder may have published more just before. Under the lease, nobody can any longer.
+            return token if self._next_step() is None else None
+        self._stand_by()
+        return None
+
+    def _next_step(self) -> Step | None:
+        if not self._publisher.has_steps and (step := self._known_step()):
+            return step
+        self._publisher.look_at_published()
+        return self._known_step()
+
+    def _known_step(self) -> Step | None:
+        journal = self._publisher.journal
+        self._replica.feed.adopt_origin(journal.progress)
+        return journal.next_step(self._replica.feed.bookmark)
+
+    def _repeat(self, step: Step) -> None:
+        if self._monitor.state != "live":
+            self._monitor.enter("catching_up")
+        if not self._replica.repeat_step(step, _PAUSE_SECONDS):
+            self._stop.wait(_PAUSE_SECONDS)
+        self._replica.checkpoint(self._publisher.versions.last)
+
+    def _stand_by(self) -> None:
+        if not self._is_standby:
+            self._is_standby = True
+            logger.info("Standing by: another worker holds the lease of graph %s", self._monitor.graph)
+        self._monitor.enter("live")
+        self._monitor.caught_up_at = monotonic()
+        if not self._publisher.has_steps:
+            self._replica.checkpoint(self._publisher.versions.last)
+        self._stop.wait(_PAUSE_SECONDS)
 
 
 class Pace:
@@ -98,7 +153,7 @@ class Freshness:
 
 
 class Leader:
-    """Made with the lease's `token`. Any method may raise `UnavailableError`, and be called again."""
+    """One tenure, that of the lease's `token`. Any method may raise `UnavailableError`, and be called again."""
 
     def __init__(
         self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, answerer: Answerer, token: str
