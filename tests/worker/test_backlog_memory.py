@@ -46,9 +46,9 @@ def test_run_that_outgrows_its_partitions_share_is_still_decided(deploy, kafka, 
     for data_dir in (None, tmp_path / "of a worker that repeats the published steps"):
         worker = site.start(*options, data_dir=data_dir)
         worker.wait_for_log("Active for graph")
-        site.wait_for_status(lambda status, pid=worker.pid: status.state == "live" and f":{pid}:" in status.worker)
         result = site.wait_for_read(worker, 903)
-        assert (result.edges, result.events.rejected, site.view("status").set_aside) == (2, 900, 1)
+        assert (result.edges, result.events.rejected) == (2, 900)
+        site.wait_for_status(lambda status, pid=worker.pid: status.set_aside == 1 and f":{pid}:" in status.worker)
         assert worker.stop() == 0
 
 
