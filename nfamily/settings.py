@@ -165,7 +165,8 @@ class Settings(BaseModel):
             raise InputError(explain(error)) from None
 
     @property
-    def weight_rule(self) -> WeightRule:
+    def _weight_rule(self) -> WeightRule:
+        """For the engine, and no part of the public API."""
         return parse_weights(self.weights)
 
     @property
@@ -279,7 +280,7 @@ class Settings(BaseModel):
     def _half_life_applies(self) -> Self:
         if self.half_life and not self.window:
             raise InputError("half-life needs a window, in which occurrences age; add --window, or drop --half-life")
-        if self.half_life and not self.weight_rule.counts_occurrences:
+        if self.half_life and not self._weight_rule.counts_occurrences:
             counting = " or ".join(rule.name for rule in WEIGHT_RULES if rule.counts_occurrences)
             raise InputError(
                 f"half-life has no effect on weights {self.weights}, which count no occurrences; "

@@ -64,10 +64,10 @@ class Allowance:
         self._limit = min(memory_limit(settings.max_memory), limit)
         self._window = window if settings.window else None
         self._per_node, self._per_edge = BYTES_PER_NODE, BYTES_PER_EDGE + _WINDOW_PER_EDGE * bool(settings.window)
-        if settings.weight_rule.has_strengths or settings.half_life:
+        if settings._weight_rule.has_strengths or settings.half_life:
             self._per_node += _ACTIVITY_PER_NODE
             self._per_edge += _ACTIVITY_PER_EDGE
-        if settings.weight_rule.has_strengths and settings.window:
+        if settings._weight_rule.has_strengths and settings.window:
             self._per_node += _PERIODS_PER_NODE
             self._per_edge += _PERIODS_PER_EDGE
         self._warns_above = self._limit

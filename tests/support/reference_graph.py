@@ -82,7 +82,7 @@ class ReferenceGraph:
         }
 
     def probabilities(self):
-        rule, parameter = self.settings.weight_rule.name, self.settings.weight_rule.number
+        rule, parameter = self.settings._weight_rule.name, self.settings._weight_rule.number
         in_degree = Counter(target for _, target in self.times)
         strengths, out_strength = self.strengths() if rule == "auto" else {}, Counter()
         for (source, _), strength in strengths.items():

@@ -41,7 +41,7 @@ _SIGNIFICANT_BITS = 5
 
 def weighted_graph(settings: "Settings") -> Graph:
     """An empty graph that keeps what its rule needs."""
-    rule = settings.weight_rule
+    rule = settings._weight_rule
     has_periods = rule.has_strengths and settings.window is not None
     decays = has_periods or settings.half_life is not None
     return Graph(

@@ -3,7 +3,7 @@
 An occurrence's *age* is the time from it to the window's end. Its weight falls in *stages*, so that few change at once.
 """
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,9 @@ from nfamily.engine.graph.adjacency import (
 )
 from nfamily.engine.graph.updates import set_occurrences
 from nfamily.engine.window.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
-from nfamily.settings import Settings
+
+if TYPE_CHECKING:  # So that a change of the settings' code compiles no kernel anew.
+    from nfamily.settings import Settings
 
 ENDS = np.dtype([("source", np.int32), ("target", np.int32)])
 NEVER = 2**62
@@ -55,14 +57,14 @@ class SlidingWindow(Struct):
     ends: Annotated[Records, ENDS]  # by edge, so that its many occurrences need not repeat them
 
 
-def open_window(settings: Settings) -> SlidingWindow:
+def open_window(settings: "Settings") -> SlidingWindow:
     shape = {"length": settings.window_ms or 0, "slide": settings.slide_ms, "stages": _life_stages(settings)}
     return SlidingWindow(newest=NOT_STARTED, end=NOT_STARTED, **shape)
 
 
-def _life_stages(settings: Settings) -> NDArray[np.void]:
+def _life_stages(settings: "Settings") -> NDArray[np.void]:
     """Under a rule that ignores ages, there is one."""
-    window, has_strengths = settings.window_ms or 0, settings.weight_rule.has_strengths
+    window, has_strengths = settings.window_ms or 0, settings._weight_rule.has_strengths
     if settings.half_life_ms:
         halvings = [settings.half_life_ms * count for count in range(1, FRESH.bit_length())]
     else:

@@ -130,7 +130,7 @@ class ClusterStaging(Staging):
         self.ids.send()
         self._copies.drop_unused()
         shards.exchange(pass_tallies)
-        if self._settings.weight_rule.has_strengths:
+        if self._settings._weight_rule.has_strengths:
             shards.each(follow_strengths, *map(np.concatenate, zip(*shards.each(list_active_periods), strict=True)))
             shards.exchange(pass_tallies)
         if first:
