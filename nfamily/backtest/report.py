@@ -137,7 +137,20 @@ class Backtest:
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Draw it in a PNG, SVG or PDF file. Needs Matplotlib, which the extra `nfamily[plot]` brings."""
-        _draw(self, path)
+        check_can_draw(path)
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+
+        with rc_context(_STYLE):  # type: ignore[arg-type]
+            figure = Figure(figsize=(12.8, 7.2))
+            margins = {"left": 0.145, "right": 0.965, "top": 0.76, "bottom": 0.15, "wspace": 0.2}
+            left, right = figure.subplots(1, 2, gridspec_kw=margins)
+            _draw_means(left, self)
+            _draw_cuts(right, self)
+            figure.text(0.035, 0.915, _headline(self), size=21, weight="bold")
+            figure.text(0.035, 0.862, _method(self), color=_MUTED)
+            figure.text(0.035, 0.03, self.caveat, color=_MUTED, size=11)
+            figure.savefig(Path(path), dpi=150)
 
 
 _DOCUMENT = TypeAdapter(Backtest)
@@ -154,23 +167,6 @@ def check_can_draw(path: str | PathLike[str]) -> None:
         import matplotlib  # noqa: F401
     except ImportError:
         raise InputError("--plot needs Matplotlib; run `pip install matplotlib`, or install nfamily[plot]") from None
-
-
-def _draw(backtest: Backtest, path: str | PathLike[str]) -> None:
-    check_can_draw(path)
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    with rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(figsize=(12.8, 7.2))
-        margins = {"left": 0.145, "right": 0.965, "top": 0.76, "bottom": 0.15, "wspace": 0.2}
-        left, right = figure.subplots(1, 2, gridspec_kw=margins)
-        _draw_means(left, backtest)
-        _draw_cuts(right, backtest)
-        figure.text(0.035, 0.915, _headline(backtest), size=21, weight="bold")
-        figure.text(0.035, 0.862, _method(backtest), color=_MUTED)
-        figure.text(0.035, 0.03, backtest.caveat, color=_MUTED, size=11)
-        figure.savefig(Path(path), dpi=150)
 
 
 def _headline(backtest: Backtest) -> str:

@@ -2,11 +2,13 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from statistics import fmean
 from typing import NamedTuple
+
+import numpy as np
 
 from nfamily.backtest import baselines
 from nfamily.backtest.cuts import Schedule, split_for_tuning
@@ -83,17 +85,14 @@ def run_backtest(
         progress(runs / total)
         return result
 
-    def steps(cuts: list[int]) -> Iterator[Step]:
-        return _walk(events, given, cuts, schedule.horizon)
-
     ours, tuning = {"nfamily": given}, None
     if tune:
-        tried = _try_all(steps(earlier), grid, given.k, choose)
+        tried = _try_all(_walk(events, given, earlier, schedule.horizon), grid, given.k, choose)
         tuning = Tuning(max(tried, key=tried.__getitem__), list(map(to_datetime, earlier)), tried)
         ours = {"nfamily": grid[tuning.options], "untuned": grid[_options_of(given)]}
     used = ours["nfamily"]
     return Backtest(
-        methods=_compare(steps(cuts), ours, given.k, choose),
+        methods=_compare(_walk(events, given, cuts, schedule.horizon), ours, given.k, choose),
         cuts=list(map(to_datetime, cuts)),
         k=given.k,
         window=format_duration(settings.window_ms),
@@ -133,12 +132,13 @@ def _walk(events: EventBatch, settings: Settings, cuts: list[int], horizon: int)
 
 
 def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: Chooser) -> dict[str, float]:
-    reach, degree = defaultdict(list), []
+    """For each candidate, the mean of its direct and its onward ratio to degree."""
+    reach, degree = {options: np.zeros(2) for options in grid}, np.zeros(2)
     for past, eligible, future in steps:
-        degree.append(future.reach(baselines.highest(baselines.degree(past), eligible, k)))
+        degree += future.reach(baselines.highest(baselines.degree(past), eligible, k))[:2]
         for options, settings in grid.items():
-            reach[options].append(future.reach(choose(past, settings).seeds))
-    return _merits(reach, degree)
+            reach[options] += future.reach(choose(past, settings).seeds)[:2]
+    return {options: fmean(total / degree.clip(1)) for options, total in reach.items()}
 
 
 def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: Chooser) -> list[Score]:
@@ -179,16 +179,6 @@ def _candidates(settings: Settings) -> dict[str, Settings]:
         for count in counts
     ]
     return {_options_of(each): each for each in (*grid, settings)}
-
-
-def _merits(reach: Mapping[str, Sequence[Reach]], degree: Sequence[Reach]) -> dict[str, float]:
-    """For each candidate, the mean of its direct and its onward ratio to degree."""
-
-    def ratio(cuts: Sequence[Reach], measure: str) -> float:
-        total, base = (sum(getattr(cut, measure) for cut in each) for each in (cuts, degree))
-        return float(total / max(base, 1))
-
-    return {options: fmean([ratio(cuts, "direct"), ratio(cuts, "onward")]) for options, cuts in reach.items()}
 
 
 def _round(duration: int) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 from pydantic_core import from_json
@@ -38,10 +39,8 @@ def parse_json(data: bytes | str) -> Any:
     except ValueError as error:
         cause = str(error)
     if not cause.startswith("recursion limit"):
-        try:
+        with suppress(ValueError, RecursionError):
             return LENIENT_DECODER.decode(data.decode(errors="surrogateescape"))
-        except (ValueError, RecursionError):
-            pass
     raise InputError(f"Invalid JSON: {cause}")
 
 

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from nfamily import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.fields import FIELDS, OPS
+from nfamily.events.json_text import parse_json
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.reader import read_file
-from nfamily.ingest.records.fields import parse_fields, parse_record, remap
+from nfamily.ingest.records.fields import parse_fields, remap, to_event
 from tests.files.reading import edges, rows
 
 GOOD = '{"source": "ana", "target": "bo", "time": 1}\n'
@@ -51,7 +52,7 @@ def test_json_lines_accept_and_reject_exactly_what_the_worker_does(tmp_path, dra
     records, expected = [GOOD.strip(), *drawn], []
     for record in records:
         try:
-            expected.append(parse_record(record, {}))
+            expected.append(to_event(parse_json(record), {}))
         except InputError:
             continue
     (tmp_path / "events").write_text("\n".join(records), "utf-8")
@@ -113,7 +114,7 @@ def test_other_names_are_detected_or_given_and_the_worker_reads_the_same(read, r
     assert rows(read(json.dumps(record), fields=fields)) == expected
     assert rows(read(json.dumps([record]), fields=fields)) == expected
     if fields:
-        assert rows([parse_record(json.dumps(record), parse_fields(fields))]) == expected
+        assert rows([to_event(parse_json(json.dumps(record)), parse_fields(fields))]) == expected
 
 
 @pytest.mark.parametrize(
@@ -146,7 +147,7 @@ def test_remap_drops_a_field_given_no_name():
 
 def test_record_that_lacks_a_named_member_says_which():
     with pytest.raises(InputError, match=r"the record has no 'post\.author'"):
-        parse_record(b'{"source": "a", "post": 1}', parse_fields("target=post.author"))
+        to_event(parse_json(b'{"source": "a", "post": 1}'), parse_fields("target=post.author"))
 
 
 @pytest.mark.parametrize("text", ["user", "weight=3", "source=a,source=b"])

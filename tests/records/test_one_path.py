@@ -11,9 +11,10 @@ import pytest
 from nfamily import Event, InputError
 from nfamily.events.event import FIELDS_OF, parse_event
 from nfamily.events.fields import OPS
+from nfamily.events.json_text import parse_json
 from nfamily.events.times import parse_instant
 from nfamily.files import read_events
-from nfamily.ingest.records.fields import parse_fields, parse_record
+from nfamily.ingest.records.fields import parse_fields, to_event
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
 
@@ -43,7 +44,7 @@ def from_array(record, fields, folder):
 
 
 def alone(record, fields, _):
-    return [parse_record(record, parse_fields(fields)) if fields else parse_event(record)]
+    return [to_event(parse_json(record), parse_fields(fields)) if fields else parse_event(record)]
 
 
 WAYS = pytest.mark.parametrize("way", [from_topic, from_lines, from_array, alone])

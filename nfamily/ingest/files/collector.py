@@ -13,7 +13,7 @@ from nfamily.events.batch import EventBatch, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import MAX_ID_LENGTH, OPTIONAL
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
-from nfamily.ingest.files.columns.choice import Choice
+from nfamily.ingest.files.columns.choice import ENDS, Choice
 from nfamily.ingest.files.dates import Timeline
 from nfamily.ingest.files.options import ReadOptions
 
@@ -65,25 +65,21 @@ class Collector:
         op, values, is_valid = check_cells(rows, instants)
         if "error" in rows:
             is_valid &= rows["error"].is_null().to_numpy()
-        part = self._part(op, values).with_columns(undirected=rows.get_column("undirected", default=False))
+        no_id = pl.lit(None, pl.String)
+        part = pl.DataFrame({"op": op}).with_columns(  # the columns of a batch
+            **{end: pl.coalesce(values.get(end, no_id), values.get("node", no_id)) for end in ENDS},
+            p=values.get("p", pl.lit(None, pl.Float64)),
+            **{name: values[name] for name in OPTIONAL if name in values and values[name].count()},
+            undirected=rows.get_column("undirected", default=False),
+        )
         if not is_valid.all():
             self._reject(rows.filter(~is_valid), part["p"].filter(~is_valid))
             rows, part = rows.filter(is_valid), part.filter(is_valid)
         self._timeline.add(rows)
         self._additions += int(part["op"].is_in([ADD_EDGE, ADD_NODE]).sum())
         # One after the other. As expressions they would race for numbers, and a plan's samples follow the numbers.
-        ends = [part[end].cast(pl.Categorical(self._ids)) for end in ("source", "target")]
+        ends = [part[end].cast(pl.Categorical(self._ids)) for end in ENDS]
         self._parts.append(part.with_columns(ends).cast({pl.String: pl.Categorical(self._texts)}))
-
-    @staticmethod
-    def _part(op: NDArray[np.uint8], values: dict[str, pl.Series]) -> pl.DataFrame:
-        """The columns of a batch."""
-        no_id = pl.lit(None, pl.String)
-        return pl.DataFrame({"op": op}).with_columns(
-            **{end: pl.coalesce(values.get(end, no_id), values.get("node", no_id)) for end in ("source", "target")},
-            p=values.get("p", pl.lit(None, pl.Float64)),
-            **{name: values[name] for name in OPTIONAL if name in values and values[name].count()},
-        )
 
     def _reject(self, bad: pl.DataFrame, p: pl.Series) -> None:
         self._rejected += len(bad)

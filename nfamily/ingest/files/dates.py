@@ -56,14 +56,17 @@ class Timeline:
     """Takes the valid rows that `with_times` gave. With `unix`, every number is a Unix time."""
 
     def __init__(self, name: str, unit: str, choice: Choice, *, unix: bool) -> None:
-        self._name, self._column = name, choice.column("time")
+        self._name, self._unit, self._column = name, unit, choice.column("time")
         self.is_a_guess = "time" in choice.guessed
-        self._order = DateOrder(name, unit)
+        self._examples: dict[str, tuple[int, str]] = {}  # the first date of each kind, with its row
+        self._is_settled = False
         self._keeps_numbers = not unix and calendar_unit(self._column.numbers, self._column) is not None
         self._parts: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame) -> None:
-        self._order.observe(rows)
+        for kind in _KINDS.keys() - self._examples.keys():
+            if len(found := rows.select("position", "time", _DAY_FIRST, _MONTH_FIRST).filter(_KINDS[kind])):
+                self._examples[kind] = (found["position"][0], found["time"][0])
         numbers = {"number": pl.col("time").cast(pl.Float64, strict=False)} if self._keeps_numbers else {}
         self._parts.append(rows.select("day_first", "month_first", **numbers))
 
@@ -72,7 +75,7 @@ class Timeline:
         columns = pl.concat(self._parts)
         self._parts.clear()
         try:
-            times = columns["month_first" if self._order.month_is_first() else "day_first"]
+            times = columns["month_first" if self._month_is_first() else "day_first"]
         except InputError as error:
             if not self.is_a_guess:
                 raise
@@ -86,24 +89,8 @@ class Timeline:
             times = times.fill_null(times.cum_max().forward_fill()).fill_null(times.min())
         return times.fill_null(NO_TIME).to_numpy(writable=True)
 
-
-class DateOrder:
-    """Day or month first: one answer for a whole file, from a date that can be read only one way.
-
-    It keeps the first date of each kind while the file goes by.
-    """
-
-    def __init__(self, name: str, unit: str) -> None:
-        self._name, self._unit = name, unit
-        self._examples: dict[str, tuple[int, str]] = {}
-        self._is_settled = False
-
-    def observe(self, rows: pl.DataFrame) -> None:
-        for kind in _KINDS.keys() - self._examples.keys():
-            if len(found := rows.select("position", "time", _DAY_FIRST, _MONTH_FIRST).filter(_KINDS[kind])):
-                self._examples[kind] = (found["position"][0], found["time"][0])
-
-    def month_is_first(self) -> bool:
+    def _month_is_first(self) -> bool:
+        """One answer for a whole file, from a date that can be read only one way."""
         seen = {kind: f"{self._unit} {row}: {quoted(date)}" for kind, (row, date) in self._examples.items()}
         proven = sorted(seen.keys() - {"either"})
         if len(proven) == 2:
@@ -153,7 +140,7 @@ def read_times(values: pl.Series) -> pl.DataFrame:
     else:
         values = values if values.dtype.is_numeric() else values.cast(pl.String)
         instants = _from_numbers(values)
-    times = pl.DataFrame({"day_first": instants, "month_first": instants})
+    times = _in_either_order(instants)
     if values.dtype == pl.String:
         for read in (_from_iso, _from_spellings, _one_by_one):
             unread = values.is_not_null() & times["day_first"].is_null() & times["month_first"].is_null()
@@ -200,15 +187,7 @@ def _from_spellings(text: pl.Series) -> pl.DataFrame:
         .str.replace_all(SEPARATORS, " ")
         .str.strip_chars()
     )
-    parts = (
-        text.to_frame()
-        .select(
-            clock=lower.str.extract_groups(CLOCK),
-            date=date,
-            dashed=lower.str.contains(DASHED),
-        )
-        .unnest("clock")
-    )
+    parts = text.to_frame().select(clock=lower.str.extract_groups(CLOCK), date=date, dashed=lower.str.contains(DASHED))
 
     def midnight(shapes: dict[str, str]) -> pl.Expr:
         return pl.coalesce(
@@ -217,7 +196,8 @@ def _from_spellings(text: pl.Series) -> pl.DataFrame:
         ).dt.epoch("ms")
 
     one_way, day_first, month_first = map(midnight, SHAPES)
-    return parts.with_columns(one_way=one_way, clock=_since_midnight()).select(
+    parts = parts.unnest("clock").with_columns(one_way=one_way, clock=_since_midnight())
+    return parts.select(
         day_first=pl.coalesce("one_way", day_first) + pl.col("clock"),
         month_first=pl.coalesce("one_way", month_first) + pl.col("clock"),
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.fields import FIELDS
+from nfamily.events.fields import FIELDS, Field
 from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.choice import Choice, choose_columns, report_columns
 from nfamily.ingest.files.columns.samples import Column
@@ -78,26 +78,23 @@ def _text(value: object) -> str:
     return "" if value is None or value != value else str(value)
 
 
-def _kind(role: str) -> str:
-    return FIELDS[role].kind.name if role in FIELDS else "text"
-
-
-def _is_lenient(role: str) -> bool:
-    return role in FIELDS and FIELDS[role].is_lenient
+def _field(role: str) -> Field:
+    """A time of day and a direction are no fields. They are text, as a label is."""
+    return FIELDS.get(role, FIELDS["label"])
 
 
 def _typed(role: str, place: int, sample: pl.Series, name: str) -> pl.Expr:
     column, dtype = pl.nth(place).alias(str(place)), sample.dtype
-    if _kind(role) == "flag" and dtype == pl.Boolean:
+    if _field(role).kind.name == "flag" and dtype == pl.Boolean:
         return column.cast(pl.String)
     if dtype.is_nested() or dtype in (pl.Object, pl.Boolean, pl.Duration):
-        if _is_lenient(role):
+        if _field(role).is_lenient:
             return pl.lit(None, pl.String).alias(str(place))
         raise InputError(f"{name}: {quoted(sample.name)} holds {dtype}, which is no {role}; name another with --fields")
     if dtype.is_float():
         return column.fill_nan(None)  # NumPy and pandas have no other word for "missing".
     is_moment = role == "time" and dtype in (pl.Datetime, pl.Date)
-    if is_moment or (_kind(role) in ("number", "time") and dtype.is_numeric()):
+    if is_moment or (_field(role).kind.name in ("number", "time") and dtype.is_numeric()):
         return column
     return column.cast(pl.String)
 
@@ -107,11 +104,11 @@ def _whole_ids(part: pl.DataFrame, chosen: dict[str, int]) -> pl.DataFrame:
     part = part.with_columns(error=pl.lit(None, pl.String))
     for role, place in chosen.items():
         column = pl.col(str(place))
-        if _kind(role) in ("number", "time") or not (dtype := part.schema[str(place)]).is_float():
+        if _field(role).kind.name in ("number", "time") or not (dtype := part.schema[str(place)]).is_float():
             continue
         inexact = (column != column.floor()) | (column.abs() >= (2**53 if dtype == pl.Float64 else 2**24))
         cause = pl.format(f"{role} is {{}}, but an id must be a string or an integer", column)
-        if not _is_lenient(role):
+        if not _field(role).is_lenient:
             part = part.with_columns(error=pl.when(inexact).then(cause).otherwise("error"))
         part = part.with_columns(pl.when(~inexact).then(column).cast(pl.Int64, strict=False).cast(pl.String))
     return part

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from nfamily.ingest.files.collector import Contents
 from nfamily.ingest.files.columns.choice import hint_at_direction
+from nfamily.ingest.files.columns.layout import detect_layout
 from nfamily.ingest.files.formats.json import JsonLines, is_json_lines
 from nfamily.ingest.files.formats.table import Table
 from nfamily.ingest.files.options import ReadOptions
@@ -61,7 +62,8 @@ def _reader(pipe: Pipe, options: ReadOptions) -> JsonLines | Table | None:
             if form != "table":
                 has_lines = form == "json" and is_json_lines(beginning)
                 return JsonLines(pipe.name, options, is_live=True) if has_lines else None
-            if len(_CONTENT_LINE.findall(beginning, 0, 1 << 20)) > 1 or Table.has_rows(beginning, pipe.name, options):
+            has_two_lines = len(_CONTENT_LINE.findall(beginning, 0, 1 << 20)) > 1
+            if has_two_lines or detect_layout(beginning, pipe.name, options).columns[0].cells:  # more than a header
                 return Table(beginning, pipe.name, options)
         pipe.wait_for_more()
     return None

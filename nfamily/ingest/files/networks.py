@@ -52,8 +52,10 @@ def read_network(network: Network, name: str, options: ReadOptions, *, time: str
     return collector
 
 
-def label_among(attributes: Mapping[str, Any]) -> str | None:
+def label_among(attributes: object) -> str | None:
     """A node's label, from the first of its attributes that is called like one."""
+    if not isinstance(attributes, dict | Mapping):
+        return None
     by_name = {str(key).lower(): value for key, value in attributes.items()}
     found = (by_name.get(key) for key in ("label", "name", "title"))
     return next((str(value) for value in found if isinstance(value, str | int | float) and str(value).strip()), None)

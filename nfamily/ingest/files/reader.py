@@ -79,9 +79,7 @@ def read_file(
     """
     name = display_name(path)
     try:
-        collector = collect(
-            unpack(read_bytes(os.fspath(path), name) if packed is None else packed, name), name, options
-        )
+        collector = _collect(read_bytes(os.fspath(path), name) if packed is None else packed, name, options)
         contents = collector.finish()
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
@@ -101,8 +99,9 @@ def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
         log.info("%s: %s records were filtered, and %s were duplicates", name, f"{filtered:,}", f"{duplicates:,}")
 
 
-def collect(data: bytes, name: str, options: ReadOptions) -> Collector:
-    """The rows of unpacked `data`, with the columns that were chosen."""
+def _collect(data: bytes, name: str, options: ReadOptions) -> Collector:
+    """The rows of `data`, with the columns that were chosen."""
+    data = unpack(data, name)
     # For a workbook, `--format` says what shape its sheet has.
     form = "workbook" if is_workbook(data) else options.format
     if form is None and data.startswith(b"PAR1") and b"\0" in data[:4096]:

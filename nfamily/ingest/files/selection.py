@@ -28,7 +28,7 @@ class Selection:
 
     def __init__(self, choice: Choice, name: str, options: ReadOptions, *, lists: bool = True) -> None:
         self._choice, self._name = choice, name
-        self._lists = list_readers(choice, name) if lists else {}
+        self._lists = _list_readers(choice, name) if lists else {}
         self._optional_end = None if options.bad_rows == "stop" else _optional_end(choice)
         self._has_said_so = False
 
@@ -43,7 +43,9 @@ class Selection:
         rows = cells.select("position", "error", **columns)
         if self._optional_end:
             rows = self._without_plain_posts(rows, self._optional_end)
-        return one_id_a_cell(rows, self._lists)
+        for end, reader in self._lists.items():  # A row for each id in a list, so that an empty list gives none.
+            rows = rows.with_columns(reader.alias(end)).explode(end, empty_as_null=False)
+        return rows
 
     def _without_plain_posts(self, rows: pl.DataFrame, end: str) -> pl.DataFrame:
         empty = pl.col(end).str.to_lowercase().is_in([*MISSING, "nan", ""]).fill_null(True)
@@ -66,7 +68,7 @@ def _optional_end(choice: Choice) -> str | None:
     return None
 
 
-def list_readers(choice: Choice, name: str) -> dict[str, pl.Expr]:
+def _list_readers(choice: Choice, name: str) -> dict[str, pl.Expr]:
     """For each end whose cells may be lists, such as a mail's recipients, what turns a cell into a list of ids."""
     source, target = (choice.column(end) for end in ENDS)
     # A list does not keep the names around its addresses, so then no cell does: Ana <ana@x> and ana@x are one.
@@ -86,13 +88,6 @@ def list_readers(choice: Choice, name: str) -> dict[str, pl.Expr]:
         if end in readers and (bare or not column.mostly(lambda value: "@" in value)):
             log.info("%s: a cell of %s may list several ids, and each makes an edge", name, quoted(column.name or end))
     return readers
-
-
-def one_id_a_cell(rows: pl.DataFrame, readers: dict[str, pl.Expr]) -> pl.DataFrame:
-    """A row for each id in a list, so that an empty list gives none."""
-    for end, reader in readers.items():
-        rows = rows.with_columns(reader.alias(end)).explode(end, empty_as_null=False)
-    return rows
 
 
 def _holds_printed_lists(column: Column) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 from nfamily.errors import InputError, quoted
 from nfamily.events.event import Event, parse_event, require_object
 from nfamily.events.fields import FIELDS, Extras, fields_with
-from nfamily.events.json_text import parse_json
 
 
 def parse_fields(text: str | None, extras: Extras = ()) -> dict[str, str]:
@@ -74,8 +73,3 @@ def to_event(record: object, fields: Mapping[str, str], extras: Extras = ()) -> 
     except InputError as error:
         absent = [quoted(path) for field, path in fields.items() if path and named[field] is None]
         raise InputError(f"{error} (the record has no {' or '.join(absent)})" if absent else str(error)) from None
-
-
-def parse_record(data: bytes | str, fields: Mapping[str, str]) -> Event:
-    """`to_event` for JSON text."""
-    return to_event(parse_json(data), fields)

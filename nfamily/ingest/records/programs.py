@@ -37,7 +37,10 @@ _PART_SECONDS, _PART_OUTPUTS, _PART_BYTES = 1.0, 50_000, 2**22
 
 
 class Program:
-    """With both a `preset` and `jq`, the text of a program, that program takes what the preset gives."""
+    """With both a `preset` and `jq`, the text of a program, that program takes what the preset gives.
+
+    It starts its process when that is needed, and ends it when it is itself collected. For one thread at a time.
+    """
 
     def __init__(self, jq: str | None, preset: str | None) -> None:
         self._name = "--jq" if preset is None else f"--preset {preset}" + " or --jq" * (jq is not None)
@@ -48,17 +51,49 @@ class Program:
         # The library would end the record's outputs in silence at `halt_error`.
         text = "def halt_error: error; def halt_error(_): error; " + " | ".join(f"({step}\n\n)" for step in steps)
         _check(f"[{text}]")
-        self._process = JqProcess(text)
+        self._text = text.encode()
         self._members = members_named(steps[0]) if preset in _READ_BY_NAME else None
+        self._child: _Child | None = None
+        self._suspects = 0  # The next records go one by one, because one of them has ended a process.
 
     def run(self, records: Iterable[Any], *, may_stop: bool = False) -> Iterator[list[Any]]:
         """For each record, the outputs that are not null. If the program fails, only the `InputError` that says why.
 
         If it `may_stop`, it leaves the later records undone once the earlier have taken long or given much.
+        The process works on a group of records while the next is made ready and the last is used.
         """
         lines = (_as_line(each if self._members is None else _pruned(each, self._members)) for each in records)
-        for given in self._process.run(lines, may_stop=may_stop):
-            yield [InputError(f"{self._name} failed on the record: {given}")] if isinstance(given, str) else given
+        deadline, outputs, size, has_begun = monotonic() + _PART_SECONDS, 0, 0, False
+        waiting = deque(islice(lines, _GROUP_RECORDS))
+        asked = self._ask(waiting)
+        while asked:
+            child, group = asked
+            waiting += islice(lines, max(_GROUP_RECORDS - len(waiting), 0))
+            given: list[Given] = []
+            if reply := child.reply():
+                given = marshal.loads(reply)
+            elif len(group) == 1 and (cause := child.blame(len(group[0]))):
+                given = [cause]
+            else:
+                waiting.extendleft(reversed(group))
+                self._suspects += len(group)
+            outputs += sum(len(each) for each in given if type(each) is list)
+            size, has_begun = size + len(reply), has_begun or bool(given)
+            is_enough = outputs > _PART_OUTPUTS or size > _PART_BYTES or monotonic() > deadline
+            asked = None if may_stop and has_begun and is_enough else self._ask(waiting)
+            for each in given:
+                yield [InputError(f"{self._name} failed on the record: {each}")] if isinstance(each, str) else each
+
+    def _ask(self, waiting: deque[bytes]) -> "tuple[_Child, list[bytes]] | None":
+        if not waiting:
+            return None
+        if self._child is None or self._child.owes_reply:  # It has died, or its last run was interrupted.
+            self._child = _Child(self._text)
+        count = 1 if self._suspects or sum(map(len, waiting)) > _GROUP_BYTES else min(len(waiting), _GROUP_RECORDS)
+        self._suspects = max(self._suspects - 1, 0)
+        group = [waiting.popleft() for _ in range(count)]
+        self._child.ask(group)
+        return self._child, group
 
 
 def program_of(jq: str | None, preset: str | None) -> Program | None:
@@ -120,51 +155,6 @@ def _check(text: str) -> None:
     except ValueError as error:
         cause = re.sub(r"jq: error: | at <top-level>|\s*jq: \d+ compile errors?\s*$", "", str(error))
         raise InputError(f"--jq is no jq program: {cause}") from None
-
-
-class JqProcess:
-    """Starts the process when it is needed, and ends it when it is itself collected. For one thread at a time."""
-
-    def __init__(self, program: str) -> None:
-        self._program = program.encode()
-        self._child: _Child | None = None
-        self._suspects = 0  # The next records go one by one, because one of them has ended a process.
-
-    def run(self, lines: Iterator[bytes], *, may_stop: bool) -> Iterator[Given]:
-        """What each line of JSON gives. If it `may_stop`, only the first do when they take long or give much.
-
-        The process works on a group of lines while the next is made ready and the last is used.
-        """
-        deadline, outputs, size, has_begun = monotonic() + _PART_SECONDS, 0, 0, False
-        waiting = deque(islice(lines, _GROUP_RECORDS))
-        asked = self._ask(waiting)
-        while asked:
-            child, group = asked
-            waiting += islice(lines, max(_GROUP_RECORDS - len(waiting), 0))
-            given: list[Given] = []
-            if reply := child.reply():
-                given = marshal.loads(reply)
-            elif len(group) == 1 and (cause := child.blame(len(group[0]))):
-                given = [cause]
-            else:
-                waiting.extendleft(reversed(group))
-                self._suspects += len(group)
-            outputs += sum(len(each) for each in given if type(each) is list)
-            size, has_begun = size + len(reply), has_begun or bool(given)
-            is_enough = outputs > _PART_OUTPUTS or size > _PART_BYTES or monotonic() > deadline
-            asked = None if may_stop and has_begun and is_enough else self._ask(waiting)
-            yield from given
-
-    def _ask(self, waiting: deque[bytes]) -> "tuple[_Child, list[bytes]] | None":
-        if not waiting:
-            return None
-        if self._child is None or self._child.owes_reply:  # It has died, or its last run was interrupted.
-            self._child = _Child(self._program)
-        count = 1 if self._suspects or sum(map(len, waiting)) > _GROUP_BYTES else min(len(waiting), _GROUP_RECORDS)
-        self._suspects = max(self._suspects - 1, 0)
-        group = [waiting.popleft() for _ in range(count)]
-        self._child.ask(group)
-        return self._child, group
 
 
 class _Child:

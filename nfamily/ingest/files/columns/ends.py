@@ -68,7 +68,7 @@ class EndFinder:
         columns = [self._columns[place] for place in presumed]
         if len(presumed) == 2 and (are_twins(*columns) or weigh(*columns) >= Evidence.SHARED_IDS):
             return self._oriented((presumed[0], presumed[1]))
-        sound = [column for column in columns if self._is_sound(column)]
+        sound = [column for column in columns if _is_sound(column)]
         pairs = self._pairs(self._free, Evidence.NAMES if len(sound) < 2 else Evidence.SHARED_IDS)
         if len(sound) == 2:
             pairs = {pair: weight for pair, weight in pairs.items() if self._outweighs(pair, sound)}
@@ -127,33 +127,22 @@ class EndFinder:
         """No two columns share ids: this is a bipartite list, or no list of edges at all."""
         first, second = (self._columns[place] for place in presumed)
         rivals = [place for place in self._plausible[2:] if self._is_rival(self._columns[place])]
-        kept = [place for place in presumed if self._is_sound(self._columns[place])]
+        kept = [place for place in presumed if _is_sound(self._columns[place])]
         if len(kept) == 2:
-            if not rivals or self._may_be_bipartite(first, second) or len(first.values) < 5:
+            if not rivals or _may_be_bipartite(first, second) or len(first.values) < 5:
                 return presumed
         elif is_record_key(first):
             if not rivals and not any(map(is_prose, self._columns)):
                 return presumed
         elif not rivals:
             return presumed
-        elif len(left := kept + rivals) == 2 and self._may_be_bipartite(*(self._columns[place] for place in left)):
+        elif len(left := kept + rivals) == 2 and _may_be_bipartite(*(self._columns[place] for place in left)):
             return left
         raise self._doubt(f"no two columns share ids; {listing(self._columns)}", [])
 
-    @staticmethod
-    def _may_be_bipartite(first: Column, second: Column) -> bool:
-        """A table with one row for each thing describes things. In a list of edges, the first column repeats."""
-        both_nodes = names.names_a_node(first.name) and names.names_a_node(second.name)
-        star = len(second.distinct) == 1
-        return both_nodes or star or not never_repeats(first) or bool(first.distinct & second.distinct)
-
-    @staticmethod
-    def _is_sound(column: Column) -> bool:
-        return looks_like_ids(column) and not is_record_key(column)
-
     def _is_rival(self, column: Column) -> bool:
         varied_text = not column.is_numeric and len(column.distinct) > 1 and not names.names_a_category(column.name)
-        return self._is_sound(column) and (varied_text or names.names_a_node(column.name))
+        return _is_sound(column) and (varied_text or names.names_a_node(column.name))
 
     def _pairs(self, places: list[int], least: Evidence) -> dict[Pair, Evidence]:
         def is_candidate(column: Column) -> bool:
@@ -166,7 +155,7 @@ class EndFinder:
 
     def _have_known_names(self, pair: Pair) -> bool:
         first, second = (self._columns[place] for place in pair)
-        return are_twins(first, second) and names.field_named(first.name or "") is not None
+        return are_twins(first, second) and names.field_named(first.name) is not None
 
     def _outweighs(self, pair: Pair, presumed: list[Column]) -> bool:
         """Two traits of the ends, such as their towns, share values too, but have far fewer than the ends."""
@@ -211,6 +200,17 @@ class EndFinder:
         return InputError(f"{self._name} does not show which columns are an edge's ends: {cause}. Say so with {remedy}")
 
 
+def _may_be_bipartite(first: Column, second: Column) -> bool:
+    """A table with one row for each thing describes things. In a list of edges, the first column repeats."""
+    both_nodes = names.names_a_node(first.name) and names.names_a_node(second.name)
+    star = len(second.distinct) == 1
+    return both_nodes or star or not never_repeats(first) or bool(first.distinct & second.distinct)
+
+
+def _is_sound(column: Column) -> bool:
+    return looks_like_ids(column) and not is_record_key(column)
+
+
 def _counts_rows(column: Column) -> bool:
     return column.numbers in (list(range(len(column.cells))), list(range(1, len(column.cells) + 1)))
 
@@ -234,7 +234,7 @@ def weigh(first: Column, second: Column) -> Evidence:
 def are_twins(first: Column, second: Column) -> bool:
     """Like from_station and to_station, in either order. Numbers called `start` and `end` are not."""
     twins = names.are_twins(first.name, second.name) or names.are_twins(second.name, first.name)
-    known = names.field_named(first.name or "") or names.field_named(second.name or "")
+    known = names.field_named(first.name) or names.field_named(second.name)
     return twins and bool(not first.is_numeric or known or names.names_a_node(first.name))
 
 
@@ -276,9 +276,8 @@ def looks_like_ids(column: Column) -> bool:
 
 def is_a_quantity(column: Column) -> bool:
     """Like a price. A year or a rank may still be a node of a bipartite graph, and an id may have a dot."""
-    return names.names_a_measure(column.name) and sum(number % 1 > 0 for number in column.numbers) * 2 > len(
-        column.values
-    )
+    fractions = sum(number % 1 > 0 for number in column.numbers)
+    return names.names_a_measure(column.name) and fractions * 2 > len(column.values)
 
 
 def is_prose(column: Column) -> bool:

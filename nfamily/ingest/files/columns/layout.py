@@ -24,7 +24,7 @@ _ANY_COMMENT = r"^(?:[#%]|//|```)"
 FAILED_FORMULAS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#ERROR!")
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_ROWS = 1000
-_TITLE_ROWS = 30
+TITLE_ROWS = 30
 _MOST_COLUMNS = 10_000
 _HEADER_WORD = re.compile(
     r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child|replyto)s?"
@@ -87,7 +87,7 @@ def detect_layout(data: bytes, name: str, options: ReadOptions, separator: str |
     width = 3 if ragged else len(header) if header else _width(rows)
     if header is None and options.header != "no":
         header = _header_in_comment([row for row in everything if row.line < first_line], width)
-    overlong = header is not None and _are_longer(rows, width)
+    overlong = header is not None and sum(len(row.cells) > width for row in rows) * 2 > len(rows)
     if header and overlong and _begin_with_row_names(rows, width, in_quotes='\n"1"' in text):
         header, width, overlong = ["", *header], width + 1, False
     columns = [
@@ -123,10 +123,6 @@ def _without_comments(everything: list[Row], name: str) -> tuple[list[Row], str]
     return rows, comment
 
 
-def _are_longer(rows: list[Row], width: int) -> bool:
-    return sum(len(row.cells) > width for row in rows) * 2 > len(rows)
-
-
 def _begin_with_row_names(rows: list[Row], width: int, *, in_quotes: bool) -> bool:
     """R numbers the rows, as a rule in quotes, and gives that column no name."""
     numbered = all(row.cells[0] == str(number) for number, row in enumerate(rows, 1))
@@ -138,7 +134,7 @@ def _separator(text: str, wanted: set[str]) -> str:
     lines = [line for line in text.split("\n") if line.strip() and not re.match(_SPACED_COMMENT, line.lstrip())][:200]
     for separator in _SEPARATORS:
         # The words "from" and "to" in the text of a post make no header.
-        top = (line for line in lines[:_TITLE_ROWS] if separator != BLANKS or not re.search("[,;|]", line))
+        top = (line for line in lines[:TITLE_ROWS] if separator != BLANKS or not re.search("[,;|]", line))
         if any(names_the_ends(row.cells, wanted) for row in split_rows("\n".join(top), separator)):
             return separator
     lines = [re.sub(r'"[^"]*"', "x", line).strip(" ") for line in lines]
@@ -161,7 +157,7 @@ def _header(rows: list[Row], wanted: set[str], answer: str | None, separator: st
     """The column names, and the place in `rows` of the first row of data."""
     if answer == "no":
         return None, 0
-    for place, row in enumerate(rows[:_TITLE_ROWS]):
+    for place, row in enumerate(rows[:TITLE_ROWS]):
         if not names_the_ends(row.cells, wanted) and not names_the_ends(row.cells, set()):
             continue
         # `u v` and `user1 user2` are also fine edges.

@@ -67,7 +67,7 @@ def _words(name: str | None) -> list[str]:
     return re.findall(r"[^\W\d_]+", re.sub("([a-z])([A-Z])", r"\1 \2", name or "").casefold())
 
 
-def field_named(name: str) -> str | None:
+def field_named(name: str | None) -> str | None:
     """The field that a column of this name is known to be."""
     return next((field for field, known in FIELD_NAMES.items() if re.fullmatch("|".join(known), plain(name))), None)
 

@@ -21,7 +21,11 @@ _RECORDS_AT_ONCE = 100_000
 
 def read_json(data: bytes, name: str, options: ReadOptions) -> Collector:
     if is_json_lines(data):
-        return read_json_lines(data, name, options)
+        check_lines(data, name)
+        reader = JsonLines(name, options)
+        for first_line, chunk in chunks(data):
+            reader.add(chunk, first_line)
+        return reader.collector
     try:
         return _read_documents(_documents(data.decode().replace(UNDECODED, "\udcff"), name), name, options)
     except UnicodeEncodeError:
@@ -76,7 +80,7 @@ def _nodes(listed: Any, linked: set[str]) -> dict[str, str | None]:
     if not isinstance(listed, list):
         return {}
     nodes = [_data(node) if isinstance(node, dict) else {"name": node} for node in listed]
-    labels = [label_among(node) or label_among(_mapping(node.get("attributes"))) for node in nodes]
+    labels = [label_among(node) or label_among(node.get("attributes")) for node in nodes]
     for key in ("id", "key", "name"):
         found = {str(node[key]): label for node, label in zip(nodes, labels, strict=True) if key in node}
         if found and linked <= found.keys():
@@ -86,10 +90,6 @@ def _nodes(listed: Any, linked: set[str]) -> dict[str, str | None]:
     # Some links name nodes that are not listed, so the list cannot say which nodes stand alone.
     by_id = {str(node.get("id")): label for node, label in zip(nodes, labels, strict=True)}
     return {node: by_id[node] for node in linked & by_id.keys()}
-
-
-def _mapping(value: Any) -> dict[str, Any]:
-    return value if isinstance(value, dict) else {}
 
 
 def is_json_lines(data: bytes) -> bool:
@@ -129,25 +129,11 @@ class JsonLines:
         self.collector = self._records.collector
 
     def add(self, chunk: bytes, first_line: int) -> None:
-        positions, lines = _lines(chunk, first_line)
-        self._records.add(parse_each(lines), positions)
-
-
-def read_json_lines(data: bytes, name: str, options: ReadOptions) -> Collector:
-    check_lines(data, name)
-    reader = JsonLines(name, options)
-    for first_line, chunk in chunks(data):
-        reader.add(chunk, first_line)
-    return reader.collector
-
-
-def _lines(chunk: bytes, first_line: int) -> tuple[list[int], list[bytes]]:
-    """The numbers and the content of the lines that are neither blank nor comments."""
-    # With a byte that is not UTF-8 in its place again, a record is judged as it would be in a topic.
-    lines = chunk.replace(UNDECODED.encode(), b"\xff").split(b"\n")
-    kept = [
-        place
-        for place, line in enumerate(lines)
-        if line[:1] == b"{" or (line.strip() and not line.lstrip().startswith((b"//", b"#", b"```")))
-    ]
-    return [first_line + place for place in kept], [lines[place] for place in kept]
+        # With a byte that is not UTF-8 in its place again, a record is judged as it would be in a topic.
+        lines = chunk.replace(UNDECODED.encode(), b"\xff").split(b"\n")
+        kept = [
+            place
+            for place, line in enumerate(lines)
+            if line[:1] == b"{" or (line.strip() and not line.lstrip().startswith((b"//", b"#", b"```")))
+        ]
+        self._records.add(parse_each([lines[place] for place in kept]), [first_line + place for place in kept])

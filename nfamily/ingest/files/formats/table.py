@@ -28,24 +28,15 @@ _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{
 _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,99})(\.[0-9]+(?:[eE][+-]?[0-9]+)?|[eE]-[0-9]+)?")
 
 
-def read_table(
-    data: bytes,
-    name: str,
-    options: ReadOptions,
-    *,
-    separator: str | None = None,
-    unit: str = "line",
-    undirected: bool = False,
-) -> Collector:
-    """The keywords are for a table that was made from something else, and so is known better."""
-    table = Table(data, name, options, separator=separator, unit=unit, undirected=undirected)
-    for line, chunk in chunks(data, _offset(data, table.layout.first_line), quoting=True):
-        table.add(chunk, line)
-    return table.collector
+def read_table(data: bytes, name: str, options: ReadOptions) -> Collector:
+    return Table(data, name, options).read(data)
 
 
 class Table:
-    """Finds the layout and the columns in the `beginning`. Then it takes whole lines, and fills its `collector`."""
+    """Finds the layout and the columns in the `beginning`. Then it takes whole lines, and fills its `collector`.
+
+    The keywords are for a table that was made from something else, and so is known better.
+    """
 
     def __init__(
         self,
@@ -79,10 +70,11 @@ class Table:
         self.collector, self._selection = Collector(name, options, choice, unit), Selection(choice, name, options)
         self._repeats = Repeats(layout.columns, options.dedupe, name) if options.dedupe else None
 
-    @staticmethod
-    def has_rows(beginning: bytes, name: str, options: ReadOptions) -> bool:
-        """Whether there is more than a header."""
-        return bool(detect_layout(beginning, name, options).columns[0].cells)
+    def read(self, data: bytes) -> Collector:
+        """The whole table at once."""
+        for line, chunk in chunks(data, _offset(data, self.layout.first_line), quoting=True):
+            self.add(chunk, line)
+        return self.collector
 
     def add(self, chunk: bytes, first_line: int) -> None:
         layout = self.layout
@@ -91,9 +83,8 @@ class Table:
         if not chunk.strip():
             return
         # The spare cells show a row that is too long.
-        cells = _data_rows(
-            split_frame(chunk, layout.separator, len(layout.columns) + 2, first_line), layout, self._name
-        )
+        cells = split_frame(chunk, layout.separator, len(layout.columns) + 2, first_line)
+        cells = _data_rows(cells, layout, self._name)
         if self._records:
             records = as_records(cells, layout.columns)
             self._records.add(records, cells["position"].to_list(), undirected=self._undirected)
@@ -115,10 +106,8 @@ def _offset(data: bytes, line: int) -> int:
 
 def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
     """Drop comments and repeats of the header, as joined files have them; mark rows with too many cells."""
-    width = len(layout.columns)
-    skipped = pl.col("0").str.contains(layout.comment).fill_null(False) & ~pl.col("0").is_in(FAILED_FORMULAS).fill_null(
-        False
-    )
+    width, first = len(layout.columns), pl.col("0")
+    skipped = (first.str.contains(layout.comment) & ~first.is_in(FAILED_FORMULAS)).fill_null(False)
     if layout.columns[0].name is not None:
         names = (pl.col(str(place)).eq_missing(column.name or None) for place, column in enumerate(layout.columns))
         skipped |= pl.all_horizontal(names)

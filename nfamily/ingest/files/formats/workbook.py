@@ -7,18 +7,17 @@ import polars as pl
 
 from nfamily.errors import InputError, quoted
 from nfamily.ingest.files.collector import Collector
-from nfamily.ingest.files.columns.layout import names_the_ends, wanted_names
+from nfamily.ingest.files.columns.layout import TITLE_ROWS, names_the_ends, wanted_names
 from nfamily.ingest.files.columns.names import plain
 from nfamily.ingest.files.containers import damage_explained
 from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix
-from nfamily.ingest.files.formats.table import read_table
+from nfamily.ingest.files.formats.table import Table
 from nfamily.ingest.files.limits import check_workbook
 from nfamily.ingest.files.options import ReadOptions
 
 log = logging.getLogger("nfamily")
 
 _EDGE_SHEETS = ("edges", "edgelist", "links", "connections")
-_TITLE_ROWS = 30
 _OTHER_SHAPES = {"matrix": read_adjacency_matrix, "adjlist": read_adjacency_list}
 
 
@@ -34,7 +33,7 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> Collector:
     where = f"{name} sheet {quoted(title)}" if len(sheets) > 1 else name
     if options.format in _OTHER_SHAPES:
         return _OTHER_SHAPES[options.format](text, where, options)
-    collector = read_table(text, where, options, separator=",", unit="row", undirected=undirected)
+    collector = Table(text, where, options, separator=",", unit="row", undirected=undirected).read(text)
     collector.add_labels(_nodexl_labels(_rows(sheets, "Vertices")))
     return collector
 
@@ -66,7 +65,7 @@ def _sheet_with_edges(sheets: dict[str, pl.DataFrame], name: str, options: ReadO
     headed = [
         title
         for title, sheet in sheets.items()
-        if any(names_the_ends([cell or "" for cell in row], wanted) for row in sheet.head(_TITLE_ROWS).rows())
+        if any(names_the_ends([cell or "" for cell in row], wanted) for row in sheet.head(TITLE_ROWS).rows())
     ]
     called = [title for title in headed or sheets if plain(title) in _EDGE_SHEETS]
     for titles in (list(sheets), headed, called):
