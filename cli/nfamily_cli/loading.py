@@ -44,11 +44,16 @@ def open_pipe(file: str, *, waits_for_first_byte: bool = True) -> Pipe | None:
     return pipe
 
 
-def load_stream(pipe: Pipe | None, reading: FileOptions, *, reverse: bool | None = None) -> Iterator["Contents"] | None:
+def load_stream(
+    pipe: Pipe | None, reading: FileOptions, settings: Settings | None = None
+) -> Iterator["Contents"] | None:
     """The events as they come. None if the input is a file after all, for `load`."""
     from nfamily.ingest.files.live import follow
 
-    parts = follow(pipe, reading, reverse=reverse) if pipe else None
+    if pipe is None:
+        return None
+    reading, reverse = (_with_extras(reading, settings), direction_of(settings)) if settings else (reading, None)
+    parts = follow(pipe, reading, reverse=reverse)
     return parts if parts is None or reading.until is None else _until(parts, parse_time(reading.until, "--until"))
 
 
@@ -101,10 +106,13 @@ def direction_of(settings: Settings) -> bool | None:
     return None if settings.undirected else settings.reverse
 
 
+def _with_extras(reading: FileOptions, settings: Settings) -> FileOptions:
+    return replace(reading, extras=reading.extras + extras_of(settings))
+
+
 def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
     """For a command that runs the engine itself."""
-    reading = replace(reading, extras=reading.extras + extras_of(settings))
-    contents = load(file, reading, reverse=direction_of(settings), pipe=pipe)
+    contents = load(file, _with_extras(reading, settings), reverse=direction_of(settings), pipe=pipe)
     if settings.window:
         _require_times(contents.events, "--window", file)
     if settings.reverse and not settings.undirected:
@@ -157,6 +165,7 @@ def load_large(file: str, reading: FileOptions, settings: Settings) -> Iterator[
     with suppress(OSError), ExitStack() as stack:
         if settings.cluster and Path(file).stat().st_size > LARGE_BYTES:
             opened = stack.enter_context(Path(file).open("rb"))
+            reading = _with_extras(reading, settings)
             if parts := follow(LargeFile(opened, file), reading, reverse=direction_of(settings)):
                 stack.pop_all()
                 return _checked(parts, opened, file, reading, settings)

@@ -14,11 +14,12 @@ from nfamily.events.event import parse_event
 from nfamily.events.fields import BY_SETTING, FIELDS, MAX_ID_LENGTH, OPS
 from nfamily.files import read_events
 from nfamily.ingest.arguments import checked_events
+from nfamily.ingest.files.pipes import LargeFile
 from nfamily.ingest.records.decoding import REJECTED
 from nfamily.ingest.records.fields import parse_fields, to_event
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
-from nfamily_cli.loading import load_for_settings
+from nfamily_cli.loading import load_for_settings, load_large, load_stream
 from nfamily_cli.options import FileOptions
 from nfamily_service.routes.events import read_events as read_post
 from nfamily_workers.config import WorkerConfig
@@ -125,12 +126,19 @@ def test_cascade_spoils_no_event_and_counts_only_where_it_is_switched_on(cascade
 def test_setting_switches_its_field_on_for_every_way_in(is_on, monkeypatch, tmp_path):
     monkeypatch.setitem(BY_SETTING, "cascade", "reverse")
     record, settings = {"source": "a", "target": "b", "cascade": "post"}, Settings(reverse=is_on)
-    (tmp_path / "log").write_text(json.dumps(record))
+    monkeypatch.setattr("nfamily_cli.loading.LARGE_BYTES", 0)
+    monkeypatch.setattr("nfamily.ingest.files.pipes._PART_BYTES", 16)  # Or the input ends before it is a stream.
+    (log := tmp_path / "log").write_text(f"{json.dumps(record)}\n" * 5)
+    with log.open("rb") as opened:
+        streamed, *_ = load_stream(LargeFile(opened, "log"), FileOptions(), settings)
+    large, *_ = load_large(str(log), FileOptions(), settings.model_copy(update={"cluster": "unused"}))
     config = Mock(WorkerConfig, settings=settings, fields=None, jq=None, preset=None, dedupe=None, schema_registry=None)
     posted, _ = read_post(json.dumps(record).encode())
     batches = [
-        load_for_settings(str(tmp_path / "log"), FileOptions(), settings).events,
+        load_for_settings(str(log), FileOptions(), settings).events[:1],
+        streamed.events[:1],
+        large.events[:1],
         to_batch(_decoder_for(config).decode(posted, [True]).rows, np.arange(1)),
         EventBatch.from_events(Tracker(settings)._checked(record)),
     ]
-    assert [list(batch.optional.get("cascade", [])) for batch in batches] == [["post"] * is_on] * 3
+    assert [list(batch.optional.get("cascade", [])) for batch in batches] == [["post"] * is_on] * 5

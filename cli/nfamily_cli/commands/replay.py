@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from nfamily.options import Option
 from nfamily.settings import REPLAY_BATCH, Settings
-from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_large, load_stream, open_pipe
+from nfamily_cli.loading import count_dropped, load_for_tracker, load_large, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
@@ -38,7 +38,7 @@ def replay(
     """
     form = choose_form(as_json, as_csv)
     pipe = open_pipe(file)
-    if parts := load_stream(pipe, reading, reverse=direction_of(settings)):
+    if parts := load_stream(pipe, reading, settings):
         results = _as_they_come(parts, settings, batch, initial)
     elif parts := load_large(file, reading, settings):
         by_file = settings.model_copy(update={"clock": "event"})

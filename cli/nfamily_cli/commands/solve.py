@@ -1,7 +1,7 @@
 """`nfamily solve`."""
 
 from nfamily.settings import Settings
-from nfamily_cli.loading import count_dropped, direction_of, load_for_tracker, load_large, load_stream, open_pipe
+from nfamily_cli.loading import count_dropped, load_for_tracker, load_large, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
 from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
@@ -16,7 +16,7 @@ def solve(file: File, settings: Settings, reading: FileOptions, as_json: AsJson 
     """
     form = choose_form(as_json, as_csv)
     pipe = open_pipe(file) if settings.cluster else None
-    if parts := load_stream(pipe, reading, reverse=direction_of(settings)) or load_large(file, reading, settings):
+    if parts := load_stream(pipe, reading, settings) or load_large(file, reading, settings):
         from nfamily.tracker import Tracker
 
         tracker = Tracker(settings.model_copy(update={"clock": "event"}))
