@@ -9,7 +9,6 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from nfamily.errors import InputError
 from nfamily_cli.commands.backtest import backtest
 from nfamily_cli.commands.demo import demo
 from nfamily_cli.commands.graphs import graphs
@@ -20,9 +19,9 @@ from nfamily_cli.commands.service import serve, up, worker
 from nfamily_cli.commands.solve import solve
 from nfamily_cli.commands.spread import spread
 from nfamily_cli.options import with_flags
-from nfamily_cli.output import CommandError, show_error, show_notices
+from nfamily_cli.output import EXPECTED_FAILURES, Notices, cause_and_code, say
 
-FAILED, WRONG_INPUT = 1, 2
+log = logging.getLogger("nfamily")
 
 
 class _Command(TyperCommand):
@@ -31,9 +30,7 @@ class _Command(TyperCommand):
         _, _, given = self.make_parser(ctx).parse_args(list(args))
         for option, times in Counter(given).items():
             if times > 1 and not option.multiple:
-                logging.getLogger("nfamily").warning(
-                    "%s is given %d times; only the last counts", option.opts[0], times
-                )
+                log.warning("%s is given %d times; only the last counts", option.opts[0], times)
         return super().parse_args(ctx, args)
 
 
@@ -87,18 +84,14 @@ def nfamily(
 
 def main() -> None:
     """Run a command. Exit codes: 0 done, 1 failed, 2 wrong usage or input. Only a bug shows a traceback."""
-    show_notices(logging.getLogger("nfamily"))
+    log.handlers = [Notices()]
+    log.setLevel(logging.INFO)
     # kafka-python and Dask log every retry; a failure that matters arrives as an error of ours.
     logging.getLogger("kafka").setLevel(logging.CRITICAL)
     logging.getLogger("distributed.client").disabled = True  # Dask sets its own levels when it is imported.
     try:
         app(prog_name="nfamily")
-    except InputError as error:
-        show_error(str(error))
-        sys.exit(WRONG_INPUT)
-    except (CommandError, OSError) as error:
-        show_error(str(error))
-        sys.exit(FAILED)
-    except MemoryError:
-        show_error("out of memory; lower --samples, or set --max-memory")
-        sys.exit(FAILED)
+    except EXPECTED_FAILURES as error:
+        cause, code = cause_and_code(error)
+        say(f"error: {cause}")
+        sys.exit(code)

@@ -5,11 +5,22 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from nfamily.errors import InputError
 from nfamily.host.terminal import console, is_terminal
+from nfamily.transport.errors import LogGapError, UnavailableError
 
 
 class CommandError(Exception):
     """An expected failure that is not the input's fault. The command prints the message and exits with 1."""
+
+
+EXPECTED_FAILURES = (InputError, CommandError, LogGapError, UnavailableError, OSError, MemoryError)
+
+
+def cause_and_code(error: Exception) -> tuple[str, int]:
+    """The message and the exit code for one of `EXPECTED_FAILURES`."""
+    cause = "out of memory; lower --samples, or set --max-memory" if isinstance(error, MemoryError) else str(error)
+    return cause, 2 if isinstance(error, InputError) else 1
 
 
 def printable(text: str) -> str:
@@ -24,23 +35,15 @@ def say(message: str) -> None:
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
-def show_error(message: str) -> None:
-    say(f"error: {message}")
+class Notices(logging.Handler):
+    """Prints records as plain lines. A command with a log of its own replaces this handler."""
 
-
-class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         try:
             say(prefix + self.format(record))
         except OSError:
             self.handleError(record)
-
-
-def show_notices(logger: logging.Logger) -> None:
-    """Print the logger's records as plain lines. A command with a log of its own replaces the handler."""
-    logger.handlers = [_Notices()]
-    logger.setLevel(logging.INFO)
 
 
 @contextmanager
@@ -50,19 +53,10 @@ def progress(description: str, total: int | None = None, *, show: bool = True) -
         yield lambda done: None
         return
 
-    from rich.progress import (
-        BarColumn,
-        Progress,
-        TaskProgressColumn,
-        TextColumn,
-        TimeElapsedColumn,
-        TimeRemainingColumn,
-    )
+    from rich import progress as bars
 
-    label = TextColumn("{task.description}", markup=False)
-    clock = TimeElapsedColumn() if total is None else TimeRemainingColumn()
-    with Progress(
-        label, BarColumn(), TaskProgressColumn(), clock, console=console(), transient=True, redirect_stdout=False
-    ) as bar:
+    clock = bars.TimeElapsedColumn() if total is None else bars.TimeRemainingColumn()
+    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn(), clock
+    with bars.Progress(*columns, console=console(), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(printable(description), total=total)
         yield lambda done: bar.update(task, completed=done)

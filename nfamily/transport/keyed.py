@@ -62,14 +62,17 @@ class Claims(ScriptClient):
         self._slower = slower
         super().__init__(server)
 
-    def take(self, graph: str, key: IdempotencyKey, owner: str, log_end: LogPosition) -> Claim | None:
-        """Take or renew the right to append; None while another has it. The first owner is the tag."""
+    def take(self, graph: str, key: IdempotencyKey, owner: str, log_end: LogPosition) -> Claim:
+        """Take or renew the right to append, unless another has it. The first owner is the tag."""
         arguments = (key.fingerprint, *log_end, owner, round(CLAIM_SECONDS * self._slower * 1000))
-        reply = self._run(_TAKE, [Keys(graph).claim + key.name], *arguments)
+        try:
+            reply = self._run(_TAKE, [Keys(graph).claim + key.name], *arguments)
+        except UnavailableError as error:
+            raise KeysUnavailableError(f"no event was taken, because its key cannot be stored: {error}") from None
         if reply == b"reused":
             raise KeyReusedError
         if reply == b"busy":
-            return None
+            raise UnavailableError("an earlier post with this Idempotency-Key may still be under way; send it again")
         tag, start, found, end = reply
         return Claim(tag.decode(), int(start), set(json.loads(found)), int(end) if end else None)
 
@@ -101,14 +104,14 @@ class KeyedKafkaWriter:
             owner, end = token_hex(8), self._writer.end(graph, topic, create=True)
         except UnavailableError as error:
             raise NotTakenError(str(error)) from None
-        claim = self._take(graph, key, owner, end)
+        claim = self._claims.take(graph, key, owner, end)
         if claim.end is None and claim.tag != owner:
             end = self._writer.end(graph, topic)  # Anew, now that the last attempt is over.
             claim = self._search(graph, topic, key, owner, claim, end)
         if claim.end is not None:
             return LogPosition(end.identity, claim.end)
         missing = [place for place in range(len(records)) if place not in claim.found]
-        tags = [tag_header(claim.tag, place) for place in missing]
+        tags = [(_HEADER, f"{claim.tag}:{place}".encode()) for place in missing]
         end = self._writer.append(graph, [records[place] for place in missing], topic, tags) or end
         with suppress(UnavailableError):  # The records are durable, and a repeat would find them.
             self._claims.finish(graph, key, owner, end.offset)
@@ -120,15 +123,6 @@ class KeyedKafkaWriter:
     def close(self) -> None:
         self._writer.close()
         self._claims.close()
-
-    def _take(self, graph: str, key: IdempotencyKey, owner: str, end: LogPosition) -> Claim:
-        try:
-            claim = self._claims.take(graph, key, owner, end)
-        except UnavailableError as error:
-            raise KeysUnavailableError(f"no event was taken, because its key cannot be stored: {error}") from None
-        if claim is None:
-            raise UnavailableError("an earlier post with this Idempotency-Key may still be under way; send it again")
-        return claim
 
     def _search(
         self, graph: str, topic: str | None, key: IdempotencyKey, owner: str, claim: Claim, end: LogPosition
@@ -145,11 +139,7 @@ class KeyedKafkaWriter:
         except UnavailableError:
             self._claims.give_up(graph, key, owner, start, found)
             raise
-        return self._take(graph, key, owner, end)._replace(found=found)
-
-
-def tag_header(tag: str, place: int) -> tuple[str, bytes]:
-    return _HEADER, f"{tag}:{place}".encode()
+        return self._claims.take(graph, key, owner, end)._replace(found=found)
 
 
 def find_tagged(server: KafkaConnection, topic: str, tag: str, start: int, end: int) -> tuple[set[int], int]:

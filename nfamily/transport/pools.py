@@ -48,9 +48,7 @@ class Role:
         return is_replica
 
 
-@cache
-def role_of(address: str) -> Role:
-    return Role(address)
+role_of = cache(Role)
 
 
 class WritersPool(redis.ConnectionPool):

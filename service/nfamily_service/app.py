@@ -73,11 +73,6 @@ def create_app(config: ApiConfig) -> FastAPI:
     return app
 
 
-def end_streams(app: FastAPI) -> None:
-    """End the open event streams, which a server that shuts down would wait for. Call it on the app's event loop."""
-    app.state.service.streams.end()
-
-
 class _PrefixMiddleware:
     """ASGI wants a path to begin with its root path. A proxy may pass the prefix on or strip it, so both are taken."""
 

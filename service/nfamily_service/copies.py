@@ -85,20 +85,13 @@ class Copy:
 class Copies:
     def __init__(self, view: StoreView) -> None:
         self._view = view
-        self._copies: dict[str, Copy] = {}
+        self.held: dict[str, Copy] = {}  # by graph
         self._reads: dict[str, tuple[asyncio.Task[UnavailableError | None], float]] = {}
         self._outage = False
 
-    @property
-    def any_held(self) -> bool:
-        return bool(self._copies)
-
-    def held(self, graph: str) -> Copy | None:
-        return self._copies.get(graph)
-
     async def latest(self, graph: str) -> Copy | None:
         """None if there is no result. Raises `UnavailableError` only if Redis fails and there is no copy."""
-        copy = self._copies.get(graph)
+        copy = self.held.get(graph)
         if copy is not None and monotonic() < copy.trusted_until + (_GRACE_SECONDS if graph in self._reads else 0):
             return copy
         if graph not in self._reads:
@@ -108,18 +101,18 @@ class Copies:
             await asyncio.wait([read], timeout=max(deadline - monotonic(), 0))
         elif error := await asyncio.shield(read):
             raise error
-        return self._copies.get(graph)
+        return self.held.get(graph)
 
     async def refresh(self, graph: str) -> bool:
         """Read the result from Redis now, and say whether the copy is that result. Raises `UnavailableError`."""
         asked_at = monotonic()
         latest = await self._view.latest(graph)
-        if latest is None and graph in self._copies and await self._view.is_deleted(graph):
-            self._copies.pop(graph, None)
-        copy = self._copies.get(graph)
+        if latest is None and graph in self.held and await self._view.is_deleted(graph):
+            self.held.pop(graph, None)
+        copy = self.held.get(graph)
         if latest is not None:
             if copy is None or (copy.whole.body != latest.document and copy.gives_way_to(latest)):
-                copy = self._copies[graph] = Copy(latest)
+                copy = self.held[graph] = Copy(latest)
             if copy.whole.body == latest.document and latest.age_seconds is not None:
                 copy.current_at = asked_at - latest.age_seconds
         if copy is not None:
@@ -140,7 +133,7 @@ class Copies:
             if not self._outage:
                 logger.warning("%s; serving the results in hand until it is back", str(error).rstrip("."))
             self._outage = True
-            if copy := self._copies.get(graph):
+            if copy := self.held.get(graph):
                 copy.trusted_until = monotonic() + _PATIENCE_SECONDS
             return error
         finally:

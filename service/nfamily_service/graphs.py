@@ -38,10 +38,6 @@ class Graphs:
         self._statuses: dict[str, GraphStatus] = {}
         self._statuses_trusted_until: dict[str, float] = {}
 
-    async def statuses(self) -> list[GraphStatus]:
-        statuses = [await self._view.status(graph) for graph in await self._view.graphs()]
-        return [status for status in statuses if status is not None]
-
     async def status(self, graph: str) -> GraphStatus | None:
         """None for a graph that a worker is yet to serve. Raises a 404 for a deleted one, or a likely mistake."""
         status = await self._view.status(graph)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from time import perf_counter
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -13,7 +13,7 @@ from nfamily.transport.documents import GraphStatus, events_by_outcome, notices_
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.copies import Copies
-from nfamily_service.graphs import Graphs, has_worker
+from nfamily_service.graphs import has_worker
 
 _GAUGES: dict[str, tuple[str, Callable[[GraphStatus], float | None]]] = {
     "worker_up": ("1 while a worker is alive.", has_worker),
@@ -73,16 +73,15 @@ class Scrape:
 class GraphMetrics:
     """Remembers the graphs that it has seen: one that Redis has lost must show as having no worker, not vanish."""
 
-    def __init__(self, own_graph: str, view: StoreView, graphs: Graphs, copies: Copies) -> None:
+    def __init__(self, own_graph: str, view: StoreView, copies: Copies) -> None:
         self._own_graph = own_graph
         self._view = view
-        self._graphs = graphs
         self._copies = copies
         self._expected: set[str] = set()
 
     async def scrape(self) -> Scrape:
         """Raises `UnavailableError`."""
-        statuses = await self._graphs.statuses()
+        statuses = await self._view.statuses()
         scrape = Scrape(is_up=True, is_writable=await self._is_writable(), statuses=statuses)
         for status in statuses:
             if copy := await self._copies.latest(status.graph):
@@ -91,11 +90,9 @@ class GraphMetrics:
                     status.events, status.nodes, status.edges = result.events, result.nodes, result.edges
                 status.seed_changes = await self._view.seed_changes(status.graph) or status.seed_changes
         names = {status.graph for status in statuses}
+        deleted = await self._view.deleted()
         # A graph that was stopped and then removed was removed on purpose too.
-        deleted, stopped = (
-            await self._view.deleted(),
-            {status.graph for status in statuses if status.state == "stopped"},
-        )
+        stopped = {status.graph for status in statuses if status.state == "stopped"}
         self._expected = (self._expected | names) - stopped - deleted
         scrape.lost = sorted(self._expected - names) or (() if names or deleted else [self._own_graph])
         return scrape
@@ -112,7 +109,7 @@ class Metrics:
     """The API's own. No label comes from a request's text."""
 
     def __init__(self, open_streams: Callable[[], int]) -> None:
-        registry = self._registry = CollectorRegistry()
+        registry = self.registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         Gauge("nfamily_http_streams", "Open event streams.", registry=registry).set_function(open_streams)
         self.events = Counter("nfamily_http_events", "Events posted.", ["outcome"], registry=registry)
@@ -132,10 +129,6 @@ class Metrics:
         requests, times = self._labelled[labels]
         requests.inc()
         times.observe(seconds)
-
-    def render(self, graphs: Scrape) -> bytes:
-        """The text that Prometheus reads."""
-        return generate_latest(self._registry) + generate_latest(graphs)
 
 
 class MetricsMiddleware:

@@ -30,7 +30,7 @@ class Service:
         self.positions = Positions(self.view, self.copies, self.graphs)
         self.bodies = Bodies()
         self.metrics = Metrics(lambda: self.streams.clients)
-        self.graph_metrics = GraphMetrics(config.graph, self.view, self.graphs, self.copies)
+        self.graph_metrics = GraphMetrics(config.graph, self.view, self.copies)
 
     async def close(self) -> None:
         for part in (self.copies, self.graphs, self._subscriptions, self.questions, self.view):

@@ -25,15 +25,6 @@ _RETRY_SECONDS = 1
 _STATUS_SECONDS = 1.0
 
 
-@dataclass(frozen=True, slots=True)
-class Wishes:
-    """What one client asked for."""
-
-    k: int | None = None
-    only_changes: bool = False
-    notice_events: bool = False
-
-
 @dataclass(slots=True)
 class _Feed:
     follower: asyncio.Task[None]
@@ -59,7 +50,7 @@ class Streams:
     def clients(self) -> int:
         return sum(len(feed.clients) for feed in self._feeds.values())
 
-    async def messages(self, graph: str, wishes: Wishes) -> AsyncGenerator[bytes]:
+    async def messages(self, graph: str, k: int | None, only_changes: bool, notices: bool) -> AsyncGenerator[bytes]:
         """The stream's text. The first message comes at once, or raises `UnavailableError` past a limit."""
         with self._joined(graph) as woken:
             yield b"retry: %d\n\n" % (1000 * _RETRY_SECONDS)
@@ -67,20 +58,19 @@ class Streams:
                 await self._copies.latest(graph)
             feed, seen, seeds, unserved, spoke_at = self._feeds[graph], None, None, None, monotonic()
             while not self._ended:
-                if (copy := self._copies.held(graph)) is not None and copy is not seen:
-                    if wishes.k and wishes.k > copy.k and (seen is None or seen.k != copy.k):
-                        yield _notice("k_too_large", f"k is {wishes.k}, but the worker's --k is {copy.k}", wishes)
+                if (copy := self._copies.held.get(graph)) is not None and copy is not seen:
+                    if k and k > copy.k and (seen is None or seen.k != copy.k):
+                        yield _notice("k_too_large", f"k is {k}, but the worker's --k is {copy.k}", notices)
                     seen = copy
-                    if wishes.only_changes:
-                        if copy.seeds[: wishes.k] == seeds:
+                    if only_changes:
+                        if copy.seeds[:k] == seeds:
                             continue
-                        seeds = copy.seeds[: wishes.k]
-                    yield b"id: %d\ndata: %s\n\n" % (copy.version, copy.cut(wishes.k).body)
+                        seeds = copy.seeds[:k]
+                    yield b"id: %d\ndata: %s\n\n" % (copy.version, copy.cut(k).body)
                 elif feed.unserved != unserved:
                     unserved = feed.unserved
-                    yield _notice(
-                        "unserved" if unserved else "served", unserved or f"graph {graph} has a worker", wishes
-                    )
+                    code = "unserved" if unserved else "served"
+                    yield _notice(code, unserved or f"graph {graph} has a worker", notices)
                 else:
                     woken.clear()
                     with suppress(TimeoutError):
@@ -90,6 +80,7 @@ class Streams:
                 spoke_at = monotonic()
 
     def end(self) -> None:
+        """For a server that shuts down, which would wait for open streams. Call it on the app's event loop."""
         self._ended = True
         for feed in self._feeds.values():
             feed.wake()
@@ -122,8 +113,8 @@ class Streams:
                         if not self._follows(graph):
                             return
                         feed = self._feeds[graph]
-                        if self._copies.held(graph) is not announced:
-                            announced = self._copies.held(graph)
+                        if self._copies.held.get(graph) is not announced:
+                            announced = self._copies.held.get(graph)
                             feed.wake()
                         if monotonic() - looked_at >= _STATUS_SECONDS:
                             looked_at, unserved = monotonic(), await self._why_unserved(graph)
@@ -146,7 +137,7 @@ class Streams:
         return graph in self._feeds and self._feeds[graph].follower is asyncio.current_task()
 
 
-def _notice(code: str, message: str, wishes: Wishes) -> bytes:
+def _notice(code: str, message: str, as_event: bool) -> bytes:
     """A comment unless events are wanted: many clients take every `data:` line for a result, whatever its event."""
-    form = b"event: notice\ndata: %s\n\n" if wishes.notice_events else b": notice %s\n\n"
+    form = b"event: notice\ndata: %s\n\n" if as_event else b": notice %s\n\n"
     return form % json.dumps({"code": code, "message": message}).encode()

@@ -1,7 +1,6 @@
 """The demo's own defaults give way to any option that is named."""
 
 from contextlib import nullcontext
-from types import SimpleNamespace
 
 import pytest
 
@@ -18,10 +17,7 @@ import pytest
 def test_the_generated_stream_runs_through_a_minute_of_auto_weights(nfamily, monkeypatch, options, expected):
     started = []
     monkeypatch.setattr("nfamily_cli.commands.demo.logging_as", lambda *details: nullcontext())
-    monkeypatch.setattr(
-        "nfamily_cli.running.together.Service",
-        lambda graphs, *others: SimpleNamespace(run=lambda *parts: started.append(graphs)),
-    )
+    monkeypatch.setattr("nfamily_cli.running.together.run_service", lambda graphs, *others: started.append(graphs))
     assert nfamily("demo", *options, stdin="a b\n").code == 0
     chosen = [config.settings for graphs in started for config in graphs.configs("redis://127.0.0.1:1")]
     assert [(settings.weights, settings.window_ms, settings.half_life_ms) for settings in chosen] == [expected]

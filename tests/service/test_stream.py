@@ -6,7 +6,6 @@ from itertools import count
 import pytest
 
 from nfamily_service import limits, streams
-from nfamily_service.app import end_streams
 from tests.service.parts import Publisher, error_of
 from tools.processes import wait_until
 
@@ -89,7 +88,7 @@ def test_open_streams_end_when_the_server_asks(api, listen, worker):
     worker.publish(1)
     lines = listen()
     next_result(lines)
-    next(iter(api.server.server_state.connections)).loop.call_soon_threadsafe(end_streams, api.app)
+    next(iter(api.server.server_state.connections)).loop.call_soon_threadsafe(api.app.state.service.streams.end)
     assert list(lines) == [""]
 
 

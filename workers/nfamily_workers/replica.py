@@ -92,10 +92,8 @@ class Replica:
                 self.feed.check()
         self.commit()
         state = {name: value for stage in self._stages for name, value in stage.state().items()}
-        snapshot = self.tracker.snapshot()
-        self._checkpointer.write(Checkpoint(self.feed.bookmark, version, snapshot, self._decoding, state))
-        if stopping:  # The log is trimmed next, and only behind what is written. A standby must not wait long.
-            self._checkpointer.wait(1)
+        checkpoint = Checkpoint(self.feed.bookmark, version, self.tracker.snapshot(), self._decoding, state)
+        self._checkpointer.write(checkpoint, stopping=stopping)
 
     def acknowledge(self) -> None:
         """Tell the log what has been read, and what no checkpoint needs any more."""

@@ -79,7 +79,8 @@ class Monitoring(Stage):
 
     def on_result(self, result: Result) -> Result:
         if self._is_loaded:
-            self._monitor.count_update(result.update)
+            self._monitor.seed_changes += len(result.update.entered)
+            self._monitor.observe_update(result.update.seconds)
         self._monitor.result, self._is_loaded = result, True
         return result
 

@@ -6,8 +6,8 @@ In between, it follows what is published until it has caught up and gets the lea
 import gc
 import logging
 import random
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, nullcontext, suppress
 from functools import partial
 from threading import Event, Lock
 from time import monotonic
@@ -87,7 +87,7 @@ class Worker:
     def _do_chores_if_due(self) -> None:
         leader, journal = self._role if isinstance(self._role, Leader) else None, self._publisher.journal
         # Chores take a few round trips, so they wait for the quiet moment after a result, if one comes soon.
-        if monotonic() < self._chores_at + (_CHORE_SECONDS if leader and leader.is_gathering else 0):
+        if monotonic() < self._chores_at + (_CHORE_SECONDS if leader and leader.pace.is_gathering else 0):
             return
         self._replica.tracker.check_cluster()
         self._publisher.look_at_published()
@@ -158,10 +158,10 @@ class _Run:
         journal = Journal(self._store, self._reader)
         publisher = Publisher(self._sinks, journal, self._reader, self._versions, monitor.worker)
         worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
+        gc.freeze()  # Numba leaves so many objects that each full collection would pause the stream for a slide.
         try:
-            with _long_lived_objects_frozen():
-                while not stop.is_set():
-                    self._persist(worker.turn)
+            while not stop.is_set():
+                self._persist(worker.turn)
             worker.finish()
         except ClusterError as error:
             logger.warning("%s; starting again from the last checkpoint", error)
@@ -173,6 +173,8 @@ class _Run:
             if newest is None or not newest.reaches(own) or own.reaches(newest):
                 raise
             logger.warning("The log has moved on; starting again from another worker's checkpoint")
+        finally:
+            gc.unfreeze()
 
     def _persist(self, action: Callable[[], T]) -> T | None:
         """Wait out a server that is down: try until it works, with growing pauses. None if asked to stop first."""
@@ -209,13 +211,3 @@ class _Run:
         journal = Journal(self._store, self._reader)
         journal.refresh()
         return first_bookmark(self._reader, journal.progress, self._config, self._folder)
-
-
-@contextmanager
-def _long_lived_objects_frozen() -> Iterator[None]:
-    """Numba leaves so many objects that each full garbage collection would pause the stream for a slide."""
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.unfreeze()

@@ -41,7 +41,7 @@ def demo(
     Example: `nfamily demo retweets.csv --reverse --window 1h`
     """
     from nfamily_cli.demo.feed import Feed, Stream
-    from nfamily_cli.running.together import Service
+    from nfamily_cli.running.together import run_service
 
     given = given if file else Given({"window": "1m", "weights": "auto"} | given)
     settings = given.build(Settings)
@@ -60,5 +60,5 @@ def demo(
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
             # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
             given["data_dir"] = given.get("data_dir", Path(scratch)) / "demo"
-            service = Service(Graphs(given, topic), redis, logs)
-            service.run(feed.play_and_stay, stream.pipe.descriptor if stream else None)
+            descriptor = stream.pipe.descriptor if stream else None
+            run_service(Graphs(given, topic), redis, logs, feed.play_and_stay, descriptor)

@@ -25,10 +25,10 @@ def up(
 
     Example: `nfamily up --k 10 --window 1h`
     """
-    from nfamily_cli.running.together import Service
+    from nfamily_cli.running.together import run_service
 
     with logging_as("up", logs):
-        Service(Graphs(given, topic, config), redis, logs).run()
+        run_service(Graphs(given, topic, config), redis, logs)
 
 
 def worker(

@@ -31,7 +31,8 @@ def spread(
     Example: `nfamily spread retweets.csv --reverse --seeds ana,bo`
     """
     form = choose_form(as_json, False)
-    wanted = _split(seeds)
+    if not (wanted := split_cells("\n".join(seeds), "--seeds")):
+        raise InputError("--seeds names no id; give some, as in --seeds ana,bo")
     tracker = load_for_questions(file, reading, settings)
     with progress("Simulating"):
         nodes, score = tracker.result.nodes, tracker.spread(wanted, cascades, settings.random_seed)
@@ -44,10 +45,3 @@ def spread(
             f"(95% interval {score.low:,.2f} to {score.high:,.2f}; {score.cascades:,} cascades under {score.model}).",
             flush=True,
         )
-
-
-def _split(lists: list[str]) -> list[str]:
-    seeds = split_cells("\n".join(lists), "--seeds")
-    if not seeds:
-        raise InputError("--seeds names no id; give some, as in --seeds ana,bo")
-    return seeds

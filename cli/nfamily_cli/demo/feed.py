@@ -15,8 +15,7 @@ from nfamily.transport.log import encode_event
 from nfamily_cli.demo.generator import reshares
 from nfamily_cli.loading import load, load_stream
 from nfamily_cli.options import FileOptions
-from nfamily_cli.output import CommandError
-from nfamily_cli.sending.delivery import CHUNK_EVENTS, InDoubtError, NotDeliveredError, chunks
+from nfamily_cli.sending.delivery import CHUNK_EVENTS, chunks
 from nfamily_cli.sending.to_api import api_destination
 
 _GENERATED_RATE = 100
@@ -57,13 +56,10 @@ class Feed:
 
     def play(self, url: str) -> None:
         """Returns at the end of a file."""
-        try:
-            with api_destination(url, self.graph, self.write_token, _PATIENCE_SECONDS) as post:
-                for chunk in self._chunks():
-                    if causes := post(chunk):
-                        logger.warning("%d events were rejected, such as: %s", len(causes), min(causes.values()))
-        except (NotDeliveredError, InDoubtError) as error:
-            raise CommandError(str(error)) from None
+        with api_destination(url, self.graph, self.write_token, _PATIENCE_SECONDS) as post:
+            for chunk in self._chunks():
+                if causes := post(chunk):
+                    logger.warning("%d events were rejected, such as: %s", len(causes), min(causes.values()))
         logger.info("The whole file has been sent")
 
     def _chunks(self) -> Iterator[list[bytes]]:

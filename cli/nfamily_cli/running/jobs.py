@@ -53,14 +53,14 @@ def serve_api(config: ApiConfig, descriptor: int) -> None:
     """Serve on the listening socket that `descriptor` names, and close it."""
     import uvicorn
 
-    from nfamily_service.app import create_app, end_streams
+    from nfamily_service.app import create_app
     from nfamily_service.protocol import BoundedProtocol
 
     app = create_app(config)
 
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-            end_streams(app)
+            app.state.service.streams.end()
             await super().shutdown(sockets)
 
     server = Server(

@@ -10,10 +10,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated
 
-from nfamily.errors import InputError
 from nfamily.options import Option, declared
-from nfamily.transport.errors import LogGapError
-from nfamily_cli.output import CommandError, printable
+from nfamily_cli.output import EXPECTED_FAILURES, cause_and_code, printable
 from nfamily_workers.monitoring.labels import add_graph
 
 _OWN_LOGGERS = ("nfamily", "nfamily_cli", "nfamily_service", "nfamily_workers")
@@ -94,12 +92,10 @@ def logging_as(part: str, options: LogOptions) -> Iterator[None]:
     _install(part, options)
     try:
         yield
-    except (InputError, CommandError, LogGapError, OSError) as error:
-        logger.error("%s", str(error).replace("\n", " "))
-        sys.exit(2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        logger.error("out of memory; lower --samples, or set --max-memory")
-        sys.exit(1)
+    except EXPECTED_FAILURES as error:
+        cause, code = cause_and_code(error)
+        logger.error("%s", cause.replace("\n", " "))
+        sys.exit(code)
     except Exception:
         logger.exception("stopped by a bug")
         sys.exit(1)

@@ -9,7 +9,6 @@ from pathlib import Path
 from nfamily.errors import InputError
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import GraphStatus
-from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.retirement import Retirement
 from nfamily.transport.redis.view import StoreView
 from nfamily_cli.output import CommandError
@@ -64,7 +63,7 @@ class StoredGraphs:
     async def _read_statuses(self) -> list[GraphStatus]:
         view = StoreView(self.server)
         try:
-            return [status for graph in await view.graphs() if (status := await view.status(graph))]
+            return await view.statuses()
         finally:
             await view.close()
 
@@ -72,23 +71,20 @@ class StoredGraphs:
 @contextmanager
 def stored_graphs(redis: str | None, data_dir: Path) -> Iterator[StoredGraphs | None]:
     """In `redis`, or else in the folder's embedded server, which is started if need be. None if it has never run."""
-    try:
-        if redis:
-            yield StoredGraphs(RedisConnection(redis), data_dir)
+    if redis:
+        yield StoredGraphs(RedisConnection(redis), data_dir)
+        return
+    with embedded_valkey(data_dir) as valkey, ExitStack() as stack:
+        if not valkey.folder.is_dir():
+            yield None
             return
-        with embedded_valkey(data_dir) as valkey, ExitStack() as stack:
-            if not valkey.has_data:
-                yield None
-                return
-            try:
-                stack.enter_context(valkey.running(stack.enter_context(claim_folder(data_dir, valkey.shut_down))))
-                is_alone = True
-            except FolderTakenError:
-                is_alone = False
-                if not valkey.answers():
-                    raise CommandError(
-                        f"the nfamily that uses {data_dir} is still starting, or has a --redis; give the same one here"
-                    ) from None
-            yield StoredGraphs(RedisConnection(valkey.url), data_dir, valkey, is_alone)
-    except UnavailableError as error:
-        raise CommandError(str(error)) from None
+        try:
+            stack.enter_context(valkey.running(stack.enter_context(claim_folder(data_dir, valkey.shut_down))))
+            is_alone = True
+        except FolderTakenError:
+            is_alone = False
+            if not valkey.answers():
+                raise CommandError(
+                    f"the nfamily that uses {data_dir} is still starting, or has a --redis; give the same one here"
+                ) from None
+        yield StoredGraphs(RedisConnection(valkey.url), data_dir, valkey, is_alone)

@@ -11,7 +11,6 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from types import FrameType
 from typing import Self
 
 from nfamily.errors import InputError
@@ -64,7 +63,7 @@ class Supervisor:
     def __enter__(self) -> Self:
         for number in (signal.SIGTERM, *_TERMINAL_SIGNALS):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
-                signal.signal(number, self._note_signal)
+                signal.signal(number, lambda received, _: self._signals.append(received))
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
@@ -115,15 +114,9 @@ class Supervisor:
             if ended:
                 raise ended[0].failure()
 
-    def wait(self) -> None:
-        self.wait_until(lambda: False, pause=0.1)
-
     @property
     def _hurried(self) -> bool:
         return signal.SIGINT in self._signals[1:]
-
-    def _note_signal(self, number: int, _frame: FrameType | None) -> None:
-        self._signals.append(number)
 
     def _stop(self, part: _Part) -> None:
         part.process.terminate()

@@ -20,11 +20,11 @@ _SHOWN = 5
 Destination = Callable[[list[bytes]], dict[int, str]]
 
 
-class NotDeliveredError(Exception):
+class NotDeliveredError(CommandError):
     """None of the chunk reached the log."""
 
 
-class InDoubtError(Exception):
+class InDoubtError(CommandError):
     """Some of the chunk may have reached the log, so sending it again could count events twice."""
 
 

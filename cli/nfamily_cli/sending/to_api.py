@@ -124,19 +124,15 @@ class _Poster:
         raise InDoubtError(self._refusal(response))
 
     def _refusal(self, response: httpx.Response) -> str:
-        return f"{self._server} answered {response.status_code}: {_cause(response)}"
+        error = _member(response, "error")
+        foreign = f"{response.reason_phrase}, in words that are not nfamily's; check --url"
+        return f"{self._server} answered {response.status_code}: {foreign if error is None else str(error)[:500]}"
 
 
 def _member(response: httpx.Response, name: str) -> object:
     with suppress(ValueError, LookupError, TypeError):
         return response.json()[name]
     return None
-
-
-def _cause(response: httpx.Response) -> str:
-    if (error := _member(response, "error")) is None:
-        return f"{response.reason_phrase}, in words that are not nfamily's; check --url"
-    return str(error)[:500]
 
 
 def _key_seconds(response: httpx.Response) -> int:

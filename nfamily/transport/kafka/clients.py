@@ -193,10 +193,7 @@ def _why_no_token(response: httpx.Response) -> str:
     return f" but {quoted(code)}; check the client's id in --kafka-username, its secret and the scope"
 
 
-@cache
-def tokens_for(server: KafkaConnection) -> Tokens:
-    """All clients of a process share a token."""
-    return Tokens(server)
+tokens_for = cache(Tokens)  # All clients of a process share a token.
 
 
 def require_aws_credentials() -> None:

@@ -132,16 +132,6 @@ def least_missed(entries: Sequence[Entry]) -> int:
     return best
 
 
-class Published(NamedTuple):
-    """The latest result's version, and the worker's note of how far into the log that result reaches.
-
-    `progress` is empty if the result itself has been deleted.
-    """
-
-    version: int
-    progress: bytes
-
-
 class ResultStore(ScriptClient):
     """One graph's keys. Thread-safe.
 
@@ -215,10 +205,13 @@ class ResultStore(ScriptClient):
                 self._history = [Entry.read(document) for document in self._client.zrange(keys.history, 0, -1)]
         raise UnavailableError(f"another program is changing {keys.history} in Redis at {self._server}")
 
-    def published(self) -> Published | None:
-        """None if Redis knows of no result."""
+    def published(self) -> tuple[int, bytes] | None:
+        """The latest result's version, and the worker's note of how far into the log that result reaches.
+
+        None if Redis knows of no result. The note is empty if the result itself has been deleted.
+        """
         (version, progress), exists = self._run(_PUBLISHED, [self._keys.state, self._keys.result])
-        return None if version is None else Published(int(version), progress if exists else b"")
+        return None if version is None else (int(version), progress if exists else b"")
 
     def steps_after(self, number: int, limit: int = 1000) -> list[bytes]:
         """The first steps with a number above `number`."""

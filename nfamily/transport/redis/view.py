@@ -118,6 +118,9 @@ class StoreView:
             age_seconds=caught_up_at and max(now - int(caught_up_at), 0) / 1000,
         )
 
+    async def statuses(self) -> list[GraphStatus]:
+        return [status for graph in await self.graphs() if (status := await self.status(graph))]
+
     async def history(self, graph: str, limit: int, before: int | None = None) -> list[bytes]:
         """Up to `limit` result documents with a version below `before`, newest first."""
         newest = "+inf" if before is None else f"({before}"
@@ -173,7 +176,7 @@ class StoreView:
         """
         with self._server.translating_errors():
             reply = await ask(self._client, graph, kind, question, timeout)
-        if reply is None:
+        if reply is None:  # Out here, since a `TimeoutError` is an `OSError`, and would pass for an outage.
             raise TimeoutError(f"the worker of graph {graph} did not answer within {timeout:g} seconds")
         return reply.unwrap()
 

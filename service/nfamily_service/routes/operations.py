@@ -3,7 +3,7 @@
 import asyncio
 
 from fastapi import APIRouter, Response
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from pydantic import BaseModel
 
 from nfamily.transport.connections import ReplicaError
@@ -35,7 +35,7 @@ class Probe(BaseModel):
 @router.get("/v1/graphs", responses=documented())
 async def graphs(service: Shared, graph: GraphName = None) -> GraphList:
     """Each graph with its worker's state and lag. With `graph`, that one alone; without it, all."""
-    return GraphList(graphs=[status for status in await service.graphs.statuses() if graph in (None, status.graph)])
+    return GraphList(graphs=[status for status in await service.view.statuses() if graph in (None, status.graph)])
 
 
 @router.head("/healthz", include_in_schema=False)
@@ -59,7 +59,7 @@ async def readiness(service: Shared, graph: GraphName = None) -> Probe:
     except (UnavailableError, TimeoutError):
         pass
     first = graph or service.config.graph
-    if (graph is None and service.copies.any_held) or await service.copies.latest(first):
+    if (graph is None and service.copies.held) or await service.copies.latest(first):
         return Probe(status="ready")
     for other in await service.view.graphs() if graph is None else ():
         if await service.copies.latest(other):
@@ -74,4 +74,5 @@ async def metrics(service: Shared) -> Response:
         scrape = await asyncio.wait_for(service.graph_metrics.scrape(), _SCRAPE_SECONDS)
     except (UnavailableError, TimeoutError):
         scrape = Scrape()
-    return Response(service.metrics.render(scrape), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    text = generate_latest(service.metrics.registry) + generate_latest(scrape)
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -16,7 +16,6 @@ from nfamily.settings import MAX_K
 from nfamily_service.errors import documented
 from nfamily_service.limits import MAX_HISTORY_PAGE
 from nfamily_service.service import Graph, Shared
-from nfamily_service.streams import Wishes
 
 router = APIRouter(tags=["Results"])
 
@@ -43,7 +42,7 @@ async def _messages(
     notices: Annotated[bool, Query(description="Send notices as events named `notice`, not as comments.")] = False,
 ) -> AsyncIterator[AsyncGenerator[bytes]]:
     """As a dependency, the stream is closed however the response ends."""
-    async with aclosing(service.streams.messages(graph, Wishes(k, only == "changes", notices))) as messages:
+    async with aclosing(service.streams.messages(graph, k, only == "changes", notices)) as messages:
         yield messages
 
 

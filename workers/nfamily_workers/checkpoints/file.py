@@ -41,9 +41,8 @@ _CHECKSUM_SIZE = 16
 _STAGE_PREFIX = "stage."  # tells a stage's array from the snapshot's
 _UNPREFIXED = "seen"  # Version 0.2.0 named it so.
 
-State = Mapping[
-    str, Any
-]  # By name: a NumPy array, or anything that pydantic can write, which comes back as JSON values.
+# By name: a NumPy array, or anything that pydantic can write, which comes back as JSON values.
+State = Mapping[str, Any]
 
 
 class DamagedCheckpointError(Exception):

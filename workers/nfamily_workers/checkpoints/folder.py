@@ -145,16 +145,13 @@ class Checkpointer:
         self._monitor.checkpointed_at = time.time()  # A restart would have nothing to read again.
         return False
 
-    def write(self, checkpoint: Checkpoint) -> None:
+    def write(self, checkpoint: Checkpoint, *, stopping: bool) -> None:
         self._writing = self._thread.submit(copy_context().run, self._save, checkpoint)  # For the log's label.
-
-    def wait(self, seconds: float) -> None:
-        """For a write that is under way."""
-        if self._writing is not None:
-            wait([self._writing], seconds)
+        if stopping:  # The log is trimmed next, and only behind what is written. A standby must not wait long.
+            wait([self._writing], 1)
 
     def close(self) -> None:
-        """Waits for it however long it takes."""
+        """Waits for a write however long it takes."""
         self._thread.shutdown()
 
     def _save(self, checkpoint: Checkpoint) -> None:

@@ -3,7 +3,6 @@
 import logging
 from contextlib import suppress
 from threading import Lock
-from types import TracebackType
 from typing import Self
 from uuid import uuid4
 
@@ -32,7 +31,7 @@ class Lease:
         self._thread.start()
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._is_closing = True
         if error is None:
             self._monitor.enter("stopped")

@@ -164,17 +164,13 @@ class Leader:
         self._freshness = Freshness(replica.feed, monitor)
         self._answerer = answerer
         self._token = token
-        self._pace = Pace(replica.tracker.settings)
+        self.pace = Pace(replica.tracker.settings)
         self._owes_result = True  # even if no event comes
         self._floor = self._take_over()
 
     @property
     def is_deposed(self) -> bool:
         return self._token != self._lease.token
-
-    @property
-    def is_gathering(self) -> bool:
-        return self._pace.is_gathering
 
     @property
     def _has_all(self) -> bool:
@@ -189,11 +185,11 @@ class Leader:
         self._feed.fill(self._patience())
         started = monotonic()
         if self._feed.held or self._slide_has_passed():
-            self._pace.gather(started)
+            self.pace.gather(started)
         if not self._patience():
             self._take_step()
             self.flush()
-            self._pace.finished(started, monotonic())
+            self.pace.finished(started, monotonic())
         elif self._feed.held >= _STEP_RECORDS or self._feed.full_partitions:
             self._take_step()
         if not self._has_news():
@@ -236,7 +232,7 @@ class Leader:
         return self._feed.ends
 
     def _patience(self) -> float:
-        return 0 if self._owes_result and self._has_all else self._pace.patience(monotonic(), self._feed.unfetched)
+        return 0 if self._owes_result and self._has_all else self.pace.patience(monotonic(), self._feed.unfetched)
 
     def _has_news(self) -> bool:
         return self._owes_result or self._replica.is_staged or self._publisher.has_steps

@@ -15,14 +15,23 @@ from nfamily_workers.monitoring.monitor import Monitor, resident_memory
 
 
 class WorkerCollector(Collector):
-    """Reads the monitor at each scrape, so that the stream pays nothing for metrics."""
+    """Reads the monitors at each scrape, so that the stream pays nothing for metrics."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
-        self._counts: EventCounts | None = None
+    def __init__(self, *monitors: Monitor) -> None:
+        self._monitors = monitors
+        self._counts: dict[Monitor, EventCounts] = {}
 
     def collect(self) -> Iterator[Metric]:
-        monitor, result = self._monitor, self._monitor.result
+        """Prometheus wants each metric once, with the samples of all graphs together."""
+        merged: dict[str, Metric] = {}
+        for monitor in self._monitors:
+            for metric in () if monitor.is_deleted else self._metrics_of(monitor):
+                if (first := merged.setdefault(metric.name, metric)) is not metric:
+                    first.samples += metric.samples
+        yield from merged.values()
+
+    def _metrics_of(self, monitor: Monitor) -> Iterator[Metric]:
+        result = monitor.result
         # Until the first time, ages count from the start: a worker that never gets there must raise alerts too.
         uptime = time.monotonic() - monitor.started_at
         freshness, checkpoint_age = (
@@ -59,41 +68,26 @@ class WorkerCollector(Collector):
         for code, is_there in notices_by_code(result).items() if result else ():
             notices.add_metric([monitor.graph, code], is_there)
         yield notices
-        yield self._events()
+        yield self._events(monitor)
         yield from monitor.update_seconds.collect()
 
-    def _events(self) -> Metric:
+    def _events(self, monitor: Monitor) -> Metric:
         """Prometheus takes a counter that falls for a new one, and counts all of it again. So counts are left out
         until the worker has repeated what was published, and stand still while it does so again."""
-        monitor, result = self._monitor, self._monitor.result
+        result, counts = monitor.result, self._counts.get(monitor)
         has_followed = monitor.is_active or monitor.caught_up_at is not None
-        if result and has_followed and (self._counts is None or result.events.read >= self._counts.read):
-            self._counts = result.events
+        if result and has_followed and (counts is None or result.events.read >= counts.read):
+            counts = self._counts[monitor] = result.events
         metric = CounterMetricFamily("nfamily_worker_events_total", "Records by outcome.", labels=["graph", "outcome"])
-        for outcome, count in events_by_outcome(self._counts, self._monitor.set_aside).items() if self._counts else ():
+        for outcome, count in events_by_outcome(counts, monitor.set_aside).items() if counts else ():
             metric.add_metric([monitor.graph, outcome], count)
         return metric
-
-
-class _EveryGraph(Collector):
-    """Prometheus wants each metric once, with the samples of all graphs together."""
-
-    def __init__(self, monitors: Sequence[Monitor]) -> None:
-        self._collectors = {monitor: WorkerCollector(monitor) for monitor in monitors}
-
-    def collect(self) -> Iterator[Metric]:
-        merged: dict[str, Metric] = {}
-        for monitor, collector in self._collectors.items():
-            for metric in () if monitor.is_deleted else collector.collect():
-                if (first := merged.setdefault(metric.name, metric)) is not metric:
-                    first.samples += metric.samples
-        yield from merged.values()
 
 
 @contextmanager
 def serving_metrics(monitors: Sequence[Monitor], host: str, port: int) -> Iterator[None]:
     registry = CollectorRegistry()
-    registry.register(_EveryGraph(monitors))
+    registry.register(WorkerCollector(*monitors))
     try:
         server, _ = start_http_server(port, host, registry)
     except (OSError, OverflowError) as error:

@@ -13,7 +13,7 @@ from uuid import uuid4
 from prometheus_client import Histogram
 
 from nfamily.compiled.progress import activity
-from nfamily.results import Result, Update
+from nfamily.results import Result
 from nfamily.transport.documents import WorkerState, WorkerStatus
 
 _RATE_SECONDS = 5
@@ -47,7 +47,7 @@ class Monitor:
             buckets=_UPDATE_BUCKETS,
             registry=None,
         )
-        self._observe_update = self.update_seconds.labels(graph).observe
+        self.observe_update = self.update_seconds.labels(graph).observe
         self._topic = topic
         self._readings = deque([(self.started_at, 0)])
 
@@ -60,10 +60,6 @@ class Monitor:
     def fail(self, error: BaseException) -> None:
         out_of_memory = "out of memory; lower --samples, or set --max-memory"
         self.enter("failed", out_of_memory if isinstance(error, MemoryError) else str(error) or repr(error))
-
-    def count_update(self, update: Update) -> None:
-        self.seed_changes += len(update.entered)
-        self._observe_update(update.seconds)
 
     def caught_up_ago(self) -> float | None:
         return None if self.caught_up_at is None else time.monotonic() - self.caught_up_at

@@ -10,7 +10,7 @@ An update_node says nothing of the stream: it counts in its turn, whatever its t
 import heapq
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,13 +33,6 @@ class StreamTime(BaseModel):
 
     lead: int = 0
     set_aside: list[dict[str, Any]] = []  # rows, by column; each has the optional ones that it needs
-
-
-class Admitted(NamedTuple):
-    """The events that count now, and how many of the rows are decided. The others have to be offered again."""
-
-    events: EventBatch
-    decided: int
 
 
 class Timekeeper:
@@ -71,11 +64,14 @@ class Timekeeper:
 
     def admit(
         self, rows: Rows, order: NDArray[np.intp], is_event: NDArray[np.bool_], may_jump: Callable[[int], bool]
-    ) -> Admitted:
-        """Judge the rows at `order`. If they end in a run, `may_jump` is asked, with the row that began it."""
+    ) -> tuple[EventBatch, int]:
+        """The events that count now, and how many of the rows at `order` are decided. Offer the others again.
+
+        If they end in a run, `may_jump` is asked, with the row that began it.
+        """
         events = order[is_event[order]]
         if not len(events) or self._take_all(rows, events[rows["op"][events] != UPDATE_NODE]):
-            return Admitted(to_batch(rows, events), len(order))
+            return to_batch(rows, events), len(order)
         known = len(self.aside)
         offered = Rows(**{name: rows[name] for name in EVENT}, **rows.optional)
         judge = _Judge(self, joined([self.aside, offered]), [True] * known + is_event.tolist())
@@ -87,7 +83,7 @@ class Timekeeper:
                 judge.stay()
         if judge.run and may_jump(judge.run[0] - known):
             judge.jump()
-        return Admitted(judge.finish(), len(order) - len(judge.run))
+        return judge.finish(), len(order) - len(judge.run)
 
     def _take_all(self, rows: Rows, events: NDArray[np.intp]) -> bool:
         """A shortcut for the usual case, in which each event counts at once and at the time in its row."""
