@@ -43,13 +43,18 @@ def against_release(data: Path) -> Iterator[Row]:
                     "spread then": then,
                     "spread now": now,
                 }
+    then, now = map(_load_flickr, (0, 1))
+    yield {
+        "work": "loading a graph of Flickr's size",
+        "time": now["s"] / then["s"],
+        **{f"{what} {when}": side[what] for what in then for when, side in (("then", then), ("now", now))},
+    }
+
+
+def _load_flickr(side: int) -> Any:
+    """In new processes each time, so that neither side loads while the other holds gigabytes."""
     with _both_sides() as sides:
-        then, now = (_ask(side, "flickr") for side in sides)
-        yield {
-            "work": "loading a graph of Flickr's size",
-            "time": now["s"] / then["s"],
-            **{f"{what} {when}": side[what] for what in then for when, side in (("then", then), ("now", now))},
-        }
+        return _ask(sides[side], "flickr")
 
 
 @contextmanager
