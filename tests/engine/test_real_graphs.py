@@ -49,6 +49,7 @@ def test_a_thousand_seeds_with_close_gains_have_a_true_spread():
     assert result.spread == pytest.approx(score(tracker.freeze(), result.seeds).spread, rel=0.03)
 
 
+@pytest.mark.slow
 def test_higgs_replays_whole_through_a_one_hour_window():
     tracker, checked = Tracker(window="1h", slide="60s"), []
     for result in tracker.replay(dataset("higgs")):

@@ -19,9 +19,9 @@ def case(name, model, method, depth, batch, share, slow=False):
     ("name", "model", "method", "depth", "batch", "share"),
     [
         case("collegemsg", "lt", "rrs", "exact", 100, 0.99),
-        case("digg", "lt", "rrs", "exact", 100, 0.99),
+        case("digg", "lt", "rrs", "exact", 100, 0.99, slow=True),
         *(case(*graph, "celf", 2, 3000, 0.98, slow=True) for graph in BEST_KNOWN),
-        *(case(*graph, "rrs", 2, 100, 0.98, slow=graph != ("collegemsg", "ic")) for graph in BEST_KNOWN),
+        *(case(*graph, "rrs", 2, 100, 0.98, slow=True) for graph in BEST_KNOWN),
     ],
 )
 def test_seeds_after_replaying_the_last_60_percent_are_near_the_best_known(name, model, method, depth, batch, share):
