@@ -123,10 +123,11 @@ def search_back(network: Network, world: int, target: int, stops: Bools, found: 
         node = found.nodes[done]
         if stops[node]:
             return True
-        rows, bits, peak = slice(edges.bounds[node], edges.bounds[node + 1]), mix(world, node), network.peaks[node]
+        rows, bits = slice(edges.bounds[node], edges.bounds[node + 1]), mix(world, node)
         if network.linear_threshold:
             _add_chosen_source(edges.highs[rows], edges.neighbours[rows], bits, found)
-        elif peak.threshold:
+        elif network.peaks[node].threshold:
+            peak = network.peaks[node]
             _add_live_sources(edges.highs[rows], edges.neighbours[rows], peak.threshold, peak.mean_jump, bits, found)
         done += 1
     return False
