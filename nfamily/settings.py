@@ -164,6 +164,11 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise InputError(explain(error)) from None
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """One that an earlier release pickled lacks the fields that came since."""
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        super().__setstate__(state | {"__dict__": defaults | state["__dict__"]})
+
     @property
     def _weight_rule(self) -> WeightRule:
         """For the engine, and no part of the public API."""
