@@ -1,9 +1,9 @@
 """Files as people have them, read into events. The names in `__all__` are public."""
 
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.paths import Paths
 
 if TYPE_CHECKING:
     from nfamily.events.batch import EventBatch
@@ -11,11 +11,11 @@ if TYPE_CHECKING:
 __all__ = ["read_events"]
 
 
-def read_events(path: str | PathLike[str], **options: Any) -> "EventBatch":
+def read_events(path: Paths, **options: Any) -> "EventBatch":
     """A file's events in time order, with edges as the file has them. `Tracker.apply` and `.replay` take the result.
 
-    `options` are `fields`, `jq`, `preset`, `dedupe`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the
-    command line.
+    `path` may also be a folder or a list of paths, which are read as one whole. `options` are `fields`, `jq`, `preset`,
+    `dedupe`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the command line.
     What was detected or skipped is logged on "nfamily". Raises `InputError` with the line, the cause and the remedy.
     """
     from nfamily.ingest.files.reader import read_file

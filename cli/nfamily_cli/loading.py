@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from nfamily.errors import InputError
 from nfamily.events.fields import extras_of
 from nfamily.events.times import to_datetime
+from nfamily.ingest.files.paths import Paths, as_list, display_name
 from nfamily.ingest.files.pipes import LargeFile, Pipe, standard_input
 from nfamily.settings import NO_QUESTIONS_ON_A_CLUSTER, Settings
 from nfamily_cli.options import FileOptions, parse_time
@@ -26,20 +27,20 @@ log = logging.getLogger("nfamily")
 LARGE_BYTES = 64 << 20
 
 
-def load(file: str, reading: FileOptions, *, reverse: bool | None = None, pipe: Pipe | None = None) -> "Contents":
+def load(file: Paths, reading: FileOptions, *, reverse: bool | None = None, pipe: Pipe | None = None) -> "Contents":
     """`reverse` says how the edges will be read, where that is known; the columns' names may speak against it."""
     from nfamily.ingest.files.reader import read_file
 
-    with progress("Reading", show=file != "-"):
+    with progress("Reading", show="-" not in as_list(file)):
         contents = read_file(file, reading, reverse=reverse, packed=pipe.rest() if pipe else None)
     if reading.until is None:
         return contents
     return contents._replace(events=_before(contents.events, parse_time(reading.until, "--until"), file))
 
 
-def open_pipe(file: str, *, waits_for_first_byte: bool = True) -> Pipe | None:
+def open_pipe(file: Paths, *, waits_for_first_byte: bool = True) -> Pipe | None:
     """Standard input, if FILE names it and it may be a stream. Whoever loads FILE then needs this pipe."""
-    if pipe := standard_input() if file == "-" else None:
+    if pipe := standard_input() if as_list(file) == ["-"] else None:
         pipe.look_ahead(waits_for_first_byte=waits_for_first_byte)
     return pipe
 
@@ -69,7 +70,7 @@ def _until(parts: Iterator["Contents"], until: int) -> Iterator["Contents"]:
         yield part
 
 
-def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
+def _before(events: "EventBatch", until: int, file: Paths) -> "EventBatch":
     _require_times(events, "--until", file)
     count = int(events.time.searchsorted(until))
     if not count:
@@ -79,9 +80,8 @@ def _before(events: "EventBatch", until: int, file: str) -> "EventBatch":
     return events[:count]
 
 
-def _require_times(events: "EventBatch", flag: str, file: str) -> None:
+def _require_times(events: "EventBatch", flag: str, file: Paths) -> None:
     from nfamily.events.batch import NO_TIME
-    from nfamily.ingest.files.reader import display_name
 
     if events.time[0] == NO_TIME:
         raise InputError(
@@ -110,7 +110,7 @@ def _with_extras(reading: FileOptions, settings: Settings) -> FileOptions:
     return replace(reading, extras=reading.extras + extras_of(settings))
 
 
-def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
+def load_for_settings(file: Paths, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
     """For a command that runs the engine itself."""
     contents = load(file, _with_extras(reading, settings), reverse=direction_of(settings), pipe=pipe)
     if settings.window:
@@ -124,7 +124,7 @@ def load_for_settings(file: str, reading: FileOptions, settings: Settings, pipe:
 
 @_garbage_collection_paused()
 def load_for_tracker(
-    file: str, reading: FileOptions, settings: Settings, pipe: Pipe | None = None
+    file: Paths, reading: FileOptions, settings: Settings, pipe: Pipe | None = None
 ) -> tuple["Tracker", "EventBatch"]:
     """The file's events, and a new tracker that has counted the rows that were none."""
     contents = load_for_settings(file, reading, settings, pipe)
@@ -141,7 +141,7 @@ def count_dropped(tracker: "Tracker", contents: "Contents") -> None:
     tracker.count_dropped(filtered=contents.filtered, duplicates=contents.duplicates)
 
 
-def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "Tracker":
+def load_for_questions(file: Paths, reading: FileOptions, settings: Settings) -> "Tracker":
     """A tracker that holds the file's final graph. Nobody sees its own seeds, so it spends the least on them."""
     if settings.cluster:
         raise InputError(NO_QUESTIONS_ON_A_CLUSTER + "; drop --cluster")
@@ -155,15 +155,16 @@ def load_for_questions(file: str, reading: FileOptions, settings: Settings) -> "
     return tracker
 
 
-def load_large(file: str, reading: FileOptions, settings: Settings) -> Iterator["Contents"] | None:
+def load_large(files: Paths, reading: FileOptions, settings: Settings) -> Iterator["Contents"] | None:
     """For a cluster, whose graph may not fit in this process.
 
     None if the file is to be read whole, which also reports one that cannot be read.
     """
     from nfamily.ingest.files.live import follow
 
+    file, *others = as_list(files)
     with suppress(OSError), ExitStack() as stack:
-        if settings.cluster and Path(file).stat().st_size > LARGE_BYTES:
+        if settings.cluster and not others and Path(file).stat().st_size > LARGE_BYTES:
             opened = stack.enter_context(Path(file).open("rb"))
             reading = _with_extras(reading, settings)
             if parts := follow(LargeFile(opened, file), reading, reverse=direction_of(settings)):

@@ -31,10 +31,11 @@ _EMPTY: tuple[object, ...] = ("", (), frozenset())
 _PARSED_AS = {bool: bool, int: int, Path: Path, str: str, timedelta: str, _WORDS: str, Any: str}
 
 File = Annotated[
-    str,
+    list[str],
     typer.Argument(
-        metavar="FILE",
-        help="An edge list, CSV, JSON, Parquet or graph file, compressed or not. `-` is standard input.",
+        metavar="FILE...",
+        help="An edge list, CSV, JSON, Parquet or graph file, compressed or not; several; or a folder. "
+        "`-` is standard input.",
         show_default=False,
     ),
 ]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import fields, replace
 from datetime import datetime, timedelta
 from os import PathLike
-from typing import Any
+from typing import Any, TypeGuard
 
 from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
 from nfamily.backtest.report import Backtest
@@ -14,12 +14,13 @@ from nfamily.events.fields import extras_of
 from nfamily.events.times import parse_duration, parse_instant
 from nfamily.ingest.arguments import Events, checked_events
 from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.paths import Paths
 from nfamily.ingest.files.reader import read_file
 from nfamily.settings import Settings
 
 
 def backtest(
-    log: str | PathLike[str] | Events,
+    log: Paths | Events,
     *,
     window: str | timedelta,
     horizon: str | timedelta,
@@ -30,7 +31,7 @@ def backtest(
 ) -> Backtest:
     """At each cut, choose seeds from the `window` before it, and count whom they reach in the `horizon` after it.
 
-    `log` is a file's path, or whatever `Tracker.apply` takes; every event needs a time. `at` names the cuts; otherwise
+    `log` is whatever `read_events` or `Tracker.apply` takes; every event needs a time. `at` names the cuts; otherwise
     there are so many `cuts`. `options` are those of `Tracker` and, for a file, of `read_events`. Raises `InputError`.
 
     >>> log = [{"source": "ana", "target": f"fan{second}", "time": second} for second in range(100)]
@@ -39,7 +40,7 @@ def backtest(
     """
     times = [at] if isinstance(at, str | int | float | datetime) else at
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts, tuple(map(parse_instant, times)))
-    if not isinstance(log, str | PathLike):
+    if not _are_paths(log):
         settings = Settings(window=window, **options)
         checked = checked_events(log, settings, EXTRAS + extras_of(settings))
         events = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
@@ -49,3 +50,9 @@ def backtest(
     reading = replace(reading, extras=EXTRAS + extras_of(settings))
     events = read_file(log, reading, reverse=None if settings.undirected else settings.reverse).events
     return run_backtest(events, settings, schedule, tune=tune)
+
+
+def _are_paths(log: object) -> TypeGuard[Paths]:
+    if isinstance(log, list | tuple) and log:  # Text in a list may also be an event, as JSON.
+        return all(isinstance(each, str | PathLike) and not str(each).lstrip().startswith("{") for each in log)
+    return isinstance(log, str | PathLike)

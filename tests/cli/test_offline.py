@@ -101,3 +101,12 @@ def test_spread_counts_a_repeated_seed_once_and_names_unknown_ones(nfamily, mode
 
 def test_spread_in_words(nfamily):
     assert "about 4.00 of 4 nodes (95% interval" in nfamily("spread", "-", "--seeds", "hub", stdin=STAR).out
+
+
+@pytest.mark.parametrize("command", [["solve"], ["replay", "--final"], ["plan", "--k", 1]])
+def test_command_takes_several_files_or_their_folder(nfamily, tmp_path, command):
+    (tmp_path / "monday.csv").write_text("source,target\nana,bo\n")
+    (tmp_path / "tuesday.txt").write_text("bo cy\n")
+    for paths in ([tmp_path], sorted(tmp_path.iterdir())):
+        (found,) = nfamily(*command, *paths, "--json").documents
+        assert (found["influencers"][0]["node"], found["spread"]) == ("ana", 3)

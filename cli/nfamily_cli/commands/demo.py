@@ -26,7 +26,7 @@ def demo(
     given: Annotated[Given, API | _WORKER | KAFKA],
     reading: FileOptions,
     logs: LogOptions,
-    file: Annotated[str | None, typer.Argument(metavar="[FILE]", help=_FILE, show_default=False)] = None,
+    file: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help=_FILE, show_default=False)] = None,
     rate: Annotated[int | None, Option(_RATE, "N", min=1, max=100_000)] = None,
     url: Annotated[str | None, Option(_URL, "URL")] = None,
     redis: RedisOrEmbedded = None,
@@ -47,7 +47,7 @@ def demo(
     settings = given.build(Settings)
     with logging_as("demo", logs):
         reverse = direction_of(settings)
-        pipe = open_pipe(file or "", waits_for_first_byte=False)
+        pipe = open_pipe(file or [], waits_for_first_byte=False)
         stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
         events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)
         feed = Feed(events, rate, settings.random_seed, settings.graph, given.get("write_token"))

@@ -1,7 +1,7 @@
 """Where every reader's rows meet: they are checked, given ids, and put in time order."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import MAX_ID_LENGTH, OPTIONAL
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import ENDS, Choice
-from nfamily.ingest.files.dates import Timeline
+from nfamily.ingest.files.dates import Timeline, joined_times
 from nfamily.ingest.files.options import ReadOptions
 
 log = logging.getLogger("nfamily")
@@ -77,6 +77,9 @@ class Collector:
             rows, part = rows.filter(is_valid), part.filter(is_valid)
         self._timeline.add(rows)
         self._additions += int(part["op"].is_in([ADD_EDGE, ADD_NODE]).sum())
+        self._keep(part)
+
+    def _keep(self, part: pl.DataFrame) -> None:
         # One after the other. As expressions they would race for numbers, and a plan's samples follow the numbers.
         ends = [part[end].cast(pl.Categorical(self._ids)) for end in ENDS]
         self._parts.append(part.with_columns(ends).cast({pl.String: pl.Categorical(self._texts)}))
@@ -102,13 +105,21 @@ class Collector:
             if label and (label := label.strip()) and label != node:
                 self._labels[node] = label[:MAX_ID_LENGTH].encode(errors="replace").decode()
 
-    def finish(self) -> Contents:
-        """The events, sorted by time; those of one instant keep their order."""
-        good = sum(map(len, self._parts))
-        self.report_bad_rows(good)
-        if not good:
+    def finish(self, others: Sequence["Collector"] = (), name: str | None = None) -> Contents:
+        """The events, sorted by time; those of one instant keep their order.
+
+        With `others`, their files follow this one as parts of one whole, which messages call `name`.
+        """
+        timelines = []
+        for each in (self, *others):
+            each.report_bad_rows(rows := sum(map(len, each._parts)))
+            timelines += [each._timeline] if rows else []
+        for other in others:
+            self._take_over(other)
+        self._name = name or self._name
+        if not (good := sum(map(len, self._parts))):
             return Contents(EventBatch.from_events([]), 0, self.filtered, self.duplicates)
-        times = self._timeline.finish()
+        times = joined_times(timelines)
         columns, ids = self._take_columns()
         _warn_of_lookalikes(ids, self._name)
         if (columns["op"] == ADD_EDGE).all():
@@ -118,6 +129,14 @@ class Collector:
                 log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
         order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
         return Contents(self._batch(columns, ids, times, order), self._rejected, self.filtered, self.duplicates)
+
+    def _take_over(self, other: "Collector") -> None:
+        while other._parts:
+            self._keep(other._parts.pop(0).with_columns(pl.selectors.categorical().cast(pl.String)))
+        self._labels |= other._labels
+        self._rejected += other._rejected
+        self.filtered += other.filtered
+        self.duplicates += other.duplicates
 
     def drain(self) -> Contents:
         """Instead of `finish`, for a stream: what was added since the last call, in that order, and then forgotten."""

@@ -16,12 +16,11 @@ from typing import IO
 
 from nfamily.errors import InputError, quoted
 from nfamily.ingest.files.limits import check_unpacked
+from nfamily.ingest.files.paths import BESIDE_THE_DATA
 
 _DEEPEST = 4
 _PIECE_BYTES = 4 << 20
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-# What archives hold beside the data: notes, KONECT's descriptions, and the leavings of macOS.
-_BESIDE_THE_DATA = re.compile(r"\..*|(readme|licen[cs]e|citation)(\..*)?|(meta|ent)\..*", re.IGNORECASE)
 _DAMAGE = (
     OSError,
     EOFError,
@@ -107,7 +106,7 @@ def _open_zip(archive: zipfile.ZipFile, size: int, name: str) -> IO[bytes] | Non
 
 
 def _the_data_file(members: list[str], name: str) -> str:
-    candidates = [member for member in members if not _BESIDE_THE_DATA.fullmatch(PurePosixPath(member).name)]
+    candidates = [member for member in members if not BESIDE_THE_DATA.fullmatch(PurePosixPath(member).name)]
     if not candidates:
         raise InputError(f"{name} holds no data file")
     if len(candidates) > 1:

@@ -27,6 +27,7 @@ from nfamily.events.times import (
     SHAPES,
     WEEKDAY,
     parse_instant,
+    to_datetime,
 )
 from nfamily.ingest.files.columns.choice import Choice
 from nfamily.ingest.files.columns.names import plain
@@ -60,6 +61,7 @@ class Timeline:
         self.is_a_guess = "time" in choice.guessed
         self._examples: dict[str, tuple[int, str]] = {}  # the first date of each kind, with its row
         self._is_settled = False
+        self._order_elsewhere: str | None = None  # of day and month, as the files that are read with this one prove it
         self._keeps_numbers = not unix and calendar_unit(self._column.numbers, self._column) is not None
         self._parts: list[pl.DataFrame] = []
 
@@ -98,6 +100,8 @@ class Timeline:
                 f"{self._name} mixes dates with the day first ({seen['day-first']}) and the month first "
                 f"({seen['month-first']}); correct them, or say which are right with --dates"
             )
+        if not proven and self._order_elsewhere:
+            return self._order_elsewhere == "month-first"
         if self._is_settled:  # A stream asks again and again.
             return proven == ["month-first"]
         self._is_settled = bool(proven) or (bool(seen) and bool(re.match(DOTTED, self._examples["either"][1])))
@@ -111,6 +115,24 @@ class Timeline:
                 "give --dates day-first or --dates month-first"
             )
         return proven == ["month-first"]
+
+
+def joined_times(timelines: Sequence[Timeline]) -> NDArray[np.int64]:
+    """An instant for each row of several files, one file after the other. Either all are `NO_TIME` or none is."""
+    proven = {kind for each in timelines for kind in each._examples} - {"either"}
+    for each in timelines if len(proven) == 1 else ():
+        (each._order_elsewhere,) = proven
+    parts = [each.finish() for each in timelines]
+    if timed := [times for times in parts if times[0] != NO_TIME]:
+        latest = min(times.min() for times in timed)
+        for each, times in zip(timelines, parts, strict=True):
+            if times[0] == NO_TIME:
+                log.warning(
+                    "%s has no times, unlike other files; its events count at %s", each._name, to_datetime(int(latest))
+                )
+                times[:] = latest
+            latest = max(latest, times.max())
+    return np.concatenate(parts) if parts[1:] else parts[0]
 
 
 def calendar_unit(numbers: Sequence[float] | pl.Series, column: Column) -> str | None:

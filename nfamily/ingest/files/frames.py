@@ -51,7 +51,7 @@ def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Grap
     # A column that is both `node` and an end is read once.
     roles = {place: role for role, place in choice.places.items()}
     whole = frame.select(_typed(role, place, sample.to_series(place), name) for place, role in roles.items()).collect()
-    repeats = Repeats(columns, options.dedupe, name) if options.dedupe else None
+    repeats = Repeats(columns, options.dedupe, name, options.seen) if options.dedupe else None
     are_new = repeats.are_new(frame.select(pl.nth(repeats.places)).collect()) if repeats else None
     collector.duplicates = 0 if are_new is None else int((~are_new).sum())
     for start in range(0, len(whole), _ROWS_AT_ONCE):

@@ -3,13 +3,16 @@
 import codecs
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import Extras
 from nfamily.ingest.records.fields import parse_fields
 from nfamily.ingest.records.programs import PRESETS, program_of, program_text
 from nfamily.options import Option, declared
+
+if TYPE_CHECKING:
+    from nfamily.ingest.records.duplicates import Seen
 
 FORMATS = ("table", "json", "parquet", "workbook", "mtx", "graphml", "gexf", "gml", "gdf", "pajek", "matrix", "adjlist")
 
@@ -84,6 +87,7 @@ class ReadOptions(RecordOptions):
         ),
     ] = "auto"
     extras: Extras = ()  # No option: it follows from what the file is read for.
+    seen: "Seen | None" = None  # No option: what `dedupe` remembers, where files share it.
 
     @property
     def named(self) -> dict[str, str]:

@@ -1,15 +1,16 @@
 """From a path to events: unpack, decode, tell the format from the content, and hand over to its reader."""
 
 import logging
-import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 from nfamily.errors import InputError
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.times import to_datetime
 from nfamily.ingest.files.collector import Collector, Contents
-from nfamily.ingest.files.columns.choice import hint_at_direction
+from nfamily.ingest.files.columns.choice import Choice, hint_at_direction
 from nfamily.ingest.files.containers import is_workbook, read_bytes, unpack
 from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix, read_matrix_market
 from nfamily.ingest.files.formats.gdf import read_gdf
@@ -21,7 +22,9 @@ from nfamily.ingest.files.formats.workbook import read_workbook
 from nfamily.ingest.files.formats.xml import read_gexf, read_graphml
 from nfamily.ingest.files.frames import read_parquet
 from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.paths import Paths, as_list, display_name, files_in
 from nfamily.ingest.files.text import to_utf8
+from nfamily.ingest.records.duplicates import Seen
 
 log = logging.getLogger("nfamily")
 
@@ -64,30 +67,52 @@ _UNSUPPORTED = {
 }
 
 
-def display_name(path: str | os.PathLike[str]) -> str:
-    """What messages call the file."""
-    return "standard input" if path == "-" else os.fspath(path)
-
-
 def read_file(
-    path: str | os.PathLike[str], options: ReadOptions, *, reverse: bool | None = None, packed: bytes | None = None
+    paths: Paths, options: ReadOptions, *, reverse: bool | None = None, packed: bytes | None = None
 ) -> Contents:
-    """The events in time order, with edges as the file has them. `-` is standard input.
+    """The events of a file, of several or of a folder, in time order, with edges as the files have them.
 
-    `reverse` says whether the caller will turn the edges round, and earns a hint if the columns' names speak against
-    that. It is None where direction does not matter, or is not known. `packed` is the content, if it has been read.
+    `-` is standard input, and `packed` its content, if that has been read. `reverse` says whether the caller will turn
+    the edges round, and earns a hint if the columns' names speak against that. It is None where direction does not
+    matter, or is not known.
     """
-    name = display_name(path)
+    paths = as_list(paths)
+    files, name = files_in(paths), display_name(paths)
+    options = replace(options, seen=Seen()) if options.dedupe else options
+    collectors, news = [], _News()
     try:
-        collector = _collect(read_bytes(os.fspath(path), name) if packed is None else packed, name, options)
-        contents = collector.finish()
+        for file in files:
+            with news.about(each := display_name(file)):
+                collectors.append(_collect(read_bytes(file, each) if packed is None else packed, each, options))
+        contents = collectors[0].finish(collectors[1:], name if files[1:] else None)
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
     account_for(len(contents.events), contents.filtered, contents.duplicates, name)
-    log.info("%s: %s", name, _summary(contents.events))
+    log.info("%s: %s%s", name, f"{len(files):,} files hold " * (len(files) > 1), _summary(contents.events))
     if reverse is not None and not contents.events.undirected.all():
-        hint_at_direction(collector.choice, name, reverse=reverse)
+        for file, collector in zip(files, collectors, strict=True):
+            with news.about(each := display_name(file)):
+                hint_at_direction(collector.choice, each, reverse=reverse)
     return contents
+
+
+class _News:
+    """Keeps a folder of like files from saying the same of each."""
+
+    def __init__(self) -> None:
+        self._said: dict[str, str] = {}  # with the file of which it was said
+
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        def is_new(record: logging.LogRecord) -> bool:
+            message = record.getMessage()
+            return not message.startswith(name) or self._said.setdefault(message[len(name) :], name) == name
+
+        log.addFilter(is_new)
+        try:
+            yield
+        finally:
+            log.removeFilter(is_new)
 
 
 def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
@@ -102,6 +127,8 @@ def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
 def _collect(data: bytes, name: str, options: ReadOptions) -> Collector:
     """The rows of `data`, with the columns that were chosen."""
     data = unpack(data, name)
+    if not data or data.isspace():
+        return Collector(name, options, Choice())
     # For a workbook, `--format` says what shape its sheet has.
     form = "workbook" if is_workbook(data) else options.format
     if form is None and data.startswith(b"PAR1") and b"\0" in data[:4096]:

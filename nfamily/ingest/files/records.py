@@ -43,7 +43,7 @@ class Records:
         self._name, self._fields = name, options.named if fields is None else fields
         self._mapper = Mapper(options.jq, options.preset, options.dedupe)
         self._maps = bool(options.has_program or options.dedupe)
-        self._seen = Seen()
+        self._seen = options.seen or Seen()
         self._paths: dict[str, str] | None = None
         self._sample: list[dict[str, Any]] = []
         self._is_live, self._extras = is_live, options.extras

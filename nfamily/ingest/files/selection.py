@@ -115,11 +115,11 @@ def _separator(column: Column, other: Column) -> str | None:
 class Repeats:
     """Finds the rows that `--dedupe` drops. `places` are those of its columns."""
 
-    def __init__(self, columns: Sequence[Column], wanted: str, name: str) -> None:
+    def __init__(self, columns: Sequence[Column], wanted: str, name: str, seen: Seen | None) -> None:
         is_one_name = any((column.name or "").casefold() == wanted.casefold() for column in columns)
         parts = [wanted] if is_one_name else parts_of(wanted)
         self.places = list(dict.fromkeys(find_column(columns, part, name, "which --dedupe names") for part in parts))
-        self._seen = Seen()
+        self._seen = seen or Seen()
 
     def are_new(self, cells: pl.DataFrame) -> pl.Series:
         """`cells` has the columns at `places`."""

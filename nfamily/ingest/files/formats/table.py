@@ -68,7 +68,7 @@ class Table:
             )
             self.layout = replace(layout, ragged=True)
         self.collector, self._selection = Collector(name, options, choice, unit), Selection(choice, name, options)
-        self._repeats = Repeats(layout.columns, options.dedupe, name) if options.dedupe else None
+        self._repeats = Repeats(layout.columns, options.dedupe, name, options.seen) if options.dedupe else None
 
     def read(self, data: bytes) -> Collector:
         """The whole table at once."""
