@@ -49,7 +49,7 @@ class WeightRule(NamedTuple):
     usage: str = ""  # where that is more than the name
     shares_p: bool = False  # All edges into a node have the same p, so it is not stored.
     follows_in_degree: bool = False  # That p is 1 over their number.
-    counts_occurrences: bool = False  # So a half-life has an effect.
+    counts_occurrences: bool = False  # So a half-life and an event's weight have an effect.
     has_strengths: bool = False  # It needs each node's activity and, in a window, its periods.
 
 
@@ -114,6 +114,9 @@ class Settings(BaseModel):
             "RULE",
         ),
     ] = "degree"
+    weighted: Annotated[
+        bool, _engine("An edge's `weight` counts as that many occurrences, under `auto` or `frequency` weights.")
+    ] = False
     samples: Annotated[
         Literal["auto"] | float,
         _engine("Sketches a node for `rrs`, simulations for `celf`. Default: `{default}`.", "N"),
@@ -282,13 +285,14 @@ class Settings(BaseModel):
         return self
 
     @model_validator(mode="after")
-    def _half_life_applies(self) -> Self:
+    def _counting_applies(self) -> Self:
         if self.half_life and not self.window:
             raise InputError("half-life needs a window, in which occurrences age; add --window, or drop --half-life")
-        if self.half_life and not self._weight_rule.counts_occurrences:
+        option = "half-life" if self.half_life else "weighted" if self.weighted else None
+        if option and not self._weight_rule.counts_occurrences:
             counting = " or ".join(rule.name for rule in WEIGHT_RULES if rule.counts_occurrences)
             raise InputError(
-                f"half-life has no effect on weights {self.weights}, which count no occurrences; "
-                f"use --weights {counting}, or drop --half-life"
+                f"{option} has no effect on weights {self.weights}, which count no occurrences; "
+                f"use --weights {counting}, or drop --{option}"
             )
         return self

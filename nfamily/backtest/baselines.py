@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from nfamily.compiled import Floats, Longs
+from nfamily.engine.graph.activity import FRESH
 from nfamily.engine.graph.ids import key_of
 from nfamily.engine.snapshots import Snapshot
 
@@ -23,7 +24,8 @@ def decayed_degree(past: Snapshot) -> Floats:
     """The sum of 1 - exp(-x) over a node's edges, for x occurrences with a half-life of a third of the window."""
     arrays, window = past.arrays, past.header["window"]
     ages = past.header["window_start"] + window - arrays["expiring_time"]
-    counts = np.bincount(arrays["expiring_edge"], 0.5 ** (_HALF_LIVES * ages / window), len(arrays["target"]))
+    weights = arrays.get("expiring_weight", FRESH) / FRESH * 0.5 ** (_HALF_LIVES * ages / window)
+    counts = np.bincount(arrays["expiring_edge"], weights, len(arrays["target"]))
     return np.bincount(_sources(past), -np.expm1(-counts), len(past.ids)).astype(np.float64)
 
 

@@ -19,7 +19,7 @@ from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
 from nfamily.results import Notice, Result
-from nfamily.settings import NOT_ON_A_CLUSTER, Settings
+from nfamily.settings import NOT_ON_A_CLUSTER, Settings, parse_weights
 from nfamily.tracker import Tracker
 
 log = logging.getLogger("nfamily")
@@ -177,6 +177,7 @@ def _candidates(settings: Settings) -> dict[str, Settings]:
         )
         for rule, counts in _GRID.items()
         for count in counts
+        if parse_weights(rule).counts_occurrences or not settings.weighted
     ]
     return {_options_of(each): each for each in (*grid, settings)}
 

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
 from nfamily.compiled.hashing import Text
 from nfamily.compiled.lists import reserve, size_of
+from nfamily.compiled.optional import value_at
 from nfamily.compiled.text_table import Bytes
+from nfamily.engine.graph.activity import add_weight, fit_activity, fixed_weight
 from nfamily.engine.graph.adjacency import Graph, prefetch_ends, prefetch_lists
 from nfamily.engine.graph.ids import Numbering, number_id
 from nfamily.engine.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
@@ -36,22 +38,28 @@ class Intake(Struct):
 
 
 @kernel
-def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: float, time: int) -> bool:
+def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: float, weight: float, time: int) -> bool:
     if source == target:
         return False
     if op == UPDATE_EDGE:
         return update_edge(intake.graph, source, target, p)
     if op == REMOVE_EDGE:
         return remove_edge(intake.graph, source, target)
-    edge = add_edge(intake.graph, source, target, p, 1)
+    graph = intake.graph
+    edge = add_edge(graph, source, target, p, 1)
     if intake.window.length:
-        remember(intake.window, intake.graph, edge, time)
+        remember(intake.window, graph, edge, time, fixed_weight(weight))
+    elif graph.activity.is_weighted:
+        fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
+        add_weight(graph.activity, edge.number, fixed_weight(weight))
     return True
 
 
 @kernel
-def stage_event(intake: Intake, op: int, source: int, target: int, p: float, time: int, undirected: bool) -> None:
-    """A node event has its node in `source`."""
+def stage_event(
+    intake: Intake, op: int, source: int, target: int, p: float, weight: float, time: int, undirected: bool
+) -> None:
+    """A node event has its node in `source`. `p` and `weight` are NaN where there is none, or it does not count."""
     intake.read += 1
     window = intake.window
     if window.length:
@@ -60,9 +68,9 @@ def stage_event(intake: Intake, op: int, source: int, target: int, p: float, tim
             intake.late += 1
             return
     if op in (ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE):
-        applied = _stage_edge_event(intake, op, source, target, p, time)
+        applied = _stage_edge_event(intake, op, source, target, p, weight, time)
         if undirected:
-            applied |= _stage_edge_event(intake, op, target, source, p, time)
+            applied |= _stage_edge_event(intake, op, target, source, p, weight, time)
     elif op == REMOVE_NODE:
         applied = remove_node(intake.graph, source)
     else:  # What update_node sets is kept by id, outside the graph.
@@ -71,21 +79,26 @@ def stage_event(intake: Intake, op: int, source: int, target: int, p: float, tim
 
 
 @kernel
-def stage_by_ids(intake: Intake, op: int, source: Text, target: Text, p: float, time: int, undirected: bool) -> None:
+def stage_by_ids(
+    intake: Intake, op: int, source: Text, target: Text, p: float, weight: float, time: int, undirected: bool
+) -> None:
     """So that a single event takes one call from Python."""
     numbering = intake.numbering
-    stage_event(intake, op, number_id(numbering, source), number_id(numbering, target), p, time, undirected)
+    stage_event(intake, op, number_id(numbering, source), number_id(numbering, target), p, weight, time, undirected)
 
 
 @kernel
 def stage_events(
-    intake: Intake, op: Bytes, source: Ints, target: Ints, p: Floats, time: Longs, undirected: Bools
+    intake: Intake, op: Bytes, source: Ints, target: Ints, p: Floats, weight: Floats, time: Longs, undirected: Bools
 ) -> None:
+    """`weight` may be empty."""
     for row in range(len(op)):
         if row + 2 * _AHEAD < len(op):
             prefetch_ends(intake.graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])
             prefetch_lists(intake.graph, source[row + _AHEAD], target[row + _AHEAD])
-        stage_event(intake, op[row], source[row], target[row], p[row], time[row], undirected[row])
+        stage_event(
+            intake, op[row], source[row], target[row], p[row], value_at(weight, row), time[row], undirected[row]
+        )
 
 
 def is_large_load(graph: Graph, events: int) -> bool:

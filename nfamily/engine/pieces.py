@@ -7,15 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
-from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
+from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels, kernel
 from nfamily.compiled.optional import value_at
+from nfamily.engine.graph.activity import FRESH, add_weight, fit_activity, summed_weight
 from nfamily.engine.graph.adjacency import Graph, count_occurrences, edge_of
 from nfamily.engine.graph.profiles import Profiles
 from nfamily.engine.graph.updates import add_edge, add_node
 from nfamily.engine.window.expiry import SlidingWindow, remember, still_counts
-from nfamily.engine.window.schedule import occurrences_of
+from nfamily.engine.window.schedule import occurrences_of, weight_at
 
 Arrays = dict[str, NDArray[Any]]
+
+BY_EDGE = ("target", "occurrences", "given_p", "weight")
+BY_OCCURRENCE = ("expiring_edge", "expiring_time", "expiring_weight")
 
 
 class Piece(NamedTuple):
@@ -28,6 +32,8 @@ class Piece(NamedTuple):
     given_p         by edge: NaN where no event gave one
     expiring_edge   by occurrence in the window: a position among the edges
     expiring_time   by occurrence in the window: Unix milliseconds
+    expiring_weight by occurrence in the window, in units of 2 ** -30; only under `--weighted`
+    weight          by edge: the sum over its occurrences, in the same unit; only under `--weighted` with no window
     profiles        the bytes of a JSON object, with `labels` by id and the `ineligible` ids; it may be missing
     """
 
@@ -44,8 +50,13 @@ def without_edges(declared: int = 0) -> Arrays:
 
 def describe_edges(graph: Graph, window: SlidingWindow, edges: Ints) -> Arrays:
     """The arrays that do not depend on how nodes are numbered. `edges` are all that the graph has."""
-    names = "occurrences", "given_p", "expiring_edge", "expiring_time"
-    return dict(zip(names, (*_list_edges(graph, edges), *_list_window(window, graph, edges)), strict=True))
+    names, columns = BY_EDGE[1:] + BY_OCCURRENCE, _list_edges(graph, window, edges) + _list_window(window, graph, edges)
+    return {name: each for name, each in zip(names, columns, strict=True) if len(each) or "weight" not in name}
+
+
+def rows_of(arrays: Arrays, names: tuple[str, ...], rows: Any) -> Arrays:
+    """Some rows of those arrays `BY_EDGE`, or `BY_OCCURRENCE`, that are there."""
+    return {name: arrays[name][rows] for name in names if name in arrays}
 
 
 def describe_profiles(labels: Mapping[str, str], ineligible: Iterable[str]) -> Arrays:
@@ -64,10 +75,20 @@ def add_edges(graph: Graph, window: SlidingWindow, nodes: Ints, arrays: Arrays) 
     """Stage a piece whose ids have these numbers. The window may move only after the last piece."""
     columns = (for_kernels(arrays[name]) for name in ("declared", "offsets", "target", "occurrences", "given_p"))
     edges = _add_graph(graph, nodes, *columns)
+    weights = arrays if graph.activity.is_weighted else {}
+    if "weight" in weights:
+        _add_weights(graph, edges, for_kernels(weights["weight"]))
     if len(arrays["expiring_edge"]):
         ends = np.repeat(nodes, np.diff(arrays["offsets"])), nodes[arrays["target"]]
         occurrences = (for_kernels(arrays[name]) for name in ("expiring_edge", "expiring_time"))
-        _fill_window(window, graph, *ends, edges, *occurrences)
+        _fill_window(
+            window,
+            graph,
+            *ends,
+            edges,
+            *occurrences,
+            for_kernels(weights.get("expiring_weight", np.empty(0, np.int64))),
+        )
 
 
 @allocating_kernel
@@ -79,26 +100,32 @@ def are_declared(graph: Graph, nodes: Ints) -> Bools:
 
 
 @allocating_kernel
-def _list_edges(graph: Graph, edges: Ints) -> tuple[Ints, Floats]:
+def _list_edges(graph: Graph, window: SlidingWindow, edges: Ints) -> tuple[Ints, Floats, Longs]:
     occurrences, given_p = np.empty(len(edges), np.int32), np.empty(len(edges), np.float64)
     for row in range(len(edges)):
         occurrences[row], given_p[row] = count_occurrences(graph, edges[row]), value_at(graph.given_p, edges[row])
-    return occurrences, given_p
+    weights = np.empty(len(edges) if graph.activity.is_weighted and not window.length else 0, np.int64)
+    for row in range(len(weights)):
+        weights[row] = summed_weight(graph.activity, edges[row])
+    return occurrences, given_p, weights
 
 
 @allocating_kernel
-def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints, Longs]:
+def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints, Longs, Longs]:
     row_of = np.empty(graph.edge_slots, np.int32)
     for row in range(len(edges)):
         row_of[edges[row]] = row
     schedule, size = window.schedule, 0
     rows, times = np.empty(schedule.size, np.int32), np.empty(schedule.size, np.int64)
+    weights = np.empty(schedule.size if graph.activity.is_weighted else 0, np.int64)
     for cohort in range(schedule.cohorts):
-        for occurrence in occurrences_of(schedule, cohort):
+        for row, occurrence in enumerate(occurrences_of(schedule, cohort)):
             if still_counts(graph, occurrence):
                 rows[size], times[size] = row_of[occurrence.edge], occurrence.time
+                if len(weights):
+                    weights[size] = weight_at(schedule, cohort, row)
                 size += 1
-    return rows[:size], times[:size]
+    return rows[:size], times[:size], weights[:size]
 
 
 @allocating_kernel
@@ -114,9 +141,24 @@ def _add_graph(
     return edges
 
 
+@kernel
+def _add_weights(graph: Graph, edges: Ints, weights: Longs) -> None:
+    fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
+    for row, edge in enumerate(edges):
+        add_weight(graph.activity, edge, weights[row])
+
+
 @allocating_kernel
 def _fill_window(
-    window: SlidingWindow, graph: Graph, sources: Ints, targets: Ints, edges: Ints, rows: Ints, times: Longs
+    window: SlidingWindow,
+    graph: Graph,
+    sources: Ints,
+    targets: Ints,
+    edges: Ints,
+    rows: Ints,
+    times: Longs,
+    weights: Longs,
 ) -> None:
     for place, row in enumerate(rows):
-        remember(window, graph, edge_of(sources[row], targets[row], edges[row]), times[place])
+        weight = weights[place] if len(weights) else FRESH
+        remember(window, graph, edge_of(sources[row], targets[row], edges[row]), times[place], weight)

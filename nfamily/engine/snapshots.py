@@ -37,6 +37,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
         "events": {name: getattr(staging.counters, name) for name in ("read", "ignored", "late", "rejected")},
         "reverse": settings.reverse,
         "undirected": settings.undirected,
+        "weighted": settings.weighted,
         "window": settings.window_ms,
         "window_start": window.end - window.length if started else None,
         "newest": window.newest if started else None,
@@ -51,7 +52,8 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
 def sampling_of(settings: Settings) -> list[Any]:
     """The settings on which the level of `auto` depends. If they change, it is chosen anew."""
     half_life = [settings.half_life_ms] if settings.half_life else []  # Older snapshots have none, and still match.
-    return [settings.k, settings.model, settings.method, settings.weights, settings.samples, *half_life]
+    weighted = ["weighted"] if settings.weighted else []
+    return [settings.k, settings.model, settings.method, settings.weights, settings.samples, *half_life, *weighted]
 
 
 def stage_snapshot(staging: Staging, settings: Settings, snapshot: Snapshot) -> None:
@@ -79,6 +81,8 @@ def _check_can_serve(header: dict[str, Any], settings: Settings, window: Sliding
         if header[flag] != getattr(settings, flag):
             built, undo = ("with", "add") if header[flag] else ("without", "drop")
             raise refuse(f"{built} --{flag}", f"{undo} --{flag}")
+    if settings.weighted and not header.get("weighted"):
+        raise refuse("without --weighted, so it has no weights", "drop --weighted")
     if header["window"] is None:
         if settings.window_ms is not None:
             raise refuse("without a window, so it has no times", "drop --window")

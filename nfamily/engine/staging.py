@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.compiled import Ints, for_kernels
+from nfamily.compiled import Floats, Ints, for_kernels
 from nfamily.compiled.collections import Stack
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes, settle
@@ -101,6 +101,7 @@ class LocalStaging(Staging):
         self.intake = self.counters = Intake(graph=self.graph, numbering=self.ids.numbering, window=self.window)
         self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
         self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
+        self._weighted = settings.weighted
 
     @property
     def is_staged(self) -> bool:
@@ -117,7 +118,8 @@ class LocalStaging(Staging):
             if self._reverse:
                 source, target = target, source
             time = self.clock.time_of(event) if self._windowed else 0
-            stage_by_ids(self.intake, op, source, target, p, time, self._undirected)
+            weight = vars(event).get("weight") or math.nan if self._weighted else math.nan
+            stage_by_ids(self.intake, op, source, target, p, weight, time, self._undirected)
 
     def stage_batch(self, batch: EventBatch) -> None:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)
@@ -131,10 +133,18 @@ class LocalStaging(Staging):
         for rows, source, target in _numbered_pieces(batch, numbers):
             time = self.clock.times_of(batch, rows) if self._windowed else batch.time[rows]
             op, undirected = batch.op[rows], batch.undirected[rows]
-            columns: list[Any] = [op, source, target, batch.p[rows], time, undirected]
+            columns: list[Any] = [
+                op,
+                source,
+                target,
+                batch.p[rows],
+                weights_of(batch, self._weighted)[rows],
+                time,
+                undirected,
+            ]
             if len(op) >= _FEWEST_SORTED and not self._windowed and op.max() < ADD_NODE and not undirected.any():
                 order = _roughly_by_target(target)
-                columns = [column[order] for column in columns]
+                columns = [column[order] if len(column) else column for column in columns]
             stage_events(self.intake, *map(for_kernels, columns))
 
     def stage_piece(self, piece: Piece) -> None:
@@ -158,6 +168,11 @@ class LocalStaging(Staging):
 
     def next_expiry(self) -> int:
         return next_expiry(self.window, self.graph)
+
+
+def weights_of(batch: EventBatch, weighted: bool) -> Floats:
+    """Empty if there are none that count."""
+    return batch.optional["weight"] if weighted and "weight" in batch.optional else np.empty(0)
 
 
 def _numbered_pieces(batch: EventBatch, numbers: Ints) -> Iterator[tuple[slice, Ints, Ints]]:

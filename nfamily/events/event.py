@@ -19,7 +19,19 @@ from pydantic import (
 )
 
 from nfamily.errors import InputError, explain, quoted
-from nfamily.events.fields import FIELDS, NEEDS, OPS, OPTIONAL, Extras, NodeId, Op, Text, fields_with, op_named
+from nfamily.events.fields import (
+    FIELDS,
+    NEEDS,
+    OPS,
+    OPTIONAL,
+    Extras,
+    NodeId,
+    Op,
+    Text,
+    fields_with,
+    is_lenient,
+    op_named,
+)
 from nfamily.events.json_text import parse_json
 
 ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE, UPDATE_NODE = range(len(OPS))
@@ -102,8 +114,8 @@ class Event(BaseModel):
 def event_with(extras: Extras) -> type[Event]:
     """`Event`, with these fields as well."""
     added: dict[str, Any] = {}
-    for name in extras:
-        leniency = [WrapValidator(_or_none)] * FIELDS[name].is_lenient
+    for name in filter(FIELDS.__contains__, extras):
+        leniency = [WrapValidator(_or_none)] * is_lenient(name, extras)
         added[name] = Annotated[FIELDS[name].kind.held | None, _checked(name), *leniency], None
     return create_model("Event", __base__=Event, **added) if added else Event
 

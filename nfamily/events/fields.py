@@ -3,6 +3,8 @@
 `--fields`, the choice of a file's columns, `Event`, its fast form `check_columns` and the columns of a batch follow it.
 """
 
+import math
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
@@ -95,14 +97,14 @@ def _text(name: str, value: object) -> str:
     return str(value).encode(errors="replace").decode()  # Half an emoji becomes a question mark.
 
 
-def _number(least: float, most: float) -> Kind:
+def _number(least: float, most: float, words: str) -> Kind:
     def read(name: str, value: object) -> float:
         if isinstance(value, str):
             with suppress(ValueError):
                 value = float(value)
         if isinstance(value, Real) and not isinstance(value, bool) and not value < least and value <= most:
             return float(value)
-        raise InputError(f"{name} is {quoted(value)}, but must be a number between {least:,} and {most:,}")
+        raise InputError(f"{name} is {quoted(value)}, but must be {words}")
 
     return Kind("number", read, float, Annotated[float, pydantic.Field(ge=least, le=most)] | str, (least, most))
 
@@ -110,6 +112,7 @@ def _number(least: float, most: float) -> Kind:
 _OP = Kind("op", _op, Op, Op, (0, len(OPS) - 1))
 _ID = Kind("id", _id, NodeId, NodeId | int, (1, MAX_ID_LENGTH))
 _TIME = Kind("time", _time, datetime, float | str, (EARLIEST, LATEST))
+_POSITIVE = _number(math.ulp(0), sys.float_info.max, "a finite number above 0")
 _FLAG = Kind("flag", _flag, bool, bool, (0, 1))
 _TEXT = Kind("text", _text, Text, Text, (0, MAX_ID_LENGTH))
 
@@ -118,11 +121,12 @@ FIELDS = {
     "source": Field(_ID, _EDGE_OPS),
     "target": Field(_ID, _EDGE_OPS),
     "node": Field(_ID, _NODE_OPS),
-    "p": Field(_number(0, 1), ("add_edge", "update_edge")),
+    "p": Field(_number(0, 1, "a number between 0 and 1"), ("add_edge", "update_edge")),
     "time": Field(_TIME),
     # From here on, each is an optional column of a batch.
     "eligible": Field(_FLAG, ("update_node",)),
     "label": Field(_TEXT, ("update_node",)),
+    "weight": Field(_POSITIVE, ("add_edge",), is_extra=True, setting="weighted"),
     "cascade": Field(_ID, ("add_edge",), is_extra=True, is_lenient=True),  # what the edge passed on, for a backtest
 }
 OPTIONAL = tuple(FIELDS)[list(FIELDS).index("time") + 1 :]
@@ -135,12 +139,18 @@ NEEDS = (
 )
 
 BY_SETTING = {name: field.setting for name, field in FIELDS.items() if field.setting}
+# For a reader that only passes events on, and cannot know which of these will count: there they are all lenient.
+CARRIED: Extras = (*BY_SETTING, "only carried")
 
 
 @cache
 def fields_with(extras: Extras) -> dict[str, Field]:
     """The fields that count."""
     return {name: field for name, field in FIELDS.items() if not field.is_extra or name in extras}
+
+
+def is_lenient(name: str, extras: Extras) -> bool:
+    return FIELDS[name].is_lenient or (extras == CARRIED and name in extras)
 
 
 def extras_of(settings: object) -> Extras:

@@ -19,7 +19,7 @@ SMALLEST_BUDGET = 4 * 2**20
 # The figures are fitted to peaks while loading in parts, with a p given for each edge and a snapshot taken at the end.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 460, 82
 _WINDOW_PER_EDGE, _BYTES_PER_OCCURRENCE, _BYTES_PER_COHORT = 16, 32, 80
-_ACTIVITY_PER_NODE, _ACTIVITY_PER_EDGE = 24, 16  # under `auto` weights or a half-life
+_ACTIVITY_PER_NODE, _ACTIVITY_PER_EDGE = 24, 16  # under `auto` weights, a half-life or `--weighted`
 _PERIODS_PER_NODE, _PERIODS_PER_EDGE = 16, 30  # under `auto` weights in a window
 
 # Only `memory.stat` tells of a limit on a group that the container cannot see. Past `memory.high`, a process crawls.
@@ -64,19 +64,20 @@ class Allowance:
         self._limit = min(memory_limit(settings.max_memory), limit)
         self._window = window if settings.window else None
         self._per_node, self._per_edge = BYTES_PER_NODE, BYTES_PER_EDGE + _WINDOW_PER_EDGE * bool(settings.window)
-        if settings._weight_rule.has_strengths or settings.half_life:
+        if settings._weight_rule.has_strengths or settings.half_life or settings.weighted:
             self._per_node += _ACTIVITY_PER_NODE
             self._per_edge += _ACTIVITY_PER_EDGE
         if settings._weight_rule.has_strengths and settings.window:
             self._per_node += _PERIODS_PER_NODE
             self._per_edge += _PERIODS_PER_EDGE
+        self._per_occurrence = _BYTES_PER_OCCURRENCE * (1 + settings.weighted)
         self._warns_above = self._limit
 
     def spare_bytes(self, nodes: int, edges: int, more: int = 0) -> float:
         """`more` are bytes that the caller holds besides. Warns if nothing is left, and again as the graph grows."""
         needed = BASE_BYTES + self._per_node * nodes + self._per_edge * edges + more
         if self._window is not None:
-            needed += _BYTES_PER_OCCURRENCE * self._window.size + _BYTES_PER_COHORT * self._window.cohorts
+            needed += self._per_occurrence * self._window.size + _BYTES_PER_COHORT * self._window.cohorts
         if needed > self._warns_above and needed > BASE_BYTES + SMALLEST_BUDGET:
             self._warns_above = 1.5 * needed
             logger.warning(

@@ -108,14 +108,15 @@ def greedy_with_hindsight(future, nodes):
     return seeds
 
 
-@pytest.mark.parametrize("direction", DIRECTIONS, ids=str)
-def test_the_rivals_choose_as_their_definitions_say(direction):
-    events = stream(5)
-    found = backtest(events, **TIMING, samples=8, **direction)
+@pytest.mark.parametrize("options", [*DIRECTIONS, {"weighted": True}], ids=str)
+def test_the_rivals_choose_as_their_definitions_say(options):
+    events = [event | {"weight": (0.02, 1, 40)[place % 3]} for place, event in enumerate(stream(5))]
+    direction = {name: value for name, value in options.items() if name != "weighted"}
+    found = backtest(events, **TIMING, samples=8, **options)
     for place, cut in enumerate(map(to_instant, found.cuts)):
-        past, decayed = past_of(events, cut, **direction), Counter()
+        past, decayed = past_of(events, cut, **options), Counter()
         for (source, _), times in past.times.items():
-            decayed[source] += 1 - math.exp(-sum(0.5 ** (3 * (cut - time) / WINDOW) for time in times))
+            decayed[source] += 1 - math.exp(-sum(weight / 2 ** (3 * (cut - time) / WINDOW) for time, weight in times))
         against = networkx.DiGraph([edge[::-1] for edge in past.times])
         against.add_nodes_from(past.nodes)
         assert {method.name: method.seeds[place] for method in found.methods[1:]} == {

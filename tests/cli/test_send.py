@@ -195,3 +195,21 @@ def test_broker_that_is_down_is_named_and_nothing_is_in_doubt(nfamily, start_kaf
     assert run.code == 1
     assert f"Kafka at {broker.address} is not available" in run.err
     assert "No event was sent." in run.err
+
+
+@pytest.mark.parametrize(
+    ("text", "sent"),
+    [
+        ("source,target,count\na,b,40\nb,c,2\nc,d,-1\n", [{"weight": 40}, {"weight": 2}, {}]),
+        ('{"source": 1, "target": 2, "weight": 0.5}\n{"source": 2, "target": 3, "weight": []}', [{"weight": 0.5}, {}]),
+        ("1 2 0.5\n2 3 0.25\n", [{"p": 0.5}, {"p": 0.25}]),
+    ],
+)
+def test_weights_are_passed_on_and_spoil_no_event(nfamily, monkeypatch, text, sent):
+    records = []
+    monkeypatch.setattr(delivery, "deliver", lambda events, *_: records.extend(*delivery.chunks([events])))
+    monkeypatch.setattr(delivery, "CHUNK_EVENTS", 10)
+    assert nfamily("send", "-", "--url", "http://127.0.0.1:1", stdin=text).code == 0
+    assert [
+        {name: cell for name, cell in json.loads(each).items() if name in ("p", "weight")} for each in records
+    ] == sent

@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 from nfamily import Event, Settings, Tracker
 from nfamily.events.batch import EventBatch
+from nfamily.events.event import parse_event
 from nfamily.methods.sketches.index.waves import LARGEST_WAVE
 from tests.support.random_events import AGING, any_event, random_events, ranking, with_times
 from tests.support.reference_graph import ReferenceGraph
@@ -27,7 +28,7 @@ time_steps = st.sampled_from([0, 0, 0, 1, 1, 3, -2, -15, 40])
 
 def from_scratch(reference, shuffler):
     """A new tracker's result for the same graph, built in another order."""
-    options = reference.settings.model_dump(include={"k", "model", "weights", "samples", "random_seed"})
+    options = reference.settings.model_dump(include={"k", "model", "weights", "weighted", "samples", "random_seed"})
     options["exclude"] = reference.settings.exclude
     if reference.has_ages:
         options |= reference.settings.model_dump(include={"window", "slide", "half_life"})
@@ -50,9 +51,11 @@ class Updates(RuleBasedStateMachine):
         exclude=st.sampled_from([None, None, ["a"], ["b", "7"]]),
         timing=st.sampled_from([{}, {"window": "20ms", "slide": "4ms"}, {"window": "10ms", "slide": "3ms"}]),
         direction=st.sampled_from([{}, {}, {"reverse": True}, {"undirected": True}]),
+        weighted=st.booleans(),
     )
-    def start(self, timing, direction, **options):
-        self.track(Settings(**options, **timing, **direction))
+    def start(self, timing, direction, weighted, **options):
+        weighted &= options["weights"].startswith(("auto", "frequency"))
+        self.track(Settings(**options, weighted=weighted, **timing, **direction))
 
     def track(self, settings):
         self.settings = settings
@@ -67,7 +70,8 @@ class Updates(RuleBasedStateMachine):
             timed.append(event | {"time": self.time})
             self.reference.take(timed[-1])
         before = self.tracker.result.seeds
-        result = self.tracker.apply(EventBatch.from_events(Event(**event) for event in timed) if as_columns else timed)
+        columns = EventBatch.from_events(parse_event(event, ("weight",)) for event in timed)
+        result = self.tracker.apply(columns if as_columns else timed)
         assert set(result.update.entered) == set(result.seeds) - set(before)
         assert set(result.update.left) == set(before) - set(result.seeds)
         assert len(result.update.left) <= result.update.infected_seeds <= len(before)
@@ -116,6 +120,7 @@ class AgingUpdates(Updates):
         k=st.sampled_from([1, 3, 30]),
         model=st.sampled_from(["ic", "lt"]),
         samples=st.sampled_from([1, 2.5, 6]),
+        weighted=st.booleans(),
         aging=st.sampled_from(
             [{"weights": "auto"}] * 3
             + [{"weights": rule, "half_life": age} for rule in ("auto", "frequency:1") for age in ("1ms", "7ms")]

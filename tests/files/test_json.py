@@ -150,7 +150,7 @@ def test_record_that_lacks_a_named_member_says_which():
         to_event(parse_json(b'{"source": "a", "post": 1}'), parse_fields("target=post.author"))
 
 
-@pytest.mark.parametrize("text", ["user", "weight=3", "source=a,source=b"])
+@pytest.mark.parametrize("text", ["user", "colour=3", "source=a,source=b"])
 def test_wrong_fields_are_refused(text):
     with pytest.raises(InputError, match="--fields"):
         parse_fields(text)

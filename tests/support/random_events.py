@@ -9,13 +9,16 @@ AGING = [
     {"weights": "auto", "window": "400ms", "slide": "2ms"},
     {"weights": "frequency:1", "half_life": "60ms", "window": "400ms", "slide": "2ms"},
 ]
+# The largest make an edge's sum pass 64 bits.
+_WEIGHTS = st.sampled_from([3, 0.1, 1e-12, 4e9, 1e300]) | st.floats(0.01, 10)
 
 
 def any_event(nodes, probabilities):
     ends = {"source": nodes, "target": nodes}
     return st.one_of(
         st.fixed_dictionaries(ends),
-        st.fixed_dictionaries(ends, optional={"p": probabilities}),
+        st.fixed_dictionaries(ends, optional={"p": probabilities, "weight": _WEIGHTS}),
+        st.fixed_dictionaries({"weight": _WEIGHTS, **ends}),
         st.fixed_dictionaries({"op": st.just("update_edge"), "p": probabilities, **ends}),
         st.fixed_dictionaries({"op": st.just("remove_edge"), **ends}),
         st.fixed_dictionaries({"op": st.sampled_from(["add_node", "remove_node"]), "node": nodes}),

@@ -37,7 +37,7 @@ class ReferenceGraph:
     def __init__(self, settings):
         self.settings = settings
         self.edge_key = cache(self._edge_key)
-        self.times = {}  # by edge, one for each occurrence
+        self.times = {}  # by edge, a time and a weight for each occurrence
         self.given = {}
         self.declared = set()
         self.ineligible = set()
@@ -60,12 +60,14 @@ class ReferenceGraph:
         return bool(self.settings.half_life or (self.settings.window and self.settings.weights == "auto"))
 
     def count(self, edge):
-        """Its occurrences, each by its age."""
-        if not self.has_ages:
-            return len(self.times[edge])
-        return sum(0.5 ** self._halvings(self.end - time) for time in self.times[edge])
+        """Its occurrences, each by its weight and its age, in units of 2 ** -30 and up to 2 ** 32."""
+        units = (round(min(weight, 2**32) * 2**30) // 2 ** self._halvings(time) for time, weight in self.times[edge])
+        return min(sum(units) / 2**30, 2**32)
 
-    def _halvings(self, age):
+    def _halvings(self, time):
+        if not self.has_ages:
+            return 0
+        age = self.end - time
         if self.settings.half_life:
             return min(age // self.settings.half_life_ms, 30)
         return sum(age >= self.settings.window_ms / divisor for divisor in (16, 4))
@@ -75,7 +77,9 @@ class ReferenceGraph:
         quarters = defaultdict(set)
         for (source, _), times in self.times.items():
             window = self.settings.window_ms
-            quarters[source].update([min(4 * (self.end - time) // window, 3) for time in times] if window else range(4))
+            quarters[source].update(
+                [min(4 * (self.end - time) // window, 3) for time, _ in times] if window else range(4)
+            )
         return {
             edge: int(-math.expm1(-2 * self.count(edge)) * (len(quarters[edge[0]]) / 4) ** 0.75 * 2**30)
             for edge in self.times
@@ -104,9 +108,9 @@ class ReferenceGraph:
             {"op": "update_node", "node": node, "eligible": False, "time": now} for node in sorted(self.ineligible)
         ]
         return nodes + [
-            {"source": edge[0], "target": edge[1], "p": self.given.get(edge), "time": time}
+            {"source": edge[0], "target": edge[1], "p": self.given.get(edge), "time": time, "weight": weight}
             for edge, times in self.times.items()
-            for time in times
+            for time, weight in times
         ]
 
     def take(self, event):
@@ -147,12 +151,13 @@ class ReferenceGraph:
             self._keep(lambda other, time: other != edge)
             return True
         if op == "add_edge":
-            self.times.setdefault(edge, []).append(event.get("time"))
+            weight = event.get("weight", 1) if self.settings.weighted else 1
+            self.times.setdefault(edge, []).append((event.get("time"), weight))
         if event.get("p") is not None:
             self.given[edge] = event["p"]
         return True
 
     def _keep(self, wanted):
-        kept = {edge: [time for time in times if wanted(edge, time)] for edge, times in self.times.items()}
+        kept = {edge: [each for each in times if wanted(edge, each[0])] for edge, times in self.times.items()}
         self.times = {edge: times for edge, times in kept.items() if times}
         self.given = {edge: p for edge, p in self.given.items() if edge in self.times}

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from nfamily.events.fields import CARRIED, extras_of
 from nfamily.options import Option, declared
 from nfamily.settings import Settings
 from nfamily_cli.loading import direction_of, load, open_pipe
@@ -46,7 +47,7 @@ def demo(
     given = given if file else Given({"window": "1m", "weights": "auto"} | given)
     settings = given.build(Settings)
     with logging_as("demo", logs):
-        reverse = direction_of(settings)
+        reverse, reading = direction_of(settings), replace(reading, extras=extras_of(settings) or CARRIED)
         pipe = open_pipe(file or [], waits_for_first_byte=False)
         stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
         events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)

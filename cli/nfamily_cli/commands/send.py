@@ -1,9 +1,11 @@
 """`nfamily send`."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
+from nfamily.events.fields import CARRIED
 from nfamily.events.times import parse_duration
 from nfamily.options import Option, declared
 from nfamily.settings import DEFAULT_GRAPH, GraphName, Reverse, Settings, Undirected
@@ -61,7 +63,7 @@ def send(
     else:
         raise InputError("give one place to send to: --url http://HOST:PORT or --kafka HOST:PORT")
 
-    pipe = open_pipe(file)
+    pipe, reading = open_pipe(file), replace(reading, extras=CARRIED)
     events: EventBatch | Iterator[EventBatch]
     if parts := load_stream(pipe, reading):
         events = (part.events.oriented(reverse=reverse, undirected=undirected) for part in parts)

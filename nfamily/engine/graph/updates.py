@@ -56,7 +56,7 @@ def set_occurrences(graph: Graph, edge: Edge, occurrences: int) -> None:
         graph.given_p = with_value(graph.given_p, edge.number, math.nan)
         if edge.number < len(graph.generations):
             graph.generations[edge.number] += 1
-        if graph.activity.decays:
+        if graph.activity.has_weights:
             forget_occurrences(graph.activity, edge.number, edge.source)
 
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.lists import size_of
 from nfamily.compiled.optional import value_at
-from nfamily.engine.graph.activity import FRESH, PERIODS, Activity, count_active_periods, fit_activity
+from nfamily.engine.graph.activity import FRESH, PERIODS, Activity, count_active_periods, fit_activity, summed_weight
 from nfamily.engine.graph.adjacency import (
     Edge,
     Graph,
@@ -43,24 +43,27 @@ def weighted_graph(settings: "Settings") -> Graph:
     """An empty graph that keeps what its rule needs."""
     rule = settings._weight_rule
     has_periods = rule.has_strengths and settings.window is not None
-    decays = has_periods or settings.half_life is not None
+    activity = Activity(
+        has_weights=has_periods or settings.half_life is not None or settings.weighted,
+        is_weighted=settings.weighted,
+        has_strengths=rule.has_strengths,
+        has_periods=has_periods,
+    )
     return Graph(
         weight_rule=NONE if rule.shares_p else _FORMULAS.index(rule.name),
         weight_parameter=rule.number,
         shares_p=rule.shares_p,
         follows_in_degree=rule.follows_in_degree,
-        activity=Activity(decays=decays, has_strengths=rule.has_strengths, has_periods=has_periods),
+        activity=activity,
         random_seed=settings.random_seed,
     )
 
 
 @kernel
 def counted_occurrences(graph: Graph, edge: int) -> float:
-    """An edge's occurrences; where they decay, each by its weight."""
-    count: float = (
-        graph.activity.edges[edge].weight / FRESH if graph.activity.decays else count_occurrences(graph, edge)
-    )
-    return count
+    """An edge's occurrences; where they have weights, each by its own."""
+    activity = graph.activity
+    return summed_weight(activity, edge) / FRESH if activity.has_weights else count_occurrences(graph, edge)
 
 
 @kernel

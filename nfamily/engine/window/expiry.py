@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.compiled import Records, Struct, grown, kernel, struct
+from nfamily.compiled.lists import Lists
 from nfamily.compiled.memory import prefetch_item
-from nfamily.engine.graph.activity import FRESH, PERIODS, count_in_period, fit_activity, prefetch_activity
+from nfamily.engine.graph.activity import FRESH, PERIODS, add_weight, count_in_period, fit_activity, prefetch_activity
 from nfamily.engine.graph.adjacency import (
     Edge,
     Graph,
@@ -22,7 +23,14 @@ from nfamily.engine.graph.adjacency import (
     touch_node,
 )
 from nfamily.engine.graph.updates import set_occurrences
-from nfamily.engine.window.schedule import Occurrence, Schedule, add_occurrence, drop_occurrences, occurrences_of
+from nfamily.engine.window.schedule import (
+    Occurrence,
+    Schedule,
+    add_occurrence,
+    drop_occurrences,
+    occurrences_of,
+    weight_at,
+)
 
 if TYPE_CHECKING:  # So that a change of the settings' code compiles no kernel anew.
     from nfamily.settings import Settings
@@ -35,7 +43,7 @@ _AHEAD = 4  # occurrences between the steps of fetching what one needs
 STAGE = np.dtype(
     [
         ("end", np.int64),  # the age at which the next one starts; after the last, the occurrence has expired
-        ("weight", np.int64),
+        ("halvings", np.int64),
         ("period", np.int64),
     ]
 )
@@ -59,7 +67,8 @@ class SlidingWindow(Struct):
 
 def open_window(settings: "Settings") -> SlidingWindow:
     shape = {"length": settings.window_ms or 0, "slide": settings.slide_ms, "stages": _life_stages(settings)}
-    return SlidingWindow(newest=NOT_STARTED, end=NOT_STARTED, **shape)
+    schedule = Schedule(lists=Lists(1 + settings.weighted))
+    return SlidingWindow(newest=NOT_STARTED, end=NOT_STARTED, schedule=schedule, **shape)
 
 
 def _life_stages(settings: "Settings") -> NDArray[np.void]:
@@ -71,7 +80,7 @@ def _life_stages(settings: "Settings") -> NDArray[np.void]:
         halvings = [-(-window // divisor) for divisor in _AUTO_DIVISORS if has_strengths]
     new_periods = [-(-window * period // PERIODS) for period in range(1, PERIODS) if has_strengths]
     ends = sorted({age for age in (*halvings, *new_periods) if 0 < age <= window} | {window + 1})
-    stages = [(end, FRESH >> sum(age < end for age in halvings), sum(age < end for age in new_periods)) for end in ends]
+    stages = [(end, sum(age < end for age in halvings), sum(age < end for age in new_periods)) for end in ends]
     return np.array(stages, STAGE)
 
 
@@ -97,27 +106,27 @@ def _edge_of(window: SlidingWindow, occurrence: Occurrence) -> Edge:
 
 
 @kernel
-def _count(window: SlidingWindow, graph: Graph, edge: Edge, stage: int, occurrences: int) -> None:
-    """Add occurrences at this stage to the edge's activity, or take them if negative."""
+def _count(window: SlidingWindow, graph: Graph, edge: Edge, stage: int, weight: int, sign: int) -> None:
+    """Add an occurrence at this stage to the edge's activity, or take it if `sign` is -1."""
     activity, period = graph.activity, window.stages[stage].period
-    activity.edges[edge.number].weight += occurrences * window.stages[stage].weight
-    if activity.has_periods and count_in_period(activity, edge.number, edge.source, period, occurrences):
+    add_weight(activity, edge.number, sign * (weight >> window.stages[stage].halvings))
+    if activity.has_periods and count_in_period(activity, edge.number, edge.source, period, sign):
         touch_node(graph, edge.source)
 
 
 @kernel
-def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int) -> int:
+def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int, weight: int) -> int:
     """Note one occurrence of `edge`, which the window holds, to decay and expire it later. Returns its stage."""
     stage = 0
-    if graph.activity.decays:
+    if graph.activity.has_weights:
         stage = _stage_at(window, window.end - time)
         fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
-        _count(window, graph, edge, stage, +1)
+        _count(window, graph, edge, stage, weight, +1)
     graph.generations = grown(graph.generations, graph.edge_slots, 0)
     window.ends = grown(window.ends, graph.edge_slots, 0)
     window.ends[edge.number].source, window.ends[edge.number].target = edge.source, edge.target
     due = slide_end(window, time + window.stages[stage].end - 1) - window.slide
-    occurrence = add_occurrence(window.schedule, due)
+    occurrence = add_occurrence(window.schedule, due, weight)
     occurrence.time, occurrence.edge, occurrence.generation = time, edge.number, graph.generations[edge.number]
     return stage
 
@@ -139,17 +148,17 @@ def next_expiry(window: SlidingWindow, graph: Graph) -> int:
 
 
 @kernel
-def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, old_end: int) -> None:
+def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, weight: int, old_end: int) -> None:
     """Move an occurrence that is due to the stage of its age, or out of the graph."""
     old = 0
-    if graph.activity.decays:
+    if graph.activity.has_weights:
         old = _stage_at(window, old_end - time)
-        _count(window, graph, edge, old, -1)
+        _count(window, graph, edge, old, weight, -1)
     if time < window.end - window.length:
         set_occurrences(graph, edge, count_occurrences(graph, edge.number) - 1)
         return
-    new = remember(window, graph, edge, time)
-    if window.stages[new].weight != window.stages[old].weight:
+    new = remember(window, graph, edge, time, weight)
+    if window.stages[new].halvings != window.stages[old].halvings:
         touch_edge(graph, edge)
 
 
@@ -164,7 +173,8 @@ def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None
             prefetch_activity(graph.activity, later.number, later.source)
             prefetch_row(graph, _edge_of(window, occurrences[place + _AHEAD]))
         if still_counts(graph, occurrence):
-            _age(window, graph, _edge_of(window, occurrence), occurrence.time, old_end)
+            weight = weight_at(window.schedule, 0, place)
+            _age(window, graph, _edge_of(window, occurrence), occurrence.time, weight, old_end)
     drop_occurrences(window.schedule, len(occurrences))
 
 

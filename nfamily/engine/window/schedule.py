@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
+from nfamily.compiled import NONE, Longs, Records, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, pop, push
-from nfamily.compiled.lists import Lists, items, make_lists, resize, size_of
+from nfamily.compiled.lists import Lists, column, items, make_lists, resize, size_of
+from nfamily.engine.graph.activity import FRESH
 
 OCCURRENCE = np.dtype([("time", np.int64), ("edge", np.int32), ("generation", np.int32)])
 Occurrence = Any  # one such record
@@ -22,7 +23,7 @@ _FULL_COHORT = 1 << 14  # occurrences; one that moves or ages is in memory twice
 
 @struct
 class Schedule(Struct):
-    lists: Lists  # one of occurrences for each cohort
+    lists: Lists  # One of occurrences for each cohort. Under `--weighted`, a second column has their weights.
     free_lists: Stack
     heap: Annotated[Records, COHORT]  # first due on top
     cohorts: int
@@ -35,6 +36,17 @@ class Schedule(Struct):
 def occurrences_of(schedule: Schedule, place: int) -> Records:
     """Those of the cohort at this place in the heap."""
     return items(schedule.lists, schedule.heap[place].list).view(OCCURRENCE)
+
+
+@kernel
+def _weights(schedule: Schedule, index: int) -> Longs:
+    return column(schedule.lists, index, 1).view(np.int64)
+
+
+@kernel
+def weight_at(schedule: Schedule, place: int, row: int) -> int:
+    """That of one of `occurrences_of`, before any decay."""
+    return _weights(schedule, schedule.heap[place].list)[row] if schedule.lists.width > 1 else FRESH
 
 
 @kernel
@@ -70,13 +82,16 @@ def _drop_first_cohort(schedule: Schedule) -> None:
 
 
 @kernel
-def add_occurrence(schedule: Schedule, due: int) -> Occurrence:
+def add_occurrence(schedule: Schedule, due: int, weight: int) -> Occurrence:
     """Returns its record, to be filled."""
     schedule.open = grown(schedule.open, _OPEN_COHORTS, NONE)
     cohort = schedule.open[due % _OPEN_COHORTS]
     if cohort.due != due or cohort.list == NONE or size_of(schedule.lists, cohort.list) >= _FULL_COHORT * _INTS:
         cohort.due, cohort.list = due, _add_cohort(schedule, due)
-    resize(schedule.lists, cohort.list, size_of(schedule.lists, cohort.list) + _INTS)
+    row = size_of(schedule.lists, cohort.list) // _INTS
+    resize(schedule.lists, cohort.list, (row + 1) * _INTS)
+    if schedule.lists.width > 1:
+        _weights(schedule, cohort.list)[row] = weight
     schedule.size += 1
     return items(schedule.lists, cohort.list)[-_INTS:].view(OCCURRENCE)[0]
 

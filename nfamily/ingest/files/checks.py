@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from nfamily.errors import InputError, quoted
 from nfamily.events.batch import NO_OP, Cells, Mask, check_columns, is_among
 from nfamily.events.event import ADD_EDGE, parse_event
-from nfamily.events.fields import FIELDS, OP_CODES, TRUTH, Extras
+from nfamily.events.fields import FIELDS, OP_CODES, TRUTH, Extras, is_lenient
 from nfamily.events.json_text import is_whole_text
 from nfamily.ingest.files.dates import read_times
 
 _REMEDIES = {
     "p": "; if this column is no probability, name the columns with --fields, or drop it with --fields p=",
+    "weight": "; if this column is no count, name another with --fields weight=…",
     "time": "; if this column is no time, drop it with --fields time=",
     "op": "; if this column is no op, drop it with --fields op=",
     "Invalid JSON text": "; if the text is not UTF-8, give --encoding",
@@ -68,7 +69,7 @@ def to_cells(name: str, values: list[Any]) -> pl.Series:
     return pl.Series(name, [text if text is None or is_whole_text(text) else None for text in texts], pl.String)
 
 
-def check_cells(rows: pl.DataFrame, instants: pl.Series | None = None) -> Checked:
+def check_cells(rows: pl.DataFrame, instants: pl.Series | None = None, extras: Extras = ()) -> Checked:
     """The time counts only if its `instants` are given."""
     op = _READERS["op"].values(rows["op"]).to_numpy() if "op" in rows else np.full(len(rows), ADD_EDGE, np.uint8)
     values, cells = {}, {}
@@ -80,7 +81,7 @@ def check_cells(rows: pl.DataFrame, instants: pl.Series | None = None) -> Checke
         reader = _READERS[field.kind.name]
         read = reader.values(rows[name])
         counts, measures = is_among(op, field.ops), reader.measures(read)
-        if field.is_lenient:
+        if is_lenient(name, extras):
             counts &= measures.is_between(*field.kind.limits).fill_null(False).to_numpy()
         else:
             cells[name] = Cells(rows[name].is_not_null().to_numpy(), measures.to_numpy())

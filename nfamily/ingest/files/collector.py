@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from nfamily.errors import InputError, quoted
 from nfamily.events.batch import EventBatch, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
-from nfamily.events.fields import MAX_ID_LENGTH, OPTIONAL
+from nfamily.events.fields import CARRIED, MAX_ID_LENGTH, OPTIONAL
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import ENDS, Choice
 from nfamily.ingest.files.dates import Timeline, joined_times
@@ -62,7 +62,7 @@ class Collector:
     def add(self, rows: pl.DataFrame) -> None:
         rows = with_times(rows, self._order)
         instants = None if self._timeline.is_a_guess else rows["day_first"].fill_null(rows["month_first"])
-        op, values, is_valid = check_cells(rows, instants)
+        op, values, is_valid = check_cells(rows, instants, self._options.extras)
         if "error" in rows:
             is_valid &= rows["error"].is_null().to_numpy()
         no_id = pl.lit(None, pl.String)
@@ -125,6 +125,8 @@ class Collector:
         if (columns["op"] == ADD_EDGE).all():
             if 0 < (missing := columns["p"].null_count()) < good:
                 log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
+            if "weight" in self._options.extras and self._options.extras != CARRIED and "weight" not in columns:
+                log.warning("%s has no weights, so each row counts once; name them with --fields weight=…", self._name)
             if (columns["source"].to_physical() == columns["target"].to_physical()).all():
                 log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
         order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)

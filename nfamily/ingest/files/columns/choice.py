@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.fields import FIELDS, OP_CODES, OPTIONAL, Extras, fields_with
+from nfamily.events.fields import CARRIED, FIELDS, OP_CODES, OPTIONAL, Extras, fields_with
 from nfamily.ingest.files.columns.ends import EndFinder, may_hold_ids
-from nfamily.ingest.files.columns.names import FIELD_NAMES, WEIGHT, are_two_kinds, influence, names_a_time, plain
+from nfamily.ingest.files.columns.names import COUNT, FIELD_NAMES, WEIGHT, are_two_kinds, influence, names_a_time, plain
 from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
 
 log = logging.getLogger("nfamily")
@@ -86,11 +86,14 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str,
             f"{listing(columns)}. Name the two ends with --fields source=…,target=…"
         )
     for role, each in fields_with(extras).items():
-        if role in OPTIONAL and ("op" in chosen or "add_edge" in each.ops):
+        if role in OPTIONAL and role != "weight" and ("op" in chosen or "add_edge" in each.ops):
             take(role, named(role))
     take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
     if headless and "time" in chosen:
         take("clock", lambda column: column.mostly(_CLOCK.fullmatch))
+    if "weight" in extras:
+        take("weight", named("weight", is_number if extras == CARRIED else None))
+        take("weight", named("" if headless and extras != CARRIED else COUNT, is_number))
     if not fields.keys() >= set(ENDS) and take("p", _holds_probabilities):
         choice.guessed.add("p")
     if "time" not in chosen or choice.column("time").mostly(lambda value: ":" in value or not is_date(value)):
@@ -149,9 +152,10 @@ def report_columns(choice: Choice, name: str) -> None:
         log.warning("%s seems bipartite: a number that occurs in both columns is taken for one node", name)
     for place in unused:
         column = columns[place]
-        if "p" not in chosen and WEIGHT.fullmatch(plain(column.name)) and set(column.numbers) - {1}:
+        if not chosen.keys() & {"p", "weight"} and WEIGHT.fullmatch(plain(column.name)) and set(column.numbers) - {1}:
             log.warning(
-                "%s: %s is not used, so --weights gives each edge its p. If it is a probability, give --fields p=%s",
+                "%s: %s is not used, so --weights gives each edge its p. If it is a probability, give --fields p=%s; "
+                "if it is a count, give --weighted",
                 name,
                 label(columns, place),
                 shlex.quote(column.name or ""),

@@ -19,6 +19,8 @@ FIELD_NAMES = {
 }
 ROW_NUMBER = re.compile("|id|index|row|unnamed0")
 WEIGHT = re.compile("(edge)?weights?|w|value|strength|count")
+# Under `--weighted`, where no column is called weight.
+COUNT = f"{WEIGHT.pattern}|n|counts|freq(uency)?|occurrences|times|interactions"
 # The id of the row itself, where each row is a post, a payment or a trip.
 RECORD_KEY = re.compile(
     "(tweet|post|message|msg|comment|status|edge|link|event|record|row|transaction|tx|order|review|e?mail|call|trip"

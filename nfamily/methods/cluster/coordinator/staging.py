@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.compiled import NONE, Ints, Longs
+from nfamily.compiled import NONE, Floats, Ints, Longs
 from nfamily.engine.graph.changes import Changes
-from nfamily.engine.pieces import Arrays, Piece, add_profiles, without_edges
-from nfamily.engine.staging import Staging
+from nfamily.engine.pieces import BY_EDGE, BY_OCCURRENCE, Arrays, Piece, add_profiles, rows_of, without_edges
+from nfamily.engine.staging import Staging, weights_of
 from nfamily.engine.window.clock import StreamClock
 from nfamily.engine.window.expiry import NEVER, NOT_STARTED, move_bounds, open_window
 from nfamily.events.batch import EventBatch
@@ -160,7 +160,10 @@ class ClusterStaging(Staging):
             time = self.clock.times_of(batch, rows)
             times, newest = (time, np.maximum.accumulate(time)), int(time.max())
             move_bounds(self.window, newest)
-        positions, shares = zip(*_route_events(batch, rows, nodes, keys, times, self.shards.count), strict=True)
+        weights = weights_of(batch, self._settings.weighted)[rows]
+        positions, shares = zip(
+            *_route_events(batch, rows, nodes, keys, weights, times, self.shards.count), strict=True
+        )
         replies = self.shards.some(stage, {shard: (events, newest) for shard, events in enumerate(shares)})
         outcomes = np.full(len(batch.op[rows]), IGNORED, np.uint8)
         for shard, (found, _) in replies.items():
@@ -176,7 +179,13 @@ class ClusterStaging(Staging):
 
 
 def _route_events(
-    batch: EventBatch, rows: slice, nodes: Ints, keys: Longs, times: tuple[Longs, Longs] | None, shards: int
+    batch: EventBatch,
+    rows: slice,
+    nodes: Ints,
+    keys: Longs,
+    weights: Floats,
+    times: tuple[Longs, Longs] | None,
+    shards: int,
 ) -> Iterator[tuple[NDArray[np.intp], Events]]:
     """For each shard, its events and their positions among `rows`. `nodes` and `keys` are those of the batch's ids.
 
@@ -193,7 +202,7 @@ def _route_events(
         taken = starts >> 1
         time, newest = (column[taken] for column in times) if times else np.empty((2, 0), np.int64)
         edges = numbers.take(starts), end_keys.take(starts), numbers.take(starts ^ 1)
-        yield taken, Events(op[taken], *edges, p[taken], time, newest)
+        yield taken, Events(op[taken], *edges, p[taken], weights[taken] if len(weights) else weights, time, newest)
 
 
 def _route_piece(nodes: Ints, arrays: Arrays, shard: int, shards: int) -> Arrays:
@@ -202,9 +211,10 @@ def _route_piece(nodes: Ints, arrays: Arrays, shard: int, shards: int) -> Arrays
     is_kept = is_own[arrays["target"]]
     kept_before = np.concatenate([[0], np.cumsum(is_kept)])
     expiring = is_kept[arrays["expiring_edge"]]
-    return {name: arrays[name][is_kept] for name in ("target", "occurrences", "given_p")} | {
+    return {
+        **rows_of(arrays, BY_EDGE, is_kept),
+        **rows_of(arrays, BY_OCCURRENCE, expiring),
         "declared": arrays["declared"] & is_own,
         "offsets": kept_before[arrays["offsets"]],
         "expiring_edge": kept_before[arrays["expiring_edge"][expiring]].astype(np.int32),
-        "expiring_time": arrays["expiring_time"][expiring],
     }

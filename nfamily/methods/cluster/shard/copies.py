@@ -8,7 +8,16 @@ from nfamily.compiled import Ints, Records, allocating_kernel
 from nfamily.compiled.lists import size_of
 from nfamily.compiled.text_table import Bytes
 from nfamily.engine.graph.adjacency import Graph, edge_out_of
-from nfamily.engine.pieces import Arrays, are_declared, describe_edges, describe_profiles, without_edges
+from nfamily.engine.pieces import (
+    BY_EDGE,
+    BY_OCCURRENCE,
+    Arrays,
+    are_declared,
+    describe_edges,
+    describe_profiles,
+    rows_of,
+    without_edges,
+)
 from nfamily.host.memory import return_freed_memory
 from nfamily.methods.cluster.shard.state import Copy, Shard
 
@@ -20,8 +29,7 @@ def take_copy(shard: Shard, number: int) -> int:
     graph, staging, placement = shard.graph, shard.staging, shard.placement
     source, target, edges = _list_edges(graph)
     columns = describe_edges(graph, staging.window, edges)
-    order = columns["expiring_edge"].argsort()
-    columns |= {name: columns[name][order] for name in ("expiring_edge", "expiring_time")}
+    columns |= rows_of(columns, BY_OCCURRENCE, columns["expiring_edge"].argsort())
     own = np.arange(placement.shard, graph.node_slots, placement.shards, dtype=np.int32)
     declared = own[are_declared(graph, own)]
     labels, ineligible = list(staging.profiles.labels.items()), list(staging.profiles.ineligible)
@@ -59,13 +67,12 @@ def _edges(source: Ints, target: Ints, columns: Arrays, rows: slice) -> tuple[In
     sources, targets = np.split(ends.astype(np.int32), 2)
     expiring = slice(*columns["expiring_edge"].searchsorted(np.array([rows.start, rows.stop], np.int32)))
     return nodes, {
+        **rows_of(columns, BY_EDGE, rows),
+        **rows_of(columns, BY_OCCURRENCE, expiring),
         "declared": np.zeros(len(nodes), np.bool_),
         "offsets": sources.searchsorted(np.arange(len(nodes) + 1)).astype(np.int64),
         "target": targets,
-        "occurrences": columns["occurrences"][rows],
-        "given_p": columns["given_p"][rows],
         "expiring_edge": columns["expiring_edge"][expiring] - rows.start,
-        "expiring_time": columns["expiring_time"][expiring],
     }
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from nfamily.compiled import Floats, Ints, Longs, kernel
 from nfamily.compiled.memory import prefetch_record
+from nfamily.compiled.optional import value_at
 from nfamily.engine.graph.adjacency import Graph, open_node, prefetch_ends, prefetch_lists
 from nfamily.engine.intake import Intake, stage_event
 from nfamily.engine.pieces import Arrays, add_edges
@@ -28,6 +29,7 @@ class Events(NamedTuple):
     source_key: Longs
     target: Ints
     p: Floats
+    weight: Floats  # empty if none counts
     time: Longs
     newest: Longs  # in the whole stream so far, so that all shards move their windows alike
 
@@ -88,7 +90,7 @@ def _open_mirrors(graph: Graph, placement: Placement, nodes: Ints, keys: Longs) 
 
 @kernel
 def _stage_events(intake: Intake, events: Events, outcomes: NDArray[np.uint8]) -> None:
-    op, source, _, target, p, time, newest = events
+    op, source, _, target, p, weight, time, newest = events
     for row in range(len(op)):
         if row + 2 * _AHEAD < len(op):
             prefetch_ends(intake.graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])
@@ -96,5 +98,6 @@ def _stage_events(intake: Intake, events: Events, outcomes: NDArray[np.uint8]) -
         if len(time):
             advance(intake.window, intake.graph, newest[row])
         intake.ignored = intake.late = 0
-        stage_event(intake, op[row], source[row], target[row], p[row], time[row] if len(time) else 0, False)
+        instant = time[row] if len(time) else 0
+        stage_event(intake, op[row], source[row], target[row], p[row], value_at(weight, row), instant, False)
         outcomes[row] = LATE if intake.late else IGNORED if intake.ignored else APPLIED
