@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 __all__ = ["read_events"]
 
 
-def read_events(path: Paths, *, weighted: bool = False, **options: Any) -> "EventBatch":
+def read_events(path: Paths, **options: Any) -> "EventBatch":
     """A file's events in time order, with edges as the file has them. `Tracker.apply` and `.replay` take the result.
 
     `path` may also be a folder or a list of paths, which are read as one whole. `options` are `fields`, `jq`, `preset`,
@@ -20,4 +20,6 @@ def read_events(path: Paths, *, weighted: bool = False, **options: Any) -> "Even
     """
     from nfamily.ingest.files.reader import read_file
 
-    return read_file(path, ReadOptions(**{"extras": ("weight",) * weighted} | options)).events
+    if options.pop("weighted", False):
+        options["extras"] = ("weight", *options.get("extras", ()))
+    return read_file(path, ReadOptions(**options)).events

@@ -20,6 +20,7 @@ Arrays = dict[str, NDArray[Any]]
 
 BY_EDGE = ("target", "occurrences", "given_p", "weight")
 BY_OCCURRENCE = ("expiring_edge", "expiring_time", "expiring_weight")
+_NO_WEIGHTS = np.empty(0, np.int64)
 
 
 class Piece(NamedTuple):
@@ -50,8 +51,9 @@ def without_edges(declared: int = 0) -> Arrays:
 
 def describe_edges(graph: Graph, window: SlidingWindow, edges: Ints) -> Arrays:
     """The arrays that do not depend on how nodes are numbered. `edges` are all that the graph has."""
-    names, columns = BY_EDGE[1:] + BY_OCCURRENCE, _list_edges(graph, window, edges) + _list_window(window, graph, edges)
-    return {name: each for name, each in zip(names, columns, strict=True) if len(each) or "weight" not in name}
+    columns: list[Any] = [*_list_edges(graph, window, edges), *_list_window(window, graph, edges)]
+    named = zip(BY_EDGE[1:] + BY_OCCURRENCE, columns, strict=True)
+    return {name: each for name, each in named if len(each) or "weight" not in name}
 
 
 def rows_of(arrays: Arrays, names: tuple[str, ...], rows: Any) -> Arrays:
@@ -80,15 +82,8 @@ def add_edges(graph: Graph, window: SlidingWindow, nodes: Ints, arrays: Arrays) 
         _add_weights(graph, edges, for_kernels(weights["weight"]))
     if len(arrays["expiring_edge"]):
         ends = np.repeat(nodes, np.diff(arrays["offsets"])), nodes[arrays["target"]]
-        occurrences = (for_kernels(arrays[name]) for name in ("expiring_edge", "expiring_time"))
-        _fill_window(
-            window,
-            graph,
-            *ends,
-            edges,
-            *occurrences,
-            for_kernels(weights.get("expiring_weight", np.empty(0, np.int64))),
-        )
+        occurrences = arrays["expiring_edge"], arrays["expiring_time"], weights.get("expiring_weight", _NO_WEIGHTS)
+        _fill_window(window, graph, *ends, edges, *map(for_kernels, occurrences))
 
 
 @allocating_kernel
