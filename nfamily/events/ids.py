@@ -28,12 +28,18 @@ def split_cells(text: str, name: str) -> list[str]:
         raise InputError(f"{name} cannot be read ({error}); check its quotes") from None
 
 
-def read_text(file: str, name: str) -> str:
+def read_named(file: str, name: str) -> bytes:
+    """The file that the option `name` names."""
     try:
-        data = Path(file).expanduser().read_bytes()
-        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        return Path(file).expanduser().read_bytes()
     except OSError as error:
-        hint = f"an id that begins with @ goes in double quotes, as in '\"@{file}\"'"
-        raise InputError(f"{name} names the file {file}, which cannot be read: {error.strerror}; {hint}") from None
+        hint = f"; an id that begins with @ goes in double quotes, as in '\"@{file}\"'" * (name != "--costs")
+        raise InputError(f"{name} names the file {file}, which cannot be read: {error.strerror}{hint}") from None
+
+
+def read_text(file: str, name: str) -> str:
+    data = read_named(file, name)
+    try:
+        return data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError:
         raise InputError(f"{name} names the file {file}, which is not UTF-8; save it as that") from None

@@ -64,7 +64,7 @@ def test_csv_is_safe_for_a_spreadsheet(plan):
     ("options", "prices", "cause"),
     [
         (["--costs", "prices"], "a,1\nb,cheap\n", "prices line 2 is 'b,cheap', but for --costs a row must be"),
-        (["--costs", "prices"], "a,$5\n", "prices line 1"),
+        (["--costs", "prices"], "a,5k\n", "prices line 1"),
         (["--costs", "prices"], "a,1\na,2\n", "no id may come twice"),
         (["--costs", "prices"], "a,-1\n", "costs gives 'a' -1"),
         (["--audience", "@absent"], "", "cannot be read"),

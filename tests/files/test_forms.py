@@ -138,6 +138,13 @@ def test_guessed_code_page_is_said(read, caplog):
     assert "line 2 is not UTF-8, and was read as Windows-1252: 'ana,José'" in caplog.text
 
 
+def test_runs_of_western_punctuation_are_no_sign_of_another_script(read):
+    text = "source,target,text\nana,bo,Sale ••• now\nana,cy,“…” €€ «café»…\n"
+    assert edges(read(text.encode("cp1252"))) == [("ana", "bo"), ("ana", "cy")]
+    with pytest.raises(InputError, match="--encoding"):
+        read("source,target\n鈴木,bo\n".encode("shift_jis"))
+
+
 def test_xml_is_read_in_the_encoding_that_it_declares(read):
     graph = '<graphml><graph edgedefault="directed"><edge source="Иван" target="Ольга"/></graph></graphml>'
     content = f'<?xml version="1.0" encoding="windows-1251"?>{graph}'.encode("cp1251")

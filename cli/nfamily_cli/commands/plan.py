@@ -1,11 +1,8 @@
-"""`nfamily plan`, and its small files with an id and a number in each row: prices, and the values of an audience."""
+"""`nfamily plan`."""
 
-import csv
-import io
 from typing import Annotated
 
-from nfamily.errors import InputError, quoted
-from nfamily.events.ids import read_text, split_ids
+from nfamily.events.ids import split_ids
 from nfamily.options import Option
 from nfamily.settings import Settings
 from nfamily_cli.loading import load_for_questions
@@ -15,7 +12,7 @@ from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_plan, warn_of
 
 _INCLUDE = "Seeds that you have already: ids with commas, or `@FILE`. They count in the spread, but not in `--k`."
 _AUDIENCE = "Count only these nodes: ids with commas, or `@FILE`, whose rows may also give each id a value."
-_COSTS = "A file with an id and its price in each row. Any other node costs 1."
+_COSTS = "A table or workbook with an id and its price in each row. Any other node costs 1."
 _BUDGET = "The most that the new seeds may cost together. Without `--k`, it alone limits them."
 
 
@@ -35,14 +32,15 @@ def plan(
     Example: `nfamily plan retweets.csv --reverse --k 5 --include ana --exclude us --audience @customers.txt`
     """
     from nfamily.ingest.arguments import checked_plan
+    from nfamily.ingest.files.lists import read_prices
 
     form = choose_form(as_json, as_csv)
     question = checked_plan(
         k=settings.k if budget is None or "k" in settings.model_fields_set else None,
         include=split_ids(include, "--include"),
         exclude=sorted(settings.exclude),
-        audience=None if audience is None else _read_audience(audience, "--audience"),
-        costs=None if costs is None else _read_amounts(costs.removeprefix("@"), "--costs"),
+        audience=None if audience is None else _read_audience(audience),
+        costs=None if costs is None else read_prices(costs.removeprefix("@")),
         budget=budget,
     )
     tracker = load_for_questions(file, reading, settings)
@@ -52,40 +50,7 @@ def plan(
     print_plan(found, form)
 
 
-def _read_amounts(file: str, name: str) -> dict[str, float]:
-    """The columns may be parted by commas, semicolons or tabs, under a header or not."""
-    text = read_text(file, name)
-    separator = _separator(text)
-    reader, amounts = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True), {}
-    rows = ((reader.line_num, cells) for row in reader if (cells := [cell.strip() for cell in row if cell.strip()]))
-    for place, (line, cells) in enumerate(rows):
-        amount = _number(cells[1], separator) if len(cells) == 2 else None
-        if amount is None and place == 0 and len(cells) == 2 and not any(map(str.isdigit, cells[1])):
-            continue
-        if amount is None or cells[0] in amounts:
-            cause = "no id may come twice" if amount is not None else "a row must be an id and a number"
-            raise InputError(f"{file} line {line} is {quoted(separator.join(cells))}, but for {name} {cause}")
-        amounts[cells[0]] = amount
-    return amounts
+def _read_audience(text: str) -> list[str] | dict[str, float]:
+    from nfamily.ingest.files.lists import read_audience
 
-
-def _read_audience(text: str, name: str) -> list[str] | dict[str, float]:
-    """Ids as `--exclude` takes them; or a file whose rows have two cells, an id and its value."""
-    if text.startswith("@"):
-        content = read_text(text[1:], name)
-        lines = [line for line in content.splitlines() if line.strip()]
-        if len(lines) > 1 and all(len(row) == 2 for row in csv.reader(lines[:2], delimiter=_separator(content))):
-            return _read_amounts(text[1:], name)
-    return split_ids(text, name)
-
-
-def _separator(text: str) -> str:
-    first = text.lstrip().partition("\n")[0]
-    return next((separator for separator in "\t;" if separator in first), ",")
-
-
-def _number(cell: str, separator: str) -> float | None:
-    try:
-        return float(cell.replace(",", ".") if separator == ";" else cell)  # Semicolons go with decimal commas.
-    except ValueError:
-        return None
+    return read_audience(text[1:]) if text.startswith("@") else split_ids(text, "--audience")

@@ -72,6 +72,10 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((*_ZIP, b"\xd0\xcf\x11\xe0"))
 
 
+def is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1") and b"\0" in data[:4096]
+
+
 def decompressed(beginning: bytes, packed: IO[bytes]) -> io.BufferedIOBase | None:
     """The content, if it begins as a compressed file does."""
     if beginning.startswith(b"\x1f\x8b"):

@@ -19,24 +19,28 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_GIVE_ENCODING = "name its encoding with --encoding, such as cp1251, gbk or shift_jis"
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 _STRAY = re.compile("[\udc80-\udcff]")
 # Western text has an accent here and there among ASCII letters. Other scripts come as runs of high bytes.
 _NOT_WESTERN = re.compile(
     "[\udc81\udc8d\udc8f\udc90\udc9d]"
-    "|(?=[^\0-\x7f]{0,2}[\udc80-\udcff])(?:[^\0-\x7f]{3}|(?<![A-Za-z])[^\0-\x7f]{2}(?![A-Za-z]))"
+    "|(?=[^\0-\x7f]{0,2}[\udc80-\udcff])(?:[^\0-\x7f]{3,}|(?<![A-Za-z])[^\0-\x7f]{2}(?![A-Za-z]))"
 )
+# But its bullets, dashes, quotes and signs come in runs too, also around one letter.
+_SIGNS = "•…\u2013—\u2018\u2019“”„«»·°©®™€£§¡¿\xa0".encode("cp1252").decode("ascii", "surrogateescape")
+_PUNCTUATION = re.compile(f"[{_SIGNS}]+|(?=...)[{_SIGNS}]*[\udcc0-\udcff][{_SIGNS}]*")
 
 
-def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
-    """`data` as UTF-8 without a byte-order mark, each line ended by a line feed alone."""
+def to_utf8(data: bytes, name: str, encoding: str | None, remedy: str = _GIVE_ENCODING) -> bytes:
+    """`data` as UTF-8 without a byte-order mark, each line ended by a line feed alone. `remedy` ends a complaint."""
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     if encoding := marked or encoding or _unmarked_utf16(data):
         data = _decode(data, name, encoding)
     elif not _is_utf8(data):
         declared = _DECLARED.match(data)
         legacy = declared and not declared[1].lower().startswith(b"utf")
-        data = _decode(data, name, declared[1].decode()) if declared and legacy else _decode_western(data, name)
+        data = _decode(data, name, declared[1].decode()) if declared and legacy else _decode_western(data, name, remedy)
     data = data.removeprefix(codecs.BOM_UTF8)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -101,25 +105,25 @@ def _decode(data: bytes, name: str, encoding: str) -> bytes:
         raise InputError(f"{name} cannot be read as {encoding}; name its encoding with --encoding") from None
 
 
-def _decode_western(data: bytes, name: str) -> bytes:
+def _decode_western(data: bytes, name: str, remedy: str) -> bytes:
     """Read what is not UTF-8 as Windows-1252, if that is plausible."""
     if b"\x00" in data[:4096]:
         raise InputError(f"{name} is no text, nor a known binary format; save it as CSV, JSON Lines or Parquet")
     text = data.decode(errors="surrogateescape")
-    if foreign := _NOT_WESTERN.search(text):
+    if foreign := next((run for run in _NOT_WESTERN.finditer(text) if not _PUNCTUATION.fullmatch(run[0])), None):
         if re.match(r"[\ufeff\s]*(\[\s*)?\{", text):
             return _STRAY.sub(UNDECODED, text).encode()
         raise InputError(
-            f"{name} line {_line_at(text, foreign.start())}: the text is neither UTF-8 nor Western European; "
-            "name its encoding with --encoding, such as cp1251, gbk or shift_jis"
+            f"{name} line {_line_at(text, foreign.start())}: the text is neither UTF-8 nor Western European; {remedy}"
         )
     first = next(_STRAY.finditer(text)).start()
     text = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252"), text)
     log.warning(
-        "%s line %d is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, give --encoding",
+        "%s line %d is not UTF-8, and was read as Windows-1252: %s. If that looks wrong, %s",
         name,
         _line_at(text, first),
         quoted(text[max(first - 15, 0) : first].split("\n")[-1] + text[first : first + 15].splitlines()[0]),
+        remedy,
     )
     return text.encode()
 

@@ -22,11 +22,9 @@ _OTHER_SHAPES = {"matrix": read_adjacency_matrix, "adjlist": read_adjacency_list
 
 
 def read_workbook(data: bytes, name: str, options: ReadOptions) -> Collector:
-    sheets = _sheets(data, name)
+    sheets = sheets_of(data, name)
     title = _sheet_with_edges(sheets, name, options)
-    # One line for each row, so that messages give the row's number.
-    cells = sheets[title].select(pl.all().str.replace_all(r"[\r\n]+", " "))
-    text = cells.write_csv(include_header=False).encode()
+    text = as_text(sheets[title])
     undirected = ("Graph Type", "Undirected") in (row[:2] for row in _rows(sheets, "Overall Metrics"))
     if undirected:
         log.info("%s: every edge runs both ways, as the sheet 'Overall Metrics' says", name)
@@ -38,7 +36,12 @@ def read_workbook(data: bytes, name: str, options: ReadOptions) -> Collector:
     return collector
 
 
-def _sheets(data: bytes, name: str) -> dict[str, pl.DataFrame]:
+def as_text(sheet: pl.DataFrame) -> bytes:
+    """CSV with one line for each row, so that messages give the row's number."""
+    return sheet.select(pl.all().str.replace_all(r"[\r\n]+", " ")).write_csv(include_header=False).encode()
+
+
+def sheets_of(data: bytes, name: str) -> dict[str, pl.DataFrame]:
     """The visible sheets that hold anything, with each cell as text."""
     import fastexcel
 
