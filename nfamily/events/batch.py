@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.events.event import ADD_NODE, Event, ends_of, event_with
-from nfamily.events.fields import FIELDS, NEEDS, OP_CODES, OPS, OPTIONAL, Op
+from nfamily.events.fields import FIELDS, LABELS, NEEDS, OP_CODES, OPS, OPTIONAL, Op
 from nfamily.events.times import to_datetime, to_instant
 
 Mask = NDArray[np.bool_]
 
 NO_OP = 255
 NO_TIME = -(2**63)
+_OPPOSITE = dict(zip(LABELS, reversed(LABELS), strict=True))
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,11 +84,15 @@ class EventBatch:
             p = None if math.isnan(p) else p
             yield model(op=OPS[op], source=self.ids[source], target=self.ids[target], p=p, time=moment, **given)
             if undirected and source != target:
+                given = {_OPPOSITE.get(name, name): cell for name, cell in given.items()}
                 yield model(op=OPS[op], source=self.ids[target], target=self.ids[source], p=p, time=moment, **given)
 
     def oriented(self, *, reverse: bool, undirected: bool) -> "EventBatch":
         """The batch as `--reverse` and `--undirected` read it."""
-        batch = replace(self, source=self.target, target=self.source) if reverse else self
+        batch = self
+        if reverse:
+            optional = {_OPPOSITE.get(name, name): column for name, column in self.optional.items()}
+            batch = replace(self, source=self.target, target=self.source, optional=optional)
         return replace(batch, undirected=np.ones(len(self), np.bool_)) if undirected else batch
 
 

@@ -25,6 +25,8 @@ _EDGE_OPS, _NODE_OPS = OPS[:3], OPS[3:]
 
 MAX_ID_LENGTH = 1024
 TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+# Presets and posts bring these with an edge. Each holds while its node is in the graph.
+LABELS = ("source_label", "target_label")
 
 NodeId = Annotated[str, pydantic.Field(min_length=1, max_length=MAX_ID_LENGTH, strict=True)]
 Text = Annotated[str, pydantic.Field(max_length=MAX_ID_LENGTH)]
@@ -128,6 +130,7 @@ FIELDS = {
     "label": Field(_TEXT, ("update_node",)),
     "weight": Field(_POSITIVE, ("add_edge",), is_extra=True, setting="weighted"),
     "cascade": Field(_ID, ("add_edge",), is_extra=True, is_lenient=True),  # what the edge passed on, for a backtest
+    **{name: Field(_TEXT, ("add_edge",), is_extra=True, is_lenient=True) for name in LABELS},
 }
 OPTIONAL = tuple(FIELDS)[list(FIELDS).index("time") + 1 :]
 NEEDS = (
@@ -150,7 +153,7 @@ def fields_with(extras: Extras) -> dict[str, Field]:
 
 
 def is_lenient(name: str, extras: Extras) -> bool:
-    return FIELDS[name].is_lenient or (extras == CARRIED and name in extras)
+    return FIELDS[name].is_lenient or (CARRIED[-1] in extras and name in extras)
 
 
 def extras_of(settings: object) -> Extras:

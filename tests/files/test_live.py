@@ -66,10 +66,10 @@ def test_header_alone_waits_for_its_first_row_and_the_last_line_needs_no_end(pip
 
 def test_bad_filtered_and_repeated_lines_are_counted_once_and_end_nothing(pipe, caplog):
     parts = started(pipe, b'{"id": 1}\n', jq=".edge", dedupe="id")
-    assert next(parts)[1:] == (0, 1, 0)
+    assert next(parts)[1:4] == (0, 1, 0)
     pipe.writer.write(b'{"id": 1}\n\0\xff\n{"id": 2, "edge": {"source": "ana", "target": "bo"}, "x": "\xff"}\n')
     part = next(parts)
-    assert (edges(part), *part[1:]) == (["ana>bo"], 1, 0, 1)
+    assert (edges(part), *part[1:4]) == (["ana>bo"], 1, 0, 1)
     assert "standard input line 3: Invalid JSON" in caplog.text
 
 

@@ -26,7 +26,7 @@ WRITERS = [ROWS.write_csv, ROWS.write_parquet, ROWS.write_ndjson, ROWS.write_jso
 
 def read(path, **options):
     events, *counts = read_file(path, ReadOptions(**options))
-    return [f"{event.source}>{event.target}" for event in events], *counts
+    return [f"{event.source}>{event.target}" for event in events], *counts[:3]
 
 
 @pytest.mark.parametrize("write", WRITERS)

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from nfamily.errors import InputError, quoted
 from nfamily.events.batch import EventBatch, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
-from nfamily.events.fields import CARRIED, MAX_ID_LENGTH, OPTIONAL
+from nfamily.events.fields import CARRIED, LABELS, MAX_ID_LENGTH, OPTIONAL
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import ENDS, Choice
 from nfamily.ingest.files.dates import Timeline, joined_times
 from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.threads import Edges, Tally, Threads, finish_all
 
 log = logging.getLogger("nfamily")
 
@@ -31,10 +32,12 @@ class Contents(NamedTuple):
     rejected: int
     filtered: int = 0
     duplicates: int = 0
+    posts: Tally = Tally()  # Those that gave no edge are among the filtered.
 
 
 class Collector:
     """Takes frames with `position` and any of an event's fields, `undirected`, `error` and `instant` (a time as read).
+    With an `author`, the rows are posts.
 
     Under `--bad-rows auto`, bad rows are skipped while their share is at most `tolerance` and some row is good.
     """
@@ -49,6 +52,7 @@ class Collector:
         self._order = None if options.dates == "unix" else options.dates
         self._ids, self._texts = pl.Categories.random(), pl.Categories.random()
         self._parts: list[pl.DataFrame] = []
+        self.threads, self._posts = Threads(), Tally()
         self._labels: dict[str, str] = {}
         self._causes: list[str] = []
         self._rejected = self._additions = self._listed = 0
@@ -60,6 +64,9 @@ class Collector:
         self._timeline = Timeline(self._name, self._unit, choice, unix=self._options.dates == "unix")
 
     def add(self, rows: pl.DataFrame) -> None:
+        if "author" in rows:
+            self.threads.add(rows)
+            return
         rows = with_times(rows, self._order)
         instants = None if self._timeline.is_a_guess else rows["day_first"].fill_null(rows["month_first"])
         op, values, is_valid = check_cells(rows, instants, self._options.extras)
@@ -78,6 +85,13 @@ class Collector:
         self._timeline.add(rows)
         self._additions += int(part["op"].is_in([ADD_EDGE, ADD_NODE]).sum())
         self._keep(part)
+
+    def _add_edges(self, parts: Iterable[Edges]) -> None:
+        for rows, tally in parts:
+            if len(rows):
+                self.add(rows)
+            self.filtered += tally.plain
+            self._posts = self._posts.plus(tally)
 
     def _keep(self, part: pl.DataFrame) -> None:
         # One after the other. As expressions they would race for numbers, and a plan's samples follow the numbers.
@@ -111,14 +125,15 @@ class Collector:
         With `others`, their files follow this one as parts of one whole, which messages call `name`.
         """
         timelines = []
-        for each in (self, *others):
-            each.report_bad_rows(rows := sum(map(len, each._parts)))
+        for each, edges in zip((self, *others), finish_all([each.threads for each in (self, *others)]), strict=True):
+            each._add_edges(edges)
+            each.report_bad_rows((rows := sum(map(len, each._parts))) + each._posts.plain)
             timelines += [each._timeline] if rows else []
         for other in others:
             self._take_over(other)
         self._name = name or self._name
         if not (good := sum(map(len, self._parts))):
-            return Contents(EventBatch.from_events([]), 0, self.filtered, self.duplicates)
+            return Contents(EventBatch.from_events([]), 0, self.filtered, self.duplicates, self._posts)
         times = joined_times(timelines)
         columns, ids = self._take_columns()
         _warn_of_lookalikes(ids, self._name)
@@ -130,7 +145,12 @@ class Collector:
             if (columns["source"].to_physical() == columns["target"].to_physical()).all():
                 log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
         order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
-        return Contents(self._batch(columns, ids, times, order), self._rejected, self.filtered, self.duplicates)
+        for end, name in zip(ENDS, LABELS, strict=True):
+            if name in columns:
+                pairs = pl.DataFrame([columns[end], columns[name]])[order].drop_nulls().unique(end, keep="last")
+                self.add_labels(dict(pairs.iter_rows()))
+        events = self._batch(columns, ids, times, order)
+        return Contents(events, self._rejected, self.filtered, self.duplicates, self._posts)
 
     def _take_over(self, other: "Collector") -> None:
         while other._parts:
@@ -139,14 +159,16 @@ class Collector:
         self._rejected += other._rejected
         self.filtered += other.filtered
         self.duplicates += other.duplicates
+        self._posts = self._posts.plus(other._posts)
 
     def drain(self) -> Contents:
         """Instead of `finish`, for a stream: what was added since the last call, in that order, and then forgotten."""
+        self._add_edges(self.threads.drain())
         self._show_causes()
         if self._rejected > _SHOWN and len(str(self._rejected)) > len(str(self._drained)):  # At each power of ten.
             log.warning("%s: %s rows were no event so far, and were skipped", self._name, f"{self._rejected:,}")
-        counts = self._rejected - self._drained, self.filtered, self.duplicates
-        self._drained, self.filtered, self.duplicates = self._rejected, 0, 0
+        counts = self._rejected - self._drained, self.filtered, self.duplicates, self._posts
+        self._drained, self.filtered, self.duplicates, self._posts = self._rejected, 0, 0, Tally()
         if not self._parts:
             return Contents(EventBatch.from_events([]), *counts)
         times = self._timeline.finish(fills_gaps=False)
@@ -194,7 +216,7 @@ class Collector:
         if good == self._listed:
             raise InputError(f"{self._causes[0]}\nNo row is an event; if the columns were misread, give --fields")
         # If only removals and updates are left, the ranking would be empty.
-        emptied = self._additions == self._listed and self._options.bad_rows == "auto"
+        emptied = self._additions == self._listed and not self._posts.plain and self._options.bad_rows == "auto"
         if self._rejected > (TABLE_TOLERANCE if emptied else self._tolerance) * (self._rejected + good):
             cause = f"{share} cannot be read{', and the others add nothing' if emptied else ''}"
             raise InputError(f"{self._causes[0]}\n{cause}; to go on without, give --bad-rows skip")

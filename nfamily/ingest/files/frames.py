@@ -50,7 +50,13 @@ def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Grap
     selection = Selection(choice, name, options, lists=graph is None)
     # A column that is both `node` and an end is read once.
     roles = {place: role for role, place in choice.places.items()}
-    whole = frame.select(_typed(role, place, sample.to_series(place), name) for place, role in roles.items()).collect()
+    lists = ("source", "source_label") if "author" in choice.places else ()
+    whole = frame.select(
+        pl.nth(place).alias(str(place))
+        if role in lists and sample.dtypes[place] == pl.List
+        else _typed(role, place, sample.to_series(place), name)
+        for place, role in roles.items()
+    ).collect()
     repeats = Repeats(columns, options.dedupe, name, options.seen) if options.dedupe else None
     are_new = repeats.are_new(frame.select(pl.nth(repeats.places)).collect()) if repeats else None
     collector.duplicates = 0 if are_new is None else int((~are_new).sum())
@@ -79,7 +85,7 @@ def _text(value: object) -> str:
 
 
 def _field(role: str) -> Field:
-    """A time of day and a direction are no fields. They are text, as a label is."""
+    """A time of day, a direction and the parts of a post are no fields. They are text, as a label is."""
     return FIELDS.get(role, FIELDS["label"])
 
 

@@ -14,6 +14,7 @@ from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.pipes import LargeFile, Pipe
 from nfamily.ingest.files.reader import account_for, detect_format
 from nfamily.ingest.files.text import to_utf8
+from nfamily.ingest.files.threads import Tally
 
 log = logging.getLogger("nfamily")
 
@@ -35,7 +36,7 @@ def follow(pipe: Pipe, options: ReadOptions, *, reverse: bool | None = None) -> 
 def _parts(pipe: Pipe, reader: JsonLines | Table, options: ReadOptions, reverse: bool | None) -> Iterator[Contents]:
     if not isinstance(pipe, LargeFile):
         log.info("%s is a stream, so lines count as they come; to sort all by time first, name /dev/stdin", pipe.name)
-    line, events, filtered, duplicates = 1, 0, 0, 0
+    line, events, filtered, duplicates, posts = 1, 0, 0, 0, Tally()
     while chunk := pipe.lines():
         if isinstance(reader, Table):
             chunk = _with_quotes_closed(chunk, pipe)
@@ -48,9 +49,10 @@ def _parts(pipe: Pipe, reader: JsonLines | Table, options: ReadOptions, reverse:
         if reverse is not None and not events and not part.events.undirected.all():
             hint_at_direction(reader.collector.choice, pipe.name, reverse=reverse)
         events, filtered, duplicates = events + len(part.events), filtered + part.filtered, duplicates + part.duplicates
+        posts = posts.plus(part.posts)
         yield part
-    reader.collector.report_bad_rows(events)
-    account_for(events, filtered, duplicates, pipe.name)
+    reader.collector.report_bad_rows(events + posts.plain)
+    account_for(events, filtered, duplicates, posts, pipe.name)
 
 
 def _reader(pipe: Pipe, options: ReadOptions) -> JsonLines | Table | None:

@@ -24,6 +24,7 @@ from nfamily.ingest.files.frames import read_parquet
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.paths import Paths, as_list, display_name, files_in
 from nfamily.ingest.files.text import to_utf8
+from nfamily.ingest.files.threads import Tally
 from nfamily.ingest.records.duplicates import Seen
 
 log = logging.getLogger("nfamily")
@@ -87,7 +88,7 @@ def read_file(
         contents = collectors[0].finish(collectors[1:], name if files[1:] else None)
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
-    account_for(len(contents.events), contents.filtered, contents.duplicates, name)
+    account_for(len(contents.events), contents.filtered, contents.duplicates, contents.posts, name)
     log.info("%s: %s%s", name, f"{len(files):,} files hold " * (len(files) > 1), _summary(contents.events))
     if reverse is not None and not contents.events.undirected.all():
         for file, collector in zip(files, collectors, strict=True):
@@ -115,12 +116,18 @@ class _News:
             log.removeFilter(is_new)
 
 
-def account_for(events: int, filtered: int, duplicates: int, name: str) -> None:
+def account_for(events: int, filtered: int, duplicates: int, posts: Tally, name: str) -> None:
     """Say how many records were dropped on purpose. Raises `InputError` if there is no event."""
+    replies = "1 answers a post that is" if posts.unseen == 1 else f"{posts.unseen:,} answer posts that are"
+    unseen = f"; {replies} not there" if posts.unseen else ""
+    if not events and posts.read:
+        raise InputError(f"{name} holds no events: none of its {posts.read:,} posts leads to another account{unseen}")
     if not events:
         cause = f": --jq or --preset gave none for any of its {filtered:,} records" if filtered else ""
         raise InputError(f"{name} holds no events{cause}")
-    if filtered or duplicates:
+    if posts.plain or posts.unseen:
+        log.info("%s: %s of %s posts give no edge%s", name, f"{posts.plain:,}", f"{posts.read:,}", unseen)
+    if (filtered := filtered - posts.plain) or duplicates:
         log.info("%s: %s records were filtered, and %s were duplicates", name, f"{filtered:,}", f"{duplicates:,}")
 
 

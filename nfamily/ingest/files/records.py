@@ -23,8 +23,9 @@ from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.dates import read_times
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
-from nfamily.ingest.records.fields import look_up, path_of, to_event
+from nfamily.ingest.records.fields import POST_FIELDS, look_up, path_of, to_event, with_labels
 from nfamily.ingest.records.mapping import NOTHING, Mapper
+from nfamily.ingest.records.posts import split_records
 
 log = logging.getLogger("nfamily")
 
@@ -47,9 +48,10 @@ class Records:
         self._paths: dict[str, str] | None = None
         self._sample: list[dict[str, Any]] = []
         self._is_live, self._extras = is_live, options.extras
+        self._labelled = with_labels(options.extras, options.preset, self._fields)
 
     def add(self, records: Iterable[Any], positions: Sequence[int], *, undirected: bool = False) -> pl.DataFrame | None:
-        """Returns the rows, if there are any."""
+        """Returns the rows, if there are any and they are events."""
         if self._maps:
             records, positions = self._mapped(records, positions)
         if not positions:
@@ -63,8 +65,13 @@ class Records:
         paths = self._fields if self._paths is None else self._paths
         if old_rows := self._mapper.old_rows:
             records = [old_rows.check_removal(record, paths) for record in records]
-        rows = _to_frame(list(records), paths, self._extras)
-        self.collector.add(rows.with_columns(position=pl.Series(positions, dtype=pl.Int64), undirected=undirected))
+        cells, records = split_records(list(records), paths, self._extras) if "author" in paths else (None, records)
+        rows = _to_frame(list(records), {} if cells else paths, self._labelled)
+        rows = rows.with_columns(position=pl.Series(positions, dtype=pl.Int64), undirected=undirected)
+        if cells:
+            self.collector.threads.add(rows, cells)
+            return None
+        self.collector.add(rows)
         return rows
 
     def _mapped(self, records: Iterable[Any], positions: Sequence[int]) -> tuple[list[Any], list[int]]:
@@ -122,10 +129,10 @@ def _choose_members(records: list[dict[str, Any]], fields: dict[str, str], name:
         for key in keys
     }
     for field, path in fields.items():
-        if path in columns and not columns[path].sample:
+        if path in columns and not columns[path].sample and not ("author" in fields and "." in path):
             log.warning("%s: the first records have no %s, which --fields names as %s", name, quoted(path), field)
     choice = choose_columns(list(columns.values()), fields, name, extras)
-    choice.places = {field: place for field, place in choice.places.items() if field in FIELDS}
+    choice.places = {field: place for field, place in choice.places.items() if field in (*FIELDS, *POST_FIELDS)}
     report_columns(choice, name)
     return choice
 

@@ -14,6 +14,7 @@ from nfamily.ingest.files.columns.names import REFERENCE, plain
 from nfamily.ingest.files.columns.samples import MISSING, Column
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.records.duplicates import KEPT, Seen, joint_key, key_of, parts_of
+from nfamily.ingest.records.fields import POST_FIELDS
 
 log = logging.getLogger("nfamily")
 
@@ -28,13 +29,14 @@ class Selection:
 
     def __init__(self, choice: Choice, name: str, options: ReadOptions, *, lists: bool = True) -> None:
         self._choice, self._name = choice, name
-        self._lists = _list_readers(choice, name) if lists else {}
-        self._optional_end = None if options.bad_rows == "stop" else _optional_end(choice)
+        of_edges = "author" not in choice.places  # Posts have their own rules for lists and for empty cells.
+        self._lists = _list_readers(choice, name) if lists and of_edges else {}
+        self._optional_end = _optional_end(choice) if options.bad_rows != "stop" and of_edges else None
         self._has_said_so = False
 
     def rows(self, cells: pl.DataFrame) -> pl.DataFrame:
         chosen = {role: pl.col(str(place)) for role, place in self._choice.places.items()}
-        columns = {field: chosen[field] for field in FIELDS if field in chosen}
+        columns = {field: chosen[field] for field in (*FIELDS, *POST_FIELDS) if field in chosen}
         if "clock" in chosen:
             joined = pl.concat_str(chosen["time"], chosen["clock"], separator=" ")
             columns["time"] = pl.coalesce(joined, chosen["time"].cast(pl.String))

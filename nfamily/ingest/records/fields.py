@@ -6,7 +6,10 @@ from typing import Any
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.event import Event, parse_event, require_object
-from nfamily.events.fields import FIELDS, Extras, fields_with
+from nfamily.events.fields import FIELDS, LABELS, Extras, fields_with
+
+# With an author, a record is no event but a post: see `posts`.
+POST_FIELDS = ("author", "post", "parent", "text")
 
 
 def parse_fields(text: str | None, extras: Extras = ()) -> dict[str, str]:
@@ -18,15 +21,38 @@ def parse_fields(text: str | None, extras: Extras = ()) -> dict[str, str]:
     for pair in filter(str.strip, (text or "").split(",")):
         field, equals, name = pair.partition("=")
         field = field.strip().lower()
-        if not equals or field not in FIELDS:
+        if not equals or field not in (*FIELDS, *POST_FIELDS):
             raise InputError(
                 f"--fields has {quoted(pair)}, but takes pairs such as source=user,target=author "
-                f"for the fields {', '.join(fields_with(extras))}"
+                f"for the fields {', '.join(fields_with(extras))}, or for those of a post: {', '.join(POST_FIELDS)}"
             )
         if field in fields:
             raise InputError(f"--fields names {field} twice")
         fields[field] = name.strip()
-    return {field: name for field, name in fields.items() if field in fields_with(extras)}
+    named = {field for field, name in fields.items() if name}
+    if not named.isdisjoint(POST_FIELDS):
+        _check_post_fields(named)
+    counting = (*fields_with(extras), *named.intersection([*POST_FIELDS, "source_label"] if "author" in named else []))
+    return {field: name for field, name in fields.items() if field in counting}
+
+
+def _check_post_fields(named: set[str]) -> None:
+    if "author" not in named:
+        raise InputError(f"--fields names {min(named.intersection(POST_FIELDS))}, so it also needs the post's author=…")
+    if strangers := named & {"op", "target", "node"}:
+        raise InputError(f"--fields names an author, to whom each edge of a post leads, so leave out {min(strangers)}")
+    if "parent" in named and "post" not in named:
+        raise InputError("--fields names a parent, so it also needs post=…, the id by which a post is a parent")
+    if named.isdisjoint(["parent", "text", "source"]):
+        raise InputError(
+            "--fields names an author, but not whom a post answers: add post=…,parent=…, text=… or source=…"
+        )
+
+
+def with_labels(extras: Extras, preset: str | None, fields: Mapping[str, str]) -> Extras:
+    """A preset labels the ends of its edges. That holds unless `fields` takes the ends from elsewhere."""
+    are_its_own = preset not in (None, "debezium") and all(path_of(end, fields) == end for end in ("source", "target"))
+    return tuple(dict.fromkeys((*extras, *LABELS))) if are_its_own else extras
 
 
 def path_of(field: str, fields: Mapping[str, str]) -> str:

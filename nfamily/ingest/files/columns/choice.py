@@ -11,6 +11,7 @@ from nfamily.events.fields import CARRIED, FIELDS, OP_CODES, OPTIONAL, Extras, f
 from nfamily.ingest.files.columns.ends import EndFinder, may_hold_ids
 from nfamily.ingest.files.columns.names import COUNT, FIELD_NAMES, WEIGHT, are_two_kinds, influence, names_a_time, plain
 from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
+from nfamily.ingest.records.fields import POST_FIELDS
 
 log = logging.getLogger("nfamily")
 
@@ -46,6 +47,8 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str,
         if wanted
     }
     choice = Choice(columns, chosen)
+    if of_posts := "author" in chosen:  # Their `source` is often an app, so only the time and the like are sought.
+        fields = dict.fromkeys((*ENDS, "op", "node"), "") | fields
 
     # Node events may keep their node in the column of an end.
     places = [place for role, place in chosen.items() if role != "node"]
@@ -78,16 +81,16 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str,
     if headless and fields.keys() & ENDS:
         for end in ENDS:
             take(end, may_hold_ids)
-    else:
+    elif not of_posts:
         _choose_ends(choice, fields, name, headless=headless)
-    if len(chosen.keys() & ENDS) < 2 and "node" not in chosen:
+    if len(chosen.keys() & ENDS) < 2 and "node" not in chosen and not of_posts:
         raise InputError(
             f"{name} has no column for the {'target' if 'source' in chosen else 'source'} of an edge; "
             f"{listing(columns)}. Name the two ends with --fields source=…,target=…"
         )
     for role, each in fields_with(extras).items():
         if role in OPTIONAL and role != "weight" and ("op" in chosen or "add_edge" in each.ops):
-            take(role, named(role))
+            take(role, named(plain(role)))
     take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
     if headless and "time" in chosen:
         take("clock", lambda column: column.mostly(_CLOCK.fullmatch))
@@ -142,7 +145,7 @@ def report_columns(choice: Choice, name: str) -> None:
     """Say which column was taken for what, and which for nothing."""
     columns, chosen = choice.columns, choice.places
     unused = [place for place in choice.free() if columns[place].sample]
-    roles = (*FIELDS, "clock", "type")
+    roles = (*POST_FIELDS, *FIELDS, "clock", "type")
     words = {"clock": "time of day", "type": "direction"}
     taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
     left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)

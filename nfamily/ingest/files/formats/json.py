@@ -39,7 +39,7 @@ def _read_documents(documents: list[Any], name: str, options: ReadOptions) -> Co
     fields = options.named
     if listed and not options.has_program and all(isinstance(record, list) for record in listed):
         listed = [{str(place): value for place, value in enumerate(record, 1)} for record in listed]
-        fields = {"source": "1", "target": "2"} | fields
+        fields = fields if "author" in fields else {"source": "1", "target": "2"} | fields
     records = Records(name, options, "record", fields)
     linked = set()
     for start in range(0, len(listed), _RECORDS_AT_ONCE):

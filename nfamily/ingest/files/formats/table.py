@@ -123,6 +123,8 @@ def _data_rows(cells: pl.DataFrame, layout: Layout, name: str) -> pl.DataFrame:
 
 def _without_failed_formulas(rows: pl.DataFrame) -> pl.DataFrame:
     """As an id, every failed look-up of a spreadsheet would be one very influential node."""
+    if "author" in rows:  # To a post, it is an empty cell.
+        return rows
     ids = [name for name, field in FIELDS.items() if name in rows and field.kind.name == "id"]
     dropped = [pl.when(~pl.col(name).is_in(FAILED_FORMULAS)).then(name) for name in ids if FIELDS[name].is_lenient]
     rows = rows.with_columns(dropped) if dropped else rows
