@@ -1,12 +1,13 @@
 """Which two columns are the ends of an edge, where neither `--fields` nor a matching pair of names says so.
 
 The first two that may hold ids are the presumption, since the ends of a star or a bipartite graph share no ids.
-It gives way to a pair that does share them. Where it is doubtful and nothing else is clear, the user is asked.
+It gives way to a pair that does share them. Prose, row numbers, apps and the ids of posts are never presumed to be
+people. Where nothing is clear, the user is asked.
 """
 
 import logging
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from itertools import combinations
 
@@ -16,15 +17,12 @@ from nfamily.ingest.files.columns.samples import Column, is_date, is_moment, is_
 
 log = logging.getLogger("nfamily")
 
+Pair = tuple[Column, Column]
+
 _MOST_CANDIDATES = 100
-
-Pair = tuple[int, int]
-
 _FLAGS = {"true", "false", "yes", "no", "t", "f", "y", "n"}
-# Counts and ratings meet by chance. Numbers of this many digits do not.
-_LONG_NUMBER = 15
-# If two unrelated columns would agree in this many rows, then agreeing in none is no chance.
-_EXPECTED_LOOPS = 5
+_LONG_NUMBER = 15  # Counts and ratings meet by chance. Numbers of this many digits do not.
+_EXPECTED_LOOPS = 5  # If two unrelated columns would agree in this many rows, then agreeing in none is no chance.
 
 
 class Evidence(IntEnum):
@@ -40,65 +38,55 @@ class EndFinder:
     """Looks among the `free` columns of the file called `name`. Its answers map fields to places."""
 
     def __init__(self, columns: Sequence[Column], free: list[int], name: str) -> None:
-        self._columns, self._free, self._name = columns, free, name
-        self._plausible = [place for place in free if may_hold_ids(columns[place])]
+        self._columns, self._free, self._name = columns, [columns[place] for place in free], name
+        self._plausible = list(filter(may_hold_ids, self._free))
 
     def beside_names(self, named: dict[str, int], *, given: bool) -> dict[str, int]:
-        """Some names are known ones, but may mislead: a tweet's `source` is an app. Those `given` by the user stay."""
-        columns = [self._columns[place] for place in sorted(named.values())]
-        if len(named) == 2 and (given or are_twins(*columns) or columns[0].distinct & columns[1].distinct):
+        """Some names are known ones, but may mislead. Those `given` by the user stay."""
+        known = [self._columns[place] for place in sorted(named.values())]
+        if len(known) == 2 and (given or are_twins(*known) or overlap(*known)):
             return named
-        pairs = self._pairs([*self._free, *named.values()], Evidence.NAMES)
-        if given:
-            pairs = {pair: weight for pair, weight in pairs.items() if set(named.values()) & set(pair)}
-        if len(named) == 2:
-            pairs = {
-                pair: weight
-                for pair, weight in pairs.items()
-                if self._have_known_names(pair) or (weight >= Evidence.SHARED_IDS and self._outweighs(pair, columns))
-            }
+        pairs = {
+            pair: weight
+            for pair, weight in self._pairs([*self._free, *known], Evidence.NAMES).items()
+            if not (given and set(known).isdisjoint(pair))
+            and (len(known) < 2 or _have_known_names(pair) or (weight > Evidence.NAMES and _outweighs(pair, known)))
+        }
         if not (best := self._best(pairs)):
-            return named
-        ends = self._oriented(best)
+            return named if given or not any(column.holds_apps for column in known) else {}
+        ends = self._oriented(*best)
         backwards = named.get("source") == ends["target"] or named.get("target") == ends["source"]
         return {"source": ends["target"], "target": ends["source"]} if backwards else ends
 
     def under_unknown_names(self) -> dict[str, int]:
         presumed = self._plausible[:2]
-        columns = [self._columns[place] for place in presumed]
-        if len(presumed) == 2 and (are_twins(*columns) or weigh(*columns) >= Evidence.SHARED_IDS):
-            return self._oriented((presumed[0], presumed[1]))
-        sound = [column for column in columns if _is_sound(column)]
-        pairs = self._pairs(self._free, Evidence.NAMES if len(sound) < 2 else Evidence.SHARED_IDS)
-        if len(sound) == 2:
-            pairs = {pair: weight for pair, weight in pairs.items() if self._outweighs(pair, sound)}
-        if best := self._best(pairs):
-            return self._oriented(best)
-        if len(self._plausible) == 2 and any(map(is_a_quantity, columns)):
-            raise self._doubt(f"only one column holds ids; {listing(self._columns)}", [])
+        if len(presumed) == 2 and (are_twins(*presumed) or weigh(*presumed) >= Evidence.SHARED_IDS):
+            return self._oriented(*presumed)
+        are_sound = sum(map(self._is_sound, presumed)) == 2
+        pairs = self._pairs(self._free, Evidence.SHARED_IDS if are_sound else Evidence.NAMES)
+        if best := self._best({pair: pairs[pair] for pair in pairs if not are_sound or _outweighs(pair, presumed)}):
+            return self._oriented(*best)
+        ends = self._places(self._by_elimination(*presumed) if presumed[1:] else presumed)
         if len(self._plausible) > 2:
-            presumed = self._by_elimination(presumed)
-            shown = " and ".join(label(self._columns, place) for place in presumed)
+            shown = " and ".join(label(self._columns, place) for place in ends.values())
             log.warning("%s: no names say which columns are the source and target, so %s are taken", self._name, shown)
-        return dict(zip(("source", "target"), presumed, strict=False))
+        return ends
 
     def without_names(self) -> dict[str, int]:
         if len(self._plausible) > 2:
-            first, second, third = (self._columns[place] for place in self._plausible[:3])
+            first, second, third = self._plausible[:3]
             if self._leads_the_ends(first, second, third):
-                ends = {"source": self._plausible[1], "target": self._plausible[2]}
-                return ends if _counts_rows(first) else ends | {"time": self._plausible[0]}
-            if not first.distinct & second.distinct:
+                ends = self._places([second, third])
+                return ends if first.counts_rows else ends | {"time": self._columns.index(first)}
+            if not overlap(first, second):
                 pairs = self._pairs(self._plausible, Evidence.SHARED_IDS)
                 # Without names, only text is sure not to be a count or a time.
-                pairs = {
-                    pair: weight
-                    for pair, weight in pairs.items()
-                    if not self._columns[pair[0]].is_numeric and self._outweighs(pair, [first, second])
-                }
-                if best := self._best(pairs):
-                    return self._oriented(best)
-        return dict(zip(("source", "target"), self._plausible, strict=False))
+                sure = [pair for pair in pairs if not pair[0].is_numeric and _outweighs(pair, [first, second])]
+                if best := self._best({pair: pairs[pair] for pair in sure}):
+                    return self._oriented(*best)
+                if any(column.holds_sentences for column in self._plausible) and first.never_repeats:
+                    raise self._doubt("it holds prose, and no two columns share ids", [])
+        return self._places(self._plausible)
 
     def _leads_the_ends(self, first: Column, second: Column, third: Column) -> bool:
         """Whether the first column is a time or a row number, as in lists of contacts."""
@@ -108,111 +96,103 @@ class EndFinder:
         if all(map(is_moment, first.values)) and not second.mostly(is_moment) and not third.mostly(is_moment):
             # Older ids of large sites are as large as Unix times, but lie further apart than three years.
             close = max(first.numbers) < 1.06 * min(first.numbers)
-            few_loops = loops(second, third) * 20 < len(second.values)
-            if (rising or close) and overlap(second, third) >= 0.2 and few_loops:
+            if (rising or close) and overlap(second, third) >= 0.2 and loops(second, third) * 20 < len(second.values):
                 return True
             lengths = {len(value) for value in second.distinct | third.distinct}
             alike = not third.is_numeric or (len(lengths) == 1 and lengths != {1})
             if rising and close and alike and len(third.distinct) > 1:
-                raise self._doubt("its first column may hold times or ids", [(0, 1), (1, 2)])
+                raise self._doubt("its first column may hold times or ids", [(first, second), (second, third)])
             return False
         if not rising or len(first.distinct) < 5 or not second.is_numeric:
             return False
         apart = len(first.distinct & second.distinct) * 4 < min(len(first.distinct), len(second.distinct))
-        # A weight or a count would begin near 1.
-        large = overlap(second, third) >= 0.2 and min(third.numbers) >= 100
-        return (apart and large) or ((apart or _counts_rows(first)) and avoid_each_other(second, third))
+        large = overlap(second, third) >= 0.2 and min(third.numbers) >= 100  # A weight or a count would begin near 1.
+        return (apart and large) or ((apart or first.counts_rows) and avoid_each_other(second, third))
 
-    def _by_elimination(self, presumed: list[int]) -> list[int]:
+    def _by_elimination(self, first: Column, second: Column) -> Sequence[Column]:
         """No two columns share ids: this is a bipartite list, or no list of edges at all."""
-        first, second = (self._columns[place] for place in presumed)
-        rivals = [place for place in self._plausible[2:] if self._is_rival(self._columns[place])]
-        kept = [place for place in presumed if _is_sound(self._columns[place])]
-        if len(kept) == 2:
-            if not rivals or _may_be_bipartite(first, second) or len(first.values) < 5:
-                return presumed
-        elif is_record_key(first):
-            if not rivals and not any(map(is_prose, self._columns)):
-                return presumed
-        elif not rivals:
-            return presumed
-        elif len(left := kept + rivals) == 2 and _may_be_bipartite(*(self._columns[place] for place in left)):
+        if len(self._plausible) == 2 and any(map(_is_a_quantity, (first, second))):
+            raise self._doubt(f"only one column holds ids; {listing(self._columns)}", [])
+        kept, rivals = list(filter(self._is_sound, (first, second))), list(filter(self._is_rival, self._plausible[2:]))
+        left = kept + rivals if len(kept + rivals) == 2 and not is_record_key(first) else [first, second]
+        is_star = len(left[1].distinct) == 1
+        # A table with one row for each thing describes things. In a list of edges, the first column repeats.
+        is_list = (
+            is_star or not left[0].never_repeats or overlap(*left) or all(names.names_a_node(c.name) for c in left)
+        )
+        is_clear = not rivals or (all(map(self._is_sound, left)) and (is_list or (kept[1:] and len(first.values) < 5)))
+        if any(self._holds_prose(column) or (is_prose(column) and self._plausible[2:]) for column in self._free):
+            # The rows are posts or reviews, and most columns merely describe them.
+            is_clear = is_clear and (weigh(*left) > Evidence.NONE or names.are_two_kinds(left[0].name, left[1].name))
+        elif not is_star:
+            posts = sum(names.names_a_post(column.name) for column in left)
+            is_clear = is_clear and posts != 1 and not any(map(self._is_no_node, left))
+        if is_clear:
             return left
-        raise self._doubt(f"no two columns share ids; {listing(self._columns)}", [])
+        filled = [column for column in kept + rivals if len(column.values) > 0.99 * len(column.cells)]
+        raise self._doubt(f"no two columns share ids; {listing(self._columns)}", combinations(filled[:2], 2))
+
+    def _holds_prose(self, column: Column) -> bool:
+        """The titles of books and of pages may be as long, but they repeat."""
+        unique = len(self._plausible) > 2 and len(column.distinct) > 0.9 * len(column.values)
+        return column.holds_sentences and (is_prose(column) or unique)
+
+    def _is_no_node(self, column: Column) -> bool:
+        """Whether it holds prose or apps, or only tells the rows apart. Numbers that the next column names do more."""
+        numbers = self._plausible[2:] and column.counts_rows and not names.names_a_node(column.name, by_id=False)
+        is_key = is_record_key(column) or bool(numbers and not self._plausible[1].distinct <= column.distinct)
+        return self._holds_prose(column) or column.holds_apps or (is_key and len(self._plausible) > 2)
+
+    def _is_sound(self, column: Column) -> bool:
+        return looks_like_ids(column) and not is_record_key(column) and not self._is_no_node(column)
 
     def _is_rival(self, column: Column) -> bool:
         varied_text = not column.is_numeric and len(column.distinct) > 1 and not names.names_a_category(column.name)
-        return _is_sound(column) and (varied_text or names.names_a_node(column.name))
+        return self._is_sound(column) and (varied_text or names.names_a_node(column.name))
 
-    def _pairs(self, places: list[int], least: Evidence) -> dict[Pair, Evidence]:
+    def _pairs(self, among: list[Column], least: Evidence) -> dict[Pair, Evidence]:
         def is_candidate(column: Column) -> bool:
             plausible = may_hold_ids(column) or names.plain(column.name) == "id"
             return plausible and looks_like_ids(column) and not names.names_a_category(column.name)
 
-        candidates = [place for place in sorted(places)[:_MOST_CANDIDATES] if is_candidate(self._columns[place])]
-        weights = {(a, b): weigh(self._columns[a], self._columns[b]) for a, b in combinations(candidates, 2)}
-        return {pair: weight for pair, weight in weights.items() if weight >= least}
-
-    def _have_known_names(self, pair: Pair) -> bool:
-        first, second = (self._columns[place] for place in pair)
-        return are_twins(first, second) and names.field_named(first.name) is not None
-
-    def _outweighs(self, pair: Pair, presumed: list[Column]) -> bool:
-        """Two traits of the ends, such as their towns, share values too, but have far fewer than the ends."""
-        first, second = (self._columns[place] for place in pair)
-        if any(column is first or column is second for column in presumed):
-            return True
-        needed = max(3, *(len(column.distinct) for column in presumed))
-        named = are_twins(first, second) and not all(names.names_a_node(column.name) for column in presumed)
-        return named or len(first.distinct | second.distinct) >= needed
+        candidates = filter(is_candidate, sorted(among, key=self._columns.index)[:_MOST_CANDIDATES])
+        return {pair: weight for pair in combinations(candidates, 2) if (weight := weigh(*pair)) >= least}
 
     def _best(self, pairs: dict[Pair, Evidence]) -> Pair | None:
         """Pairs of people come before pairs of posts. Of the same edges under ids and under names, the first do."""
+        ranks = {pair: (_have_known_names(pair), not any(map(is_record_key, pair)), pairs[pair]) for pair in pairs}
+        top = max(ranks.values(), default=None)
+        best = [pair for pair in pairs if ranks[pair] == top]
+        filled = {tuple(sorted(len(column.values) for column in pair)) for pair in best}
+        if len(filled) > 1 or any(set(pair) & set(best[0]) for pair in best[1:]):
+            raise self._doubt("several pairs of columns could be", best)
+        return best[0] if best else None
 
-        def rank(pair: Pair) -> tuple[bool, bool, Evidence]:
-            keyed = any(is_record_key(self._columns[place]) for place in pair)
-            return self._have_known_names(pair), not keyed, pairs[pair]
+    def _places(self, ends: Iterable[Column]) -> dict[str, int]:
+        return dict(zip(("source", "target"), map(self._columns.index, ends), strict=False))
 
-        def filled(pair: Pair) -> tuple[int, ...]:
-            return tuple(sorted(len(self._columns[place].values) for place in pair))
-
-        if not pairs:
-            return None
-        top = max(map(rank, pairs))
-        best, *others = (pair for pair in pairs if rank(pair) == top)
-        if any(filled(pair) != filled(best) or set(pair) & set(best) for pair in others):
-            raise self._doubt("several pairs of columns could be", [best, *others])
-        return best
-
-    def _oriented(self, pair: Pair) -> dict[str, int]:
+    def _oriented(self, first: Column, second: Column) -> dict[str, int]:
         """In the file's order, unless the names say otherwise."""
-        first, second = pair
-        if names.are_twins(self._columns[second].name, self._columns[first].name):
-            return {"source": second, "target": first}
-        return {"source": first, "target": second}
+        return self._places((second, first) if names.are_twins(second.name, first.name) else (first, second))
 
-    def _doubt(self, cause: str, pairs: list[Pair]) -> InputError:
+    def _doubt(self, cause: str, pairs: Iterable[Pair]) -> InputError:
         def option(pair: Pair) -> str:
-            ends = (f"{end}={self._columns[place].name or place + 1}" for end, place in self._oriented(pair).items())
+            ends = (f"{end}={self._columns[place].name or place + 1}" for end, place in self._oriented(*pair).items())
             return f"--fields {shlex.quote(','.join(ends))}"
 
-        remedy = " or ".join(map(option, pairs[:4])) or "--fields source=…,target=…"
+        remedy = " or ".join(map(option, list(pairs)[:4])) or "--fields source=…,target=…"
         return InputError(f"{self._name} does not show which columns are an edge's ends: {cause}. Say so with {remedy}")
 
 
-def _may_be_bipartite(first: Column, second: Column) -> bool:
-    """A table with one row for each thing describes things. In a list of edges, the first column repeats."""
-    both_nodes = names.names_a_node(first.name) and names.names_a_node(second.name)
-    star = len(second.distinct) == 1
-    return both_nodes or star or not never_repeats(first) or bool(first.distinct & second.distinct)
+def _have_known_names(pair: Pair) -> bool:
+    return are_twins(*pair) and names.field_named(pair[0].name) is not None
 
 
-def _is_sound(column: Column) -> bool:
-    return looks_like_ids(column) and not is_record_key(column)
-
-
-def _counts_rows(column: Column) -> bool:
-    return column.numbers in (list(range(len(column.cells))), list(range(1, len(column.cells) + 1)))
+def _outweighs(pair: Pair, presumed: list[Column]) -> bool:
+    """Two traits of the ends, such as their towns, share values too, but have far fewer than the ends."""
+    named = are_twins(*pair) and not all(names.names_a_node(column.name) for column in presumed)
+    varied = len(pair[0].distinct | pair[1].distinct) >= max(3, *(len(column.distinct) for column in presumed))
+    return named or varied or not set(presumed).isdisjoint(pair)
 
 
 def weigh(first: Column, second: Column) -> Evidence:
@@ -227,8 +207,7 @@ def weigh(first: Column, second: Column) -> Evidence:
         return Evidence.BOTH
     if first.is_numeric and all(len(value) < _LONG_NUMBER for value in shared):
         return Evidence.SHARED_IDS if avoid_each_other(first, second) else Evidence.NONE
-    enough = len(shared) * 20 >= min(len(first.distinct), len(second.distinct))
-    return Evidence.SHARED_IDS if enough else Evidence.NONE
+    return Evidence.SHARED_IDS if len(shared) * 20 >= min(len(first.distinct), len(second.distinct)) else Evidence.NONE
 
 
 def are_twins(first: Column, second: Column) -> bool:
@@ -256,7 +235,6 @@ def loops(first: Column, second: Column) -> int:
 
 
 def may_hold_ids(column: Column) -> bool:
-    """Whether a column could be an end at all. This is all that is asked of a table with only two such columns."""
     if column.name is None:
         return bool(column.sample) and not column.mostly(is_date)
     name = names.plain(column.name)
@@ -264,20 +242,19 @@ def may_hold_ids(column: Column) -> bool:
 
 
 def looks_like_ids(column: Column) -> bool:
-    """Whether a column holds neither a measure, nor flags, nor prose."""
-    if not column.values or is_prose(column) or column.mostly(is_date):
+    """Whether a column holds neither a measure, nor flags, nor prose, nor apps."""
+    if not column.values or is_prose(column) or column.holds_apps or column.mostly(is_date):
         return False
     if column.is_numeric:
         whole = column.mostly(lambda value: not is_number(value) or value.removesuffix(".0").isdecimal())
         return whole and not names.names_a_measure(column.name)
     flags = len(column.distinct) <= 2 and column.mostly(lambda value: value.lower() in _FLAGS)
-    return not flags and not column.mostly(lambda value: value.startswith("{"))
+    return not flags and not column.mostly(lambda value: value.startswith(("{", "[{")))
 
 
-def is_a_quantity(column: Column) -> bool:
+def _is_a_quantity(column: Column) -> bool:
     """Like a price. A year or a rank may still be a node of a bipartite graph, and an id may have a dot."""
-    fractions = sum(number % 1 > 0 for number in column.numbers)
-    return names.names_a_measure(column.name) and fractions * 2 > len(column.values)
+    return names.names_a_measure(column.name) and sum(each % 1 > 0 for each in column.numbers) * 2 > len(column.values)
 
 
 def is_prose(column: Column) -> bool:
@@ -285,8 +262,4 @@ def is_prose(column: Column) -> bool:
 
 
 def is_record_key(column: Column) -> bool:
-    return names.RECORD_KEY.fullmatch(names.plain(column.name)) is not None and never_repeats(column)
-
-
-def never_repeats(column: Column) -> bool:
-    return len(column.distinct) == len(column.values)
+    return names.RECORD_KEY.fullmatch(names.plain(column.name)) is not None and column.never_repeats

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
+from operator import gt
 
 from nfamily.errors import InputError, quoted
 from nfamily.ingest.files.columns.cells import BLANKS, Row, split_rows
@@ -23,6 +24,7 @@ _ANY_COMMENT = r"^(?:[#%]|//|```)"
 # These begin like a comment, and are none.
 FAILED_FORMULAS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#ERROR!")
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+_QUOTED_CELL = re.compile(r'(?<![^\t;|,\n])"(?:[^"]++|"")*+"(?![^\t;|,\n])')
 _SAMPLE_ROWS = 1000
 TITLE_ROWS = 30
 _MOST_COLUMNS = 10_000
@@ -30,6 +32,13 @@ _HEADER_WORD = re.compile(
     r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child|replyto)s?"
 )
 _UNDIRECTED = re.compile(r"^(% *sym\b|# *undirected graph)", re.IGNORECASE | re.MULTILINE)
+
+# As in `7:0 7/8:60 7/8/9:75`: who passed a post on, by way of whom, and so many seconds after it was written.
+_PATHS = re.compile(r"\w+:\d+( \w+(/\w+)*:\d+)*")
+_LAST_STEPS = (
+    '(.[2] | numbers // 0) as $start | last | scan("([^ /]+)/([^ /]+):([0-9]+)") '
+    "| {source: .[0], target: .[1], time: ($start + (.[2] | tonumber))}"
+)
 
 # No list of edges has this many columns of nothing but numbers.
 _WIDE = 20
@@ -131,6 +140,7 @@ def _begin_with_row_names(rows: list[Row], width: int, *, in_quotes: bool) -> bo
 
 def _separator(text: str, wanted: set[str]) -> str:
     """The one that splits a line into known names; else the rarest one that splits most lines."""
+    text = _QUOTED_CELL.sub(lambda cell: "x" if "\n" in cell[0] else cell[0], text)  # Its lines are no rows.
     lines = [line for line in text.split("\n") if line.strip() and not re.match(_SPACED_COMMENT, line.lstrip())][:200]
     for separator in _SEPARATORS:
         # The words "from" and "to" in the text of a post make no header.
@@ -178,12 +188,14 @@ def _is_title(row: Row, width: int, separator: str) -> bool:
 
 
 def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:
-    """Whether a row reads as names: words, none of them an id further down, above numbers or of the usual kind."""
-    ids = {cell for row in rest for cell in row.cells}
-    if any(cell and (is_number(cell) or is_date(cell) or cell in ids) for cell in first.cells):
+    """Whether a row reads as names: words, hardly any an id further down, above numbers or of the usual kind."""
+    ids = {cell for row in rest if row.cells != first.cells or len(row.cells) < 5 for cell in row.cells}
+    odd = [bool(cell) and (is_number(cell) or is_date(cell) or cell in ids) for cell in first.cells]
+    if sum(odd) * 4 >= len(odd):
         return False
-    below = [Column(None, [row.cells[place] for row in rest if row.cells[place:]]) for place in range(len(first.cells))]
-    if any(column.mostly(lambda value: is_number(value) or is_date(value)) for column in below):
+    below = [Column(None, [row.cells[place] for row in rest if row.cells[place:]]) for place in range(len(odd))]
+    counted = (column.mostly(lambda value: is_number(value) or is_date(value)) for column in below)
+    if sum(map(gt, counted, odd)) > sum(odd):
         return True
     if known:
         # Names such as user1 are ids where the rows below look the same.
@@ -225,6 +237,8 @@ def refuse_other_shapes(rows: list[Row], data: bytes, name: str) -> None:
     table = [row.cells for row in rows]
     if _is_matrix(table):
         shape, remedy = "an adjacency matrix", "give --format matrix"
+    elif all(cells[2:] and _PATHS.fullmatch(cells[-1]) for cells in table) and any("/" in cells[-1] for cells in table):
+        shape, remedy = "cascades, each with its paths", f"give --jq '{_LAST_STEPS}'"
     elif _is_metis(table, _lines_below(rows[0], data)):
         shape, remedy = "an adjacency list in METIS's form", "export it as an edge list"
     elif _is_adjacency_list(table):

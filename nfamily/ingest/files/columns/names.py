@@ -26,7 +26,10 @@ RECORD_KEY = re.compile(
     "(tweet|post|message|msg|comment|status|edge|link|event|record|row|transaction|tx|order|review|e?mail|call|trip"
     "|interaction|submission)?(id|no|number|key|uuid|hash)(str)?"
 )
-PROSE = re.compile("(full|tweet|post)?(text|body|content)|tweet|message|comment|subject|description")
+PROSE = re.compile(
+    "(full|raw|self|tweet|post|comment|message|review)?(text|body|content)(original|display)?"
+    "|tweet|message|comment|subject|description|caption|cooked"
+)
 # A post names another one here only if it answers or quotes it, so the cell is often empty.
 REFERENCE = re.compile(".*(replyto|repliedto|retweeted|reposted|quoted|mention|parent|manager|referrer).*")
 
@@ -42,7 +45,10 @@ _SIDES = (
     ("1", "2"),
     ("a", "b"),
 )
-_INFLUENCED = "retweeter|reposter|replier|commenter|responder|follower|subscriber|liker|sharer|reader|viewer|citing|fan"
+_INFLUENCED = (
+    "retweeter|reposter|replier|commenter|responder|follower|subscriber|liker|sharer|reader|viewer|citing|fan"
+    "|referee|invitee"
+)
 _INFLUENCING = (
     "retweeted|reposted|replyto|repliedto|quoted|mentioned|mentions?|followee|followed|following|cited|original"
     "|parent|leader|manager|referrer|inviter"
@@ -50,7 +56,7 @@ _INFLUENCING = (
 _ANYONE = "user|screenname|handle|login|account|member|person"
 _PARTY = f"{_INFLUENCED}|{_INFLUENCING}|{_ANYONE}|author|poster|owner|friend|neighbou?r|child|employee|customer"
 _WORK = "item|product|movie|book|song|page|paper|group|tag"
-_THING = f"{_WORK}|id|name|node|vertex|artist|station|address|airport"
+_THING = f"{_WORK}|name|node|vertex|artist|station|address|airport"
 _MEASURES = (
     "age|amount|count|day|degree|distance|duration|episode|frame|hour|lat|latitude|length|lng|lon|longitude|month"
     "|period|price|rank|rating|round|score|season|sign|since|size|step|time|timestamp|total|week|weight|year"
@@ -79,8 +85,9 @@ def read_as_a_header(cells: list[str]) -> bool:
     named = [cell for cell in cells if not plain(cell).endswith(("a", "b", "1", "2"))]
     if any(are_twins(*pair) or are_two_parties(*pair) for pair in permutations(named[:50], 2)):
         return True
-    usual = f"{_PARTY}|{_THING}|{_MEASURES}|{_CATEGORIES}|{PROSE.pattern}|source|target|sender|receiver|channel"
-    return len(cells) > 2 and sum(re.fullmatch(usual, plain(cell)) is not None for cell in cells) * 2 > len(cells)
+    usual = f"{_PARTY}|{_THING}|{_MEASURES}|{_CATEGORIES}|{PROSE.pattern}|id|source|target|sender|receiver|channel"
+    known = sum(bool(re.fullmatch(usual, plain(cell)) or _words(cell)[1:][-1:] == ["id"]) for cell in cells)
+    return len(cells) > 2 and known * 2 > len(cells)
 
 
 def names_a_time(name: str | None) -> bool:
@@ -97,9 +104,13 @@ def names_a_category(name: str | None) -> bool:
     return any(re.fullmatch(_CATEGORIES, word) for word in _words(name)[-1:])
 
 
-def names_a_node(name: str | None) -> bool:
-    """Whether the name is of a person or a thing, like `follower` or `movie_id`."""
-    return re.fullmatch(rf".*({_PARTY}|{_THING})s?(\d|[ab])?", plain(name)) is not None
+def names_a_node(name: str | None, *, by_id: bool = True) -> bool:
+    """Whether the name is of a person or a thing, like `follower` or `movie_id`. `by_id`, anything with an id is."""
+    return re.fullmatch(rf".*({_PARTY}|{_THING}{'|id' * by_id})(id)?s?(\d|[ab])?", plain(name)) is not None
+
+
+def names_a_post(name: str | None) -> bool:
+    return re.fullmatch(".*(tweet|post|message|comment|status|submission|thread|url)id(str)?", plain(name)) is not None
 
 
 def are_twins(source: str | None, target: str | None) -> bool:
@@ -131,7 +142,7 @@ def are_two_kinds(first: str | None, second: str | None) -> bool:
 
 def influence(name: str | None) -> int:
     """1 for the name of one who influences, like `followee`; -1 for one who is influenced, like `retweeter`; else 0."""
-    if re.search("(retweeted|reposted|quoted|mentioned|followed|cited)by", plain(name)):
+    if re.search("(retweeted|reposted|quoted|mentioned|followed|cited|liked|reacted)by", plain(name)):
         return -1
     # Whole words only, so that `transparent` is no parent.
     spaced = " ".join(_words(name)).replace("reply to", "replyto").replace("replied to", "repliedto")

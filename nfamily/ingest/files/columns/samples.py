@@ -15,9 +15,10 @@ _DATE = re.compile(
     r"|(\w+,? )?(\d\d?[ /-])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ /.-]+\d\d?[\w, ]",
     re.IGNORECASE,
 )
+_APP = re.compile(r"<a href=.*|.* for (iPhone|iPad|Android)|(\w+ )?(Web|Phone|Mobile|Desktop) (App|Client)")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """`name` is None in a table without a header. `cells` has the text of each of the first rows, empty or not."""
 
@@ -45,6 +46,23 @@ class Column:
     @property
     def is_numeric(self) -> bool:
         return len(self.numbers) * 2 > len(self.values)
+
+    @property
+    def never_repeats(self) -> bool:
+        return len(self.distinct) == len(self.values)
+
+    @property
+    def counts_rows(self) -> bool:
+        return self.numbers in (list(range(len(self.cells))), list(range(1, len(self.cells) + 1)))
+
+    @cached_property
+    def holds_sentences(self) -> bool:
+        """Names of people and of places seldom have this many words."""
+        return sum(value.count(" ") > 4 for value in self.values) * 4 > len(self.values)
+
+    @cached_property
+    def holds_apps(self) -> bool:
+        return self.mostly(_APP.fullmatch)
 
     def mostly(self, test: Callable[[str], object]) -> bool:
         return sum(bool(test(value)) for value in self.values) * 2 > len(self.values)
