@@ -15,8 +15,9 @@ def read_events(path: Paths, **options: Any) -> "EventBatch":
     """A file's events in time order, with edges as the file has them. `Tracker.apply` and `.replay` take the result.
 
     `path` may also be a folder or a list of paths, which are read as one whole. `options` are `fields`, `jq`, `preset`,
-    `dedupe`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the command line, and so is `weighted`.
-    What was detected or skipped is logged on "nfamily". Raises `InputError` with the line, the cause and the remedy.
+    `dedupe`, `format`, `encoding`, `header`, `dates` and `bad_rows`, as on the command line, and so are `weighted` and
+    `fold_case`. What was detected or skipped is logged on "nfamily". Raises `InputError` with the line, the cause and
+    the remedy.
     """
     from nfamily.ingest.files.reader import read_file
 

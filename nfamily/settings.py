@@ -7,10 +7,20 @@ from datetime import timedelta
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ByteSize, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ByteSize,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from nfamily.errors import InputError, explain, quoted
 from nfamily.events.ids import checked_id, split_ids
+from nfamily.events.names import folded
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration
 from nfamily.options import Option
 
@@ -38,6 +48,7 @@ Reverse = Annotated[
     ),
 ]
 Undirected = Annotated[bool, Option("Every edge runs both ways.", panel="Input")]
+FoldCase = Annotated[bool, Option("Ids are handles: letter case and a leading `@` do not count.", panel="Input")]
 
 
 class WeightRule(NamedTuple):
@@ -142,6 +153,7 @@ class Settings(BaseModel):
     ] = "event"
     reverse: Reverse = False
     undirected: Undirected = False
+    fold_case: FoldCase = False
     threads: Annotated[int | None, _engine("Threads that the engine may use. Default: one a core, up to 8.", "N")] = (
         Field(None, ge=1, le=256)
     )
@@ -222,10 +234,11 @@ class Settings(BaseModel):
 
     @field_validator("exclude", mode="before")
     @classmethod
-    def _excluded(cls, ids: object) -> object:
+    def _excluded(cls, ids: object, info: ValidationInfo) -> object:
         """Text is read as the option is, with commas or `@FILE`."""
         listed = split_ids(ids, "exclude") if isinstance(ids, str) else ids if isinstance(ids, Iterable) else [ids]
-        return frozenset(checked_id(node, "exclude") for node in listed)
+        names = (checked_id(node, "exclude") for node in listed)
+        return frozenset(map(folded, names) if info.data.get("fold_case") else names)
 
     @field_validator("depth", mode="before")
     @classmethod

@@ -23,12 +23,14 @@ from nfamily.host.threads import usable_cores
 from nfamily.ingest.arguments import (
     Events,
     Ids,
+    as_batch,
     checked_count,
     checked_events,
     checked_ids,
     checked_instant,
     checked_plan,
 )
+from nfamily.ingest.naming import with_ids_folded
 from nfamily.methods.choice import engine_for, method_for
 from nfamily.questions.schemas import DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
 from nfamily.questions.view import GraphView
@@ -89,8 +91,7 @@ class Tracker:
         """
         if (batch is not None and batch < 1) or initial < 0:
             raise InputError(f"batch is {batch} and initial is {initial}, but they must be at least 1 and 0")
-        checked = self._checked(events)
-        recorded = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
+        recorded = as_batch(self._checked(events))
         self._make_whole()
         self._staging.profiles.set_labels(recorded.labels)
         if initial:
@@ -179,8 +180,11 @@ class Tracker:
 
         ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
         random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)
-        graph, model = self._view().graph, self.settings.model
-        return estimate_spread(graph, ids, model, cascades=cascades, seconds=math.inf, random_seed=random_seed)
+        view = self._view()
+        seeds = view.ids_for(ids).values()
+        return estimate_spread(
+            view.graph, seeds, view.model, cascades=cascades, seconds=math.inf, random_seed=random_seed
+        )
 
     def plan(
         self,
@@ -219,7 +223,7 @@ class Tracker:
         from nfamily.questions.reach import find_reach
 
         name, view = checked_id(node, "node"), self._view()
-        reach = find_reach(view.graph, name, view.model, limit=checked_count(limit, "limit", 1))
+        reach = find_reach(view.graph, view.id_for(name), view.model, limit=checked_count(limit, "limit", 1))
         reach.version = view.version
         return reach
 
@@ -236,6 +240,7 @@ class Tracker:
             settings.random_seed,
             settings.threads or usable_cores(),
             self.result.version,
+            settings.fold_case,
         )
 
     def freeze(self) -> FrozenGraph:
@@ -269,9 +274,10 @@ class Tracker:
 
     def _checked(self, events: Events) -> EventBatch | list[Event]:
         """Only the first frame may earn a hint about direction."""
-        checked = checked_events(events, self.settings if self._may_hint else None, self._extras)
+        fold_case = self.settings.fold_case
+        checked = checked_events(events, self.settings if self._may_hint else None, self._extras, fold_case=fold_case)
         self._may_hint &= checked is events or type(checked) is list
-        return checked
+        return with_ids_folded(as_batch(checked)) if fold_case else checked
 
     def _view(self) -> GraphView:
         """Kept until the next result, as one question is seldom the last."""

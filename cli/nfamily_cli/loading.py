@@ -2,7 +2,7 @@
 
 import gc
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from nfamily.errors import InputError
 from nfamily.events.fields import extras_of
+from nfamily.events.names import warn_of_unmatched
 from nfamily.events.times import to_datetime
 from nfamily.ingest.files.paths import Paths, as_list, display_name
 from nfamily.ingest.files.pipes import LargeFile, Pipe, standard_input
@@ -53,7 +54,7 @@ def load_stream(
 
     if pipe is None:
         return None
-    reading, reverse = (_with_extras(reading, settings), direction_of(settings)) if settings else (reading, None)
+    reading, reverse = (reading_for(reading, settings), direction_of(settings)) if settings else (reading, None)
     parts = follow(pipe, reading, reverse=reverse)
     return parts if parts is None or reading.until is None else _until(parts, parse_time(reading.until, "--until"))
 
@@ -106,13 +107,13 @@ def direction_of(settings: Settings) -> bool | None:
     return None if settings.undirected else settings.reverse
 
 
-def _with_extras(reading: FileOptions, settings: Settings) -> FileOptions:
-    return replace(reading, extras=reading.extras + extras_of(settings))
+def reading_for(reading: FileOptions, settings: Settings) -> FileOptions:
+    return replace(reading, extras=reading.extras + extras_of(settings), fold_case=settings.fold_case)
 
 
 def load_for_settings(file: Paths, reading: FileOptions, settings: Settings, pipe: Pipe | None = None) -> "Contents":
     """For a command that runs the engine itself."""
-    contents = load(file, _with_extras(reading, settings), reverse=direction_of(settings), pipe=pipe)
+    contents = load(file, reading_for(reading, settings), reverse=direction_of(settings), pipe=pipe)
     if settings.window:
         _require_times(contents.events, "--window", file)
     if settings.reverse and not settings.undirected:
@@ -129,9 +130,10 @@ def load_for_tracker(
     """The file's events, and a new tracker that has counted the rows that were none."""
     contents = load_for_settings(file, reading, settings, pipe)
 
+    from nfamily.ingest.naming import excluding_by_name
     from nfamily.tracker import Tracker
 
-    tracker = Tracker(settings.model_copy(update={"clock": "event"}))
+    tracker = Tracker(excluding_by_name(settings, contents.events).model_copy(update={"clock": "event"}))
     count_dropped(tracker, contents)
     return tracker, contents.events
 
@@ -155,6 +157,12 @@ def load_for_questions(file: Paths, reading: FileOptions, settings: Settings) ->
     return tracker
 
 
+def warn_of_unknown(names: Collection[str], tracker: "Tracker") -> None:
+    """For the names of a question that fitted no node, or several."""
+    if names:
+        warn_of_unmatched(tracker.subject().nodes_named(names))
+
+
 def load_large(files: Paths, reading: FileOptions, settings: Settings) -> Iterator["Contents"] | None:
     """For a cluster, whose graph may not fit in this process.
 
@@ -166,7 +174,7 @@ def load_large(files: Paths, reading: FileOptions, settings: Settings) -> Iterat
     with suppress(OSError), ExitStack() as stack:
         if settings.cluster and not others and Path(file).stat().st_size > LARGE_BYTES:
             opened = stack.enter_context(Path(file).open("rb"))
-            reading = _with_extras(reading, settings)
+            reading = reading_for(reading, settings)
             if parts := follow(LargeFile(opened, file), reading, reverse=direction_of(settings)):
                 stack.pop_all()
                 return _checked(parts, opened, file, reading, settings)

@@ -2,14 +2,13 @@
 
 import csv
 import io
-import logging
 import re
 import sys
 from collections.abc import Iterable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from nfamily.errors import InputError, quoted
+from nfamily.errors import InputError
 from nfamily.options import Option
 from nfamily_cli.output import printable
 
@@ -24,7 +23,6 @@ AsCsv = Annotated[bool, Option("Print CSV that is safe to open in a spreadsheet.
 _CSV_COLUMNS = ("rank", "node", "gain", "version", "window_start", "window_end", "nodes", "edges", "spread")
 # Where a cell may begin: a spreadsheet set to another separator splits inside our quotes.
 _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
-_IDS_SHOWN = 20
 _STEP = "{:>7}  {:<{}}  {:>10}  {:>11}  {:>11}  {:>9}  {}"
 
 
@@ -65,12 +63,6 @@ def print_plan(plan: "Plan", form: Form) -> None:
         summary = f"The plan reaches about {plan.spread:,.1f} ({interval}), and costs {plan.cost:,.10g}."
         print(*_seed_lines(plan.influencers, "added"), "", summary, sep="\n")
     sys.stdout.flush()
-
-
-def warn_of_unknown(ids: list[str]) -> None:
-    if ids:
-        more = f", and {len(ids) - _IDS_SHOWN:,} more, which --json lists" * (len(ids) > _IDS_SHOWN)
-        logging.getLogger("nfamily").warning("not in the graph: %s%s", ", ".join(map(quoted, ids[:_IDS_SHOWN])), more)
 
 
 def spreadsheet_text(text: str) -> str:

@@ -1,7 +1,7 @@
 """The backtest as a Python function."""
 
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import fields
 from datetime import datetime, timedelta
 from os import PathLike
 from typing import Any, TypeGuard
@@ -9,10 +9,9 @@ from typing import Any, TypeGuard
 from nfamily.backtest.cuts import DEFAULT_CUTS, Schedule
 from nfamily.backtest.report import Backtest
 from nfamily.backtest.walk import EXTRAS, run_backtest
-from nfamily.events.batch import EventBatch
 from nfamily.events.fields import extras_of
 from nfamily.events.times import parse_duration, parse_instant
-from nfamily.ingest.arguments import Events, checked_events
+from nfamily.ingest.arguments import Events, as_batch, checked_events
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.paths import Paths
 from nfamily.ingest.files.reader import read_file
@@ -40,15 +39,16 @@ def backtest(
     """
     times = [at] if isinstance(at, str | int | float | datetime) else at
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts, tuple(map(parse_instant, times)))
-    if not _are_paths(log):
-        settings = Settings(window=window, **options)
-        checked = checked_events(log, settings, EXTRAS + extras_of(settings))
-        events = checked if isinstance(checked, EventBatch) else EventBatch.from_events(checked)
-        return run_backtest(events[events.time.argsort(kind="stable")], settings, schedule, tune=tune)
-    reading = ReadOptions(**{each.name: options.pop(each.name) for each in fields(ReadOptions) if each.name in options})
+    of_files = {each.name for each in fields(ReadOptions)} - Settings.model_fields.keys() if _are_paths(log) else set()
+    reading = {name: options.pop(name) for name in of_files & options.keys()}
     settings = Settings(window=window, **options)
-    reading = replace(reading, extras=EXTRAS + extras_of(settings))
-    events = read_file(log, reading, reverse=None if settings.undirected else settings.reverse).events
+    extras, fold_case = EXTRAS + extras_of(settings), settings.fold_case
+    if _are_paths(log):
+        how = ReadOptions(**reading | {"extras": extras, "fold_case": fold_case})
+        events = read_file(log, how, reverse=None if settings.undirected else settings.reverse).events
+    else:
+        events = as_batch(checked_events(log, settings, extras, fold_case=fold_case))
+        events = events[events.time.argsort(kind="stable")]
     return run_backtest(events, settings, schedule, tune=tune)
 
 

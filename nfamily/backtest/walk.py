@@ -18,6 +18,7 @@ from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
+from nfamily.ingest.naming import excluding_by_name, with_ids_folded
 from nfamily.results import Notice, Result
 from nfamily.settings import NOT_ON_A_CLUSTER, Settings, parse_weights
 from nfamily.tracker import Tracker
@@ -70,8 +71,9 @@ def run_backtest(
         log.info("For descendants, the column 'cascade' names %s cascades", f"{cascades:,}")
     else:
         events = replace(events, optional={name: each for name, each in events.optional.items() if name != "cascade"})
+    events = with_ids_folded(events) if settings.fold_case else events
     # With the shortest slide, the window ends exactly at the cut.
-    given = settings.model_copy(update={"slide": MILLISECOND, "clock": "event"})
+    given = excluding_by_name(settings, events).model_copy(update={"slide": MILLISECOND, "clock": "event"})
     cuts = schedule.cuts(events.time)
     earlier, cuts = split_for_tuning(cuts, schedule.horizon) if tune else ([], cuts)
     grid, runs = _candidates(given), 0

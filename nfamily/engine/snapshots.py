@@ -37,6 +37,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
         "events": {name: getattr(staging.counters, name) for name in ("read", "ignored", "late", "rejected")},
         "reverse": settings.reverse,
         "undirected": settings.undirected,
+        "fold_case": settings.fold_case,
         "weighted": settings.weighted,
         "window": settings.window_ms,
         "window_start": window.end - window.length if started else None,
@@ -77,9 +78,9 @@ def _check_can_serve(header: dict[str, Any], settings: Settings, window: Sliding
             "or give this graph a new name with --graph (and the same --topic) to build it again from the log"
         )
 
-    for flag in ("reverse", "undirected"):
-        if header[flag] != getattr(settings, flag):
-            built, undo = ("with", "add") if header[flag] else ("without", "drop")
+    for name in ("reverse", "undirected", "fold_case"):
+        if (was_on := header.get(name, False)) != getattr(settings, name):
+            flag, (built, undo) = name.replace("_", "-"), ("with", "add") if was_on else ("without", "drop")
             raise refuse(f"{built} --{flag}", f"{undo} --{flag}")
     if settings.weighted and not header.get("weighted"):
         raise refuse("without --weighted, so it has no weights", "drop --weighted")

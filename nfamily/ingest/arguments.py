@@ -20,7 +20,9 @@ Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, 
 Ids = str | int | Iterable[str | int]
 
 
-def checked_events(events: Any, settings: Settings | None = None, extras: Extras = ()) -> EventBatch | list[Event]:
+def checked_events(
+    events: Any, settings: Settings | None = None, extras: Extras = (), *, fold_case: bool = False
+) -> EventBatch | list[Event]:
     """With `settings`, a frame earns a hint if its columns' names speak against their direction."""
     if type(events) is Event:
         return [events]
@@ -34,7 +36,7 @@ def checked_events(events: Any, settings: Settings | None = None, extras: Extras
         from nfamily.ingest.files.objects import to_batch  # Polars is slow to import.
 
         reverse = None if settings is None or settings.undirected else settings.reverse
-        return to_batch(events, reverse=reverse, extras=extras)
+        return to_batch(events, reverse=reverse, extras=extras, fold_case=fold_case)
     if not isinstance(events, Iterable):
         raise InputError(
             f"{quoted(events)} holds no events; give an event, a dict, a list of those, a graph or a frame"
@@ -50,6 +52,10 @@ def _each_checked(events: Iterable[Any], extras: Extras) -> list[Event]:
         except InputError as error:
             raise InputError(f"event {index}: {error}") from None
     return checked
+
+
+def as_batch(events: EventBatch | list[Event]) -> EventBatch:
+    return events if isinstance(events, EventBatch) else EventBatch.from_events(events)
 
 
 def checked_ids(ids: Ids, name: str) -> list[str]:

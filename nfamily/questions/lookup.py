@@ -14,7 +14,7 @@ from nfamily.compiled.collections import NodeSet, Stack, members, push
 from nfamily.compiled.lanes import find
 from nfamily.engine.graph.coins import mix
 from nfamily.questions.audience import choose_targets, draw_sketches
-from nfamily.questions.schemas import NodeQuestion, NodeReport, Overlap, UnknownNodeError
+from nfamily.questions.schemas import NodeQuestion, NodeReport, Overlap
 from nfamily.questions.spread import margin_of
 from nfamily.questions.view import GraphView, Network, search
 
@@ -47,7 +47,7 @@ def look_up(view: GraphView, node: str) -> NodeReport:
     """`node` is an id, or else a label that one node has. Raises `UnknownNodeError`."""
     places = view.graph.places_of([node, *view.seeds])
     if node not in places:
-        return look_up(view, _id_for_label(view, node))
+        return look_up(view, view.id_for(node))
     rank_of = np.full(len(view.graph.ids), NONE, np.int32)
     rank_of[[places[seed] for seed in view.seeds]] = np.arange(len(view.seeds))
     rank_of[places[node]] = NONE
@@ -72,14 +72,6 @@ def look_up(view: GraphView, node: str) -> NodeReport:
         model=view.model,
         version=view.version,
     )
-
-
-def _id_for_label(view: GraphView, name: str) -> str:
-    folded = name.casefold()
-    named = list(view.graph.places_of(node for node, label in view.labels.items() if label.casefold() == folded))
-    if len(named) != 1:
-        raise UnknownNodeError(name, named)
-    return named[0]
 
 
 def _is_large(view: GraphView, node: int) -> bool:

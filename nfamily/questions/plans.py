@@ -6,11 +6,12 @@ They are chosen by lazy Greedy on the audience's sketches, and then scored on ne
 import heapq
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nfamily.compiled import NONE, Bools, Floats, Ints, Longs, allocating_kernel, kernel
+from nfamily.errors import InputError, quoted
 from nfamily.questions.audience import Sketches, Targets, choose_targets, draw_sketches, variances
 from nfamily.questions.schemas import Plan, PlanQuestion, Standing
 from nfamily.questions.view import GraphView
@@ -49,7 +50,8 @@ class _Choice(NamedTuple):
 
 def answer(view: GraphView, question: PlanQuestion) -> Plan:
     """The same question about the same view gives the same plan."""
-    named = [*question.include, *question.exclude, *(question.audience or ()), *question.costs]
+    ids = view.ids_for([*question.include, *question.exclude, *(question.audience or ()), *question.costs])
+    question, named = _by_ids(question, ids), ids.values()
     places = view.graph.places_of([*named, *view.excluded, *view.seeds])
     campaign = _campaign(view, question, places)
     plan = Plan(
@@ -74,6 +76,23 @@ def answer(view: GraphView, question: PlanQuestion) -> Plan:
         spread, low, high = map(_tidy, _score(view, campaign, standing, count, random))
         plan.standing = Standing(size=len(standing), spread=spread, low=low, high=high)
     return plan
+
+
+def _by_ids(question: PlanQuestion, ids: dict[str, str]) -> PlanQuestion:
+    """Two names may turn out to be one node, of which they must then say the same."""
+    if all(name == node for name, node in ids.items()):
+        return question
+    parts: dict[str, Any] = {}
+    for part in ("include", "exclude", "audience", "costs"):
+        given = getattr(question, part)
+        parts[part] = given and [ids[name] for name in given]
+        if isinstance(given, dict):
+            parts[part] = {ids[name]: amount for name, amount in given.items()}
+            for name in (name for name, amount in given.items() if parts[part][ids[name]] != amount):
+                raise InputError(f"{part} gives {quoted(name)} another number under a second name; keep one of them")
+    for node in sorted(set(parts["include"]) & set(parts["exclude"])):
+        raise InputError(f"{quoted(node)} is in both include and exclude")
+    return question.model_copy(update=parts)
 
 
 def _tidy(total: float) -> float:

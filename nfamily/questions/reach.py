@@ -16,7 +16,7 @@ from nfamily.questions.view import GraphView, edge_probabilities
 
 
 def answer(view: GraphView, question: ReachQuestion) -> Reach:
-    return find_reach(view.graph, question.node, view.model, limit=question.limit)
+    return find_reach(view.graph, view.id_for(question.node), view.model, limit=question.limit)
 
 
 def find_reach(graph: FrozenGraph, node: str, model: str = "ic", *, limit: int = DEFAULT_REACHED) -> Reach:

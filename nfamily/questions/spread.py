@@ -31,7 +31,8 @@ _EFFORT = 2_000_000
 
 
 def answer(view: GraphView, question: SpreadQuestion, seconds: float) -> Spread:
-    return estimate_spread(view.graph, question.seeds, view.model, cascades=question.cascades, seconds=seconds)
+    seeds = view.ids_for(question.seeds).values()
+    return estimate_spread(view.graph, seeds, view.model, cascades=question.cascades, seconds=seconds)
 
 
 def estimate_spread(

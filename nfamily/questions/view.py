@@ -6,7 +6,7 @@ Under linear threshold the edges into a node share one, and their bands lie side
 """
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal
@@ -19,6 +19,8 @@ from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.engine.graph.coins import CERTAIN, mix, toss
 from nfamily.engine.graph.frozen import FrozenGraph
+from nfamily.events.names import nodes_named, sole_ids
+from nfamily.questions.schemas import UnknownNodeError
 
 # The highest threshold among the edges into a node, and the scale of the jumps between edges that live at that one.
 PEAK = np.dtype([("threshold", np.int32), ("mean_jump", np.float32)])
@@ -56,6 +58,20 @@ class GraphView:
     random_seed: int = 0
     threads: int = 1
     version: int | None = None
+    fold_case: bool = False
+
+    def nodes_named(self, names: Iterable[str]) -> dict[str, list[str]]:
+        return nodes_named(names, self.graph.places_of, self.labels, fold_case=self.fold_case)
+
+    def ids_for(self, names: Iterable[str]) -> dict[str, str]:
+        """The id of the one node that each name fits. Any other name stays as it is."""
+        return sole_ids(self.nodes_named(names)) if self.labels or self.fold_case else {name: name for name in names}
+
+    def id_for(self, name: str) -> str:
+        """Raises `UnknownNodeError` unless the name fits just one node."""
+        if len(nodes := self.nodes_named([name])[name]) != 1:
+            raise UnknownNodeError(name, nodes)
+        return nodes[0]
 
     @cached_property
     def network(self) -> Network:

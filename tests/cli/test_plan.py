@@ -75,3 +75,15 @@ def test_a_wrong_list_exits_with_2_and_its_cause(plan, options, prices, cause):
     run = plan(*options, prices=prices)
     assert (run.code, run.out) == (2, "")
     assert cause in run.err
+
+
+def test_lists_take_a_label_of_one_node_and_warn_of_what_fits_none_or_several(nfamily):
+    names = {"n0": "ana", "n1": "bo", "n2": "bo", "n3": "di", "n4": "ed"}
+    nodes = "".join(f'node [ id "{node}" label "{label}" ]' for node, label in names.items())
+    links = "".join(f'edge [ source "n{source}" target "n{target}" ]' for source, target in ("01", "02", "34"))
+    graph = f"graph [ directed 1 {nodes} {links} ]"
+    for command, option in (("solve", "--exclude"), ("plan", "--exclude"), ("plan", "--include")):
+        run = nfamily(command, "-", "--k", 1, option, "ana,bo,who", "--json", stdin=graph)
+        assert seeds(run) == ["n3"]
+        assert run.err.count("not in the graph: 'who'\n") == 1
+        assert run.err.count("'bo' has no effect, as it labels several nodes; give an id: 'n1', 'n2'") == 1

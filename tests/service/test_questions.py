@@ -34,6 +34,14 @@ def test_questions_are_answered_on_the_live_graph(api, start_worker):
     wait_until(lambda: api.post("/v1/spread", json={"seeds": ["42"]}).json()["spread"] == 4)
 
 
+def test_fold_case_holds_for_posts_and_for_every_question(api, start_worker):
+    start_worker("--fold-case")
+    assert apply(api, [{"source": "Ana", "target": "bo"}, {"source": "@ana", "target": "CY"}])["nodes"] == 3
+    assert [api.get(f"/v1/{kind}?node=@ANA").json()["node"] for kind in ("node", "reach")] == ["ana", "ana"]
+    assert api.post("/v1/spread", json={"seeds": ["ANA", "@Bo"]}).json()["spread"] == 3
+    assert api.post("/v1/plan", json={"k": 0, "include": ["ANA"], "audience": {"Cy": 7}}).json()["spread"] == 7
+
+
 def test_long_question_is_cut_short_and_does_not_stall_the_stream(api, start_worker):
     start_worker("--samples", "1")
     apply(api, star("hub", 10_000, p=0.5))

@@ -108,6 +108,14 @@ def test_removal_with_no_time_also_takes_what_is_set_aside(removal, undirected, 
     assert Tracker(in_use).apply(log.taken.events).edges == 2 * (1 + undirected)
 
 
+@pytest.mark.parametrize(("fold_case", "aside"), [(True, []), (False, [900])])
+def test_removal_finds_a_handle_that_is_set_aside_in_another_spelling(fold_case, aside):
+    entries = [0, edge("Ana", "b", START + 900), 1, {"op": "remove_node", "node": "@ana"}]
+    log = Log(entries, settings=WINDOWED.model_copy(update={"fold_case": fold_case}))
+    log.fetch_all().take()
+    assert log.aside == aside
+
+
 def test_wall_clock_sets_nothing_aside_and_takes_over_what_was():
     on_the_wall = Settings(window="100ms", clock="wall")
     assert [time for _, time in settled([0, 900, 1, TIMELESS], settings=on_the_wall).counted] == [0, 900, 1, NOW]

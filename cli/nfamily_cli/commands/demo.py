@@ -47,7 +47,8 @@ def demo(
     given = given if file else Given({"window": "1m", "weights": "auto"} | given)
     settings = given.build(Settings)
     with logging_as("demo", logs):
-        reverse, reading = direction_of(settings), replace(reading, extras=extras_of(settings) or CARRIED)
+        reverse = direction_of(settings)
+        reading = replace(reading, extras=extras_of(settings) or CARRIED, fold_case=settings.fold_case)
         pipe = open_pipe(file or [], waits_for_first_byte=False)
         stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
         events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)

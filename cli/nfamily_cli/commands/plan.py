@@ -5,10 +5,10 @@ from typing import Annotated
 from nfamily.events.ids import split_ids
 from nfamily.options import Option
 from nfamily.settings import Settings
-from nfamily_cli.loading import load_for_questions
+from nfamily_cli.loading import load_for_questions, warn_of_unknown
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
-from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_plan, warn_of_unknown
+from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_plan
 
 _INCLUDE = "Seeds that you have already: ids with commas, or `@FILE`. They count in the spread, but not in `--k`."
 _AUDIENCE = "Count only these nodes: ids with commas, or `@FILE`, whose rows may also give each id a value."
@@ -46,7 +46,7 @@ def plan(
     tracker = load_for_questions(file, reading, settings)
     with progress("Planning"):
         found = tracker.plan(**dict(question))
-    warn_of_unknown(found.unknown)
+    warn_of_unknown([name for name in found.unknown if name not in settings.exclude], tracker)
     print_plan(found, form)
 
 

@@ -8,7 +8,7 @@ from nfamily.errors import InputError
 from nfamily.events.fields import CARRIED
 from nfamily.events.times import parse_duration
 from nfamily.options import Option, declared
-from nfamily.settings import DEFAULT_GRAPH, GraphName, Reverse, Settings, Undirected
+from nfamily.settings import DEFAULT_GRAPH, FoldCase, GraphName, Reverse, Settings, Undirected
 from nfamily.transport.connections import KafkaConnection
 from nfamily_cli.loading import load, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions, Given, Topic
@@ -35,6 +35,7 @@ def send(
     topic: Topic = None,
     reverse: Reverse = False,
     undirected: Undirected = False,
+    fold_case: FoldCase = False,
     skip: Annotated[int, Option(_SKIP, "N", min=0)] = 0,
     wait: Annotated[str, Option(_WAIT, "DURATION")] = "2m",
 ) -> None:
@@ -63,7 +64,7 @@ def send(
     else:
         raise InputError("give one place to send to: --url http://HOST:PORT or --kafka HOST:PORT")
 
-    pipe, reading = open_pipe(file), replace(reading, extras=CARRIED)
+    pipe, reading = open_pipe(file), replace(reading, extras=CARRIED, fold_case=fold_case)
     events: EventBatch | Iterator[EventBatch]
     if parts := load_stream(pipe, reading):
         events = (part.events.oriented(reverse=reverse, undirected=undirected) for part in parts)

@@ -6,10 +6,10 @@ from nfamily.errors import InputError
 from nfamily.events.ids import split_cells
 from nfamily.options import Option
 from nfamily.settings import DEFAULT_CASCADES, MAX_CASCADES, MIN_CASCADES, Settings
-from nfamily_cli.loading import load_for_questions
+from nfamily_cli.loading import load_for_questions, warn_of_unknown
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
-from nfamily_cli.printing import AsJson, choose_form, warn_of_unknown
+from nfamily_cli.printing import AsJson, choose_form
 
 _SEEDS = "The ids to score, with commas or line ends between. Put one that holds a comma in double quotes."
 
@@ -36,7 +36,7 @@ def spread(
     tracker = load_for_questions(file, reading, settings)
     with progress("Simulating"):
         nodes, score = tracker.result.nodes, tracker.spread(wanted, cascades, settings.random_seed)
-    warn_of_unknown(score.unknown)
+    warn_of_unknown(score.unknown, tracker)
     if form == "json":
         print(score.model_dump_json(exclude={"version"}), flush=True)
     else:

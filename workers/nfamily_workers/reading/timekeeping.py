@@ -19,6 +19,7 @@ from pydantic import BaseModel
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.event import REMOVE_EDGE, REMOVE_NODE, UPDATE_NODE
 from nfamily.events.json_text import parse_json
+from nfamily.events.names import folded
 from nfamily.ingest.records.rows import Rows, joined, to_batch
 from nfamily.settings import Settings
 from nfamily_workers.reading.rows import EVENT
@@ -43,6 +44,7 @@ class Timekeeper:
         # The wall clock keeps a window at the present, so no event is far ahead of it.
         self.window = settings.window_ms if settings.clock == "event" else None
         self.is_undirected = settings.undirected
+        self.to_id: Callable[[str], str] = folded if settings.fold_case else str
         self.newest = NO_TIME if newest is None else newest
         self.lead = stored.lead if self.window else 0  # of the stream's clock over the log's; never above 0
         self.aside = Rows.of(list(map(_migrated, stored.set_aside)), EVENT)
@@ -212,14 +214,14 @@ class _Judge:
 
     def _let_removal_reach_aside(self, removal: int) -> None:
         """A removal with no time comes after all before it. So what it names counts first, and cannot return."""
-        op, source, target = (self._rows[name][removal] for name in ("op", "source", "target"))
-        if op not in (REMOVE_EDGE, REMOVE_NODE):
+        if (op := self._rows["op"][removal]) not in (REMOVE_EDGE, REMOVE_NODE):
             return
-        sources, targets = self._rows["source"], self._rows["target"]
+        sources, targets, to_id = self._rows["source"], self._rows["target"], self._keeper.to_id
+        source, target = to_id(sources[removal]), to_id(targets[removal])
         edges = {(source, target), (target, source)} if self._keeper.is_undirected else {(source, target)}
 
         def is_named(row: int) -> bool:
-            ends = sources[row], targets[row]
+            ends = to_id(sources[row]), to_id(targets[row])
             return source in ends if op == REMOVE_NODE else ends in edges
 
         for _, row in sorted(entry[1:] for entry in self._aside if is_named(entry[2])):
