@@ -1,7 +1,7 @@
 """The backtest as a Python function."""
 
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime, timedelta
 from os import PathLike
 from typing import Any, TypeGuard
@@ -44,7 +44,7 @@ def backtest(
     settings = Settings(window=window, **options)
     extras, fold_case = EXTRAS + extras_of(settings), settings.fold_case
     if _are_paths(log):
-        how = ReadOptions(**reading | {"extras": extras, "fold_case": fold_case})
+        how = replace(ReadOptions(**reading), extras=extras, fold_case=fold_case)
         events = read_file(log, how, reverse=None if settings.undirected else settings.reverse).events
     else:
         events = as_batch(checked_events(log, settings, extras, fold_case=fold_case))

@@ -8,15 +8,17 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from nfamily.errors import InputError, quoted
+from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import CARRIED, LABELS, MAX_ID_LENGTH, OPTIONAL
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import ENDS, Choice
 from nfamily.ingest.files.dates import Timeline, joined_times
+from nfamily.ingest.files.lookalikes import warn_of_lookalikes
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.threads import Edges, Tally, Threads, finish_all
+from nfamily.ingest.naming import with_ids_folded
 
 log = logging.getLogger("nfamily")
 
@@ -136,7 +138,7 @@ class Collector:
             return Contents(EventBatch.from_events([]), 0, self.filtered, self.duplicates, self._posts)
         times = joined_times(timelines)
         columns, ids = self._take_columns()
-        _warn_of_lookalikes(ids, self._name)
+        warn_of_lookalikes(ids, self._name, fold_case=self._options.fold_case)
         if (columns["op"] == ADD_EDGE).all():
             if 0 < (missing := columns["p"].null_count()) < good:
                 log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
@@ -188,7 +190,7 @@ class Collector:
             return columns.pop(name).to_physical().to_numpy(writable=True).astype(dtype, copy=False)[order]
 
         names = ids.to_list()
-        return EventBatch(
+        batch = EventBatch(
             ids=names,
             op=column("op", np.uint8),
             source=column("source", np.int32),
@@ -199,6 +201,7 @@ class Collector:
             labels={node: self._labels[node] for node in names if node in self._labels} if self._labels else {},
             optional={name: _optional(cells)[order] for name in OPTIONAL if (cells := columns.get(name)) is not None},
         )
+        return with_ids_folded(batch) if self._options.fold_case else batch
 
     def _show_causes(self) -> None:
         for cause in self._causes[self._shown :]:
@@ -229,16 +232,3 @@ def _optional(cells: pl.Series) -> NDArray[Any]:
         return cells.to_numpy(writable=True) if cells.dtype.is_float() else optional_column(cells.name, cells.to_list())
     texts = optional_column(cells.name, [*cells.dtype.categories.to_series(), None])  # Rows share their texts.
     return np.take(texts, cells.to_physical().fill_null(len(texts) - 1).to_numpy())
-
-
-def _warn_of_lookalikes(ids: pl.Series, name: str) -> None:
-    """Ids are never changed, but some were surely meant as others."""
-    wide = ids.str.len_bytes() > ids.str.len_chars()
-    if wide.any():
-        plain = pl.concat([ids.filter(wide).str.normalize("NFKC"), ids.filter(~wide)])
-        for twin in plain.filter(plain.is_duplicated()).head(1):
-            log.warning("%s: %s is spelled in two ways that look alike, which makes two nodes", name, quoted(twin))
-    for number in ids.filter(ids.str.contains(r"^[0-9]+\.0$|^[0-9]([.,][0-9]+)?[eE]\+[0-9]+$")).head(1):
-        log.warning(
-            "%s: the id %s is kept as text, but may be a number that a program reformatted", name, quoted(number)
-        )
