@@ -30,6 +30,7 @@ class WorkerStatus(BaseModel):
     topic: str | None = Field(None, description="The Kafka topic that it reads; null for the Redis Stream.")
     lag: int | None = Field(None, description="Records in the log that it has not applied yet.")
     set_aside: int = Field(0, description="Events that are far ahead of the window, and count once it gets there.")
+    unseen_parents: int = Field(0, description="Replies so far to posts that it had not seen, or had forgotten.")
     events_per_second: float = 0
     events: EventCounts = Field(default_factory=EventCounts)
     nodes: int = 0

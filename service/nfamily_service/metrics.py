@@ -22,6 +22,7 @@ _GAUGES: dict[str, tuple[str, Callable[[GraphStatus], float | None]]] = {
     "freshness_seconds": ("Since the worker was last alive and caught up.", lambda graph: graph.age_seconds),
     "lag_events": ("Records in the log that are not applied yet.", lambda graph: graph.lag),
     "set_aside_events": ("Events far ahead of the window, which do not count yet.", lambda graph: graph.set_aside),
+    "unseen_parents": ("Replies so far to posts that were not known.", lambda graph: graph.unseen_parents),
     "nodes": ("Nodes in the graph.", lambda graph: graph.nodes),
     "edges": ("Edges in the graph.", lambda graph: graph.edges),
     "update_seconds": ("The engine's time for the last batch.", lambda graph: graph.update_seconds),

@@ -9,6 +9,7 @@ from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.log import Records
 from nfamily_workers.reading.merge import Merge, Post
 from nfamily_workers.reading.rows import to_rows
+from nfamily_workers.reading.threads import Threads
 from nfamily_workers.reading.timekeeping import StreamTime, Timekeeper
 from tests.worker.deployment import as_record
 
@@ -28,10 +29,11 @@ class Log:
     A record is logged `pace` milliseconds after the one before. `posts` has the ends that an offset must follow.
     """
 
-    def __init__(self, *partitions, settings=None, posts=None, pace=0, **options):
+    def __init__(self, *partitions, settings=None, posts=None, pace=0, room=math.inf, **options):
         self.partitions, self._settings = [list(entries) for entries in partitions], settings or Settings()
         self._posts, self._pace = posts or {}, pace
         self._decoder, self.seen = decoder_for(**options), Seen(horizon=HORIZON) if "dedupe" in options else None
+        self._room, self.threads = room, Threads(room=room) if "author=" in options.get("fields", "") else None
         self.timekeeper = Timekeeper(self._settings)
         self.merge = self._new_merge(dict.fromkeys(range(len(partitions)), 0), {})
         self.counted, self.rejected = [], []
@@ -67,6 +69,7 @@ class Log:
         newest = max((time + START for _, time in self.counted), default=None)
         self.timekeeper = Timekeeper(self._settings, newest, stored)
         self.seen = self.seen and Seen(self.seen.stored, HORIZON)
+        self.threads = self.threads and Threads(self.threads.authors.stored, self.threads.unseen, self._room)
         self.merge = self._new_merge(self.merge.positions, self.merge.last_taken)
 
     @property
@@ -74,7 +77,7 @@ class Log:
         return (self.timekeeper.aside["time"] - START).tolist()
 
     def _new_merge(self, positions, last_read):
-        return Merge(positions, last_read, self.timekeeper, self._settings.window and MAX_SKEW, self.seen)
+        return Merge(positions, last_read, self.timekeeper, self._settings.window and MAX_SKEW, self.seen, self.threads)
 
     def _event(self, partition, offset):
         entry = self.partitions[partition][offset]

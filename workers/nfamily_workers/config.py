@@ -100,6 +100,10 @@ class WorkerConfig(RecordOptions):
         return {option: value for option, value in options.items() if value}
 
     @property
+    def reads_posts(self) -> bool:
+        return "author" in parse_fields(self.fields)
+
+    @property
     def checkpoint_folder(self) -> Path:
         return checkpoints_in(self.data_dir) / self.graph
 

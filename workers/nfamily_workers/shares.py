@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 # Nearly all of it is for the records that a graph holds while it catches up. The first graph's are in `BASE_BYTES`.
 FURTHER_GRAPH_BYTES = 32 * 2**20
 DEDUPE_BYTES = 32 * 2**20  # the keys, and a checkpoint's copy of them
+AUTHORS_BYTES = 100 * 2**20  # who wrote the recent posts, and a checkpoint's copy of that
 PROGRAM_BYTES = 16 * 2**20  # the process of a jq program or a preset, at rest
 
 
@@ -56,7 +57,8 @@ def share_memory(graphs: Sequence[WorkerConfig], max_memory: int | None) -> list
 
 
 def _reading_bytes(graph: WorkerConfig) -> int:
-    return DEDUPE_BYTES * bool(graph.dedupe) + PROGRAM_BYTES * bool(graph.jq or graph.preset)
+    remembered = DEDUPE_BYTES * bool(graph.dedupe) + AUTHORS_BYTES * graph.reads_posts
+    return remembered + PROGRAM_BYTES * bool(graph.jq or graph.preset)
 
 
 def _with_room(graph: WorkerConfig, room: int) -> WorkerConfig:

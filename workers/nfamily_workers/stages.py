@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 from nfamily.ingest.records.duplicates import Seen
+from nfamily.ingest.records.fields import parse_fields
 from nfamily.results import Result
 from nfamily.tracker import Tracker
 from nfamily_workers.checkpoints.file import Checkpoint, State
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.merge import Taken
+from nfamily_workers.reading.threads import Threads
 from nfamily_workers.reading.timekeeping import StreamTime, Timekeeper
 
 
@@ -67,6 +69,36 @@ class Deduplication(Stage):
         return {"seen": self.seen.stored} if self.seen else {}
 
 
+class Threading(Stage):
+    """Who wrote the recent posts, which the merge consults. If a post's id or author is read anew, it begins empty."""
+
+    _PREFIX = "authors."
+
+    def __init__(self, config: WorkerConfig, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
+        self._monitor, self.threads = monitor, None
+        if not config.reads_posts:
+            return
+        then, now = (
+            parse_fields(checkpoint and (checkpoint.decoding or {}).get("--fields")),
+            parse_fields(config.fields),
+        )
+        state = (
+            checkpoint.state if checkpoint and all(then.get(key) == now.get(key) for key in ("author", "post")) else {}
+        )
+        stored = {name.removeprefix(self._PREFIX): state[name] for name in state if name.startswith(self._PREFIX)}
+        self.threads = Threads(stored, state.get("unseen_parents", 0))
+
+    def on_result(self, result: Result) -> Result:
+        self._monitor.unseen_parents = self.threads.unseen if self.threads else 0
+        return result
+
+    def state(self) -> State:
+        if not self.threads:
+            return {}
+        stored = {self._PREFIX + name: column for name, column in self.threads.authors.stored.items()}
+        return stored | {"unseen_parents": self.threads.unseen}
+
+
 class Monitoring(Stage):
     """Keeps the figures of the status and the metrics."""
 
@@ -90,5 +122,6 @@ class Stages(list[Stage]):
 
     def __init__(self, config: WorkerConfig, tracker: Tracker, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
         timekeeping, deduplication = Timekeeping(tracker, monitor, checkpoint), Deduplication(config.dedupe, checkpoint)
-        super().__init__([timekeeping, deduplication, Monitoring(monitor)])
-        self.timekeeper, self.seen = timekeeping.timekeeper, deduplication.seen
+        threading = Threading(config, monitor, checkpoint)
+        super().__init__([timekeeping, deduplication, threading, Monitoring(monitor)])
+        self.timekeeper, self.seen, self.threads = timekeeping.timekeeper, deduplication.seen, threading.threads

@@ -153,7 +153,7 @@ class _Run:
         bookmark = bookmark or self._persist(self._first_bookmark)
         if bookmark is None:
             return
-        feed = Feed(self._config, self._reader, bookmark, stages.timekeeper, stages.seen)
+        feed = Feed(self._config, self._reader, bookmark, stages.timekeeper, stages.seen, stages.threads)
         replica = Replica(self._config, tracker, stages, feed, self._checkpointer, monitor)
         journal = Journal(self._store, self._reader)
         publisher = Publisher(self._sinks, journal, self._reader, self._versions, monitor.worker)

@@ -142,6 +142,7 @@ def _instants(member: Member) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 _READERS: dict[str, Callable[[Member], tuple[Any, NDArray[Any]]]] = {
     "op": _ops,
     "id": _ids,
+    "text": _ids,
     "number": _numbers,
     "time": _instants,
 }

@@ -11,17 +11,20 @@ from pydantic_core import PydanticSerializationError, to_json
 from nfamily.errors import InputError
 from nfamily.events.batch import Mask
 from nfamily.events.event import parse_event
-from nfamily.events.fields import Extras
-from nfamily.events.spans import Spans
-from nfamily.ingest.records.decoding import REJECTED, parse_each, to_row
-from nfamily.ingest.records.duplicates import NO_KEY
-from nfamily.ingest.records.fields import parse_fields, remap
+from nfamily.events.fields import LABELS, Extras
+from nfamily.events.spans import Spans, TextSpans
+from nfamily.ingest.records.decoding import FILTERED, REJECTED, parse_each, to_row
+from nfamily.ingest.records.duplicates import NO_KEY, SAME_KEY
+from nfamily.ingest.records.fields import parse_fields, remap, with_labels
 from nfamily.ingest.records.mapping import Mapper
+from nfamily.ingest.records.posts import NOBODY, read_posts, split_records
 from nfamily.ingest.records.programs import members_named
 from nfamily.ingest.records.rows import DECODED, Rows, joined
 from nfamily.ingest.records.scanning import scan
 
 _OLD_MEMBERS = {"op", "source", "target", "node", "p", "time"}
+# Where records are posts, a row may be one of their `Links`, and the column `link` has the rest of that.
+_LINK = np.dtype([("is_link", "?"), ("begins_post", "?"), ("seeks", "u8"), ("post", "u8"), ("handle", "u8")])
 
 
 class Decoded(NamedTuple):
@@ -44,9 +47,10 @@ class TopicDecoder:
         extras: Extras = (),
         parse_each: Callable[[Iterable[bytes | None]], Iterator[Any]] = parse_each,
     ) -> None:
-        self._fields, self._extras = parse_fields(fields, extras), extras
+        self._fields = parse_fields(fields, extras)
+        self._extras, self._posted_extras = with_labels(extras, preset, self._fields), (*extras, *LABELS)
         self._mapper = Mapper(jq, preset, dedupe)
-        self._maps = bool(self._mapper.program or dedupe)
+        self._maps = bool(self._mapper.program or dedupe or "author" in self._fields)
         self._scans = not self._maps and all(path.isascii() for path in self._fields.values())
         self._named = set(filter(None, self._fields.values())) | members_named(jq)
         self._parse_each = parse_each
@@ -61,13 +65,16 @@ class TopicDecoder:
         spans = Spans.of(values)
         posted = np.asarray(marked, np.bool_) if len(marked) else np.zeros(len(spans), np.bool_)
         parts, is_left = [], np.ones(len(spans), np.bool_)
-        for is_offered, fields in ((posted, {}), (~posted & self._scans, self._fields)):
+        ways = (posted, dict[str, str](), self._posted_extras), (~posted & self._scans, self._fields, self._extras)
+        for is_offered, fields, extras in ways:
             if len(places := np.flatnonzero(is_offered)):
-                is_taken, rows = scan(spans[places], fields, self._extras)
+                is_taken, rows = scan(spans[places], fields, extras)
                 parts.append(_unmapped(rows, places[is_taken]))
                 is_left[places] = ~is_taken
         if len(places := np.flatnonzero(is_left)) or not parts:
             parts += self._parse_and_decode(list(spans[places]), posted[places], places, may_stop)
+        for rows, _, _ in parts if "author" in self._fields else ():
+            rows.columns.setdefault("link", np.zeros(len(rows), _LINK))
         if len(parts) == 1:
             return parts[0]
         chunks, origins, keys = zip(*parts, strict=True)
@@ -87,14 +94,20 @@ class TopicDecoder:
             posted = posted | np.fromiter(map(self._is_old_post, records, values), np.bool_, len(values))
         parts = []
         if posted.any():
-            parts.append(_unmapped(self._to_rows(list(compress(records, posted)), {}), places[posted]))
+            parts.append(_unmapped(_to_rows(list(compress(records, posted)), {}, self._posted_extras), places[posted]))
         own, places = list(compress(records, (~posted).tolist())), places[~posted]
         if not self._maps:
-            return [*parts, _unmapped(self._to_rows(own, self._fields), places)]
+            return [*parts, _unmapped(_to_rows(own, self._fields, self._extras), places)]
         outputs, origins, keys = self._mapper.map(own, may_stop=may_stop)
         if old_rows := self._mapper.old_rows:
             outputs = [old_rows.check_removal(output, self._fields) for output in outputs]
-        return [*parts, Decoded(self._to_rows(outputs, self._fields), places[origins], np.array(keys, np.uint64))]
+        if "author" not in self._fields:
+            rows = _to_rows(outputs, self._fields, self._extras)
+            return [*parts, Decoded(rows, places[origins], np.array(keys, np.uint64))]
+        rows, posts = _to_links(outputs, self._fields, self._extras)
+        shared = np.array(keys, np.uint64)[posts]
+        shared[~rows["link"]["begins_post"] & (shared != NO_KEY)] = SAME_KEY
+        return [*parts, Decoded(rows, places[origins][posts], shared)]
 
     def _is_old_post(self, record: Any, value: bytes | None) -> bool:
         """Version 0.1.0 left no mark. Its posts hold only an event's members, and the options name none of those.
@@ -113,15 +126,34 @@ class TopicDecoder:
             to_row(output, self._fields)["op"] == REJECTED for output in next(program.run([record]))
         )
 
-    def _to_rows(self, records: list[Any], fields: Mapping[str, str]) -> Rows:
-        """A row for each parsed record. Writing it as JSON for `scan` costs less than checking it in Python."""
-        is_taken, rows = scan(Spans.of([_spelled(record, fields) for record in records]), {}, self._extras)
-        if is_taken.all():
-            return rows
-        left = [to_row(record, fields, self._extras) for record in compress(records, (~is_taken).tolist())]
-        places = np.where(is_taken, is_taken.cumsum(), len(rows) + (~is_taken).cumsum()) - 1
-        together: Rows = joined([rows, Rows.of(left, DECODED)])[places]
-        return together
+
+def _to_rows(records: list[Any], fields: Mapping[str, str], extras: Extras) -> Rows:
+    """A row for each parsed record. Writing it as JSON for `scan` costs less than checking it in Python."""
+    is_taken, rows = scan(Spans.of([_spelled(record, fields) for record in records]), {}, extras)
+    if is_taken.all():
+        return rows
+    left = [to_row(record, fields, extras) for record in compress(records, (~is_taken).tolist())]
+    places = np.where(is_taken, is_taken.cumsum(), len(rows) + (~is_taken).cumsum()) - 1
+    together: Rows = joined([rows, Rows.of(left, DECODED)])[places]
+    return together
+
+
+def _to_links(records: list[Any], fields: Mapping[str, str], extras: Extras) -> tuple[Rows, NDArray[np.int64]]:
+    """A row for each link of these posts, and the place of its post. A bad post has one row."""
+    cells, edges = split_records(records, fields, extras)
+    links, errors = read_posts(cells)
+    shared = _to_rows([InputError(errors[at]) if at in errors else edge for at, edge in enumerate(edges)], {}, extras)
+    link, is_good = np.ones(len(links.origin), _LINK), shared["op"][links.origin] < FILTERED
+    link["begins_post"] = np.diff(links.origin, prepend=-1) > 0
+    link["seeks"], link["post"], link["handle"] = links.seeks * is_good, links.post, links.handle
+    rows = shared[links.origin]
+    rows.columns |= {end: TextSpans.encoding(getattr(links, end)) for end in ("source", "target")}
+    rows.columns |= {name: labels for name in LABELS if (labels := getattr(links, name)).any()} | {"link": link}
+    # A post that can give no edge has no say in the stream's time.
+    may_be_edge = (links.source.astype(np.bool_) | (links.seeks != NO_KEY)) & (links.target != NOBODY)
+    rows["op"][is_good & ~np.isin(links.origin, links.origin[may_be_edge])] = FILTERED
+    is_kept = is_good | link["begins_post"]
+    return rows[is_kept], links.origin[is_kept]
 
 
 def _unmapped(rows: Rows, origins: NDArray[np.int64]) -> Decoded:

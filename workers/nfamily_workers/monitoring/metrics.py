@@ -53,6 +53,10 @@ class WorkerCollector(Collector):
                 "nfamily_worker_region_nodes": ("Nodes in the last total infected region.", result.update.region),
                 "nfamily_worker_spread": ("The seeds' expected spread.", result.spread),
                 "nfamily_worker_samples": ("The sample level in use.", result.settings.samples),
+                "nfamily_worker_unseen_parents": (
+                    "Replies so far to posts that were not known.",
+                    monitor.unseen_parents,
+                ),
             }
         counters = {
             "nfamily_worker_seed_changes_total": ("Seeds that entered the ranking.", monitor.seed_changes),

@@ -33,6 +33,7 @@ class Monitor:
         self.result: Result | None = None
         self.lag: int | None = None
         self.set_aside = 0  # of the events that `result` has read
+        self.unseen_parents = 0
         self.records_taken = 0
         self.seed_changes = 0
         self.started_at = self.moved_at = time.monotonic()  # The stream's thread renews the second at each turn.
@@ -80,6 +81,7 @@ class Monitor:
             topic=self._topic,
             lag=self.known_lag(),
             set_aside=self.set_aside,
+            unseen_parents=self.unseen_parents,
             events_per_second=self._events_per_second(),
             seed_changes=self.seed_changes,
             memory_bytes=resident_memory(),

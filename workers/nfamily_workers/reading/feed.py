@@ -16,6 +16,7 @@ from nfamily_workers.config import WorkerConfig
 from nfamily_workers.reading.merge import Merge, Post, Taken
 from nfamily_workers.reading.progress import Bookmark, Step, reaches
 from nfamily_workers.reading.rows import to_rows
+from nfamily_workers.reading.threads import Threads
 from nfamily_workers.reading.timekeeping import Timekeeper
 
 logger = logging.getLogger(__name__)
@@ -34,13 +35,19 @@ class Feed:
     """Reads on from `bookmark`. Any method but `take` and `retake` may raise `UnavailableError` or `LogGapError`."""
 
     def __init__(
-        self, config: WorkerConfig, reader: LogReader, bookmark: Bookmark, timekeeper: Timekeeper, seen: Seen | None
+        self,
+        config: WorkerConfig,
+        reader: LogReader,
+        bookmark: Bookmark,
+        timekeeper: Timekeeper,
+        seen: Seen | None,
+        threads: Threads | None,
     ) -> None:
         self._config = config
         self._reader = reader
         self._decoder = _decoder_for(config)
-        self._parses = bool(config.decoding.keys() - {"--fields"})
-        self._timekeeper, self._seen = timekeeper, seen
+        self._parses = bool(config.decoding.keys() - {"--fields"} or threads)
+        self._timekeeper, self._seen, self._threads = timekeeper, seen, threads
         self.log = bookmark.log
         self._origin = bookmark.origin
         self._restart(bookmark.positions, bookmark.landmarks)
@@ -259,7 +266,7 @@ class Feed:
 
     def _restart(self, positions: Positions, last_read: EpochOffsets) -> None:
         max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
-        self._merge = Merge(positions, last_read, self._timekeeper, max_skew, self._seen)
+        self._merge = Merge(positions, last_read, self._timekeeper, max_skew, self._seen, self._threads)
         self._is_placed = False  # whether the reader stands where the merge's rows end
 
     def _warn_of_posts(self, records: Records) -> None:

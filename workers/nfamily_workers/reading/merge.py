@@ -19,6 +19,7 @@ from nfamily.ingest.records.duplicates import DROPPED, DUPLICATE, KEPT, Seen
 from nfamily.ingest.records.rows import Rows, joined
 from nfamily.transport.log import EpochOffset, EpochOffsets, Positions
 from nfamily_workers.reading.rows import NO_ROWS
+from nfamily_workers.reading.threads import Threads
 from nfamily_workers.reading.timekeeping import MOST_AHEAD, Timekeeper
 
 # How long, in milliseconds, the stream has to show where it goes on after an event far ahead.
@@ -62,6 +63,7 @@ class Merge:
     """Holds the rows that are fetched but not yet taken. `max_skew` is None where times are not checked.
 
     Duplicates are judged here, in the merged order, so that `seen` holds the keys of exactly the rows that are taken.
+    So are the `threads` followed, where records have authors.
     """
 
     def __init__(
@@ -71,6 +73,7 @@ class Merge:
         timekeeper: Timekeeper,
         max_skew: int | None,
         seen: Seen | None = None,
+        threads: Threads | None = None,
     ) -> None:
         self.positions: Positions = dict(sorted(positions.items()))  # of the first row not taken
         self.fetched: Positions = dict(positions)
@@ -83,7 +86,7 @@ class Merge:
         self.starved: set[int] = set()
         self._timekeeper = timekeeper
         self._max_skew = max_skew
-        self._seen = seen
+        self._seen, self._threads = seen, threads
         self._chunks: dict[int, list[Rows]] = {partition: [] for partition in positions}
         self._run: tuple[tuple[int, int], int] | None = None  # the partition and offset at which it began, and when
 
@@ -135,12 +138,17 @@ class Merge:
         verdicts = np.full(len(rows), KEPT)
         if self._seen:
             verdicts[order] = self._seen.judge(rows["key"][order].tolist())
+        if self._threads:
+            rows, order, verdicts = self._threads.follow(rows, order, verdicts)
+            is_event &= rows["op"] < FILTERED
         events, decided = self._timekeeper.admit(
             rows, order, is_event & (verdicts == KEPT), may_jump=lambda row: not any(lags) and has_waited(place(row))
         )
         taken = order[:decided]
         if self._seen:
             self._seen.take_back(decided)
+        if self._threads:
+            self._threads.keep(decided)
         verdicts = verdicts[taken]
         unused = taken[~is_event[taken] & (verdicts == KEPT)]
         refused = np.sort(unused[rows["op"][unused] != FILTERED]).tolist()
