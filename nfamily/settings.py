@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import timedelta
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from nfamily.errors import InputError, explain, quoted
-from nfamily.events.ids import checked_id, split_ids
+from nfamily.events.ids import listed_ids
 from nfamily.events.names import folded
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration
 from nfamily.options import Option
@@ -235,9 +235,7 @@ class Settings(BaseModel):
     @field_validator("exclude", mode="before")
     @classmethod
     def _excluded(cls, ids: object, info: ValidationInfo) -> object:
-        """Text is read as the option is, with commas or `@FILE`."""
-        listed = split_ids(ids, "exclude") if isinstance(ids, str) else ids if isinstance(ids, Iterable) else [ids]
-        names = (checked_id(node, "exclude") for node in listed)
+        names = listed_ids(ids, "exclude")
         return frozenset(map(folded, names) if info.data.get("fold_case") else names)
 
     @field_validator("depth", mode="before")

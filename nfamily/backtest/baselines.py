@@ -13,6 +13,7 @@ from nfamily.engine.snapshots import Snapshot
 
 _HALF_LIVES = 3  # in a window
 _DAMPING, _ROUNDS = 0.85, 100
+_DAY, _FEWEST_PERIODS = 86_400_000, 16
 
 
 def degree(past: Snapshot) -> Floats:
@@ -23,10 +24,20 @@ def degree(past: Snapshot) -> Floats:
 def decayed_degree(past: Snapshot) -> Floats:
     """The sum of 1 - exp(-x) over a node's edges, for x occurrences with a half-life of a third of the window."""
     arrays, window = past.arrays, past.header["window"]
-    ages = past.header["window_start"] + window - arrays["expiring_time"]
-    weights = arrays.get("expiring_weight", FRESH) / FRESH * 0.5 ** (_HALF_LIVES * ages / window)
+    weights = arrays.get("expiring_weight", FRESH) / FRESH * 0.5 ** (_HALF_LIVES * _ages(past) / window)
     counts = np.bincount(arrays["expiring_edge"], weights, len(arrays["target"]))
     return np.bincount(_sources(past), -np.expm1(-counts), len(past.ids)).astype(np.float64)
+
+
+def steady(past: Snapshot) -> Floats:
+    """On how many days before the cut an edge out of each node occurred, or in how many sixteenths of a short window.
+
+    Ties go by degree.
+    """
+    window, nodes = past.header["window"], len(past.ids)
+    periods = (_ages(past) - 1) * _FEWEST_PERIODS // min(window, _FEWEST_PERIODS * _DAY)
+    active = np.unique(periods * nodes + _sources(past)[past.arrays["expiring_edge"]])
+    return np.bincount(active % nodes, minlength=nodes) * nodes + degree(past)
 
 
 def pagerank(past: Snapshot) -> Floats:
@@ -50,6 +61,12 @@ def highest(scores: Floats, eligible: dict[str, int], k: int) -> list[str]:
     ids, scores = list(eligible), scores[list(eligible.values())].round(9)
     contenders = np.flatnonzero(scores >= np.sort(scores)[-k:].min(initial=np.inf)).tolist()
     return [ids[node] for node in sorted(contenders, key=lambda node: (-scores[node], key_of(ids[node])))[:k]]
+
+
+def _ages(past: Snapshot) -> Longs:
+    """Of each occurrence, from 1 to the window's length."""
+    ages: Longs = past.header["window_start"] + past.header["window"] - past.arrays["expiring_time"]
+    return ages
 
 
 def _sources(past: Snapshot) -> Longs:

@@ -1,11 +1,12 @@
 """What a backtest found, as a document and as a slide."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from statistics import fmean
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
@@ -16,13 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from nfamily.backtest.future import Reach
+    from nfamily.backtest.intervals import Horizons
 
 CAVEAT = "These futures were observed, and are no experiments: nobody was really recruited as a seed."
-LABELS = {
+LABELS = {  # in the order of the printed table
     "nfamily": "nfamily",
     "untuned": "nfamily, untuned",
+    "given": "given",
     "degree": "degree",
     "decayed_degree": "decayed degree",
+    "steady": "steady",
     "pagerank": "PageRank",
     "never_updated": "never updated",
     "hindsight": "hindsight",
@@ -51,9 +55,18 @@ _STYLE = {
 }
 
 
+def _unpickle(self: Any, state: list[Any]) -> None:
+    """What an earlier release pickled lacks the last fields, which are then None."""
+    for field, value in zip_longest(fields(self), state):
+        object.__setattr__(self, field.name, value)
+
+
 @dataclass(frozen=True, slots=True)
 class Ratio:
-    """A method's reach over that of degree. `overall` divides the means. None where degree reached nobody."""
+    """A method's reach over that of degree. `overall` divides the means. None where degree reached nobody.
+
+    `low` and `high` bound the 95% interval of `overall`. They are also None unless two cuts lie a horizon apart.
+    """
 
     overall: float | None
     by_cut: list[float | None]
@@ -61,15 +74,20 @@ class Ratio:
     highest: float | None
     ahead: int  # cuts at which the method reached more than degree
     behind: int
+    low: float | None = None
+    high: float | None = None
+
+    __setstate__ = _unpickle
 
     @classmethod
-    def of(cls, counts: Sequence[int], degree: Sequence[int]) -> Self:
+    def of(cls, counts: Sequence[int], degree: Sequence[int], horizons: "Horizons") -> Self:
         pairs = list(zip(counts, degree, strict=True))
         by_cut = [count / base if base else None for count, base in pairs]
         known = [ratio for ratio in by_cut if ratio is not None]
         ahead, behind = sum(count > base for count, base in pairs), sum(count < base for count, base in pairs)
         overall = sum(counts) / sum(degree) if known else None
-        return cls(overall, by_cut, min(known, default=None), max(known, default=None), ahead, behind)
+        lowest, highest = min(known, default=None), max(known, default=None)
+        return cls(overall, by_cut, lowest, highest, ahead, behind, *horizons.interval(counts, degree))
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,10 +106,17 @@ class Score:
     seeds: list[list[str]]  # at each cut
 
     @classmethod
-    def of(cls, name: str, seeds: list[list[str]], reach: Sequence["Reach"], degree: Sequence["Reach"]) -> Self:
+    def of(
+        cls,
+        name: str,
+        seeds: list[list[str]],
+        reach: Sequence["Reach"],
+        degree: Sequence["Reach"],
+        horizons: "Horizons",
+    ) -> Self:
         counts, base = _by_measure(reach), _by_measure(degree)
         means = {measure: fmean(values) for measure, values in counts.items()}
-        ratios = {measure: Ratio.of(values, base[measure]) for measure, values in counts.items()}
+        ratios = {measure: Ratio.of(values, base[measure], horizons) for measure, values in counts.items()}
         return cls(name, means["direct"], means["onward"], means.get("descendants"), ratios, counts, seeds)
 
 
@@ -110,6 +135,40 @@ class Tuning:
 
 
 @dataclass(frozen=True, slots=True)
+class Verdict:
+    """The direct reach of `nfamily` over that of the best `baseline`, with its 95% interval, and what follows."""
+
+    outcome: Literal["better", "no different", "worse"]
+    baseline: str
+    ratio: float | None
+    low: float | None
+    high: float | None
+    text: str
+
+    @classmethod
+    def of(cls, ours: Score, baselines: Sequence[Score], horizons: "Horizons") -> Self:
+        best = max(baselines, key=lambda baseline: baseline.direct)
+        ratio = Ratio.of(ours.counts["direct"], best.counts["direct"], horizons)
+        outcome: Literal["better", "no different", "worse"] = "no different"
+        if ratio.overall is None:
+            grounds = "No baseline reached anybody, so there is no ratio."
+            if sum(map(bool, ours.counts["direct"])) > len(ours.seeds) / 2 and horizons.can_tell:
+                outcome = "better"
+        elif ratio.low is None or ratio.high is None:
+            grounds = f"Its direct ratio to that is {ratio.overall:.2f}; an interval needs cuts a horizon apart."
+        else:
+            grounds = f"Its direct ratio to that is {ratio.overall:.2f} (95%: {ratio.low:.2f} to {ratio.high:.2f})."
+            outcome = "better" if ratio.low > 1 else "worse" if ratio.high < 1 else outcome
+        rival = f"the best baseline, {LABELS[best.name]}"
+        finding = (
+            f"no different from {rival}, as far as these cuts can tell"
+            if outcome == "no different"
+            else f"{outcome} than {rival}"
+        )
+        return cls(outcome, best.name, ratio.overall, ratio.low, ratio.high, f"nfamily is {finding}. {grounds}")
+
+
+@dataclass(frozen=True, slots=True)
 class Backtest:
     """`backtest["degree"]` gives a method by its name. `weights` and `half_life` are those of the method `nfamily`."""
 
@@ -122,6 +181,9 @@ class Backtest:
     half_life: str | None
     tuning: Tuning | None
     caveat: str = CAVEAT
+    verdict: Verdict | None = None  # None only in what an earlier release pickled
+
+    __setstate__ = _unpickle
 
     def __getitem__(self, name: str) -> Score:
         return {method.name: method for method in self.methods}[name]
@@ -143,12 +205,13 @@ class Backtest:
 
         with rc_context(_STYLE):  # type: ignore[arg-type]
             figure = Figure(figsize=(12.8, 7.2))
-            margins = {"left": 0.145, "right": 0.965, "top": 0.76, "bottom": 0.15, "wspace": 0.2}
+            margins = {"left": 0.145, "right": 0.965, "top": 0.73, "bottom": 0.15, "wspace": 0.2}
             left, right = figure.subplots(1, 2, gridspec_kw=margins)
             _draw_means(left, self)
             _draw_cuts(right, self)
             figure.text(0.035, 0.915, _headline(self), size=21, weight="bold")
             figure.text(0.035, 0.862, _method(self), color=_MUTED)
+            figure.text(0.035, 0.82, self.verdict.text if self.verdict else "", color=_MUTED, size=11)
             figure.text(0.035, 0.03, self.caveat, color=_MUTED, size=11)
             figure.savefig(Path(path), dpi=150)
 

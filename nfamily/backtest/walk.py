@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from statistics import fmean
@@ -13,12 +13,13 @@ import numpy as np
 from nfamily.backtest import baselines
 from nfamily.backtest.cuts import Schedule, split_for_tuning
 from nfamily.backtest.future import Future, Reach
-from nfamily.backtest.report import Backtest, Score, Tuning
+from nfamily.backtest.intervals import Horizons
+from nfamily.backtest.report import Backtest, Score, Tuning, Verdict
 from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
-from nfamily.ingest.naming import excluding_by_name, with_ids_folded
+from nfamily.ingest.naming import excluding_by_name, ids_named, with_ids_folded
 from nfamily.results import Notice, Result
 from nfamily.settings import NOT_ON_A_CLUSTER, Settings, parse_weights
 from nfamily.tracker import Tracker
@@ -27,7 +28,14 @@ log = logging.getLogger("nfamily")
 
 EXTRAS = ("cascade",)  # the fields that only a backtest reads
 
-_BASELINES = {"degree": baselines.degree, "decayed_degree": baselines.decayed_degree, "pagerank": baselines.pagerank}
+_BASELINES = {
+    "degree": baselines.degree,
+    "decayed_degree": baselines.decayed_degree,
+    "pagerank": baselines.pagerank,
+    "steady": baselines.steady,
+}
+# Programs may go by these places, so any newer method comes after them.
+_RELEASED = ("nfamily", "untuned", "degree", "decayed_degree", "pagerank", "never_updated", "hindsight")
 # For the tracker that only keeps the window.
 _LEAST_WORK = {
     "k": 1,
@@ -60,9 +68,10 @@ def run_backtest(
     schedule: Schedule,
     *,
     tune: bool = False,
+    seeds: Sequence[str] | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Backtest:
-    """`events` are in time order. `progress` is told the share that is done."""
+    """`events` are in time order. `seeds` are scored as `given`. `progress` is told the share that is done."""
     if settings.cluster:
         raise InputError(NOT_ON_A_CLUSTER.format("a backtest") + "; drop --cluster")
     if settings.window_ms is None:
@@ -72,6 +81,7 @@ def run_backtest(
     else:
         events = replace(events, optional={name: each for name, each in events.optional.items() if name != "cascade"})
     events = with_ids_folded(events) if settings.fold_case else events
+    fixed = {} if seeds is None else {"given": _checked_seeds(seeds, events, settings)}
     # With the shortest slide, the window ends exactly at the cut.
     given = excluding_by_name(settings, events).model_copy(update={"slide": MILLISECOND, "clock": "event"})
     cuts = schedule.cuts(events.time)
@@ -92,9 +102,10 @@ def run_backtest(
         tried = _try_all(_walk(events, given, earlier, schedule.horizon), grid, given.k, choose)
         tuning = Tuning(max(tried, key=tried.__getitem__), list(map(to_datetime, earlier)), tried)
         ours = {"nfamily": grid[tuning.options], "untuned": grid[_options_of(given)]}
-    used = ours["nfamily"]
+    used, horizons = ours["nfamily"], Horizons(cuts, schedule.horizon)
+    methods = _compare(_walk(events, given, cuts, schedule.horizon), ours, fixed, choose, horizons)
     return Backtest(
-        methods=_compare(_walk(events, given, cuts, schedule.horizon), ours, given.k, choose),
+        methods=methods,
         cuts=list(map(to_datetime, cuts)),
         k=given.k,
         window=format_duration(settings.window_ms),
@@ -102,7 +113,22 @@ def run_backtest(
         weights=used.weights,
         half_life=format_duration(used.half_life_ms) if used.half_life_ms else None,
         tuning=tuning,
+        verdict=Verdict.of(methods[0], [each for each in methods if each.name in _BASELINES], horizons),
     )
+
+
+def _checked_seeds(names: Sequence[str], events: EventBatch, settings: Settings) -> list[str]:
+    if not names:
+        raise InputError("--seeds names no id; give some, as in --seeds ana,bo")
+    seeds, k = ids_named(names, events, settings, "--seeds"), settings.k
+    if len(seeds) != k:
+        log.warning(
+            "--seeds names %d, and the other methods choose %d; to compare like with like, give --k %d",
+            len(seeds),
+            k,
+            len(seeds),
+        )
+    return seeds
 
 
 @contextmanager
@@ -143,7 +169,10 @@ def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: C
     return {options: fmean(total / degree.clip(1)) for options, total in reach.items()}
 
 
-def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: Chooser) -> list[Score]:
+def _compare(
+    steps: Iterable[Step], ours: dict[str, Settings], fixed: dict[str, list[str]], choose: Chooser, horizons: Horizons
+) -> list[Score]:
+    k = ours["nfamily"].k
     seeds: dict[str, list[list[str]]] = defaultdict(list)
     reach: dict[str, list[Reach]] = defaultdict(list)
     notices: list[Notice] = []
@@ -154,14 +183,16 @@ def _compare(steps: Iterable[Step], ours: dict[str, Settings], k: int, choose: C
             seeds[name].append(result.seeds)
         for name, score in _BASELINES.items():
             seeds[name].append(baselines.highest(score(past), eligible, k))
-        seeds["never_updated"].append(seeds["nfamily"][0])
+        for name, chosen in {"never_updated": seeds["nfamily"][0], **fixed}.items():
+            seeds[name].append(chosen)
         seeds["hindsight"].append(future.best_seeds(eligible, k))
         for name, chosen in seeds.items():
             reach[name].append(future.reach(chosen[-1]))
     for code, count in Counter(notice.code for notice in notices).items():
         first = next(notice for notice in notices if notice.code == code)
         log.warning("%s, at %d of %d cuts. At the first: %s", code, count, len(seeds["nfamily"]), first.message)
-    return [Score.of(name, seeds[name], reach[name], reach["degree"]) for name in seeds]
+    names = sorted(seeds, key=lambda name: name not in _RELEASED)
+    return [Score.of(name, seeds[name], reach[name], reach["degree"], horizons) for name in names]
 
 
 def _options_of(settings: Settings) -> str:

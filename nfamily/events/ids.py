@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+from collections.abc import Iterable
 from numbers import Integral
 from pathlib import Path
 
@@ -13,6 +14,12 @@ def checked_id(node: object, name: str) -> str:
     if not isinstance(node, str | Integral) or isinstance(node, bool):
         raise InputError(f"{name} holds {quoted(node)}, but an id must be a string or an integer")
     return str(node)
+
+
+def listed_ids(ids: object, name: str) -> list[str]:
+    """From Python: some ids, or text that is read as the option is."""
+    listed = split_ids(ids, name) if isinstance(ids, str) else ids if isinstance(ids, Iterable) else [ids]
+    return [checked_id(node, name) for node in listed]
 
 
 def split_ids(text: str, name: str) -> list[str]:

@@ -28,14 +28,19 @@ def last_labels(events: EventBatch) -> dict[str, str]:
     return {name: label for name, label in labels.items() if label}
 
 
-def excluding_by_name(settings: Settings, events: EventBatch) -> Settings:
-    """Where all events are known beforehand, `exclude` may hold labels, and what matches nothing earns a warning."""
-    if not settings.exclude:
-        return settings
+def ids_named(names: Iterable[str], events: EventBatch, settings: Settings, option: str) -> list[str]:
+    """Where all events are known beforehand, a list may hold labels, and what matches nothing earns a warning."""
 
     def present(ids: Iterable[str]) -> set[str]:
         return set(ids).intersection(events.ids)
 
-    named = nodes_named(sorted(settings.exclude), present, last_labels(events), fold_case=settings.fold_case)
-    warn_of_unmatched(named, "--exclude: ")
-    return settings.model_copy(update={"exclude": frozenset(sole_ids(named).values())})
+    named = nodes_named(names, present, last_labels(events), fold_case=settings.fold_case)
+    warn_of_unmatched(named, f"{option}: ")
+    return list(dict.fromkeys(sole_ids(named).values()))
+
+
+def excluding_by_name(settings: Settings, events: EventBatch) -> Settings:
+    if not settings.exclude:
+        return settings
+    excluded = ids_named(sorted(settings.exclude), events, settings, "--exclude")
+    return settings.model_copy(update={"exclude": frozenset(excluded)})

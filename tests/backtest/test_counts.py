@@ -73,8 +73,9 @@ def check_counts(found, events, measures, **direction):
 @pytest.mark.parametrize("random_seed", range(3))
 def test_every_methods_reach_is_that_of_plain_python(random_seed, direction):
     events = stream(random_seed)
-    found = backtest(events, **TIMING, samples=8, **direction)
+    found = backtest(events, **TIMING, samples=8, seeds=["n7", "n2", "n7"], **direction)
     check_counts(found, events, ["direct", "onward"], **direction)
+    assert found["given"].seeds == [["n7", "n2"]] * 12
     assert found["degree"].onward > found["degree"].direct > 0
 
 
@@ -117,15 +118,35 @@ def test_the_rivals_choose_as_their_definitions_say(options):
         past, decayed = past_of(events, cut, **options), Counter()
         for (source, _), times in past.times.items():
             decayed[source] += 1 - math.exp(-sum(weight / 2 ** (3 * (cut - time) / WINDOW) for time, weight in times))
+        degrees = Counter(source for source, _ in past.times)
+        active = {(edge[0], (cut - 1 - time) * 16 // WINDOW) for edge, times in past.times.items() for time, _ in times}
+        steady = Counter({node: 1000 * count for node, count in Counter(node for node, _ in active).items()}) + degrees
         against = networkx.DiGraph([edge[::-1] for edge in past.times])
         against.add_nodes_from(past.nodes)
         assert {method.name: method.seeds[place] for method in found.methods[1:]} == {
-            "degree": highest(Counter(source for source, _ in past.times), past.nodes),
+            "degree": highest(degrees, past.nodes),
+            "steady": highest(steady, past.nodes),
             "decayed_degree": highest(decayed, past.nodes),
             "pagerank": highest(networkx.pagerank(against, tol=1e-12, max_iter=1000), past.nodes),
             "never_updated": found["nfamily"].seeds[0],
             "hindsight": greedy_with_hindsight(list(future_of(events, cut, **direction)), past.nodes),
         }
+
+
+def test_steady_counts_days_in_a_long_window():
+    days = {
+        "daily": [60, 61, 62, 63],
+        "hourly": [62 + hour / 24 for hour in range(48)],
+        "rare": [5, 25, 45],
+        "end": [64, 66],
+    }
+    events = [
+        {"source": name, "target": str(day), "time": START + round(day * 86_400_000)}
+        for name in days
+        for day in days[name]
+    ]
+    found = backtest(events, window="64d", horizon="1d", at=START + 64 * 86_400_000, k=3, samples=1)
+    assert found["steady"].seeds == [["daily", "rare", "hourly"]]
 
 
 @pytest.mark.parametrize("rule", [{}, {"weights": "auto"}, {"half_life": "10ms", "model": "lt"}], ids=str)

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import sys
 
 import pytest
@@ -28,7 +29,7 @@ def log(tmp_path):
 def test_json_gives_each_methods_means(nfamily, log):
     [found] = nfamily("backtest", log, *TIMING, "--at", 20, "--at", "1970-01-01T00:01:00", "--json").documents
     means = {method["name"]: (method["direct"], method["onward"], method["descendants"]) for method in found["methods"]}
-    assert list(means) == ["nfamily", "degree", "decayed_degree", "pagerank", "never_updated", "hindsight"]
+    assert list(means) == ["nfamily", "degree", "decayed_degree", "pagerank", "never_updated", "hindsight", "steady"]
     assert (means["degree"], means["hindsight"]) == ((5, 10, 7.5), (10, 20, 15))
     assert found["cuts"] == ["1970-01-01T00:00:20Z", "1970-01-01T00:01:00Z"]
     assert "observed" in found["caveat"]
@@ -65,9 +66,19 @@ def test_a_log_with_no_cascades_has_no_descendants(nfamily, log):
 
 def test_the_table_shows_how_the_ratio_varies_and_what_it_does_not_prove(nfamily):
     run = nfamily("backtest", "-", *TIMING, "--weights", "auto", "--at", 25, "--at", 60, stdin=LOG)
-    assert "nfamily 10.0 2.00 20.0 2.00" in " ".join(run.out.split())
+    assert re.search(r"nfamily 10.0 2.00 \S+-\d\S* 20.0 2.00", " ".join(run.out.split()))
     assert "ahead of degree at 1, behind at 0" in run.out
     assert "no experiments" in run.out
+
+
+def test_a_list_of_your_own_is_scored_and_the_verdict_comes_last(nfamily, log, tmp_path):
+    (tmp_path / "list").write_text("ana\nnobody\nana\n")
+    run = nfamily("backtest", log, *TIMING, "--seeds", f"@{tmp_path / 'list'}")
+    assert re.search(r"\ngiven +10.0 ", run.out)
+    assert "--seeds: not in the graph: 'nobody'" in run.err
+    assert "give --k 2" in run.err
+    [found] = nfamily("backtest", log, *TIMING, "--json").documents
+    assert " ".join(run.out.split()).endswith(f"Verdict: {found['verdict']['text']}")
 
 
 def test_the_options_that_tuning_prints_give_its_result(nfamily, log):
@@ -103,6 +114,7 @@ def test_a_plot_without_matplotlib_says_what_to_install_before_any_work(nfamily,
         ([*TIMING, "--at", 100], LOG, "no event from 1970-01-01 00:01:40"),
         ([*TIMING, "--at", "noon"], LOG, "--at is 'noon'"),
         ([*TIMING, "--at", 50, "--cuts", 3], LOG, "not both"),
+        ([*TIMING, "--seeds", ","], LOG, "--seeds names no id"),
         ([*TIMING, "--cuts", 5000], LOG, "from 1 to 1,000"),
         ([*TIMING, "--at", 50, "--at", 55, "--tune"], LOG, "a whole horizon (10s) apart"),
         ([*TIMING, "--plot", "plot.txt"], LOG, "must end in .png"),

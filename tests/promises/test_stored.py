@@ -40,6 +40,8 @@ def test_pickled_settings_results_and_answers_are_those_of_today(pickled):
     assert (len(pickled["plan"].seeds), pickled["spread"].spread > 1) == (2, True)
     assert sorted(pickled["frozen graph"].ids) == sorted(tracker.freeze().ids)
     assert pickled["backtest"]["nfamily"].direct > 0
+    document = pickled["backtest"].to_dict()
+    assert (document["verdict"], document["methods"][0]["ratios"]["direct"]["low"]) == (None, None)
 
 
 def test_classes_whose_modules_are_gone_are_found_where_a_pickle_names_them():

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from nfamily.errors import InputError
+from nfamily.events.ids import split_ids
 from nfamily.events.times import parse_duration
 from nfamily.options import Option
 from nfamily.settings import Settings
@@ -20,6 +21,7 @@ _HORIZON = "How long after each cut the seeds are scored, such as `1d`."
 _CUTS = "Times at which to choose seeds, evenly by event from 30% to 85% of the log. Default: 12."
 _AT = "Cut at this time instead: ISO 8601 or Unix time. May be repeated."
 _TUNE = "Search weights and half-life on the earlier cuts, and report on the later ones."
+_SEEDS = "Also score this list of your own, as the method `given`: ids with commas, or `@FILE`."
 _PLOT = "Draw the result in a PNG, SVG or PDF file."
 _BAR_STEPS = 1000
 _MEANINGS = {
@@ -37,6 +39,7 @@ def backtest(
     cuts: Annotated[int | None, Option(_CUTS, "N", min=1)] = None,
     at: Annotated[list[str] | None, Option(_AT, "TIME")] = None,
     tune: Annotated[bool, Option(_TUNE)] = False,
+    seeds: Annotated[list[str] | None, Option(_SEEDS, "IDS")] = None,
     plot: Annotated[Path | None, Option(_PLOT, "FILE")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -56,6 +59,7 @@ def backtest(
 
     times = tuple(parse_time(time, "--at") for time in at or ())
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts or DEFAULT_CUTS, times)
+    given = [seed for text in seeds for seed in split_ids(text, "--seeds")] if seeds else None
     if plot:
         check_can_draw(plot)
     reading = replace(reading, extras=EXTRAS)
@@ -63,7 +67,7 @@ def backtest(
     events = load_for_settings(file, reading, settings.model_copy(update={"window": None})).events
     with progress("Tuning" if tune else "Backtesting", _BAR_STEPS) as reach:
         found = run_backtest(
-            events, settings, schedule, tune=tune, progress=lambda share: reach(round(share * _BAR_STEPS))
+            events, settings, schedule, tune=tune, seeds=given, progress=lambda share: reach(round(share * _BAR_STEPS))
         )
     print(found.to_json() if form == "json" else _report(found), flush=True)
     if plot:
@@ -71,31 +75,42 @@ def backtest(
 
 
 def _report(found: "Backtest") -> str:
+    from nfamily.backtest.report import LABELS
+
     ours, count = found["nfamily"], len(found.cuts)
     first, last = (f"{cut:%Y-%m-%d %H:%M:%S}" for cut in (found.cuts[0], found.cuts[-1]))
     when = f"Means of {count} cuts, from {first} to {last} UTC." if count > 1 else f"One cut, at {first} UTC."
     paragraphs = [
         [f"{found.k} seeds, chosen from the last {found.window} and scored on the next {found.horizon}.", when],
         [
-            f"{'method':<16}" + "".join(f"{measure:>13}  {'ratio':>5}" for measure in ours.ratios),
-            *map(_row, found.methods),
+            f"{'method':<16}" + "".join(f"{measure:>12}  {'ratio':>5}  {'interval':>9}" for measure in ours.ratios),
+            *(_row(label, method) for name, label in LABELS.items() for method in found.methods if method.name == name),
         ],
         [
             *(f"{measure}: {_MEANINGS[measure]}" for measure in ours.ratios),
             "ratio: to the reach of the nodes with the highest degrees",
+            "interval: where that ratio lies with 95% confidence, allowing for horizons that overlap",
         ],
         [_variation(measure, ratio) for measure, ratio in ours.ratios.items() if count > 1],
         _advice(found),
         [found.caveat],
+        [f"Verdict: {found.verdict.text}".replace(". ", ".\n", 1)] if found.verdict else [],
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
-def _row(method: "Score") -> str:
-    from nfamily.backtest.report import LABELS
+def _row(label: str, method: "Score") -> str:
+    cells = (
+        f"{getattr(method, name):>12,.1f}  {_shown(ratio.overall):>5}  {_interval(ratio):>9}"
+        for name, ratio in method.ratios.items()
+    )
+    return f"{label:<16}{''.join(cells)}"
 
-    cells = (f"{getattr(method, name):>13,.1f}  {_shown(ratio.overall):>5}" for name, ratio in method.ratios.items())
-    return f"{LABELS[method.name]:<16}{''.join(cells)}"
+
+def _interval(ratio: "Ratio") -> str:
+    if ratio.low is None or ratio.high is None:
+        return "-"
+    return f"{ratio.low:.2f}-{ratio.high:.2f}" if ratio.high < 9.995 else f"{ratio.low:.2f}-{ratio.high:.0f}"
 
 
 def _shown(ratio: float | None) -> str:
