@@ -36,7 +36,7 @@ def parquet():
         'name,price\nZoë,"1,200"\ned,300\n',
         "name\tprice\nZoë\t$1,200\ned\tUSD 300\n",
         "Zoë;1.200 €\ned;300,- €\n",
-        "Zoë|1\u202f200\ned|3e2\n",
+        "Zoë;1\u202f200\ned;3e2\n",
         "name,value,\nZoë,1200,\ned,300,\n",
         "name,amount,notes\nZoë,1200,by her agent\ned,300,\n",
         "Zoë,1200,agent\ned,300,direct\n",
@@ -73,6 +73,8 @@ def test_ordinary_ways_to_save_a_list_read_alike(saved, read, content):
         ("a;1.5\nb;2,5", [1.5, 2.5]),
         ('a,"₹1,20,000"\nb,1\u2019000', [120_000, 1000]),
         ("7,100\n8,200", [100, 200]),
+        ("a|1\nb|2", [1, 2]),
+        ("Fan Club 7,1\nTop 10,2", [1, 2]),
         ("a 1\nb 2.5", [1, 2.5]),
     ],
 )
@@ -113,6 +115,7 @@ def test_doubtful_prices_are_refused_with_the_cause(saved, text, cause):
     ("content", "ids"),
     [
         ("Bo Li\nCy 2\n", ["Bo Li", "Cy 2"]),
+        ("auth0|7\nauth0|8", ["auth0|7", "auth0|8"]),
         ("7,8", ["7", "8"]),
         ("1,2,3\n4,5,6\n", list("123456")),
         ("name;age;town\nbo;31;Graz\ncy;45;Linz\n", ["bo", "cy"]),

@@ -16,6 +16,7 @@ _CODES = "|".join(
 )
 CURRENCY = re.compile(rf"[a-z]{{0,2}}[$£¥\u20a0-\u20bf]|(?:{_CODES})\.?", re.IGNORECASE)
 _AMOUNT = re.compile(rf"({CURRENCY.pattern})? ?([-+\d.,'\u2019_ e]+?)(?:[.,]-)? ?({CURRENCY.pattern})?", re.IGNORECASE)
+_PLAIN = re.compile(r"[0-9]+(\.(?:[0-9][0-9]?|[0-9]{4,}))?")
 # By the decimal mark. In India, the higher groups have two digits.
 _SPELLINGS = {
     mark: re.compile(
@@ -35,8 +36,8 @@ class Amount(NamedTuple):
 
 
 def to_amount(cell: str) -> Amount | None:
-    if cell.isdecimal():  # the usual case, several times as fast
-        return Amount(cell, "", dict.fromkeys(_SPELLINGS, float(cell)))
+    if plain := _PLAIN.fullmatch(cell):  # the usual case, several times as fast
+        return Amount(cell, "", dict.fromkeys("." if plain[1] else _SPELLINGS, float(cell)))
     if len(cell) > 100 or not (match := _AMOUNT.fullmatch(unicodedata.normalize("NFKC", cell))):
         return None
     before, text, after = match.groups("")

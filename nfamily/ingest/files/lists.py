@@ -19,7 +19,8 @@ from nfamily.ingest.files.text import to_utf8
 
 log = logging.getLogger("nfamily")
 
-_SEPARATORS = ("\t", ";", ",", "|")
+# An audience may be ids alone, such as `auth0|7`.
+_SEPARATORS = {"--costs": "\t;,|" + BLANKS, "--audience": "\t;,"}
 _SAMPLE_ROWS = 200
 _COMMENT = re.compile(r"(#+|%|//)(\s|$)|```|sep=")
 _NO_NAME = re.compile(r"n/?a|nan|inf|null|none|tb[acd]|free|[-?]+|#.*[!?A]|\D*\d.*", re.IGNORECASE)
@@ -111,10 +112,10 @@ def _the_one(tables: list[_Table], file: str, flag: str) -> _Table:
 
 
 def _table(text: str, name: str, flag: str, separator: str | None) -> _Table:
-    separator = separator or _separator(text, has_ids_alone=flag == "--audience")
+    separator = separator or _separator(text, _SEPARATORS[flag])
     rows = [row for row in split_rows(text, separator) if not _is_remark(row.cells)]
-    if all(sum(map(bool, row.cells)) <= 2 for row in rows):
-        rows = [row._replace(cells=list(filter(None, row.cells))) for row in rows]
+    if all(len(row.cells) - row.cells.count("") <= 2 for row in rows):
+        rows = [row._replace(cells=list(filter(None, row.cells))) if "" in row.cells else row for row in rows]
     wide = [place for place, row in enumerate(rows[:_SAMPLE_ROWS]) if sum(map(bool, row.cells)) > 1]
     worded = [place for place in wide if not _count_amounts(rows[place].cells)]
     # A row of wider headings may stand above the names.
@@ -129,25 +130,23 @@ def _table(text: str, name: str, flag: str, separator: str | None) -> _Table:
     return _Table(name, separator, rows[:start], header, [row for row in rows[start:] if row.cells != header])
 
 
-def _separator(text: str, *, has_ids_alone: bool) -> str:
+def _separator(text: str, marks: str) -> str:
     """The first that sets a number apart in many rows. So in `ana;1,5` it is the semicolon."""
     top = "\n".join(text.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS])
     counts = {
         mark: sum(len(row.cells) > 1 and _count_amounts(row.cells) > 0 for row in split_rows(top, mark))
-        for mark in _SEPARATORS
+        for mark in marks
     }
     if most := max(counts.values()):
         return next(mark for mark, count in counts.items() if count * 2 >= most)
-    # Without a number, a space may be part of an id.
-    first_line = top.lstrip().partition("\n")[0]
-    return next((mark for mark in _SEPARATORS if mark in first_line), "," if has_ids_alone else BLANKS)
+    return next((mark for mark in marks if mark in top.lstrip().partition("\n")[0]), ",")
 
 
 def _is_remark(cells: list[str]) -> bool:
     """A comment, or a row of units."""
     if _COMMENT.match(cells[0]):
         return not _count_amounts(cells[1:])
-    return all(CURRENCY.fullmatch(cell.strip("()[]")) for cell in cells if cell)
+    return not cells[0] and all(CURRENCY.fullmatch(cell.strip("()[]")) for cell in cells if cell)
 
 
 def _count_amounts(cells: list[str]) -> int:

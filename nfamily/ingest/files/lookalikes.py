@@ -8,7 +8,8 @@ from nfamily.errors import quoted
 
 log = logging.getLogger("nfamily")
 
-_FEWEST_CODES, _SAMPLE = 50, 10_000
+_FEWEST_CODES = 50
+_SAMPLE = 100_000  # ids. Busy handles come early, and all of a large graph's would take a second.
 
 
 def warn_of_lookalikes(ids: pl.Series, name: str, *, fold_case: bool) -> None:
@@ -22,8 +23,8 @@ def warn_of_lookalikes(ids: pl.Series, name: str, *, fold_case: bool) -> None:
         log.warning(
             "%s: the id %s is kept as text, but may be a number that a program reformatted", name, quoted(number)
         )
-    if not fold_case and ids.str.contains(r"^@|\p{Lu}").any() and not _are_codes(ids.head(_SAMPLE)):
-        _warn_of_spellings(ids, name)
+    if not fold_case and (first := ids.head(_SAMPLE)).str.contains(r"^@|\p{Lu}").any() and not _are_codes(first):
+        _warn_of_spellings(first, name)
 
 
 def _are_codes(ids: pl.Series) -> bool:
@@ -40,5 +41,5 @@ def _warn_of_spellings(ids: pl.Series, name: str) -> None:
             "%s: %s are separate nodes%s; if ids are handles, whose letter case and @ do not count, give --fold-case",
             name,
             " and ".join(map(quoted, ids.filter(handles == repeated[0]).head(3))),
-            f", and {others:,} more ids have such twins" if (others := repeated.n_unique() - 1) > 1 else "",
+            ", and other ids have such twins too" * (repeated.n_unique() > 1),
         )
