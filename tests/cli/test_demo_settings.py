@@ -5,6 +5,20 @@ from contextlib import nullcontext
 import pytest
 
 
+@pytest.fixture
+def settings_of_demo(nfamily, monkeypatch):
+    started = []
+    monkeypatch.setattr("nfamily_cli.commands.demo.logging_as", lambda *details: nullcontext())
+    monkeypatch.setattr("nfamily_cli.running.together.run_service", lambda graphs, *others: started.append(graphs))
+
+    def run(*options, stdin):
+        assert nfamily("demo", *options, stdin=stdin).code == 0
+        (config,) = [config for graphs in started for config in graphs.configs("redis://127.0.0.1:1")]
+        return config.settings
+
+    return run
+
+
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
@@ -14,10 +28,11 @@ import pytest
         (["-"], ("degree", None, None)),
     ],
 )
-def test_the_generated_stream_runs_through_a_minute_of_auto_weights(nfamily, monkeypatch, options, expected):
-    started = []
-    monkeypatch.setattr("nfamily_cli.commands.demo.logging_as", lambda *details: nullcontext())
-    monkeypatch.setattr("nfamily_cli.running.together.run_service", lambda graphs, *others: started.append(graphs))
-    assert nfamily("demo", *options, stdin="a b\n").code == 0
-    chosen = [config.settings for graphs in started for config in graphs.configs("redis://127.0.0.1:1")]
-    assert [(settings.weights, settings.window_ms, settings.half_life_ms) for settings in chosen] == [expected]
+def test_the_generated_stream_runs_through_a_minute_of_auto_weights(settings_of_demo, options, expected):
+    settings = settings_of_demo(*options, stdin="a b\n")
+    assert (settings.weights, settings.window_ms, settings.half_life_ms) == expected
+
+
+def test_exclude_takes_a_label_of_the_file(settings_of_demo):
+    graph = 'graph [ node [ id 1 label "Ana" ] node [ id 2 ] edge [ source 1 target 2 ] ]'
+    assert settings_of_demo("-", "--exclude", "ana", stdin=graph).exclude == {"1"}

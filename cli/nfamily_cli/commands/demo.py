@@ -41,6 +41,7 @@ def demo(
 
     Example: `nfamily demo retweets.csv --reverse --window 1h`
     """
+    from nfamily.ingest.naming import excluding_by_name
     from nfamily_cli.demo.feed import Feed, Stream
     from nfamily_cli.running.together import run_service
 
@@ -59,6 +60,8 @@ def demo(
             with suppress(KeyboardInterrupt):
                 replace(feed, events=oriented).play(url)
             return
+        if events and not isinstance(events, Stream):
+            given["exclude"] = excluding_by_name(settings, events).exclude
         with tempfile.TemporaryDirectory(prefix="nfamily-demo-") as scratch:
             # Never the folder itself: NFAMILY_DATA_DIR may name one that holds a real graph.
             given["data_dir"] = given.get("data_dir", Path(scratch)) / "demo"
