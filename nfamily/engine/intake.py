@@ -11,10 +11,10 @@ from nfamily.compiled.hashing import Text
 from nfamily.compiled.lists import reserve, size_of
 from nfamily.compiled.optional import value_at
 from nfamily.compiled.text_table import Bytes
-from nfamily.engine.graph.activity import add_weight, fit_activity, fixed_weight
+from nfamily.engine.graph.activity import fixed_weight
 from nfamily.engine.graph.adjacency import Graph, prefetch_ends, prefetch_lists
 from nfamily.engine.graph.ids import Numbering, number_id
-from nfamily.engine.graph.updates import add_edge, add_node, remove_edge, remove_node, update_edge
+from nfamily.engine.graph.updates import add_edge, add_node, add_weight, remove_edge, remove_node, update_edge
 from nfamily.engine.window.expiry import SlidingWindow, advance, remember
 from nfamily.events.event import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE, UPDATE_EDGE
 
@@ -50,8 +50,7 @@ def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: floa
     if intake.window.length:
         remember(intake.window, graph, edge, time, fixed_weight(weight))
     elif graph.activity.is_weighted:
-        fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
-        add_weight(graph.activity, edge.number, fixed_weight(weight))
+        add_weight(graph, edge, fixed_weight(weight))
     return True
 
 

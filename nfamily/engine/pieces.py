@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import from_json, to_json
 
-from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels, kernel
+from nfamily.compiled import Bools, Floats, Ints, Longs, allocating_kernel, for_kernels
 from nfamily.compiled.optional import value_at
-from nfamily.engine.graph.activity import FRESH, add_weight, fit_activity, summed_weight
+from nfamily.engine.graph.activity import FRESH, summed_weight
 from nfamily.engine.graph.adjacency import Graph, count_occurrences, edge_of
 from nfamily.engine.graph.profiles import Profiles
-from nfamily.engine.graph.updates import add_edge, add_node
+from nfamily.engine.graph.updates import add_edge, add_node, add_weight
 from nfamily.engine.window.expiry import SlidingWindow, remember, still_counts
 from nfamily.engine.window.schedule import occurrences_of, weight_at
 
@@ -76,10 +76,8 @@ def add_profiles(profiles: Profiles, arrays: Arrays) -> None:
 def add_edges(graph: Graph, window: SlidingWindow, nodes: Ints, arrays: Arrays) -> None:
     """Stage a piece whose ids have these numbers. The window may move only after the last piece."""
     columns = (for_kernels(arrays[name]) for name in ("declared", "offsets", "target", "occurrences", "given_p"))
-    edges = _add_graph(graph, nodes, *columns)
     weights = arrays if graph.activity.is_weighted else {}
-    if "weight" in weights:
-        _add_weights(graph, edges, for_kernels(weights["weight"]))
+    edges = _add_graph(graph, nodes, *columns, for_kernels(weights.get("weight", _NO_WEIGHTS)))
     if len(arrays["expiring_edge"]):
         ends = np.repeat(nodes, np.diff(arrays["offsets"])), nodes[arrays["target"]]
         occurrences = arrays["expiring_edge"], arrays["expiring_time"], weights.get("expiring_weight", _NO_WEIGHTS)
@@ -125,22 +123,25 @@ def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints
 
 @allocating_kernel
 def _add_graph(
-    graph: Graph, nodes: Ints, declared: Bools, offsets: Longs, target: Ints, occurrences: Ints, given_p: Floats
+    graph: Graph,
+    nodes: Ints,
+    declared: Bools,
+    offsets: Longs,
+    target: Ints,
+    occurrences: Ints,
+    given_p: Floats,
+    weights: Longs,
 ) -> Ints:
     edges = np.empty(len(target), np.int32)
     for place in range(len(nodes)):
         if declared[place]:
             add_node(graph, nodes[place])
         for row in range(offsets[place], offsets[place + 1]):
-            edges[row] = add_edge(graph, nodes[place], nodes[target[row]], given_p[row], occurrences[row]).number
+            edge = add_edge(graph, nodes[place], nodes[target[row]], given_p[row], occurrences[row])
+            edges[row] = edge.number
+            if len(weights):
+                add_weight(graph, edge, weights[row])
     return edges
-
-
-@kernel
-def _add_weights(graph: Graph, edges: Ints, weights: Longs) -> None:
-    fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
-    for row, edge in enumerate(edges):
-        add_weight(graph.activity, edge, weights[row])
 
 
 @allocating_kernel

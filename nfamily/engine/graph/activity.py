@@ -8,25 +8,23 @@ from typing import Annotated
 
 import numpy as np
 
-from nfamily.compiled import Ints, Records, Struct, grown, kernel, struct
-from nfamily.compiled.memory import prefetch_item
+from nfamily.compiled import Records, Struct, grown, kernel, struct
+from nfamily.compiled.memory import prefetch_item, prefetch_record
 
 FRESH = 1 << 30  # The weight of a plain occurrence that has not decayed.
 HEAVIEST = 1 << 62  # An occurrence, and an edge with all of its own, counts at most this much.
 PERIODS = 4  # `auto` cuts the window into so many equal parts.
+_MOST_IN_PERIOD = 1 << 16
 
-EDGE_ACTIVITY = np.dtype(
-    [
-        ("weight", np.int64),  # the sum over its occurrences, less its `carries`
-        ("strength", np.int64),  # in the unit of thresholds
-    ]
-)
+# Over an edge's occurrences: the sum of their weights, and how many there are in each period.
+EDGE_ACTIVITY = np.dtype([("weight", np.int64), ("periods", np.uint16, (PERIODS,))])
 
 NODE_ACTIVITY = np.dtype(
     [
         ("strength", np.int64),  # the sum over its outgoing edges
-        ("rounded_strength", np.int64),  # what its incoming edges go by
-        ("active_periods", np.int64),  # what its outgoing edges go by
+        ("rounded_strength", np.float32),  # settled: what its incoming edges go by; it has few significant bits
+        ("active_periods", np.int32),  # what its outgoing edges go by
+        ("periods", np.int32, (PERIODS,)),  # the occurrences of its outgoing edges in each
     ]
 )
 
@@ -40,21 +38,16 @@ class Activity(Struct):
     has_strengths: bool
     has_periods: bool
     edges: Annotated[Records, EDGE_ACTIVITY]
+    carries: Annotated[Records, EDGE_ACTIVITY]  # how often each of those sums has run over; empty until one does
     nodes: Annotated[Records, NODE_ACTIVITY]
-    carries: Ints  # by edge, in units of `HEAVIEST`; empty until a sum passes that
-    # `PERIODS` counts for each edge: its occurrences in each. And for each node: those of its outgoing edges.
-    edge_periods: Ints
-    node_periods: Ints
 
 
 @kernel
-def fit_activity(activity: Activity, node_slots: int, edge_slots: int) -> None:
-    if len(activity.edges) < edge_slots:
-        activity.edges = grown(activity.edges, edge_slots, 0)
-        activity.edge_periods = grown(activity.edge_periods, activity.has_periods * PERIODS * len(activity.edges), 0)
-    if len(activity.nodes) < node_slots:
-        activity.nodes = grown(activity.nodes, node_slots, 0)
-        activity.node_periods = grown(activity.node_periods, activity.has_periods * PERIODS * len(activity.nodes), 0)
+def prefetch_activity(activity: Activity, edge: int, source: int) -> None:
+    if activity.has_weights:
+        prefetch_item(activity.edges, edge)
+    if activity.has_strengths:
+        prefetch_record(activity.nodes, source)
 
 
 @kernel
@@ -64,49 +57,44 @@ def fixed_weight(weight: float) -> int:
 
 
 @kernel
-def add_weight(activity: Activity, edge: int, weight: int) -> None:
-    """Or take it, if negative."""
-    total = activity.edges[edge].weight + weight
-    activity.edges[edge].weight = total % HEAVIEST
-    if total // HEAVIEST:
+def add_to_weight(activity: Activity, edge: int, weight: int) -> None:
+    """Or take from it, if negative."""
+    carry, activity.edges[edge].weight = divmod(activity.edges[edge].weight + weight, HEAVIEST)
+    if carry:
         activity.carries = grown(activity.carries, edge + 1, 0)
-        activity.carries[edge] += total // HEAVIEST
+        activity.carries[edge].weight += carry
 
 
 @kernel
 def summed_weight(activity: Activity, edge: int) -> int:
-    return HEAVIEST if edge < len(activity.carries) and activity.carries[edge] else activity.edges[edge].weight
-
-
-@kernel
-def prefetch_activity(activity: Activity, edge: int, source: int) -> None:
-    if activity.has_weights:
-        prefetch_item(activity.edges, edge)
-        prefetch_item(activity.edge_periods, PERIODS * edge)
-        prefetch_item(activity.node_periods, PERIODS * source)
+    return HEAVIEST if edge < len(activity.carries) and activity.carries[edge].weight else activity.edges[edge].weight
 
 
 @kernel
 def count_in_period(activity: Activity, edge: int, source: int, period: int, occurrences: int) -> bool:
     """Add occurrences, or take them if negative. Returns whether the source's first one there came or its last went."""
-    before = activity.node_periods[PERIODS * source + period]
-    activity.edge_periods[PERIODS * edge + period] += occurrences
-    activity.node_periods[PERIODS * source + period] += occurrences
-    return bool((before == 0) != (before + occurrences == 0))
+    of_edge, of_source = activity.edges[edge].periods, activity.nodes[source].periods
+    carry, of_edge[period] = divmod(of_edge[period] + occurrences, _MOST_IN_PERIOD)
+    if carry:
+        activity.carries = grown(activity.carries, edge + 1, 0)
+        activity.carries[edge].periods[period] += carry
+    of_source[period] += occurrences
+    return bool((of_source[period] == occurrences) != (of_source[period] == 0))
 
 
 @kernel
 def count_active_periods(activity: Activity, node: int) -> int:
     active = 0
     for period in range(PERIODS):
-        active += activity.node_periods[PERIODS * node + period] > 0
+        active += activity.nodes[node].periods[period] > 0
     return active
 
 
 @kernel
 def forget_occurrences(activity: Activity, edge: int, source: int) -> None:
-    activity.edges[edge].weight = 0
-    activity.carries[edge : edge + 1] = 0
-    if activity.has_periods:
-        for period in range(PERIODS):
-            count_in_period(activity, edge, source, period, -activity.edge_periods[PERIODS * edge + period])
+    for sums, unit in ((activity.edges, 1), (activity.carries, _MOST_IN_PERIOD)):
+        if edge < len(sums):
+            sums[edge].weight = 0
+            for period in range(PERIODS if activity.has_periods else 0):
+                activity.nodes[source].periods[period] -= unit * sums[edge].periods[period]
+                sums[edge].periods[period] = 0

@@ -29,8 +29,8 @@ from nfamily.compiled.lists import (
 )
 from nfamily.compiled.memory import prefetch_item, prefetch_record
 from nfamily.compiled.optional import value_at, with_value
-from nfamily.engine.graph.activity import Activity
-from nfamily.engine.graph.coins import mix
+from nfamily.engine.graph.activity import FRESH, Activity, summed_weight
+from nfamily.engine.graph.coins import CERTAIN, mix
 
 NODE = np.dtype(
     [
@@ -46,6 +46,7 @@ NODE = np.dtype(
         ("excluded", np.bool_),  # it may not be a seed
         ("candidate", np.bool_),  # settled: it exists, and is not excluded
         ("touched", np.bool_),
+        ("has_new_strengths", np.bool_),  # in rows that are not touched
         ("was_given_p", np.bool_),  # some incoming edge may have a p of its own
     ],
     align=True,
@@ -56,8 +57,10 @@ MANY = 255  # With this in its record, an edge's occurrences are in `many_occurr
 
 # Columns of both `incoming` and `outgoing`; then those of `incoming` alone, which is all that a sketch reads.
 NEIGHBOUR, EDGE_ID, COIN_KEY, THRESHOLD = range(4)
+STRENGTH, SETTLED_STRENGTH = 4, 5  # only under a rule that `has_strengths`; in the unit of thresholds
 
 UNLINKED = 2**31 - 1  # the `in_row` of a number that no edge has
+_FEWEST_SORTED = 4096
 _LONGEST_SEARCHED = 256  # In a longer outgoing list, an edge's row is looked up in `out_rows`.
 
 
@@ -75,9 +78,9 @@ class Graph(Struct):
     edges: Annotated[Records, EDGE]
     # By edge. Many graphs never need these, so each is empty, or ends early, until an edge does.
     given_p: Floats  # NaN if no event gave one
-    settled_p: Floats  # NaN for `shared_probability`, so that a neighbour's arrival need not rewrite it
+    settled_p: Floats  # NaN where `shared_probability` or a strength gives it, so that no neighbour changes it
     many_occurrences: Ints
-    generations: Ints  # rises each time the edge ends, which outdates its occurrences in the window
+    generations: Ints  # rises each time the edge is removed, which outdates its occurrences in the window
     out_rows: Ints  # where it was last seen in its source's list
     incoming: Lists
     outgoing: Lists
@@ -89,6 +92,7 @@ class Graph(Struct):
     edge_count: int  # settled
     touched_nodes: Stack
     touched_edges: int
+    pending_edges: Stack  # scratch
     overloaded_nodes: int  # settled: those whose incoming probabilities sum above 1
     # The rule of `--weights`. Only `weights.py` asks which it is; all else goes by what `WeightRule` says of it.
     weight_rule: int
@@ -96,10 +100,13 @@ class Graph(Struct):
     shares_p: bool
     follows_in_degree: bool
     activity: Activity
+    has_window: bool
     random_seed: int
 
-    def __init__(self, **fields: object) -> None:
-        super().__init__(incoming=Lists(4), outgoing=Lists(2), **fields)
+    def __init__(self, activity: Activity | None = None, **fields: object) -> None:
+        activity = activity or Activity()
+        incoming = Lists(1 + (SETTLED_STRENGTH if activity.has_strengths else THRESHOLD))
+        super().__init__(incoming=incoming, outgoing=Lists(2), activity=activity, **fields)
 
 
 @kernel
@@ -126,6 +133,18 @@ def count_occurrences(graph: Graph, edge: int) -> int:
 
 
 @kernel
+def counted_occurrences(graph: Graph, edge: int) -> float:
+    """The same; where they have weights, each by its own."""
+    activity = graph.activity
+    return summed_weight(activity, edge) / FRESH if activity.has_weights else count_occurrences(graph, edge)
+
+
+@kernel
+def generation_of(graph: Graph, edge: int) -> int:
+    return graph.generations[edge] if edge < len(graph.generations) else 0
+
+
+@kernel
 def is_settled(graph: Graph, edge: Edge) -> bool:
     """Whether the edge is in the settled graph."""
     return bool(graph.edges[edge.number].in_row < graph.nodes[edge.target].settled_in_degree)
@@ -138,10 +157,21 @@ def shared_probability(graph: Graph, in_degree: int) -> float:
 
 
 @kernel
+def settled_divisor(graph: Graph, node: int) -> float:
+    """Under a rule that `has_strengths`, that of each edge into a node."""
+    return CERTAIN + float(np.float64(graph.activity.nodes[node].rounded_strength))
+
+
+@kernel
 def settled_probability(graph: Graph, edge: Edge) -> float:
     """The p of an edge that `is_settled`."""
     p = value_at(graph.settled_p, edge.number)
-    return shared_probability(graph, graph.nodes[edge.target].settled_in_degree) if math.isnan(p) else p
+    if not math.isnan(p):
+        return p
+    if graph.shares_p:
+        return shared_probability(graph, graph.nodes[edge.target].settled_in_degree)
+    strength: int = column(graph.incoming, edge.target, SETTLED_STRENGTH)[graph.edges[edge.number].in_row]
+    return strength / settled_divisor(graph, edge.target)
 
 
 @kernel
@@ -167,6 +197,17 @@ def touch_node(graph: Graph, node: int) -> None:
     if not record.touched:
         record.touched = True
         push(graph.touched_nodes, node)
+
+
+@kernel
+def sort_touched_nodes(graph: Graph) -> None:
+    """Where they are many, so that each pass over them reads the nodes' arrays in sequence."""
+    touched = graph.touched_nodes
+    if touched.size > max(_FEWEST_SORTED, graph.node_slots // 16):
+        touched.size = 0
+        for node in range(graph.node_slots):
+            if graph.nodes[node].touched:
+                push(touched, node)
 
 
 @kernel
@@ -204,6 +245,7 @@ def make_node_slots(graph: Graph, count: int) -> None:
     if count > graph.node_slots:
         graph.node_slots = count
         graph.nodes = grown(graph.nodes, count, 0)
+        graph.activity.nodes = grown(graph.activity.nodes, count * graph.activity.has_strengths, 0)
         make_lists(graph.incoming, count)
         make_lists(graph.outgoing, count)
 
@@ -233,6 +275,8 @@ def prefetch_ends(graph: Graph, source: int, target: int) -> None:
     prefetch_head(graph.outgoing, source)
     prefetch_head(graph.incoming, target)
     prefetch_record(graph.nodes, source)
+    if graph.activity.has_strengths:
+        prefetch_record(graph.activity.nodes, source)
     prefetch_record(graph.nodes, target)
 
 
@@ -244,7 +288,7 @@ def prefetch_lists(graph: Graph, source: int, target: int) -> None:
         prefetch_rows(graph.incoming, target, NEIGHBOUR)
     for which in (NEIGHBOUR, EDGE_ID):
         prefetch_end(graph.outgoing, source, which)
-    for which in range(4):
+    for which in range(graph.incoming.width):
         prefetch_end(graph.incoming, target, which)
 
 
@@ -252,7 +296,6 @@ def prefetch_lists(graph: Graph, source: int, target: int) -> None:
 def prefetch_edge(graph: Graph, edge: Edge) -> None:
     """Like `prefetch_ends`, for an edge that is known. Then, a little later, call `prefetch_row`."""
     prefetch_item(graph.edges, edge.number)
-    prefetch_item(graph.generations, edge.number)
     prefetch_head(graph.incoming, edge.target)
     prefetch_record(graph.nodes, edge.source)
     prefetch_record(graph.nodes, edge.target)
@@ -260,7 +303,7 @@ def prefetch_edge(graph: Graph, edge: Edge) -> None:
 
 @kernel
 def prefetch_row(graph: Graph, edge: Edge) -> None:
-    for which in range(4):
+    for which in range(graph.incoming.width):
         prefetch_item(column(graph.incoming, edge.target, which), graph.edges[edge.number].in_row)
 
 
@@ -291,6 +334,8 @@ def _new_edge(graph: Graph) -> int:
     graph.edge_slots += 1
     if graph.edge_slots > len(graph.edges):
         graph.edges = grown(graph.edges, graph.edge_slots, 0)
+    if graph.activity.has_weights:
+        graph.activity.edges = grown(graph.activity.edges, graph.edge_slots, 0)
     return graph.edge_slots - 1
 
 
@@ -304,7 +349,8 @@ def link_edge(graph: Graph, source: int, target: int) -> Edge:
     column(graph.incoming, target, NEIGHBOUR)[in_row] = source
     column(graph.incoming, target, EDGE_ID)[in_row] = edge
     column(graph.incoming, target, COIN_KEY)[in_row] = edge_key(graph, source, target)
-    column(graph.incoming, target, THRESHOLD)[in_row] = 0
+    for which in range(THRESHOLD, graph.incoming.width):
+        column(graph.incoming, target, which)[in_row] = 0
     _note_out_row(graph, edge, out_row)
     touch_node(graph, source)
     _touch_rows(graph, target, 1)

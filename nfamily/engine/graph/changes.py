@@ -9,29 +9,41 @@ import numpy as np
 
 from nfamily.compiled import Ints, Struct, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
-from nfamily.compiled.lists import column, prefetch_end, prefetch_head, size_of
+from nfamily.compiled.lists import column, prefetch_end, prefetch_head, prefetch_rows, size_of
 from nfamily.compiled.memory import copy_items, prefetch_record, scratch
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.engine.graph.adjacency import (
     COIN_KEY,
     EDGE_ID,
     NEIGHBOUR,
+    SETTLED_STRENGTH,
+    STRENGTH,
     THRESHOLD,
     Graph,
     edge_into,
     first_touched_row,
     probability,
+    settled_divisor,
     settled_probability,
     shared_probability,
+    sort_touched_nodes,
     unlink_edge,
 )
 from nfamily.engine.graph.coins import CERTAIN, threshold_of
+from nfamily.engine.graph.strengths import (
+    count_new_strengths,
+    follow_periods,
+    has_new_divisor,
+    settle_strengths,
+    staged_divisor,
+    write_divided,
+)
 from nfamily.engine.graph.updates import is_candidate, node_exists
-from nfamily.engine.graph.weights import own_probability, staged_probability, update_strengths
+from nfamily.engine.graph.weights import own_probability, staged_probability
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
 _OVERLOAD = CERTAIN + CERTAIN // 1000
-_AHEAD = 4  # nodes between the steps of fetching one
+_AHEAD = 8  # nodes between the steps of fetching one
 
 
 @struct
@@ -54,7 +66,7 @@ class Changes(Struct):
     vanished: Stack
     enlisted: Stack  # the nodes that may be seeds now, and before were absent or excluded
     retired: Stack  # the other way round
-    is_collected: bool  # and not yet settled
+    is_complete: bool  # `complete_batch` has run, and `settle` has not
     # Filled by `settle`:
     count: int  # edges that came, went or changed their own p; nodes that did so without an edge, or in eligibility
     unused: Stack  # node numbers that are free again
@@ -71,21 +83,36 @@ def rows_of(changes: Changes, group: int) -> slice:
 
 
 @kernel
+def _reweighs(graph: Graph, node: int) -> bool:
+    """Whether any edge into `node` may change, touched or not. Under degree weights, they change together."""
+    record = graph.nodes[node]
+    if graph.activity.has_strengths:
+        return record.has_new_strengths or has_new_divisor(graph, node)
+    return bool(graph.follows_in_degree and record.in_degree != record.settled_in_degree)
+
+
+@kernel
+def _first_changed_row(graph: Graph, node: int) -> int:
+    return 0 if _reweighs(graph, node) else first_touched_row(graph, node)
+
+
+@kernel
 def _prefetch(graph: Graph, nodes: Ints, place: int) -> None:
     """For a loop that is at `place` in `nodes`, start to load those that it will soon read."""
     if place + 2 * _AHEAD < len(nodes):
         prefetch_record(graph.nodes, nodes[place + 2 * _AHEAD])
         prefetch_head(graph.incoming, nodes[place + 2 * _AHEAD])
-        if graph.nodes[nodes[place + _AHEAD]].touched_rows:
-            for which in range(4):
-                prefetch_end(graph.incoming, nodes[place + _AHEAD], which)
+        node = nodes[place + _AHEAD]
+        for which in range(graph.incoming.width if graph.nodes[node].touched_rows else 0):
+            prefetch_end(graph.incoming, node, which)
+        for which in range(THRESHOLD, graph.incoming.width if _reweighs(graph, node) else 0):
+            prefetch_rows(graph.incoming, node, which)
 
 
 @kernel
-def _reweighs(graph: Graph, node: int) -> bool:
-    """Whether the edges into `node` change together, as they do under degree weights."""
-    record = graph.nodes[node]
-    return bool(graph.follows_in_degree and record.in_degree != record.settled_in_degree)
+def _goes_by_strength(graph: Graph, node: int) -> bool:
+    """Whether each edge into `node` has the p of its strength. Then its list says all."""
+    return graph.activity.has_strengths and not graph.nodes[node].was_given_p
 
 
 @kernel
@@ -118,10 +145,10 @@ def _make_room(changes: Changes, rows: int) -> None:
 
 
 @kernel
-def _most_rows(graph: Graph) -> int:
-    rows = graph.touched_edges
-    for node in contents(graph.touched_nodes):
-        rows += _reweighs(graph, node) * graph.nodes[node].settled_in_degree
+def _most_rows(graph: Graph, nodes: Ints) -> int:
+    rows = 0
+    for node in nodes:
+        rows += size_of(graph.incoming, node) - _first_changed_row(graph, node)
     return rows
 
 
@@ -137,58 +164,92 @@ def _collect_all_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 
 
 @kernel
-def _collect_touched_edges_into(graph: Graph, changes: Changes, node: int) -> None:
-    for row in range(first_touched_row(graph, node), size_of(graph.incoming, node)):
-        edge, end = edge_into(graph, node, row), changes.rows
+def _collect_edge(graph: Graph, changes: Changes, node: int, row: int, p: float) -> None:
+    edge, end = edge_into(graph, node, row), changes.rows
+    changes.edge[end], changes.source[end] = edge.number, edge.source
+    changes.coin_key[end] = column(graph.incoming, node, COIN_KEY)[row]
+    changes.before[end], changes.after[end] = column(graph.incoming, node, THRESHOLD)[row], threshold_of(p)
+    changes.rows += 1
+
+
+@kernel
+def _collect_by_strength(graph: Graph, changes: Changes, node: int) -> None:
+    staged, settled = column(graph.incoming, node, STRENGTH), column(graph.incoming, node, SETTLED_STRENGTH)
+    divisor, old_divisor = staged_divisor(graph, node), settled_divisor(graph, node)
+    for row in range(_first_changed_row(graph, node), len(staged)):
+        if staged[row] / divisor != settled[row] / old_divisor:
+            _collect_edge(graph, changes, node, row, staged[row] / divisor)
+
+
+@kernel
+def _collect_one_by_one(graph: Graph, changes: Changes, node: int) -> None:
+    for row in range(_first_changed_row(graph, node), size_of(graph.incoming, node)):
+        edge = edge_into(graph, node, row)
         p = staged_probability(graph, edge)
         if p != probability(graph, edge):
-            changes.edge[end], changes.source[end] = edge.number, edge.source
-            changes.coin_key[end] = column(graph.incoming, node, COIN_KEY)[row]
-            changes.before[end], changes.after[end] = column(graph.incoming, node, THRESHOLD)[row], threshold_of(p)
-            changes.rows += 1
+            _collect_edge(graph, changes, node, row, p)
 
 
 @kernel
 def _collect_edges_into(graph: Graph, changes: Changes, node: int) -> None:
     start = changes.rows
-    if _reweighs(graph, node):
+    if _goes_by_strength(graph, node):
+        _collect_by_strength(graph, changes, node)
+    elif graph.follows_in_degree and _reweighs(graph, node):
         _collect_all_edges_into(graph, changes, node)
     else:
-        _collect_touched_edges_into(graph, changes, node)
+        _collect_one_by_one(graph, changes, node)
     if changes.rows > start:
         push(changes.targets, node)
         push(changes.bounds, changes.rows)
 
 
 @kernel
-def collect_changes(graph: Graph, changes: Changes) -> None:
-    if graph.activity.has_strengths:
-        update_strengths(graph)
-    changes.is_collected = True
+def complete_batch(graph: Graph, changes: Changes) -> None:
+    """Stage what follows from the batch as a whole. After this, no more nodes are touched."""
+    if not changes.is_complete:
+        changes.is_complete = True
+        sort_touched_nodes(graph)
+        if graph.activity.has_periods:
+            follow_periods(graph, changes.targets)
+            sort_touched_nodes(graph)
+
+
+@kernel
+def collect_changes_into(graph: Graph, changes: Changes, nodes: Ints) -> None:
+    """For a model to which only the edges into some of the touched nodes matter. The batch is complete."""
     changes.rows = changes.targets.size = changes.bounds.size = changes.appeared.size = changes.vanished.size = 0
     changes.enlisted.size = changes.retired.size = 0
-    push(changes.bounds, 0)
-    _make_room(changes, _most_rows(graph))
-    touched = contents(graph.touched_nodes)
-    for place, node in enumerate(touched):
-        _prefetch(graph, touched, place)
+    for node in contents(graph.touched_nodes):
         if node_exists(graph, node) != graph.nodes[node].present:
             push(changes.vanished if graph.nodes[node].present else changes.appeared, node)
         if is_candidate(graph, node) != graph.nodes[node].candidate:
             push(changes.retired if graph.nodes[node].candidate else changes.enlisted, node)
-        if graph.nodes[node].touched_rows:
-            _collect_edges_into(graph, changes, node)
+    push(changes.bounds, 0)
+    _make_room(changes, _most_rows(graph, nodes))
+    for place, node in enumerate(nodes):
+        _prefetch(graph, nodes, place)
+        _collect_edges_into(graph, changes, node)
 
 
 @kernel
-def _settle_own_probabilities(graph: Graph, node: int) -> int:
-    """Returns how many of the edges into `node` that stay have a new one."""
+def collect_changes(graph: Graph, changes: Changes) -> None:
+    complete_batch(graph, changes)
+    collect_changes_into(graph, changes, contents(graph.touched_nodes))
+
+
+@kernel
+def _settle_own_probabilities(graph: Graph, node: int, first: int) -> int:
+    """Returns how many of the edges into `node` that stay, from row `first`, have a new one."""
     changed = 0
-    for row in range(first_touched_row(graph, node), size_of(graph.incoming, node)):
+    for row in range(first, size_of(graph.incoming, node)):
         edge = edge_into(graph, node, row)
         if graph.edges[edge.number].occurrences:
             p, old = own_probability(graph, edge), value_at(graph.settled_p, edge.number)
-            is_same = p == old or (math.isnan(p) and math.isnan(old))
+            if graph.activity.has_strengths:
+                is_same = staged_probability(graph, edge) == settled_probability(graph, edge)
+            else:
+                is_same = p == old or (math.isnan(p) and math.isnan(old))
             changed += int(row < graph.nodes[node].settled_in_degree and not is_same)
             graph.settled_p = with_value(graph.settled_p, edge.number, p)
     return changed
@@ -222,18 +283,26 @@ def _settle_thresholds(graph: Graph, node: int, first: int) -> int:
     if _shares_p(graph, node):
         thresholds[:] = threshold = threshold_of(shared_probability(graph, graph.nodes[node].in_degree))
         return threshold * len(thresholds)
-    for row in range(len(thresholds)):
-        thresholds[row] = threshold_of(settled_probability(graph, edge_into(graph, node, first + row)))
+    if _goes_by_strength(graph, node):
+        write_divided(column(graph.incoming, node, STRENGTH)[first:], settled_divisor(graph, node), thresholds)
+    else:
+        for row in range(len(thresholds)):
+            thresholds[row] = threshold_of(settled_probability(graph, edge_into(graph, node, first + row)))
     return _total(thresholds)
 
 
 @kernel
 def _settle_edges_into(graph: Graph, changes: Changes, node: int) -> None:
-    record = graph.nodes[node]
-    first = 0 if _reweighs(graph, node) else first_touched_row(graph, node)
+    record, first = graph.nodes[node], _first_changed_row(graph, node)
     kept_inflow = record.inflow - _total(column(graph.incoming, node, THRESHOLD)[first:]) if first else 0
-    if not _shares_p(graph, node):
-        changes.count += _settle_own_probabilities(graph, node)
+    if _goes_by_strength(graph, node):
+        changes.count += count_new_strengths(graph, node, first)
+    elif not _shares_p(graph, node):
+        changes.count += _settle_own_probabilities(
+            graph, node, first_touched_row(graph, node) if graph.shares_p else first
+        )
+    if graph.activity.has_strengths:
+        settle_strengths(graph, node, first)
     gone, rise = _unlink_ended_edges(graph, node), record.in_degree - record.settled_in_degree
     came = gone + rise
     changes.count += gone + came
@@ -248,15 +317,14 @@ def _settle_edges_into(graph: Graph, changes: Changes, node: int) -> None:
 @kernel
 def settle(graph: Graph, changes: Changes) -> None:
     """Make the staged graph the settled one. A model that starts from scratch need not collect the changes first."""
-    if graph.activity.has_strengths and not changes.is_collected:
-        update_strengths(graph)
-    changes.is_collected = False
+    complete_batch(graph, changes)
+    changes.is_complete = False
     changes.count = changes.unused.size = 0
     touched = contents(graph.touched_nodes)
     for place, node in enumerate(touched):
         _prefetch(graph, touched, place)
         record = graph.nodes[node]
-        if record.touched_rows:
+        if record.touched_rows or _reweighs(graph, node):
             _settle_edges_into(graph, changes, node)
         exists, connected = node_exists(graph, node), record.in_degree > 0 or record.out_degree > 0
         candidate = is_candidate(graph, node)

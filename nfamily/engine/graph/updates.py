@@ -5,7 +5,7 @@ import math
 from nfamily.compiled import NONE, grown, kernel
 from nfamily.compiled.lists import size_of
 from nfamily.compiled.optional import with_value
-from nfamily.engine.graph.activity import forget_occurrences
+from nfamily.engine.graph.activity import add_to_weight, forget_occurrences
 from nfamily.engine.graph.adjacency import (
     MANY,
     Edge,
@@ -19,6 +19,7 @@ from nfamily.engine.graph.adjacency import (
     touch_edges_into,
     touch_node,
 )
+from nfamily.engine.graph.strengths import follow_strength
 
 
 @kernel
@@ -54,10 +55,20 @@ def set_occurrences(graph: Graph, edge: Edge, occurrences: int) -> None:
         graph.many_occurrences[edge.number] = min(occurrences, 2**31 - 1)
     if occurrences == 0:
         graph.given_p = with_value(graph.given_p, edge.number, math.nan)
-        if edge.number < len(graph.generations):
-            graph.generations[edge.number] += 1
         if graph.activity.has_weights:
             forget_occurrences(graph.activity, edge.number, edge.source)
+    if graph.activity.has_strengths and (occurrences == 0 or not graph.activity.has_weights):
+        follow_strength(graph, edge)
+
+
+@kernel
+def add_weight(graph: Graph, edge: Edge, weight: int) -> None:
+    """Where occurrences have weights, add one to the edge's sum, or take it if negative."""
+    add_to_weight(graph.activity, edge.number, weight)
+    if graph.activity.has_strengths:
+        follow_strength(graph, edge)
+    else:
+        touch_edge(graph, edge)
 
 
 @kernel
@@ -93,6 +104,9 @@ def _end_edge(graph: Graph, edge: Edge) -> bool:
     if not count_occurrences(graph, edge.number):
         return False
     set_occurrences(graph, edge, 0)
+    if graph.has_window:
+        graph.generations = grown(graph.generations, edge.number + 1, 0)
+        graph.generations[edge.number] += 1
     return True
 
 

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.compiled import Records, Struct, grown, kernel, struct
+from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
 from nfamily.compiled.lists import Lists
-from nfamily.compiled.memory import prefetch_item
-from nfamily.engine.graph.activity import FRESH, PERIODS, add_weight, count_in_period, fit_activity, prefetch_activity
+from nfamily.compiled.memory import prefetch_item, prefetch_record
+from nfamily.engine.graph.activity import FRESH, PERIODS, count_in_period, prefetch_activity
 from nfamily.engine.graph.adjacency import (
     Edge,
     Graph,
     count_occurrences,
     edge_of,
+    generation_of,
     prefetch_edge,
     prefetch_row,
-    touch_edge,
     touch_node,
 )
-from nfamily.engine.graph.updates import set_occurrences
+from nfamily.engine.graph.strengths import prefetch_strength
+from nfamily.engine.graph.updates import add_weight, set_occurrences
 from nfamily.engine.window.schedule import (
     Occurrence,
     Schedule,
@@ -38,15 +39,20 @@ if TYPE_CHECKING:  # So that a change of the settings' code compiles no kernel a
 ENDS = np.dtype([("source", np.int32), ("target", np.int32)])
 NEVER = 2**62
 NOT_STARTED = -NEVER
-_AHEAD = 4  # occurrences between the steps of fetching what one needs
+_AHEAD = 8  # occurrences between the steps of fetching what one needs
 
 STAGE = np.dtype(
     [
-        ("end", np.int64),  # the age at which the next one starts; after the last, the occurrence has expired
+        ("end", np.int64),  # the age at which the next one starts
         ("halvings", np.int64),
         ("period", np.int64),
     ]
 )
+_OUTSIDE = (
+    NEVER,
+    63,
+    NONE,
+)  # The last stage: that of an occurrence that the window does not hold.
 
 # Without a half-life, `auto` halves an occurrence at these fractions of the window, and then no more.
 _AUTO_DIVISORS = (16, 4)
@@ -72,7 +78,7 @@ def open_window(settings: "Settings") -> SlidingWindow:
 
 
 def _life_stages(settings: "Settings") -> NDArray[np.void]:
-    """Under a rule that ignores ages, there is one."""
+    """Under a rule that ignores ages, there is one inside the window."""
     window, has_strengths = settings.window_ms or 0, settings._weight_rule.has_strengths
     if settings.half_life_ms:
         halvings = [settings.half_life_ms * count for count in range(1, FRESH.bit_length())]
@@ -81,7 +87,7 @@ def _life_stages(settings: "Settings") -> NDArray[np.void]:
     new_periods = [-(-window * period // PERIODS) for period in range(1, PERIODS) if has_strengths]
     ends = sorted({age for age in (*halvings, *new_periods) if 0 < age <= window} | {window + 1})
     stages = [(end, sum(age < end for age in halvings), sum(age < end for age in new_periods)) for end in ends]
-    return np.array(stages, STAGE)
+    return np.array([*stages, _OUTSIDE], STAGE)
 
 
 @kernel
@@ -91,8 +97,12 @@ def slide_end(window: SlidingWindow, time: int) -> int:
 
 
 @kernel
+def _outside(window: SlidingWindow) -> int:
+    return len(window.stages) - 1
+
+
+@kernel
 def _stage_at(window: SlidingWindow, age: int) -> int:
-    """The stage of an occurrence of this age, at which the window still holds it."""
     stage = 0
     while age >= window.stages[stage].end:
         stage += 1
@@ -106,35 +116,38 @@ def _edge_of(window: SlidingWindow, occurrence: Occurrence) -> Edge:
 
 
 @kernel
-def _count(window: SlidingWindow, graph: Graph, edge: Edge, stage: int, weight: int, sign: int) -> None:
-    """Add an occurrence at this stage to the edge's activity, or take it if `sign` is -1."""
-    activity, period = graph.activity, window.stages[stage].period
-    add_weight(activity, edge.number, sign * (weight >> window.stages[stage].halvings))
-    if activity.has_periods and count_in_period(activity, edge.number, edge.source, period, sign):
-        touch_node(graph, edge.source)
+def _move(window: SlidingWindow, graph: Graph, edge: Edge, weight: int, old: int, new: int) -> None:
+    """Have the edge's activity follow an occurrence from one stage to another."""
+    activity, before, after = graph.activity, window.stages[old], window.stages[new]
+    if activity.has_weights and before.halvings != after.halvings:
+        add_weight(graph, edge, (weight >> after.halvings) - (weight >> before.halvings))
+    if activity.has_periods and before.period != after.period:
+        for period, occurrences in ((before.period, -1), (after.period, +1)):
+            if period != NONE and count_in_period(activity, edge.number, edge.source, period, occurrences):
+                touch_node(graph, edge.source)
 
 
 @kernel
-def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int, weight: int) -> int:
-    """Note one occurrence of `edge`, which the window holds, to decay and expire it later. Returns its stage."""
-    stage = 0
-    if graph.activity.has_weights:
-        stage = _stage_at(window, window.end - time)
-        fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
-        _count(window, graph, edge, stage, weight, +1)
-    graph.generations = grown(graph.generations, graph.edge_slots, 0)
-    window.ends = grown(window.ends, graph.edge_slots, 0)
-    window.ends[edge.number].source, window.ends[edge.number].target = edge.source, edge.target
+def _schedule(window: SlidingWindow, graph: Graph, edge: int, time: int, weight: int, stage: int) -> None:
     due = slide_end(window, time + window.stages[stage].end - 1) - window.slide
     occurrence = add_occurrence(window.schedule, due, weight)
-    occurrence.time, occurrence.edge, occurrence.generation = time, edge.number, graph.generations[edge.number]
-    return stage
+    occurrence.time, occurrence.edge, occurrence.generation = time, edge, generation_of(graph, edge)
+
+
+@kernel
+def remember(window: SlidingWindow, graph: Graph, edge: Edge, time: int, weight: int) -> None:
+    """Note one occurrence of `edge`, which the window holds, to decay and expire it later."""
+    stage = _stage_at(window, window.end - time)
+    window.ends = grown(window.ends, graph.edge_slots, 0)
+    window.ends[edge.number].source, window.ends[edge.number].target = edge.source, edge.target
+    _move(window, graph, edge, weight, _outside(window), stage)
+    _schedule(window, graph, edge.number, time, weight, stage)
 
 
 @kernel
 def still_counts(graph: Graph, occurrence: Occurrence) -> bool:
     """False for an occurrence that a removal took before it could expire."""
-    return bool(occurrence.generation == graph.generations[occurrence.edge])
+    return bool(occurrence.generation == generation_of(graph, occurrence.edge))
 
 
 @kernel
@@ -150,16 +163,30 @@ def next_expiry(window: SlidingWindow, graph: Graph) -> int:
 @kernel
 def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, weight: int, old_end: int) -> None:
     """Move an occurrence that is due to the stage of its age, or out of the graph."""
-    old = 0
-    if graph.activity.has_weights:
-        old = _stage_at(window, old_end - time)
-        _count(window, graph, edge, old, weight, -1)
-    if time < window.end - window.length:
+    stage = _stage_at(window, window.end - time)
+    _move(window, graph, edge, weight, _stage_at(window, old_end - time), stage)
+    if stage == _outside(window):
         set_occurrences(graph, edge, count_occurrences(graph, edge.number) - 1)
+    else:
+        _schedule(window, graph, edge.number, time, weight, stage)
+
+
+@kernel
+def _prefetch(window: SlidingWindow, graph: Graph, occurrences: Records, place: int) -> None:
+    """For a loop that is at `place`, start to load what the next occurrences need. Most are at the same stage."""
+    stage = _stage_at(window, window.end - occurrences[place].time)
+    later = _edge_of(window, occurrences[place + 2 * _AHEAD])
+    prefetch_item(window.ends, occurrences[place + 3 * _AHEAD].edge)
+    prefetch_item(graph.generations, later.number)
+    prefetch_activity(graph.activity, later.number, later.source)
+    if window.stages[stage].halvings == window.stages[stage - 1].halvings:
+        prefetch_record(graph.nodes, later.source)
         return
-    new = remember(window, graph, edge, time, weight)
-    if window.stages[new].halvings != window.stages[old].halvings:
-        touch_edge(graph, edge)
+    prefetch_edge(graph, later)
+    if graph.activity.has_strengths and stage != _outside(window):
+        prefetch_strength(graph, _edge_of(window, occurrences[place + _AHEAD]))
+    else:
+        prefetch_row(graph, _edge_of(window, occurrences[place + _AHEAD]))
 
 
 @kernel
@@ -167,11 +194,7 @@ def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None
     occurrences = occurrences_of(window.schedule, 0)
     for place, occurrence in enumerate(occurrences):
         if place + 3 * _AHEAD < len(occurrences):
-            prefetch_item(window.ends, occurrences[place + 3 * _AHEAD].edge)
-            later = _edge_of(window, occurrences[place + 2 * _AHEAD])
-            prefetch_edge(graph, later)
-            prefetch_activity(graph.activity, later.number, later.source)
-            prefetch_row(graph, _edge_of(window, occurrences[place + _AHEAD]))
+            _prefetch(window, graph, occurrences, place)
         if still_counts(graph, occurrence):
             weight = weight_at(window.schedule, 0, place)
             _age(window, graph, _edge_of(window, occurrence), occurrence.time, weight, old_end)

@@ -11,9 +11,9 @@ import numpy as np
 
 from nfamily.compiled import NONE, Ints, Records, allocating_kernel, kernel
 from nfamily.compiled.collections import contents
-from nfamily.engine.graph.activity import PERIODS, count_active_periods, fit_activity
+from nfamily.engine.graph.activity import PERIODS, count_active_periods
 from nfamily.engine.graph.adjacency import Graph, make_node_slots, touch_node
-from nfamily.engine.graph.weights import follow_periods, follow_touched_edges_into
+from nfamily.engine.graph.strengths import follow_sources
 from nfamily.methods.cluster.placement import Placement, Post, is_own, opened, post
 from nfamily.methods.cluster.shard.state import Shard
 from nfamily.methods.sketches.index.sentinel import Leader, challenge
@@ -29,8 +29,6 @@ _MOST_ROWS_KEPT = 1 << 18  # The memory of more changes than this is not kept fo
 
 def pass_tallies(shard: Shard, parcels: list[bytes]) -> Post:
     graph, placement = shard.graph, shard.placement
-    if graph.activity.has_strengths:
-        fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
     _add_tallies(graph, opened(parcels, TALLY))
     tallies = np.zeros(min(graph.touched_nodes.size, _MOST_TALLIES), TALLY)
     count = _take_tallies(graph, placement, tallies)
@@ -61,8 +59,8 @@ def _take_tallies(graph: Graph, placement: Placement, tallies: Records) -> int:
         if activity.has_strengths:
             tally.strength, activity.nodes[node].strength = activity.nodes[node].strength, 0
         for period in range(PERIODS if activity.has_periods else 0):
-            tally.periods[period] = activity.node_periods[PERIODS * node + period]
-            activity.node_periods[PERIODS * node + period] = 0
+            tally.periods[period] = activity.nodes[node].periods[period]
+            activity.nodes[node].periods[period] = 0
         count += 1
     graph.touched_nodes.size = kept
     return count
@@ -77,7 +75,7 @@ def _add_tallies(graph: Graph, tallies: Records) -> None:
         if activity.has_strengths:
             activity.nodes[tally.node].strength += tally.strength
         for period in range(PERIODS if activity.has_periods else 0):
-            activity.node_periods[PERIODS * tally.node + period] += tally.periods[period]
+            activity.nodes[tally.node].periods[period] += tally.periods[period]
 
 
 @allocating_kernel
@@ -93,14 +91,10 @@ def _list_active_periods(graph: Graph) -> tuple[Ints, Ints]:
 @kernel
 def _follow_strengths(graph: Graph, nodes: Ints, active: Ints) -> None:
     """Every shard notes every node's periods, as it may get an edge out of that node at any time."""
-    for node in nodes:
-        make_node_slots(graph, node + 1)
-    fit_activity(graph.activity, graph.node_slots, graph.edge_slots)
     for row, node in enumerate(nodes):
-        follow_periods(graph, node, active[row])
-    touched = graph.touched_nodes  # It grows meanwhile, but only by nodes with nothing to follow.
-    for place in range(touched.size):
-        follow_touched_edges_into(graph, touched.values[place])
+        make_node_slots(graph, node + 1)
+        graph.activity.nodes[node].active_periods = active[row]
+    follow_sources(graph, nodes)
 
 
 class Settled(NamedTuple):
