@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from nfamily.ingest.records.programs import PRESETS, preset_text
+from nfamily.ingest.records.programs import PRESETS, Program, preset_text
 from nfamily.ingest.records.topics import TopicDecoder
 from tests.records.samples import NOON, as_value, change, commit, in_version_2, outcomes, post
 
@@ -200,3 +200,74 @@ def test_change_without_its_old_row_is_rejected_or_earns_one_warning(wrap, recor
 @pytest.mark.parametrize("preset", PRESETS)
 def test_no_preset_makes_an_edge_of_a_stranger(preset):
     assert not any(">" in outcome for outcome in outcomes({}, {"hello": 1}, [], "text", 7, preset=preset))
+
+
+def hashtags(member, *texts):
+    return {"entities": {"hashtags": [{member: text} for text in texts]}}
+
+
+def account(number, name):
+    return {"account": {"id": number, "acct": name}}
+
+
+ANA, BO = {"id": "1", "username": "ana"}, {"id": "2", "username": "bo"}
+FACETS = [{"features": [{"tag": "Rain"}, {"did": "cy"}]}, {"features": 7}, "odd"]
+RAIN = {"tags": [{"name": "Rain"}]}
+
+
+@pytest.mark.parametrize(
+    ("preset", "record", "expected"),
+    [
+        ("bluesky", commit("bo", "feed.like", subject=post("ana")), [("like", None, None, None)]),
+        ("bluesky", in_version_2(commit("bo", "feed.repost", subject=post("ana"))), [("repost", None, None, None)]),
+        ("bluesky", commit("bo", "graph.follow", subject="ana"), [("follow", None, None, None)]),
+        (
+            "bluesky",
+            commit(
+                "bo", "feed.post", reply={"parent": post("a")}, embed={"record": post("c")}, facets=FACETS, tags=["x"]
+            ),
+            [("reply", None, None, ["Rain", "x"]), ("quote", None, None, ["Rain", "x"])],
+        ),
+        (
+            "twitter",
+            old_tweet(
+                2,
+                retweeted_status={"user": {"id": 1, "screen_name": "ana"}, "extended_tweet": hashtags("text", "Rain")},
+            ),
+            [("repost", "ana", "name", ["Rain"])],
+        ),
+        (
+            "twitter",
+            old_tweet(2, in_reply_to_user_id=1, in_reply_to_screen_name="ana", quoted_status=old_tweet(3), entities=7),
+            [("reply", "ana", "name", []), ("quote", "name", "name", [])],
+        ),
+        (
+            "twitter",
+            tweet("2", ("retweeted", {"author_id": "1", "author": ANA} | hashtags("tag", "Rain"))) | {"author": BO},
+            [("repost", "ana", "bo", ["Rain"])],
+        ),
+        (
+            "twitter",
+            {"data": [tweet("2", ("quoted", {}), **hashtags("tag", "Rain"))]}
+            | {"includes": {"tweets": [{"id": "7", "author_id": "1"} | hashtags("tag", "Sun")], "users": [ANA, BO]}},
+            [("quote", "ana", "bo", ["Rain"])],
+        ),
+        (
+            "twitter",
+            tweet("2", ("replied_to", {}), in_reply_to_user_id="1", entities={"mentions": [ANA]}),
+            [("reply", "ana", None, [])],
+        ),
+        ("mastodon", status("2", reblog=account("1", "ana@x") | RAIN), [("repost", "ana@x", "name", ["Rain"])]),
+        (
+            "mastodon",
+            status(
+                "2", in_reply_to_account_id="1", mentions=[account("1", "ana")["account"]], quote=account("3", "cy")
+            ),
+            [("reply", "ana", "name", []), ("quote", "cy", "name", [])],
+        ),
+        ("mastodon", notification("favourite", "2", account("1", "ana") | RAIN), [("like", "ana", None, ["Rain"])]),
+    ],
+)
+def test_edge_has_its_kind_and_the_names_and_tags_that_the_record_has(preset, record, expected):
+    (outputs,) = Program(None, preset).run([record])
+    assert [tuple(map(each.get, ("kind", "source_label", "target_label", "tags"))) for each in outputs] == expected

@@ -7,13 +7,18 @@
 def author:
   if . then . / "/" | if .[3] == "app.bsky.feed.post" then .[2] else empty end else empty end;
 
-def influencer:
+def tags: [.facets[]?.features?[]?.tag?, .tags[]? | strings | select(length <= 100)][:64];
+
+def edges:
   if .operation != "create" then empty
-  elif .collection == "app.bsky.feed.like" or .collection == "app.bsky.feed.repost" then .record.subject.uri | author
-  elif .collection == "app.bsky.graph.follow" then .record.subject
+  elif .collection == "app.bsky.feed.like" then {source: (.record.subject.uri | author), kind: "like"}
+  elif .collection == "app.bsky.feed.repost" then {source: (.record.subject.uri | author), kind: "repost"}
+  elif .collection == "app.bsky.graph.follow" then {source: .record.subject, kind: "follow"}
   elif .collection == "app.bsky.feed.post" then
-    # A quote with a picture has its post one level deeper.
-    .record | .reply.parent.uri, (.embed.record | .record.uri // .uri) | author
+    .record
+    | {source: (.reply.parent.uri | author), kind: "reply", tags: tags},
+      # A quote with a picture has its post one level deeper.
+      {source: (.embed.record | .record.uri // .uri | author), kind: "quote", tags: tags}
   else empty
   end;
 
@@ -27,6 +32,6 @@ def old_time:
   ((.time[:19] + "Z" | fromdate)?) as $seen | .rkey | made_at | select(. < ($seen - 3600) * 1e6);
 
 # Otherwise the time is Jetstream's own. A record's createdAt is whatever its author's device said.
-if .commit then {source: (.commit | influencer), target: .did, time: .time_us}
-else .payload | {source: influencer, target: .did, time: (old_time // .time)}
+if .commit then (.commit | edges) + {target: .did, time: .time_us}
+else .payload | edges as $edge | $edge + {target: .did, time: (old_time // .time)}
 end
