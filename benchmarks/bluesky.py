@@ -1,55 +1,42 @@
 """Records a second through `--preset bluesky`, on made-up Jetstream messages of the real size and mix."""
 
 import base64
-import gc
 import json
 import random
 import statistics
 
-import jq
-
-from benchmarks.measuring import seconds
 from benchmarks.pipeline import record_batches, running_servers, time_worker
-from nfamily.ingest.records.programs import preset_text
-from nfamily.ingest.records.topics import TopicDecoder
+from benchmarks.release import both_trees
 
 # In percent, as in the sample of the network that Jetstream's own tests use. Its messages have 550 bytes on average.
 _MIX = {"feed.like": 69, "feed.post": 11, "feed.repost": 10, "graph.follow": 4, "graph.block": 1, "delete": 5}
 _NETWORK_RATE = 2000
 _ACCOUNTS = 200_000
 _RECORDS_A_BATCH = 30  # about a producer's default 16 kB
-_RECORDS_A_FETCH = 2000  # about a partition's megabyte
 
 
 def bluesky_preset(count=100_000, rounds=3):
-    """From bytes to checked events on one core, and from Kafka to a result in Redis."""
-    records = _messages(count)
-    decoder = TopicDecoder(preset="bluesky")
-    gc.freeze()  # As a worker does, once it has imported all that it needs.
-
-    def decode():
-        for start in range(0, count, _RECORDS_A_FETCH):
-            decoder.decode(records[start : start + _RECORDS_A_FETCH])
-
-    def run_bare_jq():
-        program = jq.compile(preset_text("bluesky"))
-        for record in records:
-            program.input_text(record.decode()).all()
-
-    def row(measure, timed):
-        rate = statistics.median(count / timed() for _ in range(rounds))
-        return {"measure": measure, "bytes_a_record": sum(map(len, records)) / count, "records_per_second": rate}
-
-    yield row("the jq library alone", lambda: seconds(run_bare_jq))
-    yield row("bytes to events", lambda: seconds(decode))
-    with running_servers() as servers:
+    """From Kafka to a result in Redis, with `--window 1h --slide 60s`. Today's worker and the release's take turns."""
+    with running_servers() as servers, both_trees() as trees:
         servers.kafka.create_topic("bluesky", 1)
-        for batch in record_batches(records, _RECORDS_A_BATCH):
+        for batch in record_batches(_messages(count), _RECORDS_A_BATCH):
             servers.produce("bluesky", 0, batch)
-        options = ("--preset", "bluesky", "--weights", "auto")
-        yield row(
-            "Kafka to Redis, --window 1h --slide 60s", lambda: time_worker(servers, "bluesky", count, *options)[0]
-        )
+        for more in ((), ("--dedupe", "did,commit.cid"), ("--jq", "select(.source != .target)")):
+            options = ("--preset", "bluesky", "--weights", "auto", *more)
+            turns = [
+                [time_worker(servers, "bluesky", count, *options, tree=tree) for tree in trees] for _ in range(rounds)
+            ]
+            (_, then), (_, now) = turns[-1]
+            if any(then[name] != now[name] for name in ("window", "nodes", "edges", "events")):
+                raise RuntimeError(f"the release has the result {then}, but today's worker has {now}")
+            yield {
+                "options": " ".join(options),
+                "records a second then": statistics.median(count / old for (old, _), _ in turns),
+                "records a second now": statistics.median(count / new for _, (new, _) in turns),
+                "times as fast": statistics.median(old / new for (old, _), (new, _) in turns),
+                "spread then": then["spread"],
+                "spread now": now["spread"],
+            }
 
 
 def _messages(count):

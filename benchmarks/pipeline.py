@@ -22,6 +22,7 @@ from kafka.record import MemoryRecordsBuilder
 
 from benchmarks.datasets import load
 from benchmarks.measuring import seconds
+from benchmarks.release import importing_from
 from nfamily import Settings, Tracker
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.keys import Keys, default_topic
@@ -92,10 +93,12 @@ class _Servers:
     def __init__(self, folder, kafka, valkey, client):
         self.folder, self.kafka, self.valkey, self._client = folder, kafka, valkey, client
 
-    def start(self, command, graph, *options):
+    def start(self, command, graph, *options, tree=None):
+        """`tree` has the code to run, if that is not today's."""
         servers = ("--kafka", self.kafka.address, "--redis", self.valkey.url, "--graph", graph)
-        environment = {"NFAMILY_DATA_DIR": str(self.folder)}
-        return nfamily_process(command, *servers, *options, log_path=self.folder / f"{command}.log", env=environment)
+        environment = (importing_from(tree) if tree else {}) | {"NFAMILY_DATA_DIR": str(self.folder)}
+        log_path = self.folder / f"{command}.log"
+        return nfamily_process(command, *servers, *options, log_path=log_path, env=environment, cwd=tree)
 
     def produce(self, topic, partition, batch):
         """Send a batch that is already encoded: a `KafkaProducer` at these rates would take a core from the worker."""
@@ -192,7 +195,7 @@ def _kafka_python_seconds(servers, topic, count):
         return time.perf_counter() - started
 
 
-def time_worker(servers, topic, count, *options):
+def time_worker(servers, topic, count, *options, tree=None):
     """The seconds from taking the lease, with nothing read yet, to the result that holds the last event; and that."""
     graph, client = uuid4().hex, servers.valkey.client()
     keys = Keys(graph)
@@ -205,7 +208,7 @@ def time_worker(servers, topic, count, *options):
         return time.perf_counter()
 
     window = [f"--{name}={value}" for name, value in _WINDOW.items()]
-    with servers.start("worker", graph, "--topic", topic, *window, *options) as worker:
+    with servers.start("worker", graph, "--topic", topic, *window, *options, tree=tree) as worker:
         started = moment_of(lambda: client.exists(keys.lease))
         ended = moment_of(lambda: b'"read":%d,' % count in (client.get(keys.result) or b""))
         return ended - started, json.loads(client.get(keys.result))

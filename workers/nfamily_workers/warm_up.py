@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from nfamily.events.event import parse_event
+from nfamily.events.spans import Spans
+from nfamily.ingest.records.jetstream import authors_of
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.methods.choice import compile_engine_ahead
@@ -37,6 +39,7 @@ def warm_up(settings: Settings) -> Iterator[object]:
         yield tracker.apply(to_batch(rows, np.arange(len(rows))))
     yield tracker.snapshot()
     yield split(memoryview(bytearray(8)), 1, 0, 0)
+    yield authors_of(Spans.missing(1))
     yield interleave([np.zeros(1, np.int64)], [False], {})
     for name, kind in () if settings.cluster else KINDS.items():
         yield answer(name, kind.example, tracker.subject())

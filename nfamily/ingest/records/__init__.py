@@ -7,6 +7,6 @@
 Where `--fields` names an author, a record is a post: `posts` reads it, and `authors` finds whom it answers.
 
 `topics` joins all three for a log's records, as the columns of `rows`. For plain records it takes `scanning`, whose
-kernels in `members` and `instants` go from bytes to columns. Those five load Numba. Nothing else here loads it, or
-Polars, so that the API and `nfamily send` start quickly.
+kernels in `members` and `instants` go from bytes to columns, and for Bluesky's it takes `jetstream`. Those six load
+Numba. Nothing else here loads it, or Polars, so that the API and `nfamily send` start quickly.
 """

@@ -16,6 +16,7 @@ from nfamily.events.spans import Spans, TextSpans
 from nfamily.ingest.records.decoding import FILTERED, REJECTED, parse_each, to_row
 from nfamily.ingest.records.duplicates import NO_KEY, SAME_KEY
 from nfamily.ingest.records.fields import parse_fields, remap, with_labels
+from nfamily.ingest.records.jetstream import scan_jetstream
 from nfamily.ingest.records.mapping import Mapper
 from nfamily.ingest.records.posts import NOBODY, read_posts, split_records
 from nfamily.ingest.records.programs import members_named
@@ -52,6 +53,8 @@ class TopicDecoder:
         self._mapper = Mapper(jq, preset, dedupe)
         self._maps = bool(self._mapper.program or dedupe or "author" in self._fields)
         self._scans = not self._maps and all(path.isascii() for path in self._fields.values())
+        is_bare = preset == "bluesky" and jq is None and not self._fields
+        self._dedupe, self._scans_jetstream = dedupe, is_bare and (dedupe or "").isascii()
         self._named = set(filter(None, self._fields.values())) | members_named(jq)
         self._parse_each = parse_each
 
@@ -71,6 +74,10 @@ class TopicDecoder:
                 is_taken, rows = scan(spans[places], fields, extras)
                 parts.append(_unmapped(rows, places[is_taken]))
                 is_left[places] = ~is_taken
+        if self._scans_jetstream and len(places := np.flatnonzero(~posted)):
+            is_taken, rows, shared = scan_jetstream(spans[places], self._dedupe, with_tags="tags" in self._extras)
+            parts.append(Decoded(rows, places[is_taken], shared))
+            is_left[places] = ~is_taken
         if len(places := np.flatnonzero(is_left)) or not parts:
             parts += self._parse_and_decode(list(spans[places]), posted[places], places, may_stop)
         for rows, _, _ in parts if "author" in self._fields else ():
