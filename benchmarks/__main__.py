@@ -14,6 +14,7 @@ from benchmarks import (
     pipeline,
     questions,
     scale,
+    tags,
     targets,
     updates,
 )
@@ -35,6 +36,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "streams": backtests.new_streams,
     "weights": backtests.replay_costs,
     "questions": questions.questions,
+    "tags": tags.tags,
     "sizes": scale.graph_sizes,
     "parts": scale.loading_in_parts,
     "endless": scale.endless_ids,

@@ -4,10 +4,10 @@ These are plain dataclasses, because one is made for every update; pydantic read
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from html import escape
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field, PlainSerializer, TypeAdapter, WithJsonSchema
 
@@ -19,6 +19,20 @@ def _iso_8601(moment: datetime) -> str:
 Moment = Annotated[
     datetime, PlainSerializer(_iso_8601, when_used="json"), WithJsonSchema({"type": "string", "format": "date-time"})
 ]
+
+Part = TypeVar("Part", bound=type)
+
+
+def _growing(part: Part) -> Part:
+    """For a class that has gained fields since a release pickled it. They come last, and have defaults."""
+
+    def set_state(self: Any, state: Any) -> None:
+        stored = state[1] if isinstance(state, tuple) else dict(zip(self.__slots__, state, strict=False))
+        for each in fields(self):
+            object.__setattr__(self, each.name, stored.get(each.name, each.default))
+
+    part.__setstate__ = set_state  # type: ignore[attr-defined]
+    return part
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +51,10 @@ class Influencer:
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A reason to doubt the result. `code` is `saturated`, `undersampled` or `mostly_late`; more may be added."""
+    """A reason to doubt the result. `code` is `saturated`, `undersampled`, `mostly_late` or `too_many_tags`.
+
+    More may be added.
+    """
 
     code: str
     message: str
@@ -51,9 +68,13 @@ class Window:
     end: Moment
 
 
+@_growing
 @dataclass(frozen=True, slots=True)
 class SettingsInUse:
-    """`samples` is the number in use, also under `auto`, and null for a model that draws none."""
+    """`samples` is the number in use, also under `auto`, and null for a model that draws none.
+
+    `tags` is there if the graph keeps rankings for tags, and says how many are standing at most.
+    """
 
     k: int
     model: str
@@ -61,6 +82,7 @@ class SettingsInUse:
     depth: int | str
     samples: int | float | None
     random_seed: int
+    tags: Annotated[int, Field(exclude_if=lambda tags: not tags)] = 0
 
 
 @dataclass(slots=True)
@@ -91,12 +113,13 @@ class EventCounts:
     duplicates: int = 0
 
 
+@_growing
 @dataclass(slots=True)
 class Result:
     """The influencers, in greedy order: any prefix is the answer for a smaller k.
 
     With 99% confidence, they reach at least the share `bound` of what the best k seeds would. It is null for a method
-    that has no bound.
+    that has no bound. `tag` names the tag whose graph this is, and is null for the whole graph.
     """
 
     graph: str
@@ -112,6 +135,7 @@ class Result:
     events: EventCounts
     bound: float | None = None
     notices: tuple[Notice, ...] = ()
+    tag: str | None = None
 
     @property
     def seeds(self) -> list[str]:

@@ -21,6 +21,7 @@ from pydantic import (
 from nfamily.errors import InputError, explain, quoted
 from nfamily.events.ids import listed_ids
 from nfamily.events.names import folded
+from nfamily.events.tags import MAX_STANDING_TAGS, checked_tag
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration
 from nfamily.options import Option
 
@@ -37,7 +38,7 @@ NO_QUESTIONS_ON_A_CLUSTER = NOT_ON_A_CLUSTER.format("a question about the graph"
 _SCHEDULER = re.compile(r"((tcp|tls)://)?([A-Za-z0-9_.-]+|\[[0-9A-Fa-f:]+\]):[0-9]{1,5}")
 _METHODS = {"ic": ("rrs", "celf"), "lt": ("rrs", "celf"), "mia": ("celf",)}
 
-_engine, _windows = partial(Option, panel="Engine"), partial(Option, panel="Windows")
+_engine, _windows, _tags = (partial(Option, panel=panel) for panel in ("Engine", "Windows", "Tags"))
 
 # Commands that run no engine take these too.
 GraphName = Annotated[str, Option("The graph's name.", "NAME", by_graph=False)]
@@ -151,6 +152,10 @@ class Settings(BaseModel):
         Literal["event", "wall"],
         _windows("`event` (the default), or `wall`: the window also moves while the stream is silent.", "NAME"),
     ] = "event"
+    tags: Annotated[int, _tags("Also keep a ranking for each of the N busiest tags, and answer for any.", "N")] = Field(
+        0, ge=0, le=MAX_STANDING_TAGS
+    )
+    tag: Annotated[str | None, _tags("Use the graph of this tag alone.", "NAME")] = None
     reverse: Reverse = False
     undirected: Undirected = False
     fold_case: FoldCase = False
@@ -188,6 +193,10 @@ class Settings(BaseModel):
     def _weight_rule(self) -> WeightRule:
         """For the engine, and no part of the public API."""
         return parse_weights(self.weights)
+
+    @property
+    def _reads_tags(self) -> bool:
+        return bool(self.tags or self.tag)
 
     @property
     def window_ms(self) -> int | None:
@@ -238,6 +247,11 @@ class Settings(BaseModel):
         names = listed_ids(ids, "exclude")
         return frozenset(map(folded, names) if info.data.get("fold_case") else names)
 
+    @field_validator("tag", mode="before")
+    @classmethod
+    def _tag(cls, tag: object) -> str:
+        return checked_tag(tag)
+
     @field_validator("depth", mode="before")
     @classmethod
     def _depth(cls, depth: object) -> object:
@@ -287,6 +301,10 @@ class Settings(BaseModel):
     def _cluster_serves(self) -> Self:
         if self.shards and not self.cluster:
             raise InputError("shards counts the parts of a graph on a cluster; add --cluster, or drop --shards")
+        if self.cluster and self.tags:
+            raise InputError(
+                NOT_ON_A_CLUSTER.format("--tags") + "; drop one of them, or follow a single tag with --tag"
+            )
         for name, served in (("model", ("ic", "lt")), ("method", ("rrs",)), ("depth", ("exact",))):
             if self.cluster and getattr(self, name) not in served:
                 raise InputError(

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from time import perf_counter
 from typing import Any, Literal, Self, cast
 
@@ -13,11 +15,13 @@ from nfamily.engine.pacing import stage_by_count, stage_by_slide
 from nfamily.engine.reporting import Lateness, NoticeLog, Reporter
 from nfamily.engine.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.engine.staging import LocalStaging
+from nfamily.engine.tags.staging import TaggedStaging
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import Event
 from nfamily.events.fields import extras_of
 from nfamily.events.ids import checked_id
+from nfamily.events.tags import checked_tag
 from nfamily.host.memory import return_freed_memory
 from nfamily.host.threads import usable_cores
 from nfamily.ingest.arguments import (
@@ -32,10 +36,12 @@ from nfamily.ingest.arguments import (
 )
 from nfamily.ingest.naming import with_ids_folded
 from nfamily.methods.choice import engine_for, method_for
-from nfamily.questions.schemas import DEFAULT_REACHED, NodeReport, Plan, Reach, Spread
+from nfamily.questions.schemas import DEFAULT_REACHED, NodeReport, Plan, Reach, Spread, TagList
+from nfamily.questions.tags import list_tags
 from nfamily.questions.view import GraphView
 from nfamily.results import Result
 from nfamily.settings import DEFAULT_CASCADES, NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
+from nfamily.tags import TagRankings
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
@@ -61,9 +67,11 @@ class Tracker:
         self._changes = Changes()
         self._staging, self._method = engine_for(self._changes, self.settings)
         self._reporter = Reporter(self.settings, self._staging)
+        # The worker and the commands read it too.
+        self._tags = TagRankings(self.settings, self._staging) if isinstance(self._staging, TaggedStaging) else None
         self._staging_seconds = 0.0
         self._may_hint, self._extras = True, extras_of(self.settings)
-        self._kept_view: GraphView | None = None
+        self._kept_views: dict[str | None, GraphView] = {}  # of the whole graph, and of the last tag
         # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
         self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
         self.result = self._from_scratch(None)
@@ -161,6 +169,8 @@ class Tracker:
         if self._unfinished:
             self._make_whole()
         else:
+            if self._tags:
+                self._tags.start_anew()
             self._from_scratch(self._level_to_keep())
         if self.notice_log:
             self.notice_log.note(self.result.notices)
@@ -174,13 +184,29 @@ class Tracker:
             for target, p in zip(graph.targets[rows].tolist(), graph.p[rows].tolist(), strict=True):
                 yield source, graph.ids[target], p
 
-    def spread(self, seeds: Ids, cascades: int = DEFAULT_CASCADES, random_seed: int | None = None) -> Spread:
+    def tags(self, text: str = "") -> TagList:
+        """The tags that hold `text`, the busiest first. Like all that takes a tag, it commits what is staged."""
+        return list_tags(replace(self._rankings().counts(), version=self.result.version), text)
+
+    def tagged(self, name: str) -> Result:
+        """The result for one tag. Raises `InputError` if no edge has it.
+
+        >>> tracker = Tracker(k=1, tags=1)
+        >>> _ = tracker.apply({"source": pair[0], "target": pair[1], "tags": pair[2]} for pair in ("abx", "acx", "dey"))
+        >>> tracker.tagged("#Y").seeds
+        ['d']
+        """
+        return self._tagged_later(name)()
+
+    def spread(
+        self, seeds: Ids, cascades: int = DEFAULT_CASCADES, random_seed: int | None = None, *, tag: str | None = None
+    ) -> Spread:
         """Score one seed or many on the latest result's graph with fresh cascades, with a 95% interval."""
         from nfamily.questions.spread import estimate_spread  # SciPy is slow to import.
 
         ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
         random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)
-        view = self._view()
+        view = self._view(tag)
         seeds = view.ids_for(ids).values()
         return estimate_spread(
             view.graph, seeds, view.model, cascades=cascades, seconds=math.inf, random_seed=random_seed
@@ -196,6 +222,7 @@ class Tracker:
         costs: Mapping[Any, float] | None = None,
         budget: float | None = None,
         compare: bool = False,
+        tag: str | None = None,
     ) -> Plan:
         """Up to `k` seeds to add to those in `include`, for `audience` alone, whose `costs` fit the `budget`.
 
@@ -210,38 +237,26 @@ class Tracker:
         question = checked_plan(
             k=k, include=include, exclude=exclude, audience=audience, costs=costs, budget=budget, compare=compare
         )
-        return answer(self._view(), question)
+        return answer(self._view(tag), question)
 
-    def node(self, node: str | int) -> NodeReport:
+    def node(self, node: str | int, *, tag: str | None = None) -> NodeReport:
         """What a node reaches alone, what it adds to the seeds, and which of them share its audience."""
         from nfamily.questions.lookup import look_up
 
-        return look_up(self._view(), checked_id(node, "node"))
+        return look_up(self._view(tag), checked_id(node, "node"))
 
-    def reach(self, node: str | int, limit: int = DEFAULT_REACHED) -> Reach:
+    def reach(self, node: str | int, limit: int = DEFAULT_REACHED, *, tag: str | None = None) -> Reach:
         """The nodes that a node most probably reaches, with the path to each."""
         from nfamily.questions.reach import find_reach
 
-        name, view = checked_id(node, "node"), self._view()
+        name, view = checked_id(node, "node"), self._view(tag)
         reach = find_reach(view.graph, view.id_for(name), view.model, limit=checked_count(limit, "limit", 1))
         reach.version = view.version
         return reach
 
     def subject(self) -> GraphView:
         """A copy of all that questions about the latest result need, which another thread may read."""
-        graph, settings, staging = self.freeze(), self.settings, self._local
-        return GraphView(
-            graph,
-            "lt" if settings.model == "lt" else "ic",
-            settings.k,
-            self.result.seeds,
-            dict(staging.profiles.labels),
-            staging.profiles.excluded,
-            settings.random_seed,
-            settings.threads or usable_cores(),
-            self.result.version,
-            settings.fold_case,
-        )
+        return self._view_later(None)()
 
     def freeze(self) -> FrozenGraph:
         """A copy of the latest result's graph that another thread may read."""
@@ -249,9 +264,7 @@ class Tracker:
 
     def snapshot(self) -> Snapshot:
         """What `restore` needs. Commits first if something is staged."""
-        self._make_whole()
-        if self._staging.is_staged:
-            self.commit()
+        self._commit_if_staged()
         return self._snapshot(self._method.samples)
 
     @classmethod
@@ -277,13 +290,62 @@ class Tracker:
         fold_case = self.settings.fold_case
         checked = checked_events(events, self.settings if self._may_hint else None, self._extras, fold_case=fold_case)
         self._may_hint &= checked is events or type(checked) is list
-        return with_ids_folded(as_batch(checked)) if fold_case else checked
+        checked = with_ids_folded(as_batch(checked)) if fold_case else checked
+        return as_batch(checked).within(self.settings.tag) if self.settings.tag else checked
 
-    def _view(self) -> GraphView:
-        """Kept until the next result, as one question is seldom the last."""
+    def _standing(self) -> dict[str, Result]:
+        """The results of the standing tags, the busiest first. One that has not changed is the same object."""
+        return {name: each.result for name, each in self._tags.standing.items()} if self._tags else {}
+
+    def _rankings(self) -> TagRankings:
+        self._commit_if_staged()
+        if self._tags is None:
+            raise InputError("this tracker keeps no tags; make it with tags=N")
+        return self._tags
+
+    def _commit_if_staged(self) -> None:
         self._make_whole()
-        self._kept_view = self._kept_view or self.subject()
-        return self._kept_view
+        if self._staging.is_staged:
+            self.commit()
+
+    def _view(self, tag: str | None) -> GraphView:
+        """Kept until the next result, as one question is seldom the last."""
+        self._make_whole() if tag is None else self._commit_if_staged()
+        if tag not in self._kept_views:
+            whole = {name: view for name, view in self._kept_views.items() if name is None}
+            self._kept_views = whole | {tag: self._view_later(tag)()}
+        return self._kept_views[tag]
+
+    def _tagged_later(self, tag: object) -> Callable[[], Result]:
+        """Another thread may do the call, which for a tag that is not standing has most of the work."""
+        ranking, whole = self._rankings().ranking(tag), self.result
+        return lambda: replace(ranking().result, version=whole.version, events=whole.events)
+
+    def _view_later(self, tag: str | None) -> Callable[[], GraphView]:
+        """As `_tagged_later`."""
+        ranking = None if tag is None else self._rankings().ranking(tag)
+        settings, whole = self.settings, self._local
+        view_with = partial(
+            GraphView,
+            model="lt" if settings.model == "lt" else "ic",
+            k=settings.k,
+            labels=dict(whole.profiles.labels),
+            excluded=whole.profiles.excluded,
+            random_seed=settings.random_seed,
+            threads=settings.threads or usable_cores(),
+            version=self.result.version,
+            fold_case=settings.fold_case,
+            seeds_by_tag=self._tags.seeds() if self._tags else {},
+        )
+
+        def view() -> GraphView:
+            staging, result = ((own := ranking()).staging, own.result) if ranking else (whole, self.result)
+            return view_with(freeze(staging.graph, staging.ids), seeds=result.seeds)
+
+        if self._tags and tag is not None and checked_tag(tag) not in self._tags.standing:
+            return view
+        made = view()
+        return lambda: made
 
     def _snapshot(self, samples: float | None) -> Snapshot:
         reporter = self._reporter
@@ -323,6 +385,8 @@ class Tracker:
     def _choose_seeds(self, settle_and_choose: Callable[[], Infection]) -> Result:
         started, self._unfinished = perf_counter(), "seeds"
         try:
+            if self._tags:
+                self._tags.choose()
             infection = settle_and_choose()
         except MemoryError:
             if self._staging.is_staged:  # It may have come in the middle of settling.
@@ -330,9 +394,11 @@ class Tracker:
             raise
         changes, seconds = self._changes, self._staging_seconds + perf_counter() - started
         self.result = self._reporter.report(self._method, changes.count, infection, seconds)
+        if self._tags:
+            self._tags.update(self.result)
         if changes.unused.size:
             self._staging.ids.release(changes.unused)
-        self._staging_seconds, self._kept_view, self._unfinished = 0.0, None, None
+        self._staging_seconds, self._kept_views, self._unfinished = 0.0, {}, None
         return self.result
 
     def _make_whole(self) -> None:

@@ -21,8 +21,8 @@ from nfamily.host.threads import usable_cores
 from nfamily_workers.warm_up import warm_up
 
 _METHODS = (("ic", "rrs"), ("mia", "celf"), ("ic", "celf"), ("lt", "rrs"), ("lt", "celf"))
-_OPTIONS = ({"window": "30s", "weights": "auto"}, {"window": "30s", "depth": "all"}, {})
-_EVENTS = [{"source": number % 7, "target": number * 3 % 11, "time": number} for number in range(60)]
+_OPTIONS = ({"window": "30s", "weights": "auto", "tags": 1}, {"window": "30s", "depth": "all"}, {})
+_EVENTS = [{"source": number % 7, "target": number * 3 % 11, "time": number, "tags": "x"} for number in range(60)]
 _GIANT = [{"source": node, "target": (node * step + 1) % 3001, "p": 0.7} for node in range(3001) for step in (2, 3, 5)]
 
 

@@ -7,7 +7,7 @@ from nfamily.compiled import Ints, Longs, kernel
 from nfamily.compiled.lanes import find
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
-from nfamily.host.memory import Allowance
+from nfamily.host.memory import Budget
 from nfamily.methods.mia.forest import Forest, find_shares, fit_forest, grow_tree, tree, trees_holding
 from nfamily.methods.mia.ledger import STEPS_PER_NODE, in_steps
 from nfamily.methods.regions.queue import Queue, dequeue, enqueue, fit_queue, top
@@ -19,7 +19,7 @@ class MiaCelf(FromScratch):
     doubt = 0.0
     lazy = True
 
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Budget) -> None:
         self._graph, self._changes, self._settings = graph, changes, settings
         self.seeds: list[int] = []
 

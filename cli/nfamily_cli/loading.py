@@ -2,13 +2,15 @@
 
 import gc
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from nfamily.errors import InputError
+from nfamily.errors import InputError, quoted
 from nfamily.events.fields import extras_of
 from nfamily.events.names import warn_of_unmatched
 from nfamily.events.times import to_datetime
@@ -91,6 +93,19 @@ def _require_times(events: "EventBatch", flag: str, file: Paths) -> None:
         )
 
 
+def _require_tag(events: "EventBatch", settings: Settings) -> None:
+    cells = events.optional.get("tags", ())
+    if not (rows := [row for row, tags in enumerate(cells) if settings.tag in (tags or ())]):
+        busiest = ", ".join(quoted(tag) for tag, _ in Counter(chain(*filter(None, cells))).most_common(5))
+        raise InputError(
+            f"no event has the tag {quoted(settings.tag)}" + f"; the busiest are {busiest}" * bool(busiest)
+        )
+    if settings.window_ms and (last := int(events.time[rows[-1]])) < events.time[-1] - settings.window_ms:
+        log.warning(
+            "The tag's last event, at %s, is before the last window; give --until to end earlier", to_datetime(last)
+        )
+
+
 @contextmanager
 def _garbage_collection_paused() -> Iterator[None]:
     """Importing Polars and Numba makes a million lasting objects; searching them for garbage only costs time."""
@@ -116,6 +131,8 @@ def load_for_settings(file: Paths, reading: FileOptions, settings: Settings, pip
     contents = load(file, reading_for(reading, settings), reverse=direction_of(settings), pipe=pipe)
     if settings.window:
         _require_times(contents.events, "--window", file)
+    if settings.tag:
+        _require_tag(contents.events, settings)
     if settings.reverse and not settings.undirected:
         log.info("--reverse: influence runs from each row's target to its source")
     if settings.clock == "wall":
@@ -148,7 +165,7 @@ def load_for_questions(file: Paths, reading: FileOptions, settings: Settings) ->
     if settings.cluster:
         raise InputError(NO_QUESTIONS_ON_A_CLUSTER + "; drop --cluster")
     model = "lt" if settings.model == "lt" else "ic"
-    least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001}
+    least = {"model": model, "method": "rrs", "depth": "exact", "k": 1, "samples": 0.001, "tags": 0}
     tracker, events = load_for_tracker(file, reading, settings.model_copy(update=least))
     tracker.notice_log = None
     with progress("Building the graph"):

@@ -15,7 +15,9 @@ from nfamily_cli.output import printable
 if TYPE_CHECKING:
     from nfamily.questions.schemas import Plan
     from nfamily.results import Influencer, Result
+    from nfamily.tracker import Tracker
 
+Results = list["Result"]  # that of the whole graph, and then one for each standing tag
 Form = Literal["table", "json", "csv"]
 AsJson = Annotated[bool, Option("Print JSON, one document a line.", flag="--json")]
 AsCsv = Annotated[bool, Option("Print CSV that is safe to open in a spreadsheet.", flag="--csv")]
@@ -36,20 +38,26 @@ def choose_form(as_json: bool, as_csv: bool) -> Form:
     return form
 
 
-def print_results(results: Iterable["Result"], form: Form, *, steps: bool = False) -> None:
-    """Each result as it comes. The table ends with the last ranking, after a line for each result with `steps`."""
-    result, with_labels = None, False
-    for count, result in enumerate(results):
+def results_of(tracker: "Tracker") -> Results:
+    return [tracker.result, *map(tracker.tagged, tracker._standing())]
+
+
+def print_results(batches: Iterable[Results], form: Form, *, steps: bool = False) -> None:
+    """Each batch's as they come. The table ends with the last rankings, after a line for each batch with `steps`."""
+    results: Results = []
+    for count, results in enumerate(batches):
         if form == "json":
-            print(result.to_json())
+            print(*(result.to_json() for result in results), sep="\n")
         elif form == "csv":
-            with_labels |= count == 0 and any(seed.label for seed in result.influencers)
-            _print_csv(result, header=count == 0, with_labels=with_labels)
+            if not count:
+                csv.writer(sys.stdout).writerow([*_CSV_COLUMNS, *(last_columns := _last_columns(results))])
+            for result in results:
+                _print_csv(result, last_columns)
         elif steps:
-            _print_step(result, header=count == 0)
+            _print_step(results[0], header=count == 0)
         sys.stdout.flush()
-    if form == "table" and result is not None:
-        print("\n" * steps + _ranking(result), flush=True)
+    if form == "table" and results:
+        print("\n" * steps + _ranking(results[0]), *map(_ranking_of_tag, results[1:]), sep="\n\n", flush=True)
 
 
 def print_plan(plan: "Plan", form: Form) -> None:
@@ -77,19 +85,25 @@ def _window(result: "Result") -> tuple[str, str]:
     return window["start"], window["end"]
 
 
-def _print_csv(result: "Result", *, header: bool, with_labels: bool) -> None:
-    # The default line end, CR LF, is what makes the writer quote both characters.
-    writer = csv.writer(sys.stdout)
-    if header:
-        writer.writerow([*_CSV_COLUMNS, *["label"] * with_labels])
-    shared = (result.version, *_window(result), result.nodes, result.edges, result.spread)
-    writer.writerows(_csv_row(seed, shared)[: len(_CSV_COLUMNS) + with_labels] for seed in result.influencers)
+def _last_columns(results: Results) -> list[str]:
+    has_labels = any(seed.label for result in results for seed in result.influencers)
+    return ["label"] * has_labels + ["tag"] * bool(results[0].settings.tags or results[0].tag)
+
+
+def _print_csv(result: "Result", last_columns: list[str]) -> None:
+    shared, tag = (result.version, *_window(result), result.nodes, result.edges, result.spread), _cell(result.tag)
+    for seed in result.influencers:
+        *row, label = _csv_row(seed, shared)
+        # The default line end, CR LF, is what makes the writer quote both characters.
+        csv.writer(sys.stdout).writerow([*row, *({"label": label, "tag": tag}[name] for name in last_columns)])
+
+
+def _cell(text: str | None) -> str:
+    return spreadsheet_text(printable(text or "") if sys.stdout.isatty() else text or "")
 
 
 def _csv_row(seed: "Influencer", shared: tuple[object, ...]) -> tuple[object, ...]:
-    shown = printable if sys.stdout.isatty() else str
-    node, label = (spreadsheet_text(shown(text)) for text in (seed.node, seed.label or ""))
-    return seed.rank, node, seed.gain, *shared, label
+    return seed.rank, _cell(seed.node), seed.gain, *shared, _cell(seed.label)
 
 
 def _print_step(result: "Result", *, header: bool) -> None:
@@ -117,9 +131,20 @@ def _ranking(result: "Result") -> str:
     others = {kind: count for kind, count in asdict(counts).items() if kind != "read"}
     lines += [
         "",
-        f"These reach about {result.spread:,.1f} of {result.nodes:,} nodes, over {result.edges:,} edges.",
+        _reach(result),
         ", ".join([f"Events: {counts.read:,} read", *(f"{count:,} {kind}" for kind, count in others.items() if count)]),
     ]
     if result.window:
         lines.append("Window: {} to {}".format(*_window(result)))
     return "\n".join(lines)
+
+
+def _ranking_of_tag(result: "Result") -> str:
+    doubts = (notice.message for notice in result.notices)
+    return "\n".join(
+        [f"Tag: {printable(result.tag or '')}", *_seed_lines(result.influencers, "spread"), _reach(result), *doubts]
+    )
+
+
+def _reach(result: "Result") -> str:
+    return f"These reach about {result.spread:,.1f} of {result.nodes:,} nodes, over {result.edges:,} edges."

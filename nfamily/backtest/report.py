@@ -24,6 +24,7 @@ LABELS = {  # in the order of the printed table
     "nfamily": "nfamily",
     "untuned": "nfamily, untuned",
     "given": "given",
+    "overall": "overall seeds",
     "degree": "degree",
     "decayed_degree": "decayed degree",
     "steady": "steady",

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import repeat
 from statistics import fmean
 from typing import NamedTuple
 
@@ -16,8 +17,9 @@ from nfamily.backtest.future import Future, Reach
 from nfamily.backtest.intervals import Horizons
 from nfamily.backtest.report import Backtest, Score, Tuning, Verdict
 from nfamily.engine.snapshots import Snapshot
-from nfamily.errors import InputError
+from nfamily.errors import InputError, quoted
 from nfamily.events.batch import EventBatch
+from nfamily.events.event import ADD_EDGE
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
 from nfamily.ingest.naming import excluding_by_name, ids_named, with_ids_folded
 from nfamily.results import Notice, Result
@@ -81,14 +83,19 @@ def run_backtest(
     else:
         events = replace(events, optional={name: each for name, each in events.optional.items() if name != "cascade"})
     events = with_ids_folded(events) if settings.fold_case else events
-    fixed = {} if seeds is None else {"given": _checked_seeds(seeds, events, settings)}
+    others: dict[str, Iterator[list[str]]] = {}  # by method: its seeds at each cut
+    if seeds is not None:
+        others["given"] = repeat(_checked_seeds(seeds, events, settings))
     # With the shortest slide, the window ends exactly at the cut.
-    given = excluding_by_name(settings, events).model_copy(update={"slide": MILLISECOND, "clock": "event"})
+    changed = {"slide": MILLISECOND, "clock": "event", "tags": 0, "tag": None}
+    given, whole = excluding_by_name(settings, events).model_copy(update=changed), events
+    if settings.tag and not ((events := events[events.belongs_to(settings.tag)]).op == ADD_EDGE).any():
+        raise InputError(f"no event has the tag {quoted(settings.tag)}")
     cuts = schedule.cuts(events.time)
     earlier, cuts = split_for_tuning(cuts, schedule.horizon) if tune else ([], cuts)
     grid, runs = _candidates(given), 0
     logged: set[str] = set()
-    total = len(earlier) * len(grid) + len(cuts) * (1 + tune)
+    total = len(earlier) * len(grid) + len(cuts) * (1 + tune + bool(settings.tag))
 
     def choose(past: Snapshot, settings: Settings) -> Result:
         nonlocal runs
@@ -103,7 +110,9 @@ def run_backtest(
         tuning = Tuning(max(tried, key=tried.__getitem__), list(map(to_datetime, earlier)), tried)
         ours = {"nfamily": grid[tuning.options], "untuned": grid[_options_of(given)]}
     used, horizons = ours["nfamily"], Horizons(cuts, schedule.horizon)
-    methods = _compare(_walk(events, given, cuts, schedule.horizon), ours, fixed, choose, horizons)
+    if settings.tag:
+        others["overall"] = (choose(step.past, used).seeds for step in _walk(whole, given, cuts, 0))
+    methods = _compare(_walk(events, given, cuts, schedule.horizon), ours, others, choose, horizons)
     return Backtest(
         methods=methods,
         cuts=list(map(to_datetime, cuts)),
@@ -170,7 +179,11 @@ def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: C
 
 
 def _compare(
-    steps: Iterable[Step], ours: dict[str, Settings], fixed: dict[str, list[str]], choose: Chooser, horizons: Horizons
+    steps: Iterable[Step],
+    ours: dict[str, Settings],
+    others: dict[str, Iterator[list[str]]],
+    choose: Chooser,
+    horizons: Horizons,
 ) -> list[Score]:
     k = ours["nfamily"].k
     seeds: dict[str, list[list[str]]] = defaultdict(list)
@@ -183,8 +196,9 @@ def _compare(
             seeds[name].append(result.seeds)
         for name, score in _BASELINES.items():
             seeds[name].append(baselines.highest(score(past), eligible, k))
-        for name, chosen in {"never_updated": seeds["nfamily"][0], **fixed}.items():
-            seeds[name].append(chosen)
+        seeds["never_updated"].append(seeds["nfamily"][0])
+        for name, lists in others.items():
+            seeds[name].append(next(lists))
         seeds["hindsight"].append(future.best_seeds(eligible, k))
         for name, chosen in seeds.items():
             reach[name].append(future.reach(chosen[-1]))

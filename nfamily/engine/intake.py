@@ -6,7 +6,7 @@ Because the window moves with each event, the graph depends on the order of the 
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, kernel, struct
+from nfamily.compiled import Bools, Floats, Ints, Longs, Struct, inlined_kernel, kernel, struct
 from nfamily.compiled.hashing import Text
 from nfamily.compiled.lists import reserve, size_of
 from nfamily.compiled.optional import value_at
@@ -38,6 +38,17 @@ class Intake(Struct):
 
 
 @kernel
+def stage_occurrences(intake: Intake, source: int, target: int, count: int, p: float, weight: int, time: int) -> None:
+    """`weight` is that of all together. Under a window, `count` is 1."""
+    graph = intake.graph
+    edge = add_edge(graph, source, target, p, count)
+    if intake.window.length:
+        remember(intake.window, graph, edge, time, weight)
+    elif graph.activity.is_weighted:
+        add_weight(graph, edge, weight)
+
+
+@kernel
 def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: float, weight: float, time: int) -> bool:
     if source == target:
         return False
@@ -45,12 +56,7 @@ def _stage_edge_event(intake: Intake, op: int, source: int, target: int, p: floa
         return update_edge(intake.graph, source, target, p)
     if op == REMOVE_EDGE:
         return remove_edge(intake.graph, source, target)
-    graph = intake.graph
-    edge = add_edge(graph, source, target, p, 1)
-    if intake.window.length:
-        remember(intake.window, graph, edge, time, fixed_weight(weight))
-    elif graph.activity.is_weighted:
-        add_weight(graph, edge, fixed_weight(weight))
+    stage_occurrences(intake, source, target, 1, p, fixed_weight(weight), time)
     return True
 
 
@@ -86,15 +92,21 @@ def stage_by_ids(
     stage_event(intake, op, number_id(numbering, source), number_id(numbering, target), p, weight, time, undirected)
 
 
+@inlined_kernel
+def prefetch_events(graph: Graph, source: Ints, target: Ints, row: int) -> None:
+    """For a loop that is at `row`, start to load what the next events need."""
+    if row + 2 * _AHEAD < len(source):
+        prefetch_ends(graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])
+        prefetch_lists(graph, source[row + _AHEAD], target[row + _AHEAD])
+
+
 @kernel
 def stage_events(
     intake: Intake, op: Bytes, source: Ints, target: Ints, p: Floats, weight: Floats, time: Longs, undirected: Bools
 ) -> None:
     """`weight` may be empty."""
     for row in range(len(op)):
-        if row + 2 * _AHEAD < len(op):
-            prefetch_ends(intake.graph, source[row + 2 * _AHEAD], target[row + 2 * _AHEAD])
-            prefetch_lists(intake.graph, source[row + _AHEAD], target[row + _AHEAD])
+        prefetch_events(intake.graph, source, target, row)
         stage_event(
             intake, op[row], source[row], target[row], p[row], value_at(weight, row), time[row], undirected[row]
         )

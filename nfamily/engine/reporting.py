@@ -65,6 +65,7 @@ class Reporter:
             counts,
             method.bound,
             notices,
+            self._settings.tag,
         )
 
     def _follow_seeds(self, method: Method) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -107,7 +108,7 @@ class Reporter:
         if self._in_use is None or self._in_use.samples != samples:
             shown = int(samples) if samples is not None and samples == int(samples) else samples
             self._in_use = SettingsInUse(
-                settings.k, settings.model, settings.method, settings.depth, shown, settings.random_seed
+                settings.k, settings.model, settings.method, settings.depth, shown, settings.random_seed, settings.tags
             )
         return self._in_use
 

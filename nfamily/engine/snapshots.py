@@ -12,7 +12,7 @@ from typing import Any
 from nfamily.engine.pieces import Arrays, Piece
 from nfamily.engine.staging import Staging
 from nfamily.engine.window.expiry import NOT_STARTED, SlidingWindow, slide_end
-from nfamily.errors import InputError
+from nfamily.errors import InputError, quoted
 from nfamily.events.batch import NO_TIME
 from nfamily.events.times import format_duration
 from nfamily.settings import Settings
@@ -39,6 +39,7 @@ def take_snapshot(staging: Staging, settings: Settings, version: int, samples: f
         "undirected": settings.undirected,
         "fold_case": settings.fold_case,
         "weighted": settings.weighted,
+        "tag": settings.tag,
         "window": settings.window_ms,
         "window_start": window.end - window.length if started else None,
         "newest": window.newest if started else None,
@@ -84,6 +85,8 @@ def _check_can_serve(header: dict[str, Any], settings: Settings, window: Sliding
             raise refuse(f"{built} --{flag}", f"{undo} --{flag}")
     if settings.weighted and not header.get("weighted"):
         raise refuse("without --weighted, so it has no weights", "drop --weighted")
+    if (tag := header.get("tag")) != settings.tag:
+        raise refuse(*((f"for the tag {quoted(tag)}", "give that --tag") if tag else ("without --tag", "drop --tag")))
     if header["window"] is None:
         if settings.window_ms is not None:
             raise refuse("without a window, so it has no times", "drop --window")

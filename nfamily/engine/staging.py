@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
@@ -17,17 +18,25 @@ from nfamily.engine.graph.profiles import LocalProfiles, Profiles
 from nfamily.engine.graph.weights import weighted_graph
 from nfamily.engine.intake import Intake, Room, is_large_load, stage_by_ids, stage_events
 from nfamily.engine.method import Totals
-from nfamily.engine.pieces import Piece, add_edges, add_profiles, are_declared, describe_edges, describe_profiles
+from nfamily.engine.pieces import (
+    Arrays,
+    Piece,
+    add_edges,
+    add_profiles,
+    are_declared,
+    describe_edges,
+    describe_profiles,
+)
 from nfamily.engine.window.clock import StreamClock
 from nfamily.engine.window.expiry import NOT_STARTED, SlidingWindow, advance, next_expiry, open_window
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import ADD_EDGE, ADD_NODE, Event
 from nfamily.events.fields import OP_CODES
 from nfamily.events.times import to_datetime
+from nfamily.host.memory import Allowance, Budget
 from nfamily.results import EventCounts, Window
 from nfamily.settings import Settings
 
-_PIECE = 1 << 20
 _FEWEST_SORTED = 1 << 18
 
 
@@ -92,6 +101,7 @@ class LocalStaging(Staging):
     graph: Graph
     ids: IdTable
     profiles: LocalProfiles
+    rows_at_once = 1 << 20
 
     def __init__(self, settings: Settings, wall_clock: Callable[[], int], shard: int = 0, shards: int = 1) -> None:
         self.graph = weighted_graph(settings)
@@ -101,7 +111,12 @@ class LocalStaging(Staging):
         self.intake = self.counters = Intake(graph=self.graph, numbering=self.ids.numbering, window=self.window)
         self.clock = StreamClock(wall_clock, follows_stream=settings.clock == "event")
         self._windowed, self._reverse, self._undirected = bool(settings.window), settings.reverse, settings.undirected
-        self._weighted = settings.weighted
+        self._weighted, self._settings = settings.weighted, settings
+
+    @cached_property
+    def allowance(self) -> Budget:
+        """The memory for the samples of this graph."""
+        return Allowance(self._settings, self.window.schedule)
 
     @property
     def is_staged(self) -> bool:
@@ -127,33 +142,21 @@ class LocalStaging(Staging):
         self.profiles.update_all(batch)
         if not self._windowed and is_large_load(self.graph, len(batch)):
             room = Room(self.graph)
-            for rows, source, target in _numbered_pieces(batch, numbers):
+            for rows, source, target in _numbered_pieces(batch, numbers, self.rows_at_once):
                 room.expect(source, target, batch.op[rows] == ADD_EDGE)
             room.make()
-        for rows, source, target in _numbered_pieces(batch, numbers):
+        for rows, source, target in _numbered_pieces(batch, numbers, self.rows_at_once):
             time = self.clock.times_of(batch, rows) if self._windowed else batch.time[rows]
-            op, undirected = batch.op[rows], batch.undirected[rows]
-            columns: list[Any] = [
-                op,
-                source,
-                target,
-                batch.p[rows],
-                weights_of(batch, self._weighted)[rows],
-                time,
-                undirected,
-            ]
-            if len(op) >= _FEWEST_SORTED and not self._windowed and op.max() < ADD_NODE and not undirected.any():
-                order = _roughly_by_target(target)
-                columns = [column[order] if len(column) else column for column in columns]
-            stage_events(self.intake, *map(for_kernels, columns))
+            p, weight = batch.p[rows], weights_of(batch, self._weighted)[rows]
+            self._stage_rows([batch.op[rows], source, target, p, weight, time, batch.undirected[rows]], batch, rows)
 
     def stage_piece(self, piece: Piece) -> None:
         add_profiles(self.profiles, piece.arrays)
-        add_edges(self.graph, self.window, self.ids.number_all(piece.ids), piece.arrays)
+        self._add_edges(self.ids.number_all(piece.ids), piece.arrays)
 
     def list_pieces(self) -> tuple[Piece, Iterable[Piece]]:
         nodes, offsets, edges, target, _ = list_graph(self.graph, False)
-        arrays = describe_edges(self.graph, self.window, edges)
+        arrays = self._describe_edges(edges)
         arrays |= {"declared": are_declared(self.graph, nodes), "offsets": offsets, "target": target}
         arrays |= describe_profiles(self.profiles.labels, self.profiles.ineligible)
         return Piece(self.ids.names(nodes), arrays), ()
@@ -169,16 +172,30 @@ class LocalStaging(Staging):
     def next_expiry(self) -> int:
         return next_expiry(self.window, self.graph)
 
+    def _stage_rows(self, columns: list[Any], batch: EventBatch, rows: slice) -> None:
+        """`columns` are those of `stage_events`, for these rows of the batch."""
+        op, _, target, *_, undirected = columns
+        if len(op) >= _FEWEST_SORTED and not self._windowed and op.max() < ADD_NODE and not undirected.any():
+            order = _roughly_by_target(target)
+            columns = [column[order] if len(column) else column for column in columns]
+        stage_events(self.intake, *map(for_kernels, columns))
+
+    def _describe_edges(self, edges: Ints) -> Arrays:
+        return describe_edges(self.graph, self.window, edges)
+
+    def _add_edges(self, nodes: Ints, arrays: Arrays) -> None:
+        add_edges(self.graph, self.window, nodes, arrays)
+
 
 def weights_of(batch: EventBatch, weighted: bool) -> Floats:
     """Empty if there are none that count."""
     return batch.optional["weight"] if weighted and "weight" in batch.optional else np.empty(0)
 
 
-def _numbered_pieces(batch: EventBatch, numbers: Ints) -> Iterator[tuple[slice, Ints, Ints]]:
+def _numbered_pieces(batch: EventBatch, numbers: Ints, size: int) -> Iterator[tuple[slice, Ints, Ints]]:
     """Rows, with the nodes at their ends. In pieces, so that the renumbered copy of a huge batch stays small."""
-    for start in range(0, len(batch), _PIECE):
-        rows = slice(start, start + _PIECE)
+    for start in range(0, len(batch), size):
+        rows = slice(start, start + size)
         yield rows, numbers.take(batch.source[rows]), numbers.take(batch.target[rows])
 
 

@@ -95,6 +95,19 @@ class EventBatch:
             batch = replace(self, source=self.target, target=self.source, optional=optional)
         return replace(batch, undirected=np.ones(len(self), np.bool_)) if undirected else batch
 
+    def within(self, tag: str) -> "EventBatch":
+        """The batch as `--tag` reads it. Any other addition becomes a loop: it moves the window, and is ignored."""
+        belongs, optional = self.belongs_to(tag), dict(self.optional)
+        optional |= {name: np.where(belongs, optional[name], None) for name in LABELS if name in optional}  # type: ignore[call-overload]
+        return replace(self, target=np.where(belongs, self.target, self.source), optional=optional)
+
+    def belongs_to(self, tag: str) -> Mask:
+        """The rows that make the graph of a tag: the additions that have it, and all that is no addition."""
+        cells = self.optional["tags"].tolist() if "tags" in self.optional else [None] * len(self)
+        return np.fromiter((tag in (cell or ()) for cell in cells), np.bool_, len(self)) | ~is_among(
+            self.op, ("add_edge",)
+        )
+
 
 def optional_columns(rows: Sequence[Mapping[str, Any]]) -> dict[str, NDArray[Any]]:
     """A column for each optional field that any row has. Where one has none, it holds None, or for a number NaN."""

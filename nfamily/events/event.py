@@ -20,6 +20,7 @@ from pydantic import (
 
 from nfamily.errors import InputError, explain, quoted
 from nfamily.events.fields import (
+    BY_SETTING,
     FIELDS,
     NEEDS,
     OPS,
@@ -37,6 +38,7 @@ from nfamily.events.json_text import parse_json
 ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE, UPDATE_NODE = range(len(OPS))
 # What each op reads, beside the fields that all of them do.
 FIELDS_OF = {op: tuple(name for name, each in fields_with(()).items() if op in each.ops != OPS) for op in OPS}
+_CARRIED = "_carried"
 _NEEDS_OF = {op: [(need.fields, need.words) for need in NEEDS if op in need.ops] for op in OPS}
 
 
@@ -91,6 +93,14 @@ class Event(BaseModel):
         None, description="A name to show for the node; an empty one removes it. `update_node` only."
     )
 
+    def __init__(self, /, **members: Any) -> None:
+        """It keeps `weight` and `tags` aside, unchecked, for a tracker that reads them."""
+        super().__init__(**members)
+        if carried := {name: members[name] for name in BY_SETTING if name in members}:
+            self.__dict__[_CARRIED] = carried
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # So validating a record does not call it.
+
     @property
     def columns(self) -> tuple[str, str]:
         """Its source and target. A node event has its node in both, but update_node has its JSON second."""
@@ -141,6 +151,8 @@ def require_object(record: object) -> Mapping[str, Any]:
 def parse_event(data: bytes | str | Mapping[str, Any] | Event, extras: Extras = ()) -> Event:
     """Read one event from JSON or from a mapping. Raises `InputError`, with the cause, for anything else."""
     record = parse_json(data) if isinstance(data, (bytes, str)) else data
+    if extras and type(record) is Event and _CARRIED in vars(record):
+        record = dict(record) | vars(record)[_CARRIED]
     model = event_with(extras) if extras and not isinstance(record, Event) else Event
     try:
         return model.model_validate(record)

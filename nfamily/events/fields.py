@@ -16,6 +16,7 @@ import pydantic
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.json_text import is_whole_text
+from nfamily.events.tags import MAX_TAGS_OF_EVENT, Tags, read_tags
 from nfamily.events.times import EARLIEST, LATEST, parse_instant, to_datetime
 
 Op = Literal["add_edge", "update_edge", "remove_edge", "add_node", "remove_node", "update_node"]
@@ -117,6 +118,7 @@ _TIME = Kind("time", _time, datetime, float | str, (EARLIEST, LATEST))
 _POSITIVE = _number(math.ulp(0), sys.float_info.max, "a finite number above 0")
 _FLAG = Kind("flag", _flag, bool, bool, (0, 1))
 _TEXT = Kind("text", _text, Text, Text, (0, MAX_ID_LENGTH))
+_TAGS = Kind("tags", read_tags, Tags, str | list[str], (0, MAX_TAGS_OF_EVENT))
 
 FIELDS = {
     "op": Field(_OP),
@@ -129,6 +131,7 @@ FIELDS = {
     "eligible": Field(_FLAG, ("update_node",)),
     "label": Field(_TEXT, ("update_node",)),
     "weight": Field(_POSITIVE, ("add_edge",), is_extra=True, setting="weighted"),
+    "tags": Field(_TAGS, ("add_edge",), is_extra=True, setting="_reads_tags"),
     "cascade": Field(_ID, ("add_edge",), is_extra=True, is_lenient=True),  # what the edge passed on, for a backtest
     **{name: Field(_TEXT, ("add_edge",), is_extra=True, is_lenient=True) for name in LABELS},
 }

@@ -57,8 +57,24 @@ class Window(Protocol):
     cohorts: int
 
 
+class Budget(Protocol):
+    def spare_bytes(self, nodes: int, edges: int, more: int = 0) -> float:
+        """For the samples of a graph of this size. `more` are bytes that the caller holds besides."""
+
+
+class Share:
+    """A part of another graph's allowance, such as each tag gets."""
+
+    size = 0.0
+
+    def spare_bytes(self, nodes: int, edges: int, more: int = 0) -> float:
+        return self.size
+
+
 class Allowance:
-    """What a limit leaves for a method's samples, beside the program and its graph."""
+    """What a limit leaves for a method's samples, beside the program, its graph and what is `reserved`."""
+
+    reserved = 0
 
     def __init__(self, settings: Settings, window: Window, limit: float = math.inf) -> None:
         self._limit = min(memory_limit(settings.max_memory), limit)
@@ -73,18 +89,25 @@ class Allowance:
         self._per_occurrence = _BYTES_PER_OCCURRENCE * (1 + settings.weighted)
         self._warns_above = self._limit
 
+    def graph_bytes(self, nodes: int, edges: int, window: Window | None) -> int:
+        size = self._per_node * nodes + self._per_edge * edges
+        return (
+            size if window is None else size + self._per_occurrence * window.size + _BYTES_PER_COHORT * window.cohorts
+        )
+
     def spare_bytes(self, nodes: int, edges: int, more: int = 0) -> float:
-        """`more` are bytes that the caller holds besides. Warns if nothing is left, and again as the graph grows."""
-        needed = BASE_BYTES + self._per_node * nodes + self._per_edge * edges + more
-        if self._window is not None:
-            needed += self._per_occurrence * self._window.size + _BYTES_PER_COHORT * self._window.cohorts
+        """Warns if nothing is left, and again as the graph grows."""
+        needed = BASE_BYTES + self.graph_bytes(nodes, edges, self._window) + self.reserved + more
         if needed > self._warns_above and needed > BASE_BYTES + SMALLEST_BUDGET:
             self._warns_above = 1.5 * needed
             logger.warning(
                 "The program and this graph may need %s before any samples, and have only %s. %s",
                 megabytes(needed),
                 megabytes(self._limit),
-                "Allow more memory, or " + ("use --window." if self._window is None else "shorten --window."),
+                "Allow more memory, "
+                + "lower --tags, " * (self.reserved > 0)
+                + "or "
+                + ("use --window." if self._window is None else "shorten --window."),
             )
         return max(self._limit - needed, SMALLEST_BUDGET)
 

@@ -25,7 +25,7 @@ def checked_events(
 ) -> EventBatch | list[Event]:
     """With `settings`, a frame earns a hint if its columns' names speak against their direction."""
     if type(events) is Event:
-        return [events]
+        return [parse_event(events, extras) if extras else events]
     if type(events) is list:
         return _each_checked(events, extras)
     if isinstance(events, EventBatch):
@@ -48,7 +48,7 @@ def _each_checked(events: Iterable[Any], extras: Extras) -> list[Event]:
     checked = []
     for index, event in enumerate(events):
         try:
-            checked.append(event if type(event) is Event else parse_event(event, extras))
+            checked.append(event if type(event) is Event and not extras else parse_event(event, extras))
         except InputError as error:
             raise InputError(f"event {index}: {error}") from None
     return checked

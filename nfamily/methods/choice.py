@@ -9,8 +9,9 @@ from nfamily.engine.graph.ids import number_ids
 from nfamily.engine.intake import stage_events
 from nfamily.engine.method import Method
 from nfamily.engine.staging import LocalStaging, Staging
+from nfamily.engine.tags.staging import TaggedStaging
 from nfamily.events import times
-from nfamily.host.memory import Allowance, memory_limit
+from nfamily.host.memory import memory_limit
 from nfamily.host.threads import usable_cores
 from nfamily.methods.sketches.index.building import sample_part
 from nfamily.methods.sketches.method import LocalIndex, SketchMethod
@@ -27,7 +28,7 @@ def engine_for(changes: Changes, settings: Settings) -> tuple[Staging, Method]:
         split = ClusterStaging(settings, times.now)
         return split, SketchMethod(ClusterIndex(split, changes, settings), split.graph, changes, settings)
     compile_engine_ahead(settings)
-    staging = LocalStaging(settings, times.now)
+    staging = (TaggedStaging if settings.tags else LocalStaging)(settings, times.now)
     return staging, method_for(staging, changes, settings)
 
 
@@ -38,7 +39,7 @@ def method_for(staging: LocalStaging, changes: Changes, settings: Settings) -> M
         from nfamily.methods.mia.method import MiaMethod, MiaMethodByDepth
 
         return (MiaMethod if exact else MiaMethodByDepth)(graph, changes, settings)
-    allowance = Allowance(settings, staging.window.schedule)
+    allowance = staging.allowance
     if settings.method == "celf":
         from nfamily.methods.celf.method import SimulationMethod
 

@@ -10,7 +10,11 @@ from nfamily.questions import schemas
 from nfamily.questions.schemas import SIMULATION_SECONDS, Refusal, UnknownNodeError
 
 if TYPE_CHECKING:
+    from nfamily.questions.tags import TagCounts
     from nfamily.questions.view import GraphView
+
+# What `answer` takes as its view: a `GraphView`, of the whole graph or of a tag; or `TagCounts`.
+About = Literal["graph", "tags"]
 
 
 class Kind(NamedTuple):
@@ -21,6 +25,7 @@ class Kind(NamedTuple):
     example: str  # for the warm-up, on a graph that has the node "a"
     description: str
     is_simulation: bool = False  # It can stop early, with a wider interval, so `answer` also takes `seconds`.
+    about: About = "graph"
 
 
 KINDS = {
@@ -58,10 +63,22 @@ KINDS = {
         example='{"node": "a"}',
         description="Whom a node most probably reaches, with the path to each.",
     ),
+    "tags": Kind(
+        "GET",
+        schemas.TagsQuestion,
+        schemas.TagList,
+        module="tags",
+        example="{}",
+        description="The tags that the graph holds, the busiest first. Without `--tags` there are none.",
+        about="tags",
+    ),
 }
+TAGGED = "tagged"  # The API asks it for a tag that is not standing. The answer is that tag's result.
 
 
-def answer(name: str, request: bytes | str, view: "GraphView", seconds: float = SIMULATION_SECONDS) -> bytes:
+def answer(
+    name: str, request: bytes | str, view: "GraphView | TagCounts", seconds: float = SIMULATION_SECONDS
+) -> bytes:
     """The answer as JSON, or a refusal. A simulation stops after `seconds`; other kinds take a few seconds at most."""
     try:
         if (kind := KINDS.get(name)) is None:

@@ -59,6 +59,7 @@ def look_up(view: GraphView, node: str) -> NodeReport:
         for rank, (seed, count) in enumerate(zip(view.seeds, tally.shared.tolist(), strict=True), 1)
         if count
     ]
+    ranks = {tag: seeds.index(node) for tag, seeds in view.seeds_by_tag.items() if node in seeds}
     return NodeReport(
         node=node,
         label=view.labels.get(node),
@@ -69,6 +70,7 @@ def look_up(view: GraphView, node: str) -> NodeReport:
         high=min(spread + margin, len(rank_of)),
         gain=spread * tally.alone / tally.held,
         overlaps=sorted(overlaps, key=lambda overlap: -overlap.shared),
+        tags=sorted(ranks, key=ranks.__getitem__),
         model=view.model,
         version=view.version,
     )

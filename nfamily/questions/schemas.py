@@ -1,6 +1,6 @@
 """The questions and their answers, as they pass between the API and the worker."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import MAX_ID_LENGTH, NodeId
+from nfamily.events.tags import MAX_STANDING_TAGS
 from nfamily.results import Influencer, ranking_table
 from nfamily.settings import MAX_CASCADES, MAX_K, MIN_CASCADES
 
@@ -101,6 +102,7 @@ class NodeReport(BaseModel):
     high: float
     gain: float = Field(description="What it adds to the seeds; for a seed, to all the others.")
     overlaps: list[Overlap] = Field(description="The largest first.")
+    tags: list[str] = Field([], description="The standing tags in which it is a seed, those of its best ranks first.")
     model: Literal["ic", "lt"]
     version: int | None = Field(None, description="The version of the result whose graph was searched.")
 
@@ -196,6 +198,46 @@ class Plan(BaseModel):
         return ranking_table(self.influencers, remarks)
 
 
+class TagsQuestion(BaseModel):
+    """Which tags does the graph hold?"""
+
+    q: str = Field("", max_length=MAX_ID_LENGTH, description="Only the tags that hold this text.")
+    limit: int = Field(100, ge=1, le=MAX_STANDING_TAGS)
+    offset: int = Field(0, ge=0, le=2**53, description="How many to skip.")
+
+
+class TagCount(BaseModel):
+    """A tag, and the occurrences of edges that have it."""
+
+    tag: str
+    occurrences: int
+    standing: bool = Field(
+        description="Whether its ranking is kept current, with a history. Else it is made on demand."
+    )
+
+
+class TagList(BaseModel):
+    """Tags, the busiest first."""
+
+    tags: list[TagCount]
+    total: int = Field(description="How many there are on all pages.")
+    next: int | None = Field(description="Pass it as `offset` for the next page; null on the last.")
+    version: int | None = Field(None, description="The version of the result whose tags were counted.")
+
+    def __iter__(self) -> Iterator[TagCount]:  # type: ignore[override]
+        return iter(self.tags)
+
+    def __len__(self) -> int:
+        return len(self.tags)
+
+
+class UnknownTagError(InputError):
+    """No occurrence in the graph has the tag that a question names."""
+
+    def __init__(self, tag: str) -> None:
+        super().__init__(f"no edge of the graph has the tag {quoted(tag)}")
+
+
 class UnknownNodeError(InputError):
     """The node that a question is about is not in the graph."""
 
@@ -211,5 +253,5 @@ class UnknownNodeError(InputError):
 class Refusal(BaseModel):
     """Why a question has no answer."""
 
-    cause: Literal["invalid", "unknown_node", "too_slow", "not_offered"]
+    cause: Literal["invalid", "unknown_node", "unknown_tag", "too_slow", "not_offered"]
     error: str

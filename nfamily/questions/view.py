@@ -59,6 +59,7 @@ class GraphView:
     threads: int = 1
     version: int | None = None
     fold_case: bool = False
+    seeds_by_tag: Mapping[str, list[str]] = field(default_factory=dict)  # of the standing tags
 
     def nodes_named(self, names: Iterable[str]) -> dict[str, list[str]]:
         return nodes_named(names, self.graph.places_of, self.labels, fold_case=self.fold_case)

@@ -13,7 +13,7 @@ from nfamily.results import EventCounts, Moment, Result
 WorkerState = Literal["starting", "catching_up", "live", "waiting", "failed", "stopped", "gone"]
 
 # A series that exists at 0 lets a chart or an alert see it turn to 1.
-_NOTICE_CODES = ("saturated", "undersampled", "mostly_late")
+_NOTICE_CODES = ("saturated", "undersampled", "mostly_late", "too_many_tags")
 
 
 class WorkerStatus(BaseModel):

@@ -1,5 +1,7 @@
 """The names of a graph's Redis keys and Kafka topics. Stored data depends on them, so they never change."""
 
+from urllib.parse import quote
+
 GRAPHS = "nfamily:graphs"  # set: every graph that a worker has served
 DELETED = "nfamily:deleted"  # set: graphs that were deleted on purpose, and that no worker has served since
 PROBE = "nfamily:probe"  # string, expires: written to see whether Redis syncs it to disk
@@ -13,6 +15,8 @@ class Keys:
         self.result = prefix + "result"  # string: the result document
         self.state = prefix + "state"  # hash: version, progress, status, alive_at, caught_up_at, seed_changes
         self.history = prefix + "history"  # sorted set: result documents by version
+        self.tags = prefix + "tags"  # hash: the result document of each standing tag, by its `tag_key`
+        self.tag_history = prefix + "tag-history:"  # + a `tag_key`; sorted set: as `history`
         self.updates = prefix + "updates"  # channel: the version of each new result
         self.lease = prefix + "lease"  # string, expires: the token of the active worker
         self.standbys = prefix + "standbys"  # sorted set: the other workers, by when their heartbeat runs out
@@ -24,6 +28,11 @@ class Keys:
         self.claim = prefix + "claim:"  # + id; hash, expires: an append to Kafka with an idempotency key
         self.questions = prefix + "questions"  # list
         self.answer = prefix + "answer:"  # + id; list, expires
+
+
+def tag_key(tag: str) -> str:
+    """Percent-encoded, so that no tag can pass for a pattern, or for a part of another key."""
+    return quote(tag, safe="")
 
 
 def default_topic(graph: str) -> str:

@@ -51,6 +51,10 @@ class Copy:
         """The most influencers that its worker keeps."""
         return Result.from_json(self.whole.body).settings.k
 
+    @cached_property
+    def has_tags(self) -> bool:
+        return Result.from_json(self.whole.body).settings.tags > 0
+
     def cut(self, k: int | None) -> Document:
         """The result for the first `k` influencers."""
         if k is None:

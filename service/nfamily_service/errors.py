@@ -15,7 +15,7 @@ from nfamily.transport.errors import UnavailableError
 _MEANINGS = {
     401: "The route needs a token, and the request has none that is known.",
     403: "The token is of the other kind, or the request comes from another web origin or host name.",
-    404: "There is no such graph or node.",
+    404: "There is no such graph, node or tag.",
     408: "The body did not arrive in time.",
     410: "The position is not in the graph's log.",
     413: "The body is past a limit.",

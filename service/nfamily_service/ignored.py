@@ -23,7 +23,7 @@ _NAME_LENGTH, _HEADER_LENGTH = 64, 1000
 
 def note_ignored(scope: Scope, members: Iterable[str]) -> None:
     """Add to the header what only the route can tell, such as members of a posted body."""
-    scope[_MEMBERS] = tuple(islice(members, _HEADER_LENGTH))
+    scope[_MEMBERS] = (*scope.get(_MEMBERS, ()), *islice(members, _HEADER_LENGTH))
 
 
 class IgnoredMiddleware:

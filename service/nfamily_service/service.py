@@ -3,16 +3,20 @@
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
+from starlette.types import Scope
 
+from nfamily.events.tags import checked_tag
 from nfamily.settings import GRAPH_NAME
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.bodies import Bodies
 from nfamily_service.config import ApiConfig
-from nfamily_service.copies import Copies
-from nfamily_service.graphs import Graphs
+from nfamily_service.copies import Copies, Copy
+from nfamily_service.graphs import Graphs, no_result
+from nfamily_service.ignored import note_ignored
 from nfamily_service.metrics import GraphMetrics, Metrics
 from nfamily_service.positions import Positions
 from nfamily_service.streams import Streams
+from nfamily_service.tagged import TagCopies
 
 
 class Service:
@@ -26,14 +30,30 @@ class Service:
         self.questions = StoreView(config.connections.redis)
         self.copies = Copies(self.view)
         self.graphs = Graphs(config, self.view)
-        self.streams = Streams(self._subscriptions, self.copies, self.graphs)
+        self.tags = TagCopies(self.view, self.questions)
+        self.streams = Streams(self._subscriptions, self.copies, self.tags, self.graphs)
         self.positions = Positions(self.view, self.copies, self.graphs)
         self.bodies = Bodies()
         self.metrics = Metrics(lambda: self.streams.clients)
         self.graph_metrics = GraphMetrics(config.graph, self.view, self.copies)
 
+    async def latest(self, graph: str) -> Copy:
+        """Raises, with the reason, if there is no result."""
+        if (copy := await self.copies.latest(graph)) is None:
+            raise no_result(graph, await self.graphs.status(graph))
+        return copy
+
+    async def tag_in_use(self, scope: Scope, graph: str, tag: object) -> str | None:
+        """None if the request names none, or if the graph keeps no tags: `tag` is then ignored, whatever it holds."""
+        if tag is None or tag == "":
+            return None
+        if (copy := await self.copies.latest(graph)) is None or not copy.has_tags:
+            note_ignored(scope, ["tag"])
+            return None
+        return checked_tag(tag)
+
     async def close(self) -> None:
-        for part in (self.copies, self.graphs, self._subscriptions, self.questions, self.view):
+        for part in (self.tags, self.copies, self.graphs, self._subscriptions, self.questions, self.view):
             await part.close()
 
 
@@ -55,3 +75,5 @@ async def _graph(service: Shared, graph: GraphName = None) -> str:
 
 
 Graph = Annotated[str, Depends(_graph)]
+
+TagName = Annotated[str | None, Query(description="Use the graph of this tag. It is ignored without `--tags`.")]

@@ -14,11 +14,13 @@ from time import monotonic
 
 from starlette.exceptions import HTTPException
 
+from nfamily.events.tags import fold_tag
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.view import StoreView
 from nfamily_service import limits
-from nfamily_service.copies import Copies
+from nfamily_service.copies import Copies, Copy
 from nfamily_service.graphs import Graphs, has_worker, no_result
+from nfamily_service.tagged import TagCopies
 
 KEEP_ALIVE_SECONDS = 15.0
 _RETRY_SECONDS = 1
@@ -36,12 +38,36 @@ class _Feed:
             client.set()
 
 
+class _TagReader:
+    """One client's tag. Unless that is standing, each result costs the worker a build, so it is asked less often."""
+
+    def __init__(self, tags: TagCopies, graph: str, tag: str) -> None:
+        self.lacks: str | None = None  # why the graph has no result for it
+        self._tags, self._graph, self._tag = tags, graph, fold_tag(tag)
+        self._rests_until = 0.0
+
+    async def read(self, whole: Copy) -> Copy | None:
+        """None if there is nothing new to say."""
+        if monotonic() < self._rests_until:
+            return None
+        copy, is_standing = None, False
+        try:
+            (copy, is_standing, _), self.lacks = await self._tags.latest(self._graph, self._tag, whole), None
+        except HTTPException as refusal:
+            self.lacks = refusal.detail
+        except (UnavailableError, TimeoutError):
+            pass  # The feed tells of a worker that is gone.
+        self._rests_until = 0 if is_standing else monotonic() + _RETRY_SECONDS
+        return copy
+
+
 class Streams:
     """`view` is for subscriptions alone: each holds a connection, which no request should have to wait for."""
 
-    def __init__(self, view: StoreView, copies: Copies, graphs: Graphs) -> None:
+    def __init__(self, view: StoreView, copies: Copies, tags: TagCopies, graphs: Graphs) -> None:
         self._view = view
         self._copies = copies
+        self._tags = tags
         self._graphs = graphs
         self._feeds: dict[str, _Feed] = {}
         self._ended = False
@@ -50,15 +76,22 @@ class Streams:
     def clients(self) -> int:
         return sum(len(feed.clients) for feed in self._feeds.values())
 
-    async def messages(self, graph: str, k: int | None, only_changes: bool, notices: bool) -> AsyncGenerator[bytes]:
+    async def messages(
+        self, graph: str, k: int | None, only_changes: bool, notices: bool, tag: str | None = None
+    ) -> AsyncGenerator[bytes]:
         """The stream's text. The first message comes at once, or raises `UnavailableError` past a limit."""
         with self._joined(graph) as woken:
             yield b"retry: %d\n\n" % (1000 * _RETRY_SECONDS)
             with suppress(UnavailableError):
                 await self._copies.latest(graph)
             feed, seen, seeds, unserved, spoke_at = self._feeds[graph], None, None, None, monotonic()
+            reader, lacks = _TagReader(self._tags, graph, tag) if tag else None, None
             while not self._ended:
-                if (copy := self._copies.held.get(graph)) is not None and copy is not seen:
+                woken.clear()
+                copy = self._copies.held.get(graph)
+                if reader and copy and copy.has_tags:
+                    copy = await reader.read(copy)
+                if copy is not None and copy is not seen:
                     if k and k > copy.k and (seen is None or seen.k != copy.k):
                         yield _notice("k_too_large", f"k is {k}, but the worker's --k is {copy.k}", notices)
                     seen = copy
@@ -67,14 +100,20 @@ class Streams:
                             continue
                         seeds = copy.seeds[:k]
                     yield b"id: %d\ndata: %s\n\n" % (copy.version, copy.cut(k).body)
+                elif reader and reader.lacks != lacks:
+                    if not (lacks := reader.lacks):
+                        continue
+                    seeds = None
+                    yield _notice("unknown_tag", lacks, notices)
                 elif feed.unserved != unserved:
                     unserved = feed.unserved
                     code = "unserved" if unserved else "served"
                     yield _notice(code, unserved or f"graph {graph} has a worker", notices)
                 else:
-                    woken.clear()
+                    silence = spoke_at + KEEP_ALIVE_SECONDS - monotonic()
                     with suppress(TimeoutError):
-                        await asyncio.wait_for(woken.wait(), spoke_at + KEEP_ALIVE_SECONDS - monotonic())
+                        await asyncio.wait_for(woken.wait(), min(silence, _RETRY_SECONDS) if reader else silence)
+                    if monotonic() < spoke_at + KEEP_ALIVE_SECONDS:
                         continue
                     yield b": alive\n\n"
                 spoke_at = monotonic()

@@ -110,3 +110,19 @@ def test_command_takes_several_files_or_their_folder(nfamily, tmp_path, command)
     for paths in ([tmp_path], sorted(tmp_path.iterdir())):
         (found,) = nfamily(*command, *paths, "--json").documents
         assert (found["influencers"][0]["node"], found["spread"]) == ("ana", 3)
+
+
+def test_tags_follow_the_overall_result_in_every_form_and_stay_text(nfamily):
+    edges = "source,target,tag\nana,a,big\nana,b,big\nana,c,big\nbo,d,=1+1\nbo,e,=1+1\ncy,f,rare\n"
+    for command in (["solve"], ["replay", "--final"]):
+        found = nfamily(*command, "-", "--tags", 2, "--k", 1, "--json", stdin=edges).documents
+        assert [(each["tag"], each["influencers"][0]["node"]) for each in found] == [
+            (None, "ana"),
+            ("big", "ana"),
+            ("=1+1", "bo"),
+        ]
+    rows = nfamily("solve", "-", "--tags", 2, "--k", 1, "--csv", stdin=edges).out.splitlines()
+    assert [row.split(",")[-1] for row in rows] == ["tag", "", "big", "'=1+1"]
+    assert "Tag: big\n" in nfamily("solve", "-", "--tags", 1, stdin=edges).out
+    assert nfamily("plan", "-", "--tag", "#Rare", "--k", 1, "--json", stdin=edges).documents[0]["spread"] == 2
+    assert "the busiest are 'big', '=1+1', 'rare'" in nfamily("solve", "-", "--tag", "bug", stdin=edges).err

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from nfamily.questions.kinds import KINDS, answer
+from nfamily.questions.tags import TagCounts
 from nfamily.questions.view import GraphView
 from tests.questions.graphs import frozen
 
@@ -24,6 +25,7 @@ def test_reach_is_answered_with_the_version():
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kind_answers_its_example_in_its_schema(name):
     kind, view = KINDS[name], GraphView(frozen({("a", "b"): 1}), version=7)
+    view = view if kind.about == "graph" else TagCounts(["x"], [1], version=7)
     assert kind.answer.model_validate_json(answer(name, kind.example, view)).version == 7
 
 

@@ -34,9 +34,22 @@ VALUES = {
     "number": ([0.25, 1], [0, "0.5", "1e-3", 1.5, -1, "nan", "inf", "half"]),
     "time": ([5], ["5", 5.0, 1e30, 10**30, "1970-01-01T00:00:05Z", "soon"]),
     "flag": ([True, False], [" Yes", 0, "perhaps", 2]),
+    "tags": (["#Go", 7], ["", "x" * 200, "x" * 201]),
     "text": (["Ana", 7], ["", '{"label": 1}', *LONG]),
 }
-ONLY_IN_JSON = [True, 1.5, float("nan"), [], ["a"], {"a": 1}, "\ud83d", -(10**30)]
+ONLY_IN_JSON = [
+    True,
+    1.5,
+    float("nan"),
+    [],
+    ["a"],
+    ["A", "#a", 7, None],
+    [[]],
+    list(range(65)),
+    {"a": 1},
+    "\ud83d",
+    -(10**30),
+]
 
 
 def some_records(seed, odd):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pytest
 
 from nfamily.results import Window
-from nfamily.transport.redis.store import HISTORY_LENGTH, KEPT_WHOLE
+from nfamily.transport.redis.history import HISTORY_LENGTH, KEPT_WHOLE
 from tests.service.parts import Publisher, error_of, make_result
 
 START = datetime(2012, 7, 1, tzinfo=UTC)

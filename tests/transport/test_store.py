@@ -8,8 +8,9 @@ from nfamily.results import EventCounts, Result, SettingsInUse, Update
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError
+from nfamily.transport.redis.history import HISTORY_LENGTH
 from nfamily.transport.redis.questions import MAX_WAITING_QUESTIONS, QuestionInbox, Reply
-from nfamily.transport.redis.store import HISTORY_LENGTH, ResultStore
+from nfamily.transport.redis.store import ResultStore
 from nfamily.transport.redis.view import StoreView
 from tools.processes import wait_until
 

@@ -25,7 +25,7 @@ def test_further_sink_follows_redis_through_a_lost_lease_and_a_lost_reply(valkey
     server, heard = RedisConnection(valkey.url), Listener()
     store, reader = (cleanup.enter_context(closing(kind(server, graph_name))) for kind in (ResultStore, StreamReader))
     publisher = Publisher([RedisSink(store), heard], Journal(store, reader), reader, Versions(tmp_path), "me")
-    sealed = Tracker().result, Bookmark(log="a log", origin={0: 0}, positions={0: 0}), None
+    sealed = Tracker().result, {}, Bookmark(log="a log", origin={0: 0}, positions={0: 0}), None
     store.acquire("token", 60)
 
     publisher.seal(*sealed)

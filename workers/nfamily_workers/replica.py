@@ -12,7 +12,7 @@ from nfamily_workers.config import WorkerConfig
 from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.merge import Rejection, Taken
-from nfamily_workers.reading.progress import Step
+from nfamily_workers.reading.progress import Progress, Step
 from nfamily_workers.stages import Stage
 
 
@@ -37,6 +37,7 @@ class Replica:
         self._checkpointer = checkpointer
         self._monitor = monitor
         self._gaps_saved = 0
+        self._adopted: list[str] = []
         self._result = self._through_stages(tracker.result)
 
     def take_step(self) -> tuple[Step, list[Rejection]] | None:
@@ -73,6 +74,12 @@ class Replica:
         if instant is not None and instant > (self.window_moved_to or 0) and self.tracker.settings.clock == "wall":
             self.tracker.advance(instant)
             self.window_moved_to, self.is_staged = instant, True
+
+    def adopt_tags(self, published: Progress | None) -> None:
+        """A follower makes its results at other places, and would by itself come to other standing tags."""
+        if published and (tags := self.tracker._tags):
+            self.is_staged |= tags.favour(published.tags) and published.tags != self._adopted
+            self._adopted = published.tags
 
     def commit(self) -> Result:
         if self.is_staged:

@@ -3,18 +3,20 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pydantic_core import to_json
 
-from nfamily.events.event import parse_event
+from nfamily.events.fields import extras_of
 from nfamily.events.spans import Spans
 from nfamily.ingest.records.jetstream import authors_of
 from nfamily.ingest.records.rows import to_batch
 from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.methods.choice import compile_engine_ahead
 from nfamily.questions.kinds import KINDS, answer
+from nfamily.questions.tags import TagCounts
 from nfamily.settings import Settings
 from nfamily.tracker import Tracker
 from nfamily.transport.kafka.splitting import split
-from nfamily.transport.log import Records, encode_event
+from nfamily.transport.log import Records
 from nfamily_workers.reading.merge import interleave
 from nfamily_workers.reading.rows import to_rows
 
@@ -32,9 +34,10 @@ def warm_up(settings: Settings) -> Iterator[object]:
     tracker = Tracker(settings.model_copy(update={"max_memory": None}))
     tracker.notice_log = None
     yield tracker
+    decoder = TopicDecoder(extras=extras_of(settings))
     for events in _BATCHES:
-        values = [encode_event(parse_event(event | {"time": 0})) for event in events]
-        rows = to_rows(Records(0, range(len(values)), [0] * len(values), values), TopicDecoder())
+        values = [to_json(event | {"time": 0, "tags": settings.tag or "x"}) for event in events]
+        rows = to_rows(Records(0, range(len(values)), [0] * len(values), values), decoder)
         yield rows
         yield tracker.apply(to_batch(rows, np.arange(len(rows))))
     yield tracker.snapshot()
@@ -42,7 +45,7 @@ def warm_up(settings: Settings) -> Iterator[object]:
     yield authors_of(Spans.missing(1))
     yield interleave([np.zeros(1, np.int64)], [False], {})
     for name, kind in () if settings.cluster else KINDS.items():
-        yield answer(name, kind.example, tracker.subject())
+        yield answer(name, kind.example, tracker.subject() if kind.about == "graph" else TagCounts())
     if settings.window_ms is not None:
         tracker.advance(2 * settings.window_ms)
         yield tracker.commit()

@@ -10,11 +10,10 @@ from nfamily.settings import REPLAY_BATCH, Settings
 from nfamily_cli.loading import count_dropped, load_for_tracker, load_large, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
-from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
+from nfamily_cli.printing import AsCsv, AsJson, Results, choose_form, print_results, results_of
 
 if TYPE_CHECKING:
     from nfamily.ingest.files.collector import Contents
-    from nfamily.results import Result
 
 _BATCH = "Events in each batch. Default: 1,000; with a window, those of each slide."
 
@@ -47,13 +46,14 @@ def replay(
         tracker, events = load_for_tracker(file, reading, settings, pipe)
         total = tracker.result.events.read + len(events)
         # Results that scroll by on the terminal are their own progress.
-        results = _with_progress(tracker.replay(events, batch, initial), total, show=final or not sys.stdout.isatty())
+        replayed = (results_of(tracker) for _ in tracker.replay(events, batch, initial))
+        results = _with_progress(replayed, total, show=final or not sys.stdout.isatty())
     print_results(deque(results, maxlen=1) if final else results, form, steps=not final)
 
 
 def _as_they_come(
     parts: Iterator["Contents"], settings: Settings, batch: int | None, initial: int
-) -> Iterator["Result"]:
+) -> Iterator[Results]:
     """Without `batch`, no event waits for a later one."""
     from nfamily.events.batch import NO_TIME
     from nfamily.tracker import Tracker
@@ -69,17 +69,20 @@ def _as_they_come(
             events, missing = events[taken:], missing - taken
             if is_current := not missing:
                 missing = batch or 0
-                yield tracker.commit()
+                tracker.commit()
+                yield results_of(tracker)
         if len(events):
             # Slides need times. An event without one is dated when it comes.
-            yield from tracker.replay(events, len(events) if settings.window and NO_TIME in events.time else None)
+            for _ in tracker.replay(events, len(events) if settings.window and NO_TIME in events.time else None):
+                yield results_of(tracker)
             is_current = True
     if not is_current:
-        yield tracker.commit()
+        tracker.commit()
+        yield results_of(tracker)
 
 
-def _with_progress(results: Iterable["Result"], total: int, *, show: bool) -> Iterator["Result"]:
+def _with_progress(batches: Iterable[Results], total: int, *, show: bool) -> Iterator[Results]:
     with progress("Replaying", total, show=show) as reach:
-        for result in results:
-            reach(result.events.read)
-            yield result
+        for results in batches:
+            reach(results[0].events.read)
+            yield results

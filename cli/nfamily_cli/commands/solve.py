@@ -4,7 +4,7 @@ from nfamily.settings import Settings
 from nfamily_cli.loading import count_dropped, load_for_tracker, load_large, load_stream, open_pipe
 from nfamily_cli.options import File, FileOptions
 from nfamily_cli.output import progress
-from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results
+from nfamily_cli.printing import AsCsv, AsJson, choose_form, print_results, results_of
 
 
 def solve(file: File, settings: Settings, reading: FileOptions, as_json: AsJson = False, as_csv: AsCsv = False) -> None:
@@ -28,5 +28,5 @@ def solve(file: File, settings: Settings, reading: FileOptions, as_json: AsJson 
         with progress("Building the graph"):
             tracker.stage(events)
     with progress("Solving"):
-        result = tracker.rebuild()  # Unlike `commit`, it never needs the kernels that repair seeds to be compiled.
-    print_results([result], form)
+        tracker.rebuild()  # Unlike `commit`, it never needs the kernels that repair seeds to be compiled.
+    print_results([results_of(tracker)], form)

@@ -143,10 +143,10 @@ def in_pieces(names: Sequence[str], size: int) -> Iterator[Texts]:
         if isinstance(names, Texts):
             yield Texts(names.data, names.bounds[start : start + size + 1])
         else:
-            yield _packed(names[start : start + size])
+            yield packed(names[start : start + size])
 
 
-def _packed(names: Sequence[str]) -> Texts:
+def packed(names: Sequence[str]) -> Texts:
     """As `Texts.of`. Encoding them as one string is four times as quick, if none holds the separator."""
     data = np.frombuffer("\0".join(names).encode(), np.uint8)
     separators = np.flatnonzero(data == 0)

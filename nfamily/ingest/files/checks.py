@@ -1,5 +1,6 @@
 """A file's cells, read a column at a time for `check_columns`. `Event` puts the cause of a failure into words."""
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from types import NoneType
@@ -14,11 +15,13 @@ from nfamily.events.batch import NO_OP, Cells, Mask, check_columns, is_among
 from nfamily.events.event import ADD_EDGE, parse_event
 from nfamily.events.fields import FIELDS, OP_CODES, TRUTH, Extras, is_lenient
 from nfamily.events.json_text import is_whole_text
+from nfamily.ingest.files import tags
 from nfamily.ingest.files.dates import read_times
 
 _REMEDIES = {
     "p": "; if this column is no probability, name the columns with --fields, or drop it with --fields p=",
     "weight": "; if this column is no count, name another with --fields weight=…",
+    "tags": "; if this column holds no tags, name another with --fields tags=…",
     "time": "; if this column is no time, drop it with --fields time=",
     "op": "; if this column is no op, drop it with --fields op=",
     "Invalid JSON text": "; if the text is not UTF-8, give --encoding",
@@ -45,6 +48,7 @@ _READERS = {
     "text": _Reader({str, int}, measures=lambda values: values.str.len_chars()),
     "number": _Reader({str, int, float}, lambda cells: cells.cast(pl.Float64, strict=False)),
     "flag": _Reader({str, bool}, lambda cells: _words(cells, TRUTH, pl.Boolean), lambda values: values.cast(pl.UInt8)),
+    "tags": _Reader({str, int, list, tuple}, tags.checked, lambda values: values.str.len_bytes() * 0, tags.spelled),
     "time": _Reader({str}),  # See `with_times`: only all of them together tell the day from the month.
 }
 
@@ -61,7 +65,7 @@ def to_cells(name: str, values: list[Any]) -> pl.Series:
     plain, spell = _READERS[kind].plain, _READERS[kind].spell
     if types.isdisjoint(plain):
         return pl.Series(name, dtype=pl.String).extend_constant(None, len(values))
-    if len(types) == 1 and types <= _DTYPES.keys():
+    if len(types) == 1 and types <= _DTYPES.keys() and spell is str:
         with suppress(OverflowError, TypeError, UnicodeError):
             cells = pl.Series(name, values, _DTYPES[types.pop()])
             return cells if kind == "number" else cells.cast(pl.String)
@@ -104,6 +108,7 @@ def with_times(rows: pl.DataFrame, order: str | None) -> pl.DataFrame:
 def cause_of(row: dict[str, Any], order: str | None, extras: Extras) -> str:
     """Why a row with its times is not valid, and what to do about it."""
     has_time = row["day_first"] is not None or row["month_first"] is not None
+    row = row | {"tags": json.loads(row["tags"])} if row.get("tags") else row
     try:
         if not row.get("error"):
             parse_event(row | {"time": None} if has_time else row, extras)

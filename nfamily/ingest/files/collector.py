@@ -12,6 +12,7 @@ from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import CARRIED, LABELS, MAX_ID_LENGTH, OPTIONAL
+from nfamily.ingest.files import tags
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import ENDS, Choice
 from nfamily.ingest.files.dates import Timeline, joined_times
@@ -67,7 +68,8 @@ class Collector:
 
     def add(self, rows: pl.DataFrame) -> None:
         if "author" in rows:
-            self.threads.add(rows)
+            has_hashtags = "text" in rows and "tags" in self._options.extras
+            self.threads.add(rows.with_columns(tags.from_posts(rows)) if has_hashtags else rows)
             return
         rows = with_times(rows, self._order)
         instants = None if self._timeline.is_a_guess else rows["day_first"].fill_null(rows["month_first"])
@@ -144,6 +146,8 @@ class Collector:
                 log.info("%s: %s of %s edges have no p, and take it from --weights", self._name, missing, good)
             if "weight" in self._options.extras and self._options.extras != CARRIED and "weight" not in columns:
                 log.warning("%s has no weights, so each row counts once; name them with --fields weight=…", self._name)
+            if "tags" in self._options.extras and self._options.extras != CARRIED and "tags" not in columns:
+                log.warning("%s has no tags; name their column with --fields tags=…", self._name)
             if (columns["source"].to_physical() == columns["target"].to_physical()).all():
                 log.warning("%s: every edge leads from a node to itself; name the ends with --fields", self._name)
         order = np.argsort(times, kind="stable") if (times[1:] < times[:-1]).any() else slice(None)
@@ -230,5 +234,8 @@ class Collector:
 def _optional(cells: pl.Series) -> NDArray[Any]:
     if not isinstance(cells.dtype, pl.Categorical):
         return cells.to_numpy(writable=True) if cells.dtype.is_float() else optional_column(cells.name, cells.to_list())
-    texts = optional_column(cells.name, [*cells.dtype.categories.to_series(), None])  # Rows share their texts.
-    return np.take(texts, cells.to_physical().fill_null(len(texts) - 1).to_numpy())
+    if cells.name == "tags":  # The categories are also those of other columns.
+        cells = cells.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
+    texts = [*cells.dtype.categories.to_series(), None]  # type: ignore[attr-defined]
+    shared = optional_column(cells.name, map(tags.unspelled, texts) if cells.name == "tags" else texts)
+    return np.take(shared, cells.to_physical().fill_null(len(texts) - 1).to_numpy())

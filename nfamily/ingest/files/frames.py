@@ -93,6 +93,8 @@ def _typed(role: str, place: int, sample: pl.Series, name: str) -> pl.Expr:
     column, dtype = pl.nth(place).alias(str(place)), sample.dtype
     if _field(role).kind.name == "flag" and dtype == pl.Boolean:
         return column.cast(pl.String)
+    if role == "tags" and dtype == pl.List:
+        return column
     if dtype.is_nested() or dtype in (pl.Object, pl.Boolean, pl.Duration):
         if _field(role).is_lenient:
             return pl.lit(None, pl.String).alias(str(place))

@@ -13,6 +13,7 @@ from nfamily.ingest.files.columns.ends import is_prose
 from nfamily.ingest.files.columns.names import REFERENCE, plain
 from nfamily.ingest.files.columns.samples import MISSING, Column
 from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.tags import from_table
 from nfamily.ingest.records.duplicates import KEPT, Seen, joint_key, key_of, parts_of
 from nfamily.ingest.records.fields import POST_FIELDS
 
@@ -43,6 +44,8 @@ class Selection:
         if "type" in chosen:
             columns["undirected"] = chosen["type"].str.to_lowercase().is_in(UNDIRECTED).fill_null(False)
         rows = cells.select("position", "error", **columns)
+        if "tags" in rows:
+            rows = rows.with_columns(tags=from_table(rows["tags"], plain(self._choice.column("tags").name)))
         if self._optional_end:
             rows = self._without_plain_posts(rows, self._optional_end)
         for end, reader in self._lists.items():  # A row for each id in a list, so that an empty list gives none.

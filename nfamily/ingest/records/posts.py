@@ -6,7 +6,8 @@ the references, and decides which links are edges.
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from itertools import repeat
+from contextlib import suppress
+from itertools import filterfalse, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import FIELDS, LABELS, MAX_ID_LENGTH, Extras, fields_with
+from nfamily.events.json_text import parse_json
+from nfamily.events.tags import read_tags, within_limits
 from nfamily.ingest.records.duplicates import NO_KEY, key_of
 from nfamily.ingest.records.fields import POST_FIELDS, look_up, path_of
 
@@ -36,6 +39,9 @@ _DOTTED = rf"{_LETTER}++(?:[.-]{_LETTER}++)*+"
 _HANDLE = rf"@({_DOTTED}(?:@{_DOTTED})?|\w++)"
 _ADDRESS = r"(?:://|(?<=\w)\.[a-z]{2,12}/)[!#-;=?-~]*+"  # the rest of a web address, which is passed over
 _MENTION = re.compile(rf"{_ADDRESS}|(?<!{_LETTER})(?<!@){_HANDLE}")
+# With the marks of those scripts whose words need them, which `\w` lacks.
+_WORD = r"[\w\u0300-\u036f\u064b-\u065f\u0900-\u0963\u0966-\u0eff\u200c]++"
+_HASHTAG = re.compile(rf"{_ADDRESS}|(?<![\w&])[#\uff03]({_WORD})")
 _RETWEET = re.compile(rf"\s*+RT {_HANDLE}")
 
 # As Python, JSON, NumPy, R and PostgreSQL print a list.
@@ -145,7 +151,35 @@ def split_records(
             return stranger
         return {name: look_up(record, path) for name, path in shared.items()} | {"source": "-", "target": "-"}
 
-    return cells, list(map(edge, records))
+    edges = list(map(edge, records))
+    for each, text in zip(edges, cells.get("text", ()) if "tags" in extras else (), strict=False):
+        if isinstance(each, dict):
+            each["tags"] = with_hashtags(each.get("tags"), text)
+    return cells, edges
+
+
+def with_hashtags(tags: Any, text: Any) -> Any:
+    """A post's tags, and those of its text. Tags that are wrong stay as they are, for the check that follows."""
+    if type(text) is not str or ("#" not in text and "\uff03" not in text):
+        return tags
+    try:
+        return within_limits([*read_tags("tags", tags), *filterfalse(str.isdecimal, _HASHTAG.findall(text))])
+    except InputError:
+        return tags
+
+
+def tags_in_cell(cell: str, column: str) -> Any:
+    """The list in a table's cell. The column's name says whether it may have several tags, and what parts them."""
+    if cell in _EMPTY:
+        return []
+    if cell.startswith("["):
+        with suppress(InputError):
+            return parse_json(cell)
+    if column in ("tag", "subreddit", "channel", "channelname", "topic"):
+        return [cell]
+    if _PRINTED_LIST.fullmatch(cell):
+        return _items(cell, "")
+    return re.split(r"[,;|\s]" if "hashtag" in column else r"[,;|]|\s(?=#)", cell)
 
 
 def _in_each(record: Any, path: str) -> Any:

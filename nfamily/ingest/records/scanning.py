@@ -17,6 +17,7 @@ from nfamily.events.batch import NO_OP, NO_TIME, Cells, Mask, check_columns, is_
 from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import FIELDS, OPS, OPTIONAL, Extras, fields_with
 from nfamily.events.spans import MISSING, Spans, TextSpans
+from nfamily.events.tags import read_tags
 from nfamily.events.texts import Texts
 from nfamily.events.times import parse_instant
 from nfamily.ingest.records.fields import path_of
@@ -138,6 +139,18 @@ def _instants(member: Member) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return instants, instants
 
 
+def _tags(member: Member) -> tuple[NDArray[np.object_], NDArray[np.int64]]:
+    tags, counts = np.full(len(member.kinds), None), np.full(len(member.kinds), MISSING)
+    rows = np.flatnonzero(member.kinds)
+    for row, value in zip(rows.tolist(), _parsed(member.spelled[rows]), strict=False):
+        try:
+            tags[row] = found = read_tags("tags", value)
+            counts[row] = len(found)
+        except InputError:
+            pass
+    return tags, counts
+
+
 # By kind: what gives the values and their measures. A record is left if its op reads a field of another kind.
 _READERS: dict[str, Callable[[Member], tuple[Any, NDArray[Any]]]] = {
     "op": _ops,
@@ -145,6 +158,7 @@ _READERS: dict[str, Callable[[Member], tuple[Any, NDArray[Any]]]] = {
     "text": _ids,
     "number": _numbers,
     "time": _instants,
+    "tags": _tags,
 }
 
 

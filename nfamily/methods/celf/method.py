@@ -6,7 +6,7 @@ import math
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes, settle
 from nfamily.engine.method import Infection
-from nfamily.host.memory import Allowance
+from nfamily.host.memory import Budget
 from nfamily.host.threads import usable_cores
 from nfamily.methods.celf.celf import Celf
 from nfamily.methods.celf.simulator import Simulator, cover_width
@@ -25,7 +25,7 @@ class SimulationMethod:
 
     bound = None
 
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Budget) -> None:
         self.seeds: list[int] = []
         self.gains: list[float] = []
         self.errors: list[float | None] = []

@@ -4,7 +4,7 @@ from nfamily.compiled import NONE, kernel
 from nfamily.compiled.collections import NodeSet
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes, settle
-from nfamily.host.memory import Allowance
+from nfamily.host.memory import Budget
 from nfamily.methods.regions.queue import beats
 from nfamily.methods.regions.seed_update import SeedUpdate
 from nfamily.methods.sketches.method import LocalIndex
@@ -23,7 +23,7 @@ from nfamily.settings import Settings
 
 
 class IndexByDepth(LocalIndex):
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Budget) -> None:
         super().__init__(graph, changes, settings, allowance)
         self._seed_update = SeedUpdate(graph, changes, settings)
 

@@ -9,7 +9,7 @@ from nfamily.compiled import NONE
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
 from nfamily.engine.method import Infection, Totals
-from nfamily.host.memory import Allowance, return_freed_memory
+from nfamily.host.memory import Budget, return_freed_memory
 from nfamily.host.threads import side_by_side, usable_cores
 from nfamily.methods.sketches.index.building import Limits, build_sketches
 from nfamily.methods.sketches.index.repair import Repairer
@@ -140,7 +140,7 @@ class SketchMethod:
 class LocalIndex(Index):
     """Another way to repair the seeds replaces `follow`."""
 
-    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Allowance) -> None:
+    def __init__(self, graph: Graph, changes: Changes, settings: Settings, allowance: Budget) -> None:
         self.graph, self.changes, self.settings, self._allowance = graph, changes, settings, allowance
         self._threads = settings.threads or min(usable_cores(), _MOST_THREADS)
         self._repairers = [Repairer() for _ in range(self._threads)]

@@ -35,6 +35,7 @@ class Question(BaseModel):
     id: str
     kind: str
     body: str
+    tag: str | None = None  # whose graph it is about
 
 
 class Reply(BaseModel):
@@ -49,10 +50,10 @@ class Reply(BaseModel):
         raise TimeoutError(self.text) if self.outcome == "timeout" else UnavailableError(self.text)
 
 
-async def ask(client: Any, graph: str, kind: str, body: str, timeout: float) -> Reply | None:
+async def ask(client: Any, graph: str, kind: str, body: str, timeout: float, tag: str | None = None) -> Reply | None:
     """The API's end. None if no reply comes in time."""
     keys = Keys(graph)
-    question = Question(id=uuid4().hex, kind=kind, body=body)
+    question = Question(id=uuid4().hex, kind=kind, body=body, tag=tag)
     deadline = time.monotonic() + timeout
     outcome = await client.eval(_ASK, 2, keys.lease, keys.questions, question.model_dump_json(), round(timeout * 1000))
     if outcome == b"nobody":

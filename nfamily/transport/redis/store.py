@@ -5,27 +5,22 @@ All of it works on a full Redis, because only a worker that gets the lease and p
 
 import logging
 from collections.abc import Sequence
-from datetime import datetime
-from typing import NamedTuple
+from itertools import chain
 
-from pydantic import BaseModel
-
-from nfamily.events.times import to_instant
-from nfamily.results import Result, Window
+from nfamily.results import Result
 from nfamily.transport.connections import RedisConnection
 from nfamily.transport.documents import DeadLetter, WorkerStatus
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.keys import DELETED, GRAPHS, Keys
+from nfamily.transport.keys import DELETED, GRAPHS, Keys, tag_key
+from nfamily.transport.redis.history import Entry, History
 from nfamily.transport.redis.scripts import EVEN_WHEN_FULL, NOW, ScriptClient
 
 logger = logging.getLogger(__name__)
 
-HISTORY_LENGTH = 1000  # Older results are thinned out, so that these span days.
-# So many of the newest are never dropped, so that a client that lost its stream finds all that it missed.
-KEPT_WHOLE = 500
-
 DEAD_LETTERS_KEPT = 10_000
 STEPS_KEPT = 50_000
+
+Arguments = list[str | bytes | int]
 
 _HEARTBEAT = f"""{EVEN_WHEN_FULL}{NOW}
 local lease, state, standbys, graphs, deleted = unpack(KEYS)
@@ -61,10 +56,17 @@ if redis.call('GET', KEYS[1]) == ARGV[2] then redis.call('DEL', KEYS[1]) end
 # A script, because a full Redis 7.0 refuses even a transaction that only reads.
 _PUBLISHED = "return {redis.call('HMGET', KEYS[1], 'version', 'progress'), redis.call('EXISTS', KEYS[2])}"
 
+# The lists of tags, steps and dead letters come last, each after its length.
 _PUBLISH = f"""{EVEN_WHEN_FULL}{NOW}
-local lease, state, result, history, steps, dead_letters, graphs = unpack(KEYS)
+local lease, state, result, history, tags, steps, dead_letters, graphs = unpack(KEYS)
 local known_length, known_newest, dropped = unpack(ARGV, 1, 3)
-local graph, token, updates, version, document, progress, caught_up, entered, step_count = unpack(ARGV, 4, 12)
+local graph, token, updates, tag_history, version, document, progress, caught_up, entered = unpack(ARGV, 4, 12)
+local at = 12
+local function take() at = at + 1 return ARGV[at] end
+local function remember(key, version, document, dropped)
+    redis.call('ZADD', key, version, document)
+    redis.call('ZREMRANGEBYSCORE', key, dropped, dropped)
+end
 if redis.call('GET', lease) ~= token then return 'deposed' end
 if tonumber(redis.call('HGET', state, 'version') or -1) >= tonumber(version) then return 'repeated' end
 local newest = redis.call('ZRANGE', history, -1, -1, 'WITHSCORES')[2] or -1
@@ -75,61 +77,34 @@ redis.call('SET', result, document)
 redis.call('HSET', state, 'format', 1, 'version', version, 'progress', progress)
 redis.call('HINCRBY', state, 'seed_changes', entered)
 if caught_up == '1' then redis.call('HSET', state, 'caught_up_at', now) end
-redis.call('ZADD', history, version, document)
-redis.call('ZREMRANGEBYSCORE', history, dropped, dropped)
-local letters_from = 13 + 2 * step_count
-if letters_from > 13 then redis.call('ZREMRANGEBYSCORE', steps, ARGV[13], '+inf') end
-for i = 13, letters_from - 1, 2 do redis.call('ZADD', steps, ARGV[i], ARGV[i + 1]) end
+remember(history, version, document, dropped)
+local is_standing = {{}}
+for _ = 1, tonumber(take()) do
+    local tag, version, document, dropped = take(), take(), take(), take()
+    is_standing[tag] = true
+    if document ~= '' then
+        redis.call('HSET', tags, tag, document)
+        remember(tag_history .. tag, version, document, dropped)
+    end
+end
+for _, tag in ipairs(redis.call('HKEYS', tags)) do
+    if not is_standing[tag] then
+        redis.call('HDEL', tags, tag)
+        redis.call('DEL', tag_history .. tag)
+    end
+end
+for step = 1, tonumber(take()) do
+    if step == 1 then redis.call('ZREMRANGEBYSCORE', steps, ARGV[at + 1], '+inf') end
+    redis.call('ZADD', steps, take(), take())
+end
 redis.call('ZREMRANGEBYRANK', steps, 0, -{STEPS_KEPT + 1})
-for i = letters_from, #ARGV do
-    redis.call('XADD', dead_letters, 'MAXLEN', {DEAD_LETTERS_KEPT}, '*', 'letter', ARGV[i])
+for _ = 1, tonumber(take()) do
+    redis.call('XADD', dead_letters, 'MAXLEN', {DEAD_LETTERS_KEPT}, '*', 'letter', take())
 end
 redis.call('SADD', graphs, graph)
 if type(redis.pcall('PUBLISH', updates, version)) == 'table' then return 'unannounced' end
 return 'stored'
 """
-
-
-class Entry(NamedTuple):
-    """A result in the history. `time` is its window's end, so a replay thins as the live stream would have."""
-
-    version: int
-    time: int
-
-    @staticmethod
-    def of(version: int, window: Window | None, computed_at: datetime) -> "Entry":
-        return Entry(version, to_instant(window.end if window else computed_at))
-
-    @staticmethod
-    def read(document: bytes) -> "Entry":
-        head = _Head.model_validate_json(document)
-        return Entry.of(head.version, head.window, head.computed_at)
-
-
-class _Head(BaseModel):
-    version: int
-    computed_at: datetime
-    window: Window | None
-
-
-def least_missed(entries: Sequence[Entry]) -> int:
-    """The place of the entry to drop from a full history, which is in order of version.
-
-    It is the one that leaves the smallest gap for its age, so gaps grow in proportion to age. The oldest stays, unless
-    the next has the same time.
-    """
-    times = [entry.time for entry in entries]
-    best, least = 1, float("inf")
-    # Age is summed from the gaps, because time steps back where a replay follows the empty graph's first result.
-    age = 1
-    for place in reversed(range(len(times) - 1)):
-        after = abs(times[place + 1] - times[place])
-        if place < len(times) - KEPT_WHOLE and (place or not after):
-            loss = after and (after + abs(times[place] - times[place - 1])) / age
-            if loss <= least:
-                best, least = place, loss
-        age += after
-    return best
 
 
 class ResultStore(ScriptClient):
@@ -144,7 +119,8 @@ class ResultStore(ScriptClient):
         self._keys = Keys(graph)
         self._publish = self._client.register_script(_PUBLISH)
         self._heartbeat = self._client.register_script(_HEARTBEAT)
-        self._history: list[Entry] = []  # as last seen; the script checks it
+        # As last seen. The script checks the first, and the others only ever change with it.
+        self._history, self._tag_histories = History(), dict[str, History]()
         self._has_warned = False
 
     def acquire(self, token: str, seconds: float) -> bool:
@@ -173,37 +149,59 @@ class ResultStore(ScriptClient):
         *,
         progress: bytes = b"",
         caught_up: bool = True,
+        tagged: Sequence[Result] = (),
         steps: Sequence[tuple[int, bytes]] = (),
         dead_letters: Sequence[DeadLetter] = (),
     ) -> bool:
         """Store a result with all that belongs to it, in one atomic step. False if `token` does not hold the lease.
 
         A version that is not above the stored one is taken for a repeat, and changes nothing. `steps` are documents
-        with rising numbers; they replace any that are stored from the first number on.
+        with rising numbers; they replace any that are stored from the first number on. `tagged` are the results of all
+        standing tags, new or not. Any other tag's is deleted, with its history.
         """
-        keys = self._keys
-        names = (keys.lease, keys.state, keys.result, keys.history, keys.steps, keys.dead_letters, GRAPHS)
-        arguments: list[str | bytes | int] = [self._graph, token, keys.updates, result.version, result.to_json()]
-        arguments += [progress, int(caught_up), len(result.update.entered)]
-        arguments += [len(steps), *(part for step in steps for part in step)]
-        arguments += [letter.model_dump_json() for letter in dead_letters[-DEAD_LETTERS_KEPT:]]
+        keys, letters = self._keys, dead_letters[-DEAD_LETTERS_KEPT:]
+        names = (keys.lease, keys.state, keys.result, keys.history, keys.tags, keys.steps, keys.dead_letters, GRAPHS)
+        head: Arguments = [self._graph, token, keys.updates, keys.tag_history, result.version, result.to_json()]
+        head += [progress, int(caught_up), len(result.update.entered)]
+        tail: Arguments = [
+            len(steps),
+            *chain[int | bytes](*steps),
+            len(letters),
+            *(letter.model_dump_json() for letter in letters),
+        ]
         with self._server.translating_errors():
             for _ in range(2):
-                known = self._history
-                history = sorted([*known, Entry.of(result.version, result.window, result.computed_at)])
-                dropped = history.pop(least_missed(history)).version if len(history) > HISTORY_LENGTH else -1
-                outcome = self._publish(names, [len(known), known[-1].version if known else -1, dropped, *arguments])
+                known, history = self._history, self._history.followed_by(result)
+                of_tags, tag_histories = self._news_of_tags(tagged)
+                check = len(known.entries), known.newest, history.dropped
+                outcome = self._publish(names, [*check, *head, len(tagged), *of_tags, *tail])
                 if outcome == b"unannounced" and not self._has_warned:
                     self._has_warned = True
                     logger.warning(
                         "Redis lets this user publish nothing on %s, so streams get results late", keys.updates
                     )
                 if outcome in (b"stored", b"unannounced"):
-                    self._history = history
+                    self._history, self._tag_histories = history, tag_histories
                 if outcome != b"other history":
                     return bool(outcome != b"deposed")
-                self._history = [Entry.read(document) for document in self._client.zrange(keys.history, 0, -1)]
+                stored_tags = map(bytes.decode, self._client.hkeys(keys.tags))
+                self._tag_histories = {tag: self._read_history(keys.tag_history + tag) for tag in stored_tags}
+                self._history = self._read_history(keys.history)
         raise UnavailableError(f"another program is changing {keys.history} in Redis at {self._server}")
+
+    def _news_of_tags(self, tagged: Sequence[Result]) -> tuple[Arguments, dict[str, History]]:
+        """The script's arguments, and the histories after it. A result that Redis has goes without its document."""
+        arguments: Arguments = []
+        histories = {}
+        for result in tagged:
+            history = self._tag_histories.get(tag := tag_key(result.tag or ""), History())
+            is_new = result.version > history.newest
+            histories[tag] = history.followed_by(result, of_tag=True) if is_new else history
+            arguments += [tag, result.version, result.to_json() if is_new else "", histories[tag].dropped]
+        return arguments, histories
+
+    def _read_history(self, key: str) -> History:
+        return History(list(map(Entry.read, self._client.zrange(key, 0, -1))))
 
     def published(self) -> tuple[int, bytes] | None:
         """The latest result's version, and the worker's note of how far into the log that result reaches.

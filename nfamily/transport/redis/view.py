@@ -12,11 +12,11 @@ from redis.exceptions import NoPermissionError
 from nfamily.transport.connections import RedisConnection, ReplicaError
 from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
 from nfamily.transport.errors import UnavailableError
-from nfamily.transport.keys import DELETED, GRAPHS, Keys
+from nfamily.transport.keys import DELETED, GRAPHS, Keys, tag_key
 from nfamily.transport.log import LogPosition
+from nfamily.transport.redis.history import Entry
 from nfamily.transport.redis.questions import ask
 from nfamily.transport.redis.scripts import NOW
-from nfamily.transport.redis.store import Entry
 
 logger = logging.getLogger(__name__)
 
@@ -63,6 +63,12 @@ class StoreView:
             return None
         version, age, document = reply.split(b" ", 2)
         return Latest(int(version), document, None if age == b"-1" else int(age) / 1000)
+
+    async def standing(self, graph: str, tag: str) -> bytes | None:
+        """The latest result of a tag, if it is standing."""
+        with self._server.translating_errors():
+            document: bytes | None = await self._client.hget(Keys(graph).tags, tag_key(tag))
+        return document
 
     async def reached(self, graph: str) -> LogPosition | None:
         """How far into the log the latest result reaches. None if no worker has said so."""
@@ -121,16 +127,19 @@ class StoreView:
     async def statuses(self) -> list[GraphStatus]:
         return [status for graph in await self.graphs() if (status := await self.status(graph))]
 
-    async def history(self, graph: str, limit: int, before: int | None = None) -> list[bytes]:
+    async def history(self, graph: str, limit: int, before: int | None = None, tag: str | None = None) -> list[bytes]:
         """Up to `limit` result documents with a version below `before`, newest first."""
-        newest = "+inf" if before is None else f"({before}"
+        keys, newest = Keys(graph), "+inf" if before is None else f"({before}"
+        key = keys.history if tag is None else keys.tag_history + tag_key(tag)
         with self._server.translating_errors():
-            return list(await self._client.zrevrangebyscore(Keys(graph).history, newest, "-inf", start=0, num=limit))
+            return list(await self._client.zrevrangebyscore(key, newest, "-inf", start=0, num=limit))
 
-    async def version_at(self, graph: str, instant: int, before: int | None = None) -> int | None:
+    async def version_at(
+        self, graph: str, instant: int, before: int | None = None, tag: str | None = None
+    ) -> int | None:
         """The highest version in the history, below `before`, whose time is at or before `instant`."""
         # Times can step back, as when a graph is begun again, so a binary search could miss it.
-        while documents := await self.history(graph, _SEARCH_PAGE, before):
+        while documents := await self.history(graph, _SEARCH_PAGE, before, tag):
             for entry in map(Entry.read, documents):
                 if entry.time <= instant:
                     return entry.version
@@ -168,14 +177,14 @@ class StoreView:
             yield
             await asyncio.sleep(_POLL_SECONDS)
 
-    async def ask(self, graph: str, kind: str, question: str, timeout: float) -> str:
+    async def ask(self, graph: str, kind: str, question: str, timeout: float, tag: str | None = None) -> str:
         """Put a question, as JSON, to the graph's active worker, and return its answer, as JSON.
 
         Raises `TimeoutError` after `timeout` seconds, and `UnavailableError` if the worker fails on it or, at once, if
         there is no active worker or it cannot answer in time.
         """
         with self._server.translating_errors():
-            reply = await ask(self._client, graph, kind, question, timeout)
+            reply = await ask(self._client, graph, kind, question, timeout, tag)
         if reply is None:  # Out here, since a `TimeoutError` is an `OSError`, and would pass for an outage.
             raise TimeoutError(f"the worker of graph {graph} did not answer within {timeout:g} seconds")
         return reply.unwrap()

@@ -13,11 +13,11 @@ from starlette.routing import request_response
 from nfamily.errors import InputError, explain
 from nfamily.results import Result
 from nfamily.settings import MAX_K
+from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import documented
-from nfamily_service.graphs import no_result
 from nfamily_service.ignored import note_ignored
 from nfamily_service.positions import POSITION_PATTERN
-from nfamily_service.service import GraphName, Service
+from nfamily_service.service import GraphName, Service, TagName
 
 AGE_HEADER = "Nfamily-Age"
 
@@ -35,6 +35,7 @@ router = APIRouter(tags=["Results"], route_class=_PlainRoute)
 
 class _Query(BaseModel):
     graph: GraphName = None
+    tag: TagName = None
     k: int | None = Field(
         None, ge=1, le=MAX_K, description="Keep the first k influencers; `spread` is then theirs, and `bound` null."
     )
@@ -77,16 +78,19 @@ async def influencers(request: Request) -> Response:
     graph = query.graph or service.config.graph
     if query.after is not None:
         await service.positions.wait_for(graph, query.after)
-    copy = await service.copies.latest(graph)
-    if copy is None:
-        raise no_result(graph, await service.graphs.status(graph))
+    copy = whole = await service.latest(graph)
+    if query.tag and (tag := await service.tag_in_use(request.scope, graph, query.tag)):
+        copy, _, current = await service.tags.latest(graph, tag, whole)
+        if query.after is not None and current is not whole:
+            raise UnavailableError("the tag's result for this position cannot be had at present; ask again")
+        whole = current
 
     if query.k is not None and query.k > copy.k:
         note_ignored(request.scope, ["k"])
     body, etag = copy.cut(query.k)
     headers = {"ETag": etag, "Cache-Control": "no-cache"}
-    if copy.current_at is not None:
-        headers[AGE_HEADER] = f"{monotonic() - copy.current_at:.3f}"
+    if whole.current_at is not None:
+        headers[AGE_HEADER] = f"{monotonic() - whole.current_at:.3f}"
     for name, known in request.scope["headers"]:
         if name == b"if-none-match" and (known == b"*" or etag.encode() in known):
             return Response(status_code=304, headers=headers)

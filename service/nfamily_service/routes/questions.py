@@ -6,7 +6,7 @@ from contextlib import suppress
 from inspect import Signature, signature
 from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ValidationError
 from starlette.types import Scope
@@ -14,67 +14,64 @@ from starlette.types import Scope
 from nfamily.errors import InputError, explain
 from nfamily.events.json_text import parse_json
 from nfamily.questions.kinds import KINDS, Kind
-from nfamily.questions.schemas import Refusal
-from nfamily_service import limits
+from nfamily_service.asking import ask
 from nfamily_service.description import named
 from nfamily_service.errors import BODY_FAILURES, documented
 from nfamily_service.ignored import note_ignored
-from nfamily_service.service import Graph, Service, Shared
+from nfamily_service.service import Graph, Service, Shared, TagName
 
 router = APIRouter(tags=["Questions"])
-
-_STATUSES = {"invalid": 422, "unknown_node": 404, "not_offered": 501, "too_slow": 504}
 
 
 def _posted(name: str, kind: Kind) -> Callable[..., Any]:
     if_empty = b"" if any(field.is_required() for field in kind.question.model_fields.values()) else b"{}"
 
-    async def route(request: Request, service: Shared, graph: Graph) -> Response:
+    async def route(request: Request, service: Shared, graph: Graph, tag: TagName = None) -> Response:
         async with service.bodies.read(request) as body:
-            question = await run_in_threadpool(_read_question, request.scope, body or if_empty, kind.question)
-            return await _ask(service, graph, name, question)
+            question, own_tag = await run_in_threadpool(_read_question, request.scope, body or if_empty, kind.question)
+            return await _ask(request, service, graph, name, question, tag if own_tag is None else own_tag)
 
     return route
 
 
 def _queried(name: str, kind: Kind) -> Callable[..., Any]:
-    async def route(service: Shared, graph: Graph, **query: Any) -> Response:
-        return await _ask(service, graph, name, kind.question(**query))
+    async def route(request: Request, service: Shared, graph: Graph, *, tag: TagName = None, **query: Any) -> Response:
+        return await _ask(request, service, graph, name, kind.question(**query), tag)
 
     # FastAPI reads the signature, so the question's fields take the place of `query` there.
-    *shared, _ = signature(route).parameters.values()
+    *shared, tag, _ = signature(route).parameters.values()
     fields = [
         field.replace(annotation=Annotated[field.annotation, Query()])
         for field in signature(kind.question).parameters.values()
     ]
-    route.__signature__ = Signature([*shared, *fields])  # type: ignore[attr-defined]
+    route.__signature__ = Signature([*shared, *fields, *[tag] * (kind.about == "graph")])  # type: ignore[attr-defined]
     return route
 
 
-def _read_question(scope: Scope, body: bytes, form: type[BaseModel]) -> BaseModel:
+def _read_question(scope: Scope, body: bytes, form: type[BaseModel]) -> tuple[BaseModel, object]:
+    """With its member `tag`, which serves as well as the parameter."""
+    known, tag = _without_ignored(scope, body, form)
     try:
-        return form.model_validate_json(_without_ignored(scope, body, form))
+        return form.model_validate_json(known), tag
     except ValidationError as error:
         raise InputError(explain(error)) from None
 
 
-def _without_ignored(scope: Scope, body: bytes, form: type[BaseModel]) -> bytes | str:
+def _without_ignored(scope: Scope, body: bytes, form: type[BaseModel]) -> tuple[bytes | str, object]:
     """To report a missing member, pydantic would hold all the others twice. What is broken is left for it to name."""
     with suppress(InputError, TypeError):
         if isinstance(members := parse_json(body), dict) and not members.keys() <= form.model_fields.keys():
+            tag = members.pop("tag", None)
             note_ignored(scope, (name for name in members if name and name not in form.model_fields))
-            return json.dumps({name: members[name] for name in form.model_fields if name in members})
-    return body
+            return json.dumps({name: members[name] for name in form.model_fields if name in members}), tag
+    return body, None
 
 
-async def _ask(service: Service, graph: str, kind: str, question: BaseModel) -> Response:
+async def _ask(request: Request, service: Service, graph: str, kind: str, question: BaseModel, tag: object) -> Response:
     await service.graphs.status(graph)  # A mistaken name is a 404, not a missing worker.
-    reply = await service.questions.ask(graph, kind, question.model_dump_json(), limits.QUESTION_SECONDS)
-    try:
-        refusal = Refusal.model_validate_json(reply)
-    except ValidationError:
-        return Response(reply, media_type="application/json")
-    raise HTTPException(_STATUSES[refusal.cause], refusal.error)
+    in_use = await service.tag_in_use(request.scope, graph, tag)
+    reply = await ask(service.questions, graph, kind, question.model_dump_json(), in_use)
+    return Response(reply, media_type="application/json")
 
 
 def _add_route(name: str, kind: Kind) -> None:

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import AsyncGenerator, AsyncIterator
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
@@ -13,9 +13,10 @@ from nfamily.errors import InputError
 from nfamily.events.times import parse_instant
 from nfamily.results import Result
 from nfamily.settings import MAX_K
+from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import documented
 from nfamily_service.limits import MAX_HISTORY_PAGE
-from nfamily_service.service import Graph, Shared
+from nfamily_service.service import Graph, Shared, TagName
 
 router = APIRouter(tags=["Results"])
 
@@ -33,8 +34,10 @@ class History(BaseModel):
 
 
 async def _messages(
+    request: Request,
     service: Shared,
     graph: Graph,
+    tag: TagName = None,
     k: Annotated[int | None, Query(ge=1, le=MAX_K, description="Keep the first k influencers of each result.")] = None,
     only: Annotated[
         Literal["changes"] | None, Query(description="Send a result only if those seeds or their order changed.")
@@ -42,7 +45,10 @@ async def _messages(
     notices: Annotated[bool, Query(description="Send notices as events named `notice`, not as comments.")] = False,
 ) -> AsyncIterator[AsyncGenerator[bytes]]:
     """As a dependency, the stream is closed however the response ends."""
-    async with aclosing(service.streams.messages(graph, k, only == "changes", notices)) as messages:
+    with suppress(UnavailableError):  # A stream waits for Redis, and for a first result.
+        if tag and await service.copies.latest(graph):
+            tag = await service.tag_in_use(request.scope, graph, tag)
+    async with aclosing(service.streams.messages(graph, k, only == "changes", notices, tag)) as messages:
         yield messages
 
 
@@ -64,19 +70,26 @@ async def stream(messages: Annotated[AsyncGenerator[bytes], Depends(_messages)])
     return StreamingResponse(all_messages(), headers=headers, media_type="text/event-stream")
 
 
-@router.get("/v1/history", response_model=History, responses=documented())
+@router.get("/v1/history", response_model=History, responses=documented(404))
 async def history(
+    request: Request,
     service: Shared,
     graph: Graph,
+    tag: TagName = None,
     limit: Annotated[int, Query(ge=1, le=MAX_HISTORY_PAGE)] = 100,
     before: Annotated[int | None, Query(ge=0, le=2**53, description="Only versions below this one.")] = None,
     at: Annotated[str | None, Query(description=_AT)] = None,
 ) -> Response:
-    """Past results, newest first. The latest 500 are all there, and older ones thin out with age."""
+    """Past results, newest first. The latest 500 are all there, and older ones thin out with age.
+
+    A tag has a history while it is standing, of which the latest 50 are all there.
+    """
+    if tag := await service.tag_in_use(request.scope, graph, tag):
+        await service.tags.latest(graph, tag, await service.latest(graph))  # A tag that the graph lacks is a 404.
     if at is not None:
-        version = await service.view.version_at(graph, _instant(at), before)
+        version = await service.view.version_at(graph, _instant(at), before, tag)
         before = 0 if version is None else version + 1
-    documents = await service.view.history(graph, limit + 1, before)
+    documents = await service.view.history(graph, limit + 1, before, tag)
     following = b"%d" % Result.from_json(documents[limit - 1]).version if len(documents) > limit else b"null"
     page = b'{"results":[%s],"next":%s}' % (b",".join(documents[:limit]), following)
     return Response(page, media_type="application/json")

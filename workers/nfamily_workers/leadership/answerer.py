@@ -5,24 +5,23 @@ One thread receives questions, and at once refuses those that would not be answe
 
 import json
 import logging
-import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from statistics import fmean
 from threading import Condition, Event
-from time import monotonic, thread_time
+from time import monotonic
 from typing import NamedTuple, Self
 
 from nfamily.questions.kinds import KINDS, answer
 from nfamily.questions.schemas import SIMULATION_SECONDS, Refusal
-from nfamily.questions.view import GraphView
+from nfamily.results import Result
 from nfamily.settings import MIN_CASCADES, NO_QUESTIONS_ON_A_CLUSTER
 from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import MAX_WAITING_QUESTIONS, Question, QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
+from nfamily_workers.leadership.copies import Copies, Copy, subject_of
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.monitoring.labels import helper_thread
 
@@ -32,12 +31,6 @@ logger = logging.getLogger(__name__)
 _PLANNED_SHARE = 0.8
 _TIMINGS_KEPT = 8
 _SHORTEST_SIMULATION_SECONDS = 0.05
-
-# However many questions come, the stream spends at most one part in this many on copies.
-_COPY_SHARE = 10
-_COPY_KEPT_SECONDS = 60
-# While the stream is in a batch for longer than this, the last copy will do.
-_OFFER_SECONDS = 2.0
 
 _BUSY = Reply(outcome="failed", text="the worker has more questions than it can answer in time; try again")
 _GONE = Reply(outcome="failed", text="the worker is no longer the active one; try again")
@@ -130,11 +123,7 @@ class Answerer:
         self._closing = Event()
         self._queue = QuestionQueue()
         self._queue_changed = Condition()
-        self._offered = Event()  # Clear while a question waits for the stream's thread.
-        self._offered.set()
-        self._copy: GraphView | None = None
-        self._copied_at = self._copy_seconds = 0.0
-        self._good_until = -math.inf  # The copy serves all questions that arrived by then.
+        self._copies = Copies()
 
     def __enter__(self) -> Self:
         helper_thread("questions", self._keep_receiving).start()
@@ -147,17 +136,7 @@ class Answerer:
 
     def offer(self, tracker: Tracker, version: int) -> None:
         """The stream's thread calls this whenever the tracker holds just what result `version` describes."""
-        if self._offered.is_set():
-            if monotonic() - max(self._good_until, self._copied_at) > _COPY_KEPT_SECONDS:
-                self._copy = None
-            return
-        age = monotonic() - self._copied_at
-        if self._copy is None or (self._copy.version != version and age > _COPY_SHARE * self._copy_seconds):
-            started = thread_time()
-            self._copy = replace(tracker.subject(), version=version, threads=1)  # The stream keeps a core.
-            self._copy_seconds = thread_time() - started
-            self._copied_at = monotonic()
-        self._offered.set()
+        self._copies.offer(tracker, version)
 
     def _keep_receiving(self) -> None:
         while not self._closing.is_set():
@@ -193,29 +172,20 @@ class Answerer:
                 if not self._queue_changed.wait_for(lambda: self._queue.waiting, timeout=1):
                     continue
                 first = self._queue.waiting[0]
-            self._answer_first(self._view_for(first))
+            self._answer_first(self._copies.get(subject_of(first.question), first.arrived, first.deadline))
 
-    def _view_for(self, first: Waiting) -> GraphView | None:
-        """One offer serves all who wait by then. None if there is no copy by the question's deadline."""
-        if self._copy is None or first.arrived > self._good_until:
-            self._good_until = monotonic()
-            self._offered.clear()
-            if not self._offered.wait(_OFFER_SECONDS) and self._copy is None:
-                self._offered.wait(first.deadline - monotonic())
-        return self._copy
-
-    def _answer_first(self, view: GraphView | None) -> None:
+    def _answer_first(self, copy: Copy | None) -> None:
         with self._queue_changed:
-            hopeless = self._queue.shed(monotonic())
-            # If the first has changed meanwhile, it may need a newer copy.
-            is_ready = self._queue.waiting and self._queue.waiting[0].arrived <= self._good_until
-            turn = self._queue.start(monotonic()) if view is not None and is_ready else None
-        self._send(hopeless, _NO_COPY if view is None else _BUSY)
-        if view is None or turn is None:
+            hopeless, waiting = self._queue.shed(monotonic()), self._queue.waiting
+            # If the first has changed meanwhile, it may need another copy.
+            is_ready = copy and waiting and copy.serves(subject_of(waiting[0].question), waiting[0].arrived)
+            turn = self._queue.start(monotonic()) if is_ready else None
+        self._send(hopeless, _NO_COPY if copy is None else _BUSY)
+        if copy is None or turn is None:
             return
         (first, seconds), started, cascades = turn, monotonic(), None
         try:
-            text = answer(first.question.kind, first.question.body, view, seconds).decode()
+            text = _answer(first.question, copy, seconds)
             reply = Reply(outcome="answered", text=text)
             if first.is_simulation:
                 found = json.loads(text)
@@ -233,3 +203,10 @@ class Answerer:
         with suppress(UnavailableError):
             for each in askers:
                 self._inbox.reply(each.question, reply)
+
+
+def _answer(question: Question, copy: Copy, seconds: float) -> str:
+    view = copy.view
+    if isinstance(view, Refusal):
+        return view.model_dump_json()
+    return view.to_json() if isinstance(view, Result) else answer(question.kind, question.body, view, seconds).decode()

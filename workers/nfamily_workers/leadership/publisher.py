@@ -83,6 +83,7 @@ class Publisher:
         self._steps: list[Step] = []
         self._letters: list[DeadLetter] = []
         self._sealed: Publication | None = None
+        self._numbered: dict[str, tuple[Result, Result]] = {}  # by tag: its last result, as made and as published
 
     @property
     def has_steps(self) -> bool:
@@ -112,12 +113,13 @@ class Publisher:
         if rejections:
             self._letters = (self._letters + self._report(rejections))[-DEAD_LETTERS_KEPT:]
 
-    def seal(self, result: Result, bookmark: Bookmark, window_moved_to: int | None) -> None:
-        progress = Progress(
-            **dict(bookmark), worker=self._worker, log_name=self._reader.name, window_moved_to=window_moved_to
-        )
+    def seal(self, result: Result, tagged: dict[str, Result], bookmark: Bookmark, window_moved_to: int | None) -> None:
+        own = {"worker": self._worker, "log_name": self._reader.name, "window_moved_to": window_moved_to}
+        progress = Progress(**dict(bookmark), **own, tags=list(tagged))
         result = replace(result, version=self.versions.next(result.version))
-        self._sealed = Publication(result, progress, tuple(self._steps), self._letters)
+        self._numbered = {tag: self._number(each, result) for tag, each in tagged.items()}
+        numbered = [each for _, each in self._numbered.values()]
+        self._sealed = Publication(result, numbered, progress, tuple(self._steps), self._letters)
 
     def send(self, token: str, *, caught_up: bool) -> bool:
         """Publish the sealed result with its steps and dead letters. False if the lease is lost."""
@@ -127,7 +129,13 @@ class Publisher:
 
     def unseal(self) -> None:
         """The sealed result never arrived. Its steps and dead letters go out with the next one."""
-        self._sealed = None
+        self._sealed, self._numbered = None, {}
+
+    def _number(self, tagged: Result, whole: Result) -> tuple[Result, Result]:
+        """A tag's result gets the version of the whole graph's with which it first goes out."""
+        if (known := self._numbered.get(tagged.tag or "")) and known[0] is tagged:
+            return known
+        return tagged, replace(tagged, version=whole.version, events=whole.events)
 
     def _deliver(self, sinks: Sequence[Sink]) -> bool:
         assert self._sealed is not None

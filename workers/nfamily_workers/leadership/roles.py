@@ -67,6 +67,7 @@ class Follower:
     def _known_step(self) -> Step | None:
         journal = self._publisher.journal
         self._replica.feed.adopt_origin(journal.progress)
+        self._replica.adopt_tags(journal.progress)
         return journal.next_step(self._replica.feed.bookmark)
 
     def _repeat(self, step: Step) -> None:
@@ -253,7 +254,8 @@ class Leader:
     def _publish(self) -> None:
         replica = self._replica
         if self._publisher.sealed_version is None:
-            self._publisher.seal(replica.commit(), self._feed.bookmark, replica.window_moved_to)
+            result = replica.commit()
+            self._publisher.seal(result, replica.tracker._standing(), self._feed.bookmark, replica.window_moved_to)
         if self._publisher.send(self._token, caught_up=self._has_all):
             self._owes_result, self._floor = False, {}
         else:

@@ -13,6 +13,7 @@ class Publication(NamedTuple):
     """A result, with all that the log gave since the last one."""
 
     result: Result
+    tagged: Sequence[Result]  # of the standing tags; one that has not changed keeps its earlier version
     progress: Progress
     steps: Sequence[Step]
     dead_letters: Sequence[DeadLetter]
@@ -42,6 +43,7 @@ class RedisSink(NamedTuple):
             publication.result,
             progress=publication.progress.model_dump_json().encode(),
             caught_up=publication.caught_up,
+            tagged=publication.tagged,
             steps=[(step.number, step.model_dump_json(exclude_none=True).encode()) for step in publication.steps],
             dead_letters=publication.dead_letters,
         )

@@ -27,6 +27,8 @@ JUMP_PATIENCE = 2000
 
 NEVER = 2**62  # as a row: one that is not there yet
 
+_BYTES_PER_TAG = 100
+
 
 class Rejection(NamedTuple):
     partition: int
@@ -79,7 +81,7 @@ class Merge:
         self.fetched: Positions = dict(positions)
         self.last_taken, self.last_fetched = dict(last_taken), dict(last_taken)  # the last rows before those
         self.sizes = dict.fromkeys(positions, 0)  # in records
-        self.bytes = dict.fromkeys(positions, 0)  # of those records' excerpts
+        self.bytes = dict.fromkeys(positions, 0)  # of those records' excerpts and tags
         self.posts: dict[int, Post] = {}  # by offset
         self.waits_until: dict[int, int] = {}  # by partition: the latest time that the wall clock has yet to reach
         # Partitions whose rows only further ones can decide: they are part of a run, or wait for the look ahead.
@@ -95,7 +97,7 @@ class Merge:
         self._chunks[partition].append(rows)
         self.starved.discard(partition)
         self.sizes[partition] += int(rows["is_first"].sum())
-        self.bytes[partition] += _excerpt_bytes(rows)
+        self.bytes[partition] += _bulky_bytes(rows)
         self.last_fetched[partition] = _epoch_offset(rows, -1)
 
     def take(self, ends: Mapping[int, int], clock: int, posts_due: float) -> Taken:
@@ -236,12 +238,13 @@ class Merge:
             self.last_taken[partition] = _epoch_offset(held, count - 1)
         rest = held[count:]
         self._chunks[partition] = [rest] if len(rest) else []
-        self.sizes[partition], self.bytes[partition] = int(rest["is_first"].sum()), _excerpt_bytes(rest)
+        self.sizes[partition], self.bytes[partition] = int(rest["is_first"].sum()), _bulky_bytes(rest)
         self.positions[partition] = min(int(rest["offset"][0]) if len(rest) else self.fetched[partition], end)
 
 
-def _excerpt_bytes(rows: Rows) -> int:
-    return int(rows["record"].sizes[rows["is_first"]].sum())
+def _bulky_bytes(rows: Rows) -> int:
+    tags = sum(map(len, filter(None, rows.columns.get("tags", ()))))
+    return int(rows["record"].sizes[rows["is_first"]].sum()) + _BYTES_PER_TAG * tags
 
 
 def _epoch_offset(rows: Rows, row: int) -> EpochOffset:

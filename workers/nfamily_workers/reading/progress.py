@@ -25,6 +25,7 @@ class Progress(Bookmark):
     worker: str
     log_name: str | None = None  # Version 0.2.0 did not say.
     window_moved_to: int | None = None  # by the wall clock
+    tags: list[str] = []  # the standing ones, which depend on when results were made
 
 
 class Step(BaseModel):

@@ -9,7 +9,16 @@ from dataclasses import dataclass, field
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import CARRIED, FIELDS, OP_CODES, OPTIONAL, Extras, fields_with
 from nfamily.ingest.files.columns.ends import EndFinder, may_hold_ids
-from nfamily.ingest.files.columns.names import COUNT, FIELD_NAMES, WEIGHT, are_two_kinds, influence, names_a_time, plain
+from nfamily.ingest.files.columns.names import (
+    COUNT,
+    FIELD_NAMES,
+    TAGS,
+    WEIGHT,
+    are_two_kinds,
+    influence,
+    names_a_time,
+    plain,
+)
 from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
 from nfamily.ingest.records.fields import POST_FIELDS
 
@@ -91,6 +100,8 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str,
     for role, each in fields_with(extras).items():
         if role in OPTIONAL and role != "weight" and ("op" in chosen or "add_edge" in each.ops):
             take(role, named(plain(role)))
+    for pattern in TAGS if "tags" in extras else ():
+        take("tags", named(pattern))
     take("time", lambda column: column.name is None and holds_moments(column, finer=(1e6,)))
     if headless and "time" in chosen:
         take("clock", lambda column: column.mostly(_CLOCK.fullmatch))

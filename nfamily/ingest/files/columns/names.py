@@ -17,6 +17,7 @@ FIELD_NAMES = {
     "p": ("p", "prob|probability"),
     "time": ("time", "timestamp|ts|datetime|(unix|event)time(stamp)?", "date|created(at|utc)?|epoch|when|t"),
 }
+TAGS = ("tag", "hashtags?", "subreddit", "channel(name)?")  # where no column is called tags
 ROW_NUMBER = re.compile("|id|index|row|unnamed0")
 WEIGHT = re.compile("(edge)?weights?|w|value|strength|count")
 # Under `--weighted`, where no column is called weight.
