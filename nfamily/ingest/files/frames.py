@@ -8,8 +8,9 @@ import polars as pl
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import FIELDS, Field
 from nfamily.ingest.files.collector import Collector
-from nfamily.ingest.files.columns.choice import Choice, choose_columns, report_columns
+from nfamily.ingest.files.columns.choice import Choice, report_columns
 from nfamily.ingest.files.columns.samples import Column
+from nfamily.ingest.files.exports.recognition import choose
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.selection import Repeats, Selection
@@ -43,14 +44,14 @@ def read_frame(frame: pl.LazyFrame, name: str, options: ReadOptions, graph: Grap
     if sample.is_empty():
         return Collector(name, options, Choice(), unit)
     columns = [Column(column.name, list(map(_text, column.to_list()))) for column in sample]
-    choice = choose_columns(columns, graph.fields if graph else options.named, name, options.extras)
+    choice = choose(columns, graph.fields if graph else options.named, name, options)
     choice.guessed |= graph.guessed if graph else set()
     report_columns(choice, name)
     collector = Collector(name, options, choice, unit)
     selection = Selection(choice, name, options, lists=graph is None)
     # A column that is both `node` and an end is read once.
     roles = {place: role for role, place in choice.places.items()}
-    lists = ("source", "source_label") if "author" in choice.places else ()
+    lists = ("source", "source_label", "replied") if "author" in choice.places else ()
     whole = frame.select(
         pl.nth(place).alias(str(place))
         if role in lists and sample.dtypes[place] == pl.List

@@ -4,6 +4,7 @@ import codecs
 import logging
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from nfamily.ingest.files.collector import Contents
 from nfamily.ingest.files.columns.choice import hint_at_direction
@@ -29,7 +30,7 @@ def follow(pipe: Pipe, options: ReadOptions, *, reverse: bool | None = None) -> 
 
     None, with nothing taken from the pipe, if the input has ended already or is in a format that has to be read whole.
     """
-    reader = _reader(pipe, options)
+    reader = _reader(pipe, replace(options, is_reversed=bool(reverse)))
     return None if reader is None else _parts(pipe, reader, options, reverse)
 
 

@@ -19,7 +19,7 @@ def to_batch(data: Any, *, reverse: bool | None = None, **options: Any) -> Event
     a number is a Unix time, as in any other event. `reverse` is as for `read_file`.
     """
     options = {"bad_rows": "stop", "dates": "unix"} | options
-    reading = ReadOptions(**options)
+    reading = ReadOptions(**options, is_reversed=bool(reverse))
     packages = {kind.__module__.partition(".")[0] for kind in type(data).__mro__}
     if "networkx" in packages and hasattr(data, "is_directed"):
         return read_network(_from_networkx(data), "the graph", reading).finish().events

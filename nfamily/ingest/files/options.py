@@ -88,6 +88,7 @@ class ReadOptions(RecordOptions):
     ] = "auto"
     extras: Extras = ()  # No option: it follows from what the file is read for.
     fold_case: bool = False  # So does this.
+    is_reversed: bool = False  # And this: the caller will turn the edges round.
     seen: "Seen | None" = None  # No option: what `dedupe` remembers, where files share it.
 
     @property

@@ -79,7 +79,7 @@ def read_file(
     """
     paths = as_list(paths)
     files, name = files_in(paths), display_name(paths)
-    options = replace(options, seen=Seen()) if options.dedupe else options
+    options = replace(options, seen=Seen() if options.dedupe else None, is_reversed=bool(reverse))
     collectors, news = [], _News()
     try:
         for file in files:

@@ -12,6 +12,7 @@ from nfamily.ingest.files.columns.choice import ENDS, UNDIRECTED, Choice, find_c
 from nfamily.ingest.files.columns.ends import is_prose
 from nfamily.ingest.files.columns.names import REFERENCE, plain
 from nfamily.ingest.files.columns.samples import MISSING, Column
+from nfamily.ingest.files.exports.parts import PARTS
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.tags import from_table
 from nfamily.ingest.records.duplicates import KEPT, Seen, joint_key, key_of, parts_of
@@ -37,7 +38,7 @@ class Selection:
 
     def rows(self, cells: pl.DataFrame) -> pl.DataFrame:
         chosen = {role: pl.col(str(place)) for role, place in self._choice.places.items()}
-        columns = {field: chosen[field] for field in (*FIELDS, *POST_FIELDS) if field in chosen}
+        columns = {field: chosen[field] for field in (*FIELDS, *POST_FIELDS, *PARTS) if field in chosen}
         if "clock" in chosen:
             joined = pl.concat_str(chosen["time"], chosen["clock"], separator=" ")
             columns["time"] = pl.coalesce(joined, chosen["time"].cast(pl.String))
@@ -68,7 +69,8 @@ def _optional_end(choice: Choice) -> str | None:
     of_posts = any(map(is_prose, choice.columns))
     for end in ENDS:
         name = plain(choice.column(end).name)
-        if REFERENCE.fullmatch(name) or (of_posts and name.startswith("touser")):
+        is_other_party = name.startswith("touser") or (re.fullmatch(".+edby", name))
+        if REFERENCE.fullmatch(name) or (of_posts and is_other_party):
             return end
     return None
 
@@ -106,12 +108,15 @@ def _separator(column: Column, other: Column) -> str | None:
     """
     name = plain(column.name)
     of_handles = re.search("mentions|hashtags", name) is not None
-    for mark in ";|, " if of_handles else ";|,":
+    for mark in ";|, ":
         lists = {value for value in column.distinct if mark in value}
-        if lists and (of_handles or (mark != "," and name.endswith(("recipients", "authors", "tags")))):
+        if lists and (of_handles or (mark in ";|" and name.endswith(("recipients", "authors", "tags")))):
             return mark
         items = [item.strip() for value in lists for item in value.split(mark) if item.strip()]
         known = sum(item in column.distinct or item in other.distinct for item in items)
+        # Words that stand alone may also make a phrase or a full name, so spaces need more proof.
+        if mark == " " and (known * 4 < len(items) * 3 or other.distinct.isdisjoint(items) or len(lists) < 2):
+            return None
         if known * 2 > len(items) > len(lists) and lists.isdisjoint(other.distinct) and not column.is_numeric:
             return mark
     return None

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from nfamily.events.fields import LABELS
+from nfamily.ingest.files.exports.parts import PARTS, as_fields
 from nfamily.ingest.records.authors import Authors, Followed
 from nfamily.ingest.records.posts import READ, Links, read_posts
 
@@ -35,11 +36,12 @@ class Threads:
 
     def add(self, rows: pl.DataFrame, cells: Mapping[str, Sequence[Any]] | None = None) -> None:
         """A row for each post. Unless its `cells` are given, they are among the columns."""
-        links, errors = read_posts(cells or {field: rows[field].to_list() for field in READ if field in rows})
+        parts = cells or {field: rows[field].to_list() for field in (*READ, *PARTS) if field in rows}
+        links, errors = read_posts(as_fields(parts))
         causes = pl.Series("error", dtype=pl.String).extend_constant(None, len(rows))
         causes = causes.scatter(sorted(errors), [errors[place] for place in sorted(errors)]) if errors else causes
         causes = rows["error"].fill_null(causes) if "error" in rows else causes
-        self._parts.append((rows.drop(*READ, "target", strict=False).with_columns(causes), links))
+        self._parts.append((rows.drop(*READ, *PARTS, "target", strict=False).with_columns(causes), links))
 
     def drain(self) -> list[Edges]:
         """For a stream, in which a reply finds only a post that came before it, and lately."""

@@ -27,7 +27,7 @@ READ = (*POST_FIELDS, "source", "label", "source_label")
 # As programs write an empty cell. Nan and Na are names.
 _EMPTY = frozenset(["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N"])
 _GONE = frozenset(
-    ["deleted user", "deleted user#0000", "deleted account"]
+    ["deleted", "deleted user", "deleted user#0000", "deleted account"]
     + [f"[{word}]" for word in ("deleted", "deleted user", "removed", "unavailable", "unknown")]
 )
 _CROWDS = ("everyone", "here", "channel")

@@ -26,7 +26,6 @@ log = logging.getLogger("nfamily")
 
 ENDS = ("source", "target")
 UNDIRECTED = ("undirected", "mutual")
-
 _CLOCK = re.compile(r"\d\d?:\d\d\b.*")
 
 
@@ -83,7 +82,8 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str,
             take(role, named(pattern, (lambda value: is_number(value) or is_date(value)) if loose else None))
     take("type", named("type", lambda value: value.lower() in ("directed", *UNDIRECTED)))
     take("op", named("|operation|action|event|type|kind", lambda value: value.lower() in OP_CODES))
-    if len(columns) > 2 and take("time", _may_be_the_time):
+    # Under such a name, nanoseconds are not mistaken for the ids of tweets.
+    if len(columns) > 2 and take("time", lambda each: names_a_time(each.name) and holds_moments(each, (1e6, 1e9))):
         choice.guessed.add("time")
 
     headless = all(column.name is None for column in columns)
@@ -130,16 +130,10 @@ def _choose_ends(choice: Choice, fields: dict[str, str], name: str, *, headless:
     chosen |= {role: place for role, place in found.items() if role not in fields}
 
 
-def _may_be_the_time(column: Column) -> bool:
-    # Under such a name, nanoseconds are not mistaken for the ids of tweets.
-    return names_a_time(column.name) and holds_moments(column, finer=(1e6, 1e9))
-
-
 def _holds_probabilities(column: Column) -> bool:
     """Signs, ratings and counts are whole numbers or pass 1; only fractions of one pass for probabilities."""
-    if column.name is not None or not column.is_numeric:
-        return False
-    return all(0 <= p <= 1 for p in column.numbers) and any(0 < p < 1 for p in column.numbers)
+    numbers = column.numbers if column.name is None and column.is_numeric else []
+    return all(0 <= p <= 1 for p in numbers) and any(0 < p < 1 for p in numbers)
 
 
 def find_column(columns: Sequence[Column], wanted: str, name: str, purpose: str) -> int:
@@ -156,7 +150,7 @@ def report_columns(choice: Choice, name: str) -> None:
     """Say which column was taken for what, and which for nothing."""
     columns, chosen = choice.columns, choice.places
     unused = [place for place in choice.free() if columns[place].sample]
-    roles = (*POST_FIELDS, *FIELDS, "clock", "type")
+    roles = dict.fromkeys((*POST_FIELDS, *FIELDS, *chosen))
     words = {"clock": "time of day", "type": "direction"}
     taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
     left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)
@@ -174,16 +168,16 @@ def report_columns(choice: Choice, name: str) -> None:
                 label(columns, place),
                 shlex.quote(column.name or ""),
             )
-        elif column.name and plain(column.name) in {plain(columns[used].name) for used in chosen.values()}:
+        elif column.name and column.name.lower() in {str(columns[used].name).lower() for used in chosen.values()}:
             log.warning("%s: two columns are called %s; column %d is not used", name, label(columns, place), place + 1)
 
 
 def hint_at_direction(choice: Choice, name: str, *, reverse: bool, option: str = "--reverse") -> None:
     """Warn if the names of the two ends say that influence runs against the way in which the edges will."""
-    start, end = choice.column("source").name, choice.column("target").name
-    if reverse:
-        start, end = end, start
-    if influence(start) < influence(end):
+    start, end = (choice.column(role).name for role in (reversed(ENDS) if reverse else ENDS))
+    if reverse and "author" in choice.places:
+        log.warning("%s: the edges of posts already lead to those who answer; to keep that, leave out %s", name, option)
+    elif influence(start) < influence(end):
         log.warning(
             "%s: edges run from %s to %s, but these names suggest that influence runs the other way; if so, %s",
             name,

@@ -53,7 +53,9 @@ class EndFinder:
             and (len(known) < 2 or _have_known_names(pair) or (weight > Evidence.NAMES and _outweighs(pair, known)))
         }
         if not (best := self._best(pairs)):
-            return named if given or not any(column.holds_apps for column in known) else {}
+            if not given and any(column.holds_apps for column in known):
+                raise self._doubt(f"its source is an app; {listing(self._columns)}", [])
+            return named
         ends = self._oriented(*best)
         backwards = named.get("source") == ends["target"] or named.get("target") == ends["source"]
         return {"source": ends["target"], "target": ends["source"]} if backwards else ends
@@ -117,9 +119,8 @@ class EndFinder:
         left = kept + rivals if len(kept + rivals) == 2 and not is_record_key(first) else [first, second]
         is_star = len(left[1].distinct) == 1
         # A table with one row for each thing describes things. In a list of edges, the first column repeats.
-        is_list = (
-            is_star or not left[0].never_repeats or overlap(*left) or all(names.names_a_node(c.name) for c in left)
-        )
+        are_nodes = all(names.names_a_node(column.name) for column in left)
+        is_list = are_nodes or is_star or not left[0].never_repeats or overlap(*left)
         is_clear = not rivals or (all(map(self._is_sound, left)) and (is_list or (kept[1:] and len(first.values) < 5)))
         if any(self._holds_prose(column) or (is_prose(column) and self._plausible[2:]) for column in self._free):
             # The rows are posts or reviews, and most columns merely describe them.
@@ -130,12 +131,14 @@ class EndFinder:
         if is_clear:
             return left
         filled = [column for column in kept + rivals if len(column.values) > 0.99 * len(column.cells)]
-        raise self._doubt(f"no two columns share ids; {listing(self._columns)}", combinations(filled[:2], 2))
+        pair = [column for column in filled if not names.names_a_post(column.name)][:2]
+        raise self._doubt(f"no two columns share ids; {listing(self._columns)}", combinations(pair, 2))
 
     def _holds_prose(self, column: Column) -> bool:
         """The titles of books and of pages may be as long, but they repeat."""
         unique = len(self._plausible) > 2 and len(column.distinct) > 0.9 * len(column.values)
-        return column.holds_sentences and (is_prose(column) or unique)
+        is_short_prose = is_prose(column) and column.mostly(lambda value: value.count(" ") > 1)
+        return is_short_prose or (column.holds_sentences and (is_prose(column) or unique))
 
     def _is_no_node(self, column: Column) -> bool:
         """Whether it holds prose or apps, or only tells the rows apart. Numbers that the next column names do more."""
@@ -151,11 +154,9 @@ class EndFinder:
         return self._is_sound(column) and (varied_text or names.names_a_node(column.name))
 
     def _pairs(self, among: list[Column], least: Evidence) -> dict[Pair, Evidence]:
-        def is_candidate(column: Column) -> bool:
-            plausible = may_hold_ids(column) or names.plain(column.name) == "id"
-            return plausible and looks_like_ids(column) and not names.names_a_category(column.name)
-
-        candidates = filter(is_candidate, sorted(among, key=self._columns.index)[:_MOST_CANDIDATES])
+        first = sorted(among, key=self._columns.index)[:_MOST_CANDIDATES]
+        plausible = [column for column in first if may_hold_ids(column) or names.plain(column.name) == "id"]
+        candidates = [each for each in plausible if looks_like_ids(each) and not names.names_a_category(each.name)]
         return {pair: weight for pair in combinations(candidates, 2) if (weight := weigh(*pair)) >= least}
 
     def _best(self, pairs: dict[Pair, Evidence]) -> Pair | None:
@@ -235,10 +236,8 @@ def loops(first: Column, second: Column) -> int:
 
 
 def may_hold_ids(column: Column) -> bool:
-    if column.name is None:
-        return bool(column.sample) and not column.mostly(is_date)
-    name = names.plain(column.name)
-    return not (names.ROW_NUMBER.fullmatch(name) or names.WEIGHT.fullmatch(name) or column.mostly(is_date))
+    is_other = any(kind.fullmatch(names.plain(column.name)) for kind in (names.ROW_NUMBER, names.WEIGHT))
+    return bool(column.sample if column.name is None else not is_other) and not column.mostly(is_date)
 
 
 def looks_like_ids(column: Column) -> bool:

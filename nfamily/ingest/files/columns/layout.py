@@ -9,7 +9,7 @@ from operator import gt
 
 from nfamily.errors import InputError, quoted
 from nfamily.ingest.files.columns.cells import BLANKS, Row, split_rows
-from nfamily.ingest.files.columns.names import field_named, plain, read_as_a_header
+from nfamily.ingest.files.columns.names import PROSE, field_named, plain, read_as_a_header
 from nfamily.ingest.files.columns.samples import Column, is_date, is_number, to_number
 from nfamily.ingest.files.limits import check_lines
 from nfamily.ingest.files.options import ReadOptions
@@ -32,16 +32,7 @@ _HEADER_WORD = re.compile(
     r".*(id|name|user|author|node|account|person|follower|followee|followed|retweeter|retweeted|parent|child|replyto)s?"
 )
 _UNDIRECTED = re.compile(r"^(% *sym\b|# *undirected graph)", re.IGNORECASE | re.MULTILINE)
-
-# As in `7:0 7/8:60 7/8/9:75`: who passed a post on, by way of whom, and so many seconds after it was written.
-_PATHS = re.compile(r"\w+:\d+( \w+(/\w+)*:\d+)*")
-_LAST_STEPS = (
-    '(.[2] | numbers // 0) as $start | last | scan("([^ /]+)/([^ /]+):([0-9]+)") '
-    "| {source: .[0], target: .[1], time: ($start + (.[2] | tonumber))}"
-)
-
-# No list of edges has this many columns of nothing but numbers.
-_WIDE = 20
+_WIDE = 20  # No list of edges has this many columns of nothing but numbers.
 
 
 @dataclass(frozen=True, slots=True)
@@ -203,7 +194,7 @@ def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:
         return not below[0].mostly(lambda value: len(value) == 1 or plain(value)[:-1].rstrip("0123456789") == stem)
     if read_as_a_header(first.cells):
         return True
-    names = [cell for cell in first.cells if field_named(cell) or _HEADER_WORD.fullmatch(plain(cell))]
+    names = [c for c in first.cells if field_named(c) or _HEADER_WORD.fullmatch(plain(c)) or PROSE.fullmatch(plain(c))]
     return len(names) >= 2 and all(len(plain(name)) > 1 and not name[-1].isdigit() for name in names[:2])
 
 
@@ -217,9 +208,7 @@ def _width(rows: list[Row]) -> int:
 
 def _header_in_comment(above: list[Row], width: int) -> list[str] | None:
     """SNAP names the columns in its last comment."""
-    if not above:
-        return None
-    cells = [cell for cell in (above[-1].cells[0].lstrip("#%/ "), *above[-1].cells[1:]) if cell]
+    cells = [cell for row in above[-1:] for cell in (row.cells[0].lstrip("#%/ "), *row.cells[1:]) if cell]
     return cells if len(cells) == width and names_the_ends(cells, set()) else None
 
 
@@ -237,8 +226,6 @@ def refuse_other_shapes(rows: list[Row], data: bytes, name: str) -> None:
     table = [row.cells for row in rows]
     if _is_matrix(table):
         shape, remedy = "an adjacency matrix", "give --format matrix"
-    elif all(cells[2:] and _PATHS.fullmatch(cells[-1]) for cells in table) and any("/" in cells[-1] for cells in table):
-        shape, remedy = "cascades, each with its paths", f"give --jq '{_LAST_STEPS}'"
     elif _is_metis(table, _lines_below(rows[0], data)):
         shape, remedy = "an adjacency list in METIS's form", "export it as an edge list"
     elif _is_adjacency_list(table):

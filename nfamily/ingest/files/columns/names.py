@@ -32,19 +32,13 @@ PROSE = re.compile(
     "|tweet|message|comment|subject|description|caption|cooked"
 )
 # A post names another one here only if it answers or quotes it, so the cell is often empty.
-REFERENCE = re.compile(".*(replyto|repliedto|retweeted|reposted|quoted|mention|parent|manager|referrer).*")
+REFERENCE = re.compile(".*(repl(y|ied)to|retweet(ed|screen|user)|reposted|quoted|mention|parent|manager|referrer).*")
 
 # The words by which the names of an edge's two ends differ, as in from_station and to_station.
 _SIDES = (
     ("source|src|origin|orig", "target|tgt|dst|destination|dest"),
-    ("from", "to"),
     ("sender", "receiver|recipient"),
-    ("start", "end"),
-    ("head", "tail"),
-    ("left", "right"),
-    ("caller", "callee"),
-    ("1", "2"),
-    ("a", "b"),
+    *map(str.split, ("from to", "start end", "head tail", "left right", "caller callee", "1 2", "a b")),
 )
 _INFLUENCED = (
     "retweeter|reposter|replier|commenter|responder|follower|subscriber|liker|sharer|reader|viewer|citing|fan"
@@ -52,7 +46,7 @@ _INFLUENCED = (
 )
 _INFLUENCING = (
     "retweeted|reposted|replyto|repliedto|quoted|mentioned|mentions?|followee|followed|following|cited|original"
-    "|parent|leader|manager|referrer|inviter"
+    "|parent|leader|manager|referrer|inviter|commented"
 )
 _ANYONE = "user|screenname|handle|login|account|member|person"
 _PARTY = f"{_INFLUENCED}|{_INFLUENCING}|{_ANYONE}|author|poster|owner|friend|neighbou?r|child|employee|customer"

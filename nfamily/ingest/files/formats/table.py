@@ -12,9 +12,10 @@ from nfamily.errors import InputError
 from nfamily.events.fields import FIELDS
 from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.cells import split_frame
-from nfamily.ingest.files.columns.choice import choose_columns, report_columns
+from nfamily.ingest.files.columns.choice import report_columns
 from nfamily.ingest.files.columns.layout import FAILED_FORMULAS, Layout, detect_layout
 from nfamily.ingest.files.columns.samples import MISSING, Column
+from nfamily.ingest.files.exports.recognition import choose, known_export
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.selection import Repeats, Selection
@@ -50,11 +51,14 @@ class Table:
     ) -> None:
         self.layout = layout = detect_layout(beginning, name, options, separator)
         self._name, self._undirected = name, undirected or layout.undirected
+        # The preset reads JSON. The same tweets as a table need none.
+        if options.preset == "twitter" and options.jq is None and known_export(layout.columns):
+            options = replace(options, preset=None)
         self._records = Records(name, options, unit) if options.has_program else None
         if self._records:
             self.collector = self._records.collector
             return
-        choice = choose_columns(layout.columns, options.named, name, options.extras)
+        choice = choose(layout.columns, options.named, name, options)
         report_columns(choice, name)
         self._tidied = [
             _tidy(role, choice.places[role], choice.column(role))
