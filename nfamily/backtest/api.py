@@ -27,14 +27,13 @@ def backtest(
     cuts: int = DEFAULT_CUTS,
     at: Iterable[str | float | datetime] = (),
     tune: bool = False,
-    seeds: str | Iterable[str | int] | None = None,
     **options: Any,
 ) -> Backtest:
     """At each cut, choose seeds from the `window` before it, and count whom they reach in the `horizon` after it.
 
     `log` is whatever `read_events` or `Tracker.apply` takes; every event needs a time. `at` names the cuts; otherwise
-    there are so many `cuts`. `seeds` are a list of your own, to be scored as the method `given`. `options` are those
-    of `Tracker` and, for a file, of `read_events`. Raises `InputError`.
+    there are so many `cuts`. `options` are those of `Tracker`, those of `read_events` for a file, and `seeds`: a list
+    of your own, to be scored as the method `given`. Raises `InputError`.
 
     >>> log = [{"source": "ana", "target": f"fan{second}", "time": second} for second in range(100)]
     >>> backtest(log, window="20s", horizon="10s", k=1, weights="auto")["nfamily"].direct
@@ -42,6 +41,7 @@ def backtest(
     """
     times = [at] if isinstance(at, str | int | float | datetime) else at
     schedule = Schedule(parse_duration(horizon, "horizon"), cuts, tuple(map(parse_instant, times)))
+    seeds = options.pop("seeds", None)
     given = None if seeds is None else listed_ids(seeds, "seeds")
     of_files = {each.name for each in fields(ReadOptions)} - Settings.model_fields.keys() if _are_paths(log) else set()
     reading = {name: options.pop(name) for name in of_files & options.keys()}
