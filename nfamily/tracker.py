@@ -101,7 +101,7 @@ class Tracker:
             raise InputError(f"batch is {batch} and initial is {initial}, but they must be at least 1 and 0")
         recorded = as_batch(self._checked(events))
         self._make_whole()
-        self._staging.profiles.set_labels(recorded.labels)
+        self._staging.profiles.set_labels({} if recorded.has_passing_labels else recorded.labels)
         if initial:
             yield self.apply(recorded[:initial])
             recorded = recorded[initial:]
@@ -397,6 +397,7 @@ class Tracker:
         if self._tags:
             self._tags.update(self.result)
         if changes.unused.size:
+            self._staging.profiles.release(changes.unused)
             self._staging.ids.release(changes.unused)
         self._staging_seconds, self._kept_views, self._unfinished = 0.0, {}, None
         return self.result

@@ -1,6 +1,6 @@
 """A graph and its window's contents as plain arrays, and the way back. One machine has one *piece*, a cluster many."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +35,8 @@ class Piece(NamedTuple):
     expiring_time   by occurrence in the window: Unix milliseconds
     expiring_weight by occurrence in the window, in units of 2 ** -30; only under `--weighted`
     weight          by edge: the sum over its occurrences, in the same unit; only under `--weighted` with no window
-    profiles        the bytes of a JSON object, with `labels` by id and the `ineligible` ids; it may be missing
+    profiles        the bytes of a JSON object, with `labels` and any `passing` ones by id, and the `ineligible` ids;
+                    it may be missing
     """
 
     ids: list[str]
@@ -61,14 +62,18 @@ def rows_of(arrays: Arrays, names: tuple[str, ...], rows: Any) -> Arrays:
     return {name: arrays[name][rows] for name in names if name in arrays}
 
 
-def describe_profiles(labels: Mapping[str, str], ineligible: Iterable[str]) -> Arrays:
-    return {"profiles": np.frombuffer(to_json({"labels": labels, "ineligible": sorted(ineligible)}), np.uint8)}
+def describe_profiles(labels: Mapping[str, str], ineligible: Iterable[str], passing: Container[str]) -> Arrays:
+    stored = {"labels": labels, "ineligible": sorted(ineligible)}
+    if are_passing := {name: label for name, label in labels.items() if name in passing}:
+        stored |= {"labels": {name: labels[name] for name in labels if name not in passing}, "passing": are_passing}
+    return {"profiles": np.frombuffer(to_json(stored), np.uint8)}
 
 
 def add_profiles(profiles: Profiles, arrays: Arrays) -> None:
     if "profiles" in arrays:
         stored = from_json(arrays["profiles"].tobytes())
         profiles.set_labels(stored["labels"])
+        profiles.set_passing_labels(stored.get("passing", {}))
         for name in stored["ineligible"]:
             profiles.set_eligible(name, False)
 

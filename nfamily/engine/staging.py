@@ -158,7 +158,7 @@ class LocalStaging(Staging):
         nodes, offsets, edges, target, _ = list_graph(self.graph, False)
         arrays = self._describe_edges(edges)
         arrays |= {"declared": are_declared(self.graph, nodes), "offsets": offsets, "target": target}
-        arrays |= describe_profiles(self.profiles.labels, self.profiles.ineligible)
+        arrays |= describe_profiles(self.profiles.labels, self.profiles.ineligible, self.profiles.passing)
         return Piece(self.ids.names(nodes), arrays), ()
 
     def settle(self, changes: Changes) -> None:

@@ -56,6 +56,11 @@ class EventBatch:
             optional=optional_columns(list(map(vars, listed))),
         )
 
+    @property
+    def has_passing_labels(self) -> bool:
+        """Whether its labels came with edges, and so hold only while their nodes are in the graph."""
+        return not self.optional.keys().isdisjoint(LABELS)
+
     def __len__(self) -> int:
         return len(self.op)
 

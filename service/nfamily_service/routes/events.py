@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError, quoted
 from nfamily.events.event import Event, parse_event
-from nfamily.events.fields import BY_SETTING
+from nfamily.events.fields import BY_SETTING, LABELS
 from nfamily.events.json_text import parse_json
 from nfamily.ingest.records.programs import as_json
 from nfamily.transport.documents import DeadLetter
@@ -23,6 +23,8 @@ from nfamily_service.positions import as_text
 from nfamily_service.service import Graph, Service, Shared
 
 router = APIRouter(tags=["Events"])
+
+_PASSED_ON = (*BY_SETTING, *LABELS)
 
 # It tells a client that a repeat is safe here. The first release took the key and ignored it.
 _KEYS_HOLD = "Nfamily-Idempotency"
@@ -69,9 +71,9 @@ def read_events(body: bytes, *, lines: bool = False) -> tuple[list[bytes], list[
 def _record(fields: dict[str, Any]) -> bytes:
     """Only the worker knows which extra fields its settings switch on, so those go to it unchecked."""
     record = encode_event(parse_event(fields))
-    if BY_SETTING.keys().isdisjoint(fields):
+    if fields.keys().isdisjoint(_PASSED_ON):
         return record
-    return as_json(parse_json(record) | {name: fields[name] for name in BY_SETTING if name in fields}).encode()
+    return as_json(parse_json(record) | {name: fields[name] for name in _PASSED_ON if name in fields}).encode()
 
 
 def _split(body: bytes, lines: bool) -> list[object]:

@@ -19,6 +19,8 @@ from nfamily.methods.cluster.shard.intake import look_up, number_ids, set_profil
 
 _PIECE = 1 << 18  # ids in a round
 
+_Unsent = tuple[dict[str, str], dict[str, bool], dict[str, str]]  # the arguments of `set_profiles`
+
 
 class SplitIds(Ids, Profiles):
     """It gathers changes of profiles until `send`."""
@@ -27,7 +29,7 @@ class SplitIds(Ids, Profiles):
         self.labels, self.has_new_labels = {}, False
         self._shards = shards
         self._seeds: dict[int, str] = {}
-        self._unsent: dict[int, tuple[dict[str, str], dict[str, bool]]] = {}
+        self._unsent: dict[int, _Unsent] = {}
 
     def release(self, nodes: Stack) -> None:
         """Each shard has released its own."""
@@ -66,12 +68,17 @@ class SplitIds(Ids, Profiles):
             self._unsent_for(name)[0][name] = label
             self.has_new_labels = True
 
+    def set_passing_labels(self, labels: Mapping[str, str]) -> None:
+        for name, label in labels.items():
+            self._unsent_for(name)[2][name] = label
+            self.has_new_labels = True
+
     def send(self) -> None:
         self._shards.some(set_profiles, self._unsent)
         self._unsent = {}
 
-    def _unsent_for(self, name: str) -> tuple[dict[str, str], dict[str, bool]]:
-        return self._unsent.setdefault(key_of(name) % self._shards.count, ({}, {}))
+    def _unsent_for(self, name: str) -> _Unsent:
+        return self._unsent.setdefault(key_of(name) % self._shards.count, ({}, {}, {}))
 
 
 @allocating_kernel

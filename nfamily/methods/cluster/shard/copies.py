@@ -33,11 +33,13 @@ def take_copy(shard: Shard, number: int) -> int:
     own = np.arange(placement.shard, graph.node_slots, placement.shards, dtype=np.int32)
     declared = own[are_declared(graph, own)]
     labels, ineligible = list(staging.profiles.labels.items()), list(staging.profiles.ineligible)
+    passing = set(staging.profiles.passing)
 
     pieces: Copy = [partial(_edges, source, target, columns, rows) for rows in _slices(len(source))]
     pieces += [partial(_declared, declared[rows]) for rows in _slices(len(declared))]
     pieces += [
-        partial(_profiles, labels[rows], ineligible[rows]) for rows in _slices(max(len(labels), len(ineligible)))
+        partial(_profiles, labels[rows], ineligible[rows], passing)
+        for rows in _slices(max(len(labels), len(ineligible)))
     ]
     ids = staging.ids.numbering.ids
     shard.copies[number] = pieces, partial(_names, ids.entries, ids.data, placement.shards)
@@ -80,8 +82,8 @@ def _declared(nodes: Ints) -> tuple[Ints, Arrays]:
     return nodes, without_edges(len(nodes))
 
 
-def _profiles(labels: list[tuple[str, str]], ineligible: list[str]) -> tuple[Ints, Arrays]:
-    return np.empty(0, np.int32), without_edges() | describe_profiles(dict(labels), ineligible)
+def _profiles(labels: list[tuple[str, str]], ineligible: list[str], passing: set[str]) -> tuple[Ints, Arrays]:
+    return np.empty(0, np.int32), without_edges() | describe_profiles(dict(labels), ineligible, passing)
 
 
 def _names(entries: Records, data: Bytes, shards: int, nodes: Ints) -> list[str]:

@@ -46,7 +46,8 @@ def number_ids(shard: Shard, names: Texts) -> Ints:
     return shard.staging.ids.number_all(names)
 
 
-def set_profiles(shard: Shard, labels: dict[str, str], eligible: dict[str, bool]) -> None:
+def set_profiles(shard: Shard, labels: dict[str, str], eligible: dict[str, bool], passing: dict[str, str]) -> None:
+    shard.staging.profiles.set_passing_labels(passing)
     shard.staging.profiles.set_labels(labels)
     for name, is_eligible in eligible.items():
         shard.staging.profiles.set_eligible(name, is_eligible)

@@ -120,6 +120,7 @@ def settle(shard: Shard) -> tuple[Settled, Leading, Leading]:
     """Returns the totals, the hub and the sink. The tallies have been passed."""
     graph, changes, leaders = shard.graph, shard.changes, (Leader(by_outgoing=True), Leader())
     shard.staging.settle(changes)
+    shard.staging.profiles.release(changes.unused)
     shard.staging.ids.release(changes.unused)
     if changes.rows > _MOST_ROWS_KEPT:
         changes.free_rows()
