@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 from nfamily_cli.commands.backtest import backtest
 from nfamily_cli.commands.demo import demo
 from nfamily_cli.commands.graphs import graphs
+from nfamily_cli.commands.inspect import inspect
 from nfamily_cli.commands.plan import plan
 from nfamily_cli.commands.replay import replay
 from nfamily_cli.commands.send import send
@@ -51,6 +52,7 @@ COMMANDS: list[Callable[..., None]] = [
     serve,
     graphs,
     send,
+    inspect,
     replay,
     solve,
     plan,
@@ -77,7 +79,7 @@ def nfamily(
 ) -> None:
     """Always know the top-k influencers of a changing graph.
 
-    Start with `nfamily demo`, or with `nfamily solve FILE` on an edge list of your own.
+    Start with `nfamily demo`, or with `nfamily inspect FILE` on an export or an edge list of your own.
     Every option is also an environment variable: `--random-seed` is `NFAMILY_RANDOM_SEED`.
     """
 

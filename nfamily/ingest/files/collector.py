@@ -28,6 +28,14 @@ TABLE_TOLERANCE = 0.01
 _SHOWN = 5
 
 
+class Reading(NamedTuple):
+    """How one file was read."""
+
+    name: str
+    format: str
+    choice: Choice
+
+
 class Contents(NamedTuple):
     """A file's events, and the numbers of its rows that gave none."""
 
@@ -36,6 +44,7 @@ class Contents(NamedTuple):
     filtered: int = 0
     duplicates: int = 0
     posts: Tally = Tally()  # Those that gave no edge are among the filtered.
+    readings: tuple[Reading, ...] = ()  # Only of files that were read whole.
 
 
 class Collector:

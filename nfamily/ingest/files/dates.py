@@ -29,7 +29,7 @@ from nfamily.events.times import (
     parse_instant,
     to_datetime,
 )
-from nfamily.ingest.files.columns.choice import Choice
+from nfamily.ingest.files.columns.choice import TIME_SET, Choice
 from nfamily.ingest.files.columns.names import plain
 from nfamily.ingest.files.columns.samples import Column
 
@@ -62,7 +62,8 @@ class Timeline:
         self._examples: dict[str, tuple[int, str]] = {}  # the first date of each kind, with its row
         self._is_settled = False
         self._order_elsewhere: str | None = None  # of day and month, as the files that are read with this one prove it
-        self._keeps_numbers = not unix and calendar_unit(self._column.numbers, self._column) is not None
+        may_be_years = calendar_unit(self._column.numbers, self._column) or self._column.mostly(TIME_SET.fullmatch)
+        self._keeps_numbers = not unix and bool(may_be_years)
         self._parts: list[pl.DataFrame] = []
 
     def add(self, rows: pl.DataFrame) -> None:

@@ -14,7 +14,23 @@ from nfamily.options import Option, declared
 if TYPE_CHECKING:
     from nfamily.ingest.records.duplicates import Seen
 
-FORMATS = ("table", "json", "parquet", "workbook", "mtx", "graphml", "gexf", "gml", "gdf", "pajek", "matrix", "adjlist")
+FORMATS = (
+    "table",
+    "json",
+    "parquet",
+    "workbook",
+    "mtx",
+    "graphml",
+    "gexf",
+    "gml",
+    "gdf",
+    "pajek",
+    "networkx",
+    "neo4j",
+    "mbox",
+    "matrix",
+    "adjlist",
+)
 
 _input = partial(Option, panel="Input")
 

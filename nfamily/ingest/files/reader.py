@@ -9,9 +9,10 @@ from dataclasses import replace
 from nfamily.errors import InputError
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.times import to_datetime
-from nfamily.ingest.files.collector import Collector, Contents
-from nfamily.ingest.files.columns.choice import Choice, hint_at_direction
-from nfamily.ingest.files.containers import is_workbook, read_bytes, unpack
+from nfamily.ingest.files.collector import Collector, Contents, Reading
+from nfamily.ingest.files.columns.choice import SUMMARY, Choice, errors_with, hint_at_direction
+from nfamily.ingest.files.containers import is_parquet, is_workbook, read_bytes, unpack
+from nfamily.ingest.files.formats import mbox, neo4j, networkx
 from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix, read_matrix_market
 from nfamily.ingest.files.formats.gdf import read_gdf
 from nfamily.ingest.files.formats.gml import read_gml
@@ -40,10 +41,14 @@ _READERS: dict[str, Callable[[bytes, str, ReadOptions], Collector]] = {
     "gml": read_gml,
     "gdf": read_gdf,
     "pajek": read_pajek,
+    "networkx": networkx.read_networkx,
+    "neo4j": neo4j.read_neo4j,
+    "mbox": mbox.read_mbox,
     "matrix": read_adjacency_matrix,
     "adjlist": read_adjacency_list,
 }
-_BINARY = ("parquet", "workbook")
+_BINARY = ("parquet", "workbook", "mbox")
+_TABLES = ("networkx", "neo4j")  # A program takes their rows as they are.
 _OF_RECORDS = {"table", "json", *_BINARY}
 _COMMENTS = rb"(?:\s+|(?:[#%]|//|```).*)*+"
 _DOT_COMMENTS = rb"(?:\s+|(?:#|//).*|/\*(?s:.*?)\*/)*+"
@@ -59,6 +64,9 @@ _BEGINNINGS = {
     "pajek": _COMMENTS + rb"(?:\*(?:vertices|network)\b|(?:.*\n){1,100}?[ \t]*\*vertices[ \t]+[0-9])",
     # The second way is JSON Lines whose first line is damaged.
     "json": _COMMENTS + rb'(?:\{\s*["}]|\[\s*(?:[\[\]{]|"[^\n]*\]|[0-9]+\s*,[^\n]*\])|.*\n\s*\{\s*")',
+    "networkx": _COMMENTS + networkx.BEGINNING,
+    "neo4j": neo4j.BEGINNING,
+    "mbox": mbox.BEGINNING,
 }
 _UNSUPPORTED = {
     "XML or HTML, but neither GraphML nor GEXF": rb"\s*<(?:\?xml|!doctype|html)",
@@ -80,21 +88,26 @@ def read_file(
     paths = as_list(paths)
     files, name = files_in(paths), display_name(paths)
     options = replace(options, seen=Seen() if options.dedupe else None, is_reversed=bool(reverse))
-    collectors, news = [], _News()
+    collectors, readings, news = [], [], _News()
     try:
         for file in files:
             with news.about(each := display_name(file)):
-                collectors.append(_collect(read_bytes(file, each) if packed is None else packed, each, options))
-        contents = collectors[0].finish(collectors[1:], name if files[1:] else None)
+                form, collector = _collect(read_bytes(file, each) if packed is None else packed, each, options)
+            collectors.append(collector)
+            readings.append(Reading(each, form, collector.choice))
+        with errors_with(() if files[1:] else readings[0].choice.columns):
+            contents = collectors[0].finish(collectors[1:], name if files[1:] else None)
+            account_for(len(contents.events), contents.filtered, contents.duplicates, contents.posts, name)
     except MemoryError:
         raise InputError(f"{name} does not fit in memory; cut it into parts, and send those to a worker") from None
-    account_for(len(contents.events), contents.filtered, contents.duplicates, contents.posts, name)
-    log.info("%s: %s%s", name, f"{len(files):,} files hold " * (len(files) > 1), _summary(contents.events))
+    log.info(
+        "%s: %s%s", name, f"{len(files):,} files hold " * (len(files) > 1), _summary(contents.events), extra=SUMMARY
+    )
     if reverse is not None and not contents.events.undirected.all():
-        for file, collector in zip(files, collectors, strict=True):
-            with news.about(each := display_name(file)):
-                hint_at_direction(collector.choice, each, reverse=reverse)
-    return contents
+        for each, _, choice in readings:
+            with news.about(each):
+                hint_at_direction(choice, each, reverse=reverse)
+    return contents._replace(readings=tuple(readings))
 
 
 class _News:
@@ -126,26 +139,35 @@ def account_for(events: int, filtered: int, duplicates: int, posts: Tally, name:
         cause = f": --jq or --preset gave none for any of its {filtered:,} records" if filtered else ""
         raise InputError(f"{name} holds no events{cause}")
     if posts.plain or posts.unseen:
-        log.info("%s: %s of %s posts give no edge%s", name, f"{posts.plain:,}", f"{posts.read:,}", unseen)
+        log.info(
+            "%s: %s of %s posts give no edge%s", name, f"{posts.plain:,}", f"{posts.read:,}", unseen, extra=SUMMARY
+        )
     if (filtered := filtered - posts.plain) or duplicates:
-        log.info("%s: %s records were filtered, and %s were duplicates", name, f"{filtered:,}", f"{duplicates:,}")
+        log.info(
+            "%s: %s records were filtered, and %s were duplicates",
+            name,
+            f"{filtered:,}",
+            f"{duplicates:,}",
+            extra=SUMMARY,
+        )
 
 
-def _collect(data: bytes, name: str, options: ReadOptions) -> Collector:
-    """The rows of `data`, with the columns that were chosen."""
+def _collect(data: bytes, name: str, options: ReadOptions) -> tuple[str, Collector]:
+    """The format of `data`, and its rows with the columns that were chosen."""
     data = unpack(data, name)
     if not data or data.isspace():
-        return Collector(name, options, Choice())
+        return "table", Collector(name, options, Choice())
     # For a workbook, `--format` says what shape its sheet has.
     form = "workbook" if is_workbook(data) else options.format
-    if form is None and data.startswith(b"PAR1") and b"\0" in data[:4096]:
-        form = "parquet"
+    form = form or ("parquet" if is_parquet(data) else "mbox" if re.match(mbox.BEGINNING, data[:4096]) else None)
     if form not in _BINARY:
         data = to_utf8(data, name, options.encoding)
     form = form or detect_format(data, name)
+    if form in _TABLES and (options.has_program or options.dedupe):
+        form = "table"
     if (options.has_program or options.dedupe) and not {form, options.format or form} <= _OF_RECORDS:
         raise InputError(f"--jq, --preset and --dedupe read tables and JSON, but {name} is {options.format or form}")
-    return _READERS[form](data, name, options)
+    return form, _READERS[form](data, name, options)
 
 
 def detect_format(data: bytes, name: str) -> str:

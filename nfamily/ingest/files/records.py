@@ -17,7 +17,7 @@ from nfamily.events.json_text import is_whole_text
 from nfamily.events.times import parse_instant
 from nfamily.ingest.files.checks import check_cells, to_cells
 from nfamily.ingest.files.collector import Collector
-from nfamily.ingest.files.columns.choice import ENDS, Choice, report_columns
+from nfamily.ingest.files.columns.choice import ENDS, SUMMARY, Choice, report_columns
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.dates import read_times
@@ -97,7 +97,7 @@ class Records:
         if is_open and not self._fields and (preset := preset_for(first)):
             # Whoever turns the edges round means two members as they stand.
             if not self._options.is_reversed:
-                log.info("%s is read as with --preset %s", self._name, preset)
+                log.info("%s is read as with --preset %s", self._name, preset, extra=SUMMARY)
                 self._use(replace(self._options, preset=preset))
         elif is_open:
             self._are_nested = any(map(holds_posts, first)) and {"target", "node"}.isdisjoint(map(field_named, names))
@@ -127,6 +127,7 @@ class Records:
         # Records that use an event's own names throughout need no renaming, which is quicker.
         are_own = not self._fields and all(field == path for field, path in found.items())
         self._paths = {} if are_own else self._fields | found
+        choice.preset = self._options.preset
         self.collector.use(choice)
 
 

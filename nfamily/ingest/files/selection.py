@@ -8,7 +8,7 @@ import polars as pl
 
 from nfamily.errors import quoted
 from nfamily.events.fields import FIELDS
-from nfamily.ingest.files.columns.choice import ENDS, UNDIRECTED, Choice, find_column
+from nfamily.ingest.files.columns.choice import ENDS, TIME_SET, UNDIRECTED, Choice, find_column
 from nfamily.ingest.files.columns.ends import is_prose
 from nfamily.ingest.files.columns.names import REFERENCE, plain
 from nfamily.ingest.files.columns.samples import MISSING, Column
@@ -34,6 +34,8 @@ class Selection:
         of_edges = "author" not in choice.places  # Posts have their own rules for lists and for empty cells.
         self._lists = _list_readers(choice, name) if lists and of_edges else {}
         self._optional_end = _optional_end(choice) if options.bad_rows != "stop" and of_edges else None
+        if choice.column("time").mostly(TIME_SET.fullmatch):
+            self._lists["time"] = _time_set_reader(choice.column("time"), name)
         self._has_said_so = False
 
     def rows(self, cells: pl.DataFrame) -> pl.DataFrame:
@@ -49,7 +51,7 @@ class Selection:
             rows = rows.with_columns(tags=from_table(rows["tags"], plain(self._choice.column("tags").name)))
         if self._optional_end:
             rows = self._without_plain_posts(rows, self._optional_end)
-        for end, reader in self._lists.items():  # A row for each id in a list, so that an empty list gives none.
+        for end, reader in self._lists.items():  # A row for each item of a list, so that an empty list gives none.
             rows = rows.with_columns(reader.alias(end)).explode(end, empty_as_null=False)
         return rows
 
@@ -95,6 +97,20 @@ def _list_readers(choice: Choice, name: str) -> dict[str, pl.Expr]:
         if end in readers and (bare or not column.mostly(lambda value: "@" in value)):
             log.info("%s: a cell of %s may list several ids, and each makes an edge", name, quoted(column.name or end))
     return readers
+
+
+def _time_set_reader(column: Column, name: str) -> pl.Expr:
+    """What turns Gephi's `<[1, 2]>` into a list of times. Those are two instants, unless intervals show elsewhere."""
+    are_intervals = "interval" in plain(column.name) or any(re.search("[;(]|Infinity", cell) for cell in column.values)
+    log.info(
+        "%s: an edge occurs at %s in %s",
+        name,
+        "the start of each interval" if are_intervals else "each of the times",
+        quoted(column.name),
+    )
+    found = pl.col("time").str.extract_all(r"[\[(][^,]+" if are_intervals else r"[\[,][^,\]]+")
+    times = found.list.eval(pl.element().str.strip_chars('[(," ')).list.filter(pl.element() != "-Infinity")
+    return pl.when(times.list.len() > 0).then(times)
 
 
 def _holds_printed_lists(column: Column) -> bool:

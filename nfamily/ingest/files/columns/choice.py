@@ -3,7 +3,8 @@
 import logging
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from nfamily.errors import InputError, quoted
@@ -26,6 +27,8 @@ log = logging.getLogger("nfamily")
 
 ENDS = ("source", "target")
 UNDIRECTED = ("undirected", "mutual")
+SUMMARY = {"is_summary": True}  # marks a notice whose facts are also in what the reader returns
+TIME_SET = re.compile(r"<[\[(].*[\])]>")  # Gephi's instants or intervals
 _CLOCK = re.compile(r"\d\d?:\d\d\b.*")
 
 
@@ -39,6 +42,8 @@ class Choice:
     columns: Sequence[Column] = ()
     places: dict[str, int] = field(default_factory=dict)
     guessed: set[str] = field(default_factory=set)
+    export: str | None = None  # the known one that has such columns
+    preset: str | None = None  # that made the columns
 
     def column(self, role: str) -> Column:
         """An empty one where the role has none."""
@@ -46,6 +51,22 @@ class Choice:
 
     def free(self) -> list[int]:
         return [place for place in range(len(self.columns)) if place not in self.places.values()]
+
+
+class ColumnsError(InputError):
+    """A table cannot be read as it is. Its `columns` help to see why."""
+
+    columns: Sequence[Column] = ()
+
+
+@contextmanager
+def errors_with(columns: Sequence[Column]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        failure = ColumnsError(str(error))
+        failure.columns = columns
+        raise failure from None
 
 
 def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str, extras: Extras) -> Choice:
@@ -80,6 +101,8 @@ def choose_columns(columns: Sequence[Column], fields: dict[str, str], name: str,
         for pattern in patterns:
             loose = role == "time" and pattern != "time"
             take(role, named(pattern, (lambda value: is_number(value) or is_date(value)) if loose else None))
+    if take("time", named("timeset|timestamps?|(time)?intervals?", TIME_SET.fullmatch)):
+        choice.guessed.add("time")
     take("type", named("type", lambda value: value.lower() in ("directed", *UNDIRECTED)))
     take("op", named("|operation|action|event|type|kind", lambda value: value.lower() in OP_CODES))
     # Under such a name, nanoseconds are not mistaken for the ids of tweets.
@@ -154,7 +177,7 @@ def report_columns(choice: Choice, name: str) -> None:
     words = {"clock": "time of day", "type": "direction"}
     taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
     left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)
-    log.info("%s: %s%s (--fields changes this)", name, taken, f"; not used: {left}" if unused else "")
+    log.info("%s: %s%s (--fields changes this)", name, taken, f"; not used: {left}" if unused else "", extra=SUMMARY)
     source, target = (choice.column(end) for end in ENDS)
     if are_two_kinds(source.name, target.name) and source.is_numeric and source.distinct & target.distinct:
         log.warning("%s seems bipartite: a number that occurs in both columns is taken for one node", name)

@@ -8,7 +8,7 @@ from typing import Any
 
 from nfamily.errors import InputError
 from nfamily.events.fields import Extras
-from nfamily.ingest.files.columns.choice import ENDS, Choice, choose_columns
+from nfamily.ingest.files.columns.choice import ENDS, SUMMARY, Choice, choose_columns, errors_with
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.exports.evidence import (
@@ -82,6 +82,13 @@ def choose(
     nested: list[Column] | None = None,
 ) -> Choice:
     """As `choose_columns`, for a table that may also be one of posts. `nested` has the `DOTTED` members of JSON."""
+    with errors_with(columns):
+        return _choose(columns, fields, name, options, nested)
+
+
+def _choose(
+    columns: Sequence[Column], fields: dict[str, str], name: str, options: ReadOptions, nested: list[Column] | None
+) -> Choice:
     if not leaves_it_open(fields) or names_the_fields([column.name for column in columns]):
         return choose_columns(columns, fields, name, options.extras)
     last = columns[-1] if len(columns) > 2 and columns[-1].name is None else Column(None, ())
@@ -105,8 +112,11 @@ def choose(
         else:
             refuse_posts_as_people(choice, name)
             return choice
-    log.info("%s: each row is a post%s, and edges lead to its author", name, f" ({export.name})" if export else "")
-    return _as_choice(everything, parts, fields, name, options.extras)
+    known = f" ({export.name})" if export else ""
+    log.info("%s: each row is a post%s, and edges lead to its author", name, known, extra=SUMMARY)
+    choice = _as_choice(everything, parts, fields, name, options.extras)
+    choice.export = export.name if export else None
+    return choice
 
 
 def _require_a_known_member(columns: Sequence[Column], name: str) -> None:
