@@ -60,6 +60,11 @@ def edge_list(ids: list[str], source: np.ndarray, target: np.ndarray) -> EventBa
     )
 
 
+def uniform_random(nodes: int, edges: int) -> EventBatch:
+    """A graph with no hub: both ends of each edge are drawn evenly."""
+    return edge_list([str(node) for node in range(nodes)], *np.random.default_rng(0).integers(0, nodes, (2, edges)))
+
+
 def heavy_tailed(nodes: int, edges: int, random_seed: int = 0) -> EventBatch:
     """A Chung-Lu graph in random order, whose degrees follow a power law with exponent 2.5. A few rows repeat.
 

@@ -24,6 +24,7 @@ _METHODS = (("ic", "rrs"), ("mia", "celf"), ("ic", "celf"), ("lt", "rrs"), ("lt"
 _OPTIONS = ({"window": "30s", "weights": "auto", "tags": 1}, {"window": "30s", "depth": "all"}, {})
 _EVENTS = [{"source": number % 7, "target": number * 3 % 11, "time": number, "tags": "x"} for number in range(60)]
 _GIANT = [{"source": node, "target": (node * step + 1) % 3001, "p": 0.7} for node in range(3001) for step in (2, 3, 5)]
+_TIES = [{"source": node, "target": -node, "p": 0.1} for node in range(1, 20_000)]
 
 
 def rehearse(folder: Path | None = None) -> None:
@@ -36,7 +37,7 @@ def rehearse(folder: Path | None = None) -> None:
 def _play(settings: Settings, folder: Path | None) -> None:
     logging.getLogger("nfamily").setLevel(logging.ERROR)
     list(warm_up(settings))
-    # What a worker's warm-up leaves out: single events, a start from a checkpoint, a replay, and a giant part.
+    # What a worker's warm-up leaves out: single events, a start from a checkpoint, a replay, a giant part, a recount.
     tracker = Tracker(settings)
     for event in (*_EVENTS, {"op": "update_node", "node": 1, "eligible": False}):
         tracker.apply(event)
@@ -46,6 +47,7 @@ def _play(settings: Settings, folder: Path | None) -> None:
         backtest(_EVENTS, window="20s", horizon="10s", k=3, model=settings.model)
     if settings.method == "rrs" and settings.window is None:
         Tracker(settings.model_copy(update={"samples": 4})).apply(_GIANT)
+        list(Tracker(settings.model_copy(update={"max_memory": 1})).replay(_TIES, initial=len(_TIES) - 1))
     for kernel, arguments in entered if folder else ():
         for target in standard_targets():
             with claim(file := kernel.file(arguments, target, folder), wait=False) as is_mine:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
+MOST_DOUBT = 0.03  # of the spread; more earns a notice
+
 
 class Infection(NamedTuple):
     """How far a batch reached: the nodes in its total infected region, and the old seeds among them."""

@@ -9,14 +9,13 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from time import monotonic
 
-from nfamily.engine.method import Infection, Method
+from nfamily.engine.method import MOST_DOUBT, Infection, Method
 from nfamily.engine.staging import Staging
 from nfamily.results import EventCounts, Influencer, Notice, Result, SettingsInUse, Update
 from nfamily.settings import Settings
 
 logger = logging.getLogger("nfamily")
 
-_MOST_DOUBT = 0.03  # of the spread
 # A giant part is so many nodes and such a share of all. With no second seed to compare with, it takes a larger share.
 _GIANT_NODES, _GIANT_SHARE, _LONE_GIANT_SHARE = 20, 0.02, 0.2
 _DWARFED = 5  # the first gain over the second
@@ -116,7 +115,7 @@ class Reporter:
         found: tuple[Notice, ...] = ()
         if _is_saturated(method, nodes):
             found += (_saturated(method.gains[0], nodes, self._settings),)
-        if method.doubt > _MOST_DOUBT:
+        if method.doubt > MOST_DOUBT:
             found += (_undersampled(method.doubt, method.samples),)
         if self._is_windowed and self.lateness.is_high(counts.read, counts.late):
             found += (_MOSTLY_LATE,)

@@ -1,14 +1,14 @@
 """F-RRS: the method, which chooses the sample level, and its index of sketches in this process."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Protocol
 
-from nfamily.compiled import NONE
+from nfamily.compiled import NONE, Ints
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
-from nfamily.engine.method import Infection, Totals
+from nfamily.engine.method import MOST_DOUBT, Infection, Totals
 from nfamily.host.memory import Budget, return_freed_memory
 from nfamily.host.threads import side_by_side, usable_cores
 from nfamily.methods.sketches.index.building import Limits, build_sketches
@@ -16,6 +16,7 @@ from nfamily.methods.sketches.index.repair import Repairer
 from nfamily.methods.sketches.index.sentinel import WIDE_FRONT, Giant, hub_of, seek_giant
 from nfamily.methods.sketches.index.sketches import Sketches, sketch_bytes
 from nfamily.methods.sketches.levels import LOWEST_LEVEL, LevelPolicy, Measurement
+from nfamily.methods.sketches.recount import Outcome, Recount, affordable_worlds, changed_nodes
 from nfamily.methods.sketches.selection.greedy import find_rival
 from nfamily.methods.sketches.selection.ranking import Ranking
 from nfamily.methods.sketches.selection.standings import Standings, count_reaching
@@ -65,6 +66,15 @@ class Index(Protocol):
     def load(self, used: int) -> float:
         """See `Measurement.load`. `used` are the bytes of the last reading."""
 
+    def ask(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
+        """See `recount.Ask`."""
+
+    def changed_nodes(self) -> Ints | None:
+        """For a recount, before `repair`. None if they are not known."""
+
+    def adopt(self, seeds: list[int]) -> None:
+        """These are the seeds of the result, in place of the ranking's."""
+
 
 class SketchMethod:
     """The sketches are those of a from-scratch run at the same level. At `--depth exact`, the seeds are Greedy's."""
@@ -79,25 +89,34 @@ class SketchMethod:
         self._index, self._graph, self._changes = index, graph, changes
         self._has_bound = settings.depth == "exact"  # Else not after a rebuild either, or it would come and go.
         self._policy = LevelPolicy(None if settings.samples == "auto" else settings.samples)
-        self._measured = Measurement(0, 0, 0, 0, 0)
+        self._measured, self._best_spread = Measurement(0, 0, 0, 0, 0), 0.0
+        self._settings, self._may_recount = settings, settings.samples == "auto" and self._has_bound
+        self._recount: Recount | None = None
+        self._outcome: Outcome | None = None
 
     def rebuild(self, samples: float | None = None) -> None:
         graph = self._graph
         self._index.seek_giant()
         level = self._policy.search(self._build, samples or None, graph.node_count, graph.edge_count).level
         wanted = self._policy.wanted(self._measured)
-        if self._policy.is_held_back(self._measured) and level != self._warned_of:
+        self._recount_if_close(None)
+        if self._policy.is_held_back(self._measured) and not self._recount and level != self._warned_of:
             self._warned_of = level
             logger.warning(
                 "To stay within memory, the sample level is %g and not %g; seeds are noisier.", level, wanted
             )
 
     def update(self) -> Infection:
-        nodes, seeds = self._graph.node_count, len(self.seeds)
+        nodes, before, seeds = self._graph.node_count, self.seeds, len(self.seeds)
+        changed = self._index.changed_nodes() if self._recount else None
         outcome, region, infected_seeds, reading = self._index.repair(self._policy)
         if outcome == FOLLOWED:
             level = self._policy.after_batch(self._read(reading), self._changes.count)
             if level == self.samples:
+                if self._recount or self.doubt > MOST_DOUBT:
+                    self._recount_if_close(changed)
+                    infected_seeds = max(infected_seeds, len(set(before).difference(self.seeds)))
+                    region = max(region, infected_seeds)
                 return Infection(region, infected_seeds)
         elif outcome != TOO_COSTLY or self._graph.node_count > 2 * nodes:  # What was measured says nothing of it.
             level = self._policy.pilot(self._graph.node_count)
@@ -123,18 +142,36 @@ class SketchMethod:
         return self._read(reading)
 
     def _read(self, reading: Reading) -> Measurement:
-        size, changes, used, covered, bias, noise, bound = reading
+        size, changes, used, covered, bias, noise, least, self._best_spread = reading
         seeds, gains, errors, changed = self._index.columns
-        if size == len(self.seeds):  # In new standings, every rank has changed.
+        if size == len(self.seeds) and not self._recount:  # In new standings, every rank has changed.
             self.changed = changed[:changes].tolist()
             for rank in self.changed:
                 self.seeds[rank], self.gains[rank], self.errors[rank] = seeds[rank], gains[rank], errors[rank]
         else:
             self.changed = range(size)
             self.seeds, self.gains, self.errors = list(seeds[:size]), list(gains[:size]), list(errors[:size])
-        self.bound, self.doubt = bound if self._has_bound else None, bias + noise
+        self.bound, self.doubt = least / self._best_spread if self._has_bound else None, bias + noise
         self._measured = Measurement(self.samples, self._index.load(used), covered, bias, noise)
         return self._measured
+
+    def _recount_if_close(self, changed: Ints | None) -> None:
+        """After a reading. `changed` are the nodes that differ since the last recount, or None for all."""
+        k, nodes, worlds = self._settings.k, self._graph.node_count, 0
+        if self._may_recount and self.doubt > MOST_DOUBT:
+            worlds = affordable_worlds(k, self.gains[0], self.samples, nodes)
+        if not worlds:
+            self._recount = None
+            return
+        if self._recount and self._recount.worlds == worlds and changed is not None:
+            self._recount.follow(changed)
+        else:
+            self._recount = Recount(self._index.ask, k, self._settings.model == "lt", worlds)
+        before, self._outcome = self._outcome, self._recount.outcome(self.seeds)
+        self.seeds, self.gains, self.errors, self.doubt, least = self._outcome
+        self.changed = () if self._outcome is before else range(len(self.seeds))
+        self.bound = min(least / self._best_spread, 1.0)
+        self._index.adopt(self.seeds)
 
 
 class LocalIndex(Index):
@@ -179,6 +216,15 @@ class LocalIndex(Index):
 
     def load(self, used: int) -> float:
         return used / self._budget + self._search_load
+
+    def ask(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
+        return [work(self.graph, *arguments)]
+
+    def changed_nodes(self) -> Ints:
+        return changed_nodes(self.graph, self.changes, self.settings.model == "lt")
+
+    def adopt(self, seeds: list[int]) -> None:
+        """All ids are at hand."""
 
     def follow(self, budget: int) -> Repair:
         """As `repair`, with so many bytes for the sketches."""

@@ -55,14 +55,21 @@ from nfamily.methods.sketches.selection.ranking import (
     slot_of,
     widen_if_it_fits,
 )
-from nfamily.methods.sketches.selection.standings import Standings, assess, bound, reweigh, reweigh_all, write_gains
+from nfamily.methods.sketches.selection.standings import (
+    Standings,
+    assess,
+    reweigh,
+    reweigh_all,
+    spread_limits,
+    write_gains,
+)
 
 # How a refresh ends. TO_SHARE asks for `share_refresh`. After the last three, the sketches are in no usable state.
 FOLLOWED, TO_SHARE, TOO_COSTLY, OVERGROWN, SENTINEL_CHANGED = range(5)
 
-# The seeds, and how many ranks have changed; the sketches' bytes, those covered, the bias and the noise; the bound.
-Reading = tuple[int, int, int, float, float, float, float]
-NO_READING: Reading = (0, 0, 0, 0.0, 0.0, 0.0, 0.0)
+# The seeds, and how many ranks have changed; the sketches' bytes, those covered, bias and noise; `spread_limits`.
+Reading = tuple[int, int, int, float, float, float, float, float]
+NO_READING: Reading = (0, 0, 0, 0.0, 0.0, 0.0, 0.0, 0.0)
 # What `refresh_sketches` said; the size of the region, and the old seeds in it; and if it was FOLLOWED, the reading.
 Repair = tuple[int, int, int, Reading]
 
@@ -227,7 +234,8 @@ def read_standings(ranking: Ranking, standings: Standings, table_changed: bool, 
     changed, used = write_gains(ranking, standings), sketch_bytes(ranking.sketches)
     covered = standings.covered + ranking.size * (level - int(level))
     bias, noise = (standings.luck / covered, 2 * math.sqrt(standings.variance) / covered) if covered else (0.0, 0.0)
-    return ranking.size, changed, used, covered, bias, noise, bound(ranking, standings) if is_greedy else 0.0
+    least, most = spread_limits(ranking, standings) if is_greedy else (0.0, 1.0)
+    return ranking.size, changed, used, covered, bias, noise, least, most
 
 
 @kernel

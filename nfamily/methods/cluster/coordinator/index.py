@@ -8,6 +8,8 @@ Each sketch keeps its place in its block, because the errors of gains compare th
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from nfamily.engine.method import Totals
 from nfamily.methods.cluster.coordinator.pruning import prune
 from nfamily.methods.cluster.coordinator.rounds import Shards
 from nfamily.methods.cluster.coordinator.staging import ClusterStaging
-from nfamily.methods.cluster.shard.contenders import CONTENDER, highest_coverages, list_contenders
+from nfamily.methods.cluster.shard.contenders import CONTENDER, ask_graph, highest_coverages, list_contenders
 from nfamily.methods.cluster.shard.index import (
     end_wave,
     find_live_sources,
@@ -112,6 +114,15 @@ class ClusterIndex(Index):
         """That of the shards, not of the digest."""
         return self._load + self._search_load
 
+    def ask(self, work: Callable[..., Any], *arguments: Any) -> list[Any]:
+        return self._shards.each(ask_graph, work.__name__, *arguments)
+
+    def changed_nodes(self) -> None:
+        """The shards do not keep a batch's changes, so each recount starts anew."""
+
+    def adopt(self, seeds: list[int]) -> None:
+        self._staging.ids.fetch_seeds(seeds)
+
     def _search(self, most_bytes: int, most_passed: int) -> int | None:
         """Draw what the shards have left to draw. Returns the nodes passed, or None past a limit."""
         shards, passed = self._shards, 0
@@ -137,7 +148,7 @@ class ClusterIndex(Index):
             self._floor = max(needed, self._floor // 2)
         self._floor, (rows, *others) = needed, self._standings.columns()
         self.columns = [self._contenders["node"][rows[: self.ranking.size].tolist()].tolist(), *others]
-        self._staging.ids.fetch_seeds(self.columns[0])
+        self.adopt(self.columns[0])
         return reading
 
     def _choose_among_contenders(self) -> Reading | None:

@@ -1,6 +1,6 @@
 """A shard's nodes that could be seeds, with the sketches that hold them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from nfamily.compiled.memory import copy_items
 from nfamily.methods.cluster.placement import node_at
 from nfamily.methods.cluster.shard.searches import Searches
 from nfamily.methods.cluster.shard.state import Shard
+from nfamily.methods.sketches import recount
 from nfamily.methods.sketches.selection.ranking import coverage
 
 CONTENDER = np.dtype(
@@ -30,6 +31,11 @@ class Contenders(NamedTuple):
     nodes: Records
     holders: Ints  # those of each node in turn
     region: int  # the size of the shard's whole region
+
+
+def ask_graph(shard: Shard, work: str, *arguments: Any) -> Any:
+    """For a recount. Its kernels go by name, because a pickle would hold their code."""
+    return getattr(recount, work)(shard.graph, *arguments)
 
 
 def highest_coverages(shard: Shard) -> Ints:

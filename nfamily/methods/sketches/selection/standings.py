@@ -188,18 +188,25 @@ def count_reaching(ranking: Ranking, spread: float) -> int:
 
 
 @kernel
-def bound(ranking: Ranking, standings: Standings) -> float:
-    """With 99% confidence, the seeds reach at least this share of what the best k do.
+def least_expected(count: float, surprise: float) -> float:
+    """Chernoff's lower limit for the mean of a count, for seeds that were chosen with so much `surprise`."""
+    surprise += _SURPRISE
+    least = max(math.sqrt(count + 2 * surprise / 9) - math.sqrt(surprise / 2), 0) ** 2 - surprise / 18
+    return max(least, 0.0)
+
+
+@kernel
+def spread_limits(ranking: Ranking, standings: Standings) -> tuple[float, float]:
+    """With 99% confidence, the seeds reach at least the first, and the best k at most the second.
 
     Chernoff's bounds, on all but the seeds themselves. The seeds were chosen on these sketches, so theirs has to hold
     for every set of k nodes at once.
     """
     nodes, k, level = ranking.sketches.graph.node_count, ranking.k, ranking.sketches.level
     if ranking.sketches.graph.candidate_count <= k:
-        return 1.0
-    surprise = _SURPRISE + surprise_of(standings.prior, standings.seeds, nodes)
+        return 1.0, 1.0  # There is no choice, and only the ratio is used.
     others = max(standings.covered - k * math.ceil(level), 0)
-    least = max(math.sqrt(others + 2 * surprise / 9) - math.sqrt(surprise / 2), 0) ** 2 - surprise / 18
+    least = least_expected(others, surprise_of(standings.prior, standings.seeds, nodes))
     others = standings.best_possible - k * int(level)
     most = (math.sqrt(others + _SURPRISE / 2) + math.sqrt(_SURPRISE / 2)) ** 2
-    return (k + max(least, 0) / level) / min(k + most / level, nodes)
+    return k + least / level, min(k + most / level, nodes)
