@@ -22,7 +22,7 @@ from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.first_answer import first_answer
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
-from benchmarks.release import against_release
+from benchmarks.release import against_release, recommended
 from benchmarks.supercritical import supercritical
 
 BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
@@ -31,6 +31,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "batches": batches.batch_sizes,
     "threads": batches.threads,
     "release": against_release,
+    "recommended": lambda data: recommended(),
     "targets": targets.targets,
     "backtests": backtests.backtests,
     "streams": backtests.new_streams,
@@ -50,6 +51,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "start": commands.start_up,
     "restart": lambda data: [pipeline.restart(data)],
     "firehose": pipeline.firehose,
+    "headline": lambda data: [pipeline.at_recommended_settings()],
     "pipeline": pipeline.kafka_to_http,
     "bluesky": lambda data: bluesky.bluesky_preset(),
     "http": lambda data: [measure_http_reads()],

@@ -21,8 +21,8 @@ from kafka.protocol.producer import ProduceRequest
 from kafka.record import MemoryRecordsBuilder
 
 from benchmarks.datasets import load
-from benchmarks.measuring import seconds
-from benchmarks.release import importing_from
+from benchmarks.measuring import peak_megabytes, seconds
+from benchmarks.release import RECOMMENDED, busy_minute, importing_from
 from nfamily import Settings, Tracker
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.keys import Keys, default_topic
@@ -40,6 +40,7 @@ from tools.valkey_server import ValkeyServer
 _BROKER = 1
 _PARTITIONS = 3
 _RECORDS_A_BATCH = 250  # about a producer's default 16 kB
+_RECORDS_A_LARGE_BATCH = 2500  # so that a large topic is filled sooner
 _TICK_SECONDS = 0.005
 _SLIDE_MS = 200
 _WINDOW = {"window": "1h", "slide": "60s"}
@@ -58,6 +59,43 @@ def kafka_to_http(data, *, limit=None, rounds=3):
         throughput = _throughput(servers, events, rounds)
         records, rate = _records(events), throughput["kafka_python_events_per_second"] / 2
         return [throughput, *(_latency(servers, records, rate) for _ in range(5))]
+
+
+def at_recommended_settings(*, minutes=100):
+    """A backlog of a stream like Bluesky's, from Kafka to Redis. Only the part that meets a full window is timed."""
+    with running_servers() as servers:
+        topic, graph, client, counts = "busy", uuid4().hex, servers.valkey.client(), []
+        servers.kafka.create_topic(topic, _PARTITIONS)
+        for minute in range(minutes):
+            records = busy_minute(minute).write_ndjson().encode().splitlines()
+            counts.append(len(records))
+            _produce_all(servers, topic, records, _RECORDS_A_LARGE_BATCH)
+
+        def first_result_with(events):
+            while (result := json.loads(client.get(Keys(graph).result) or "null")) is None or (
+                result["events"]["read"] < events
+            ):
+                if not worker.running:
+                    raise RuntimeError(worker.log)
+                time.sleep(0.02)
+            return time.perf_counter(), result
+
+        options = [f"--{name}={value}" for name, value in RECOMMENDED.items()]
+        with servers.start("worker", graph, "--topic", topic, *options) as worker:
+            started, full = first_result_with(sum(counts[:60]))
+            ended, last = first_result_with(sum(counts))
+            peak = peak_megabytes(worker.pid)
+    if (events := sum(counts) - full["events"]["read"]) < 10 * counts[0] or last["events"]["late"]:
+        raise RuntimeError(f"only {events:,} events were timed, and {last['events']['late']:,} were late")
+    return {
+        "measure": f"Kafka to Redis, {' '.join(options)}",
+        "edges": last["edges"],
+        "events": events,
+        "results": last["version"] - full["version"],
+        "worker_events_per_second": events / (ended - started),
+        "peak MB": peak,
+        "spread": last["spread"],
+    }
 
 
 def restart(data, *, dataset="epinions", rounds=3):
@@ -137,12 +175,16 @@ def record_batches(records, size):
         yield builder.buffer()
 
 
+def _produce_all(servers, topic, records, batch_size):
+    for partition in range(_PARTITIONS):
+        for batch in record_batches(records[partition::_PARTITIONS], batch_size):
+            servers.produce(topic, partition, batch)
+
+
 def _throughput(servers, events, rounds):
     topic, records, count = "higgs", _records(events), len(events)
     servers.kafka.create_topic(topic, _PARTITIONS)
-    for partition in range(_PARTITIONS):
-        for batch in record_batches(records[partition::_PARTITIONS], _RECORDS_A_BATCH):
-            servers.produce(topic, partition, batch)
+    _produce_all(servers, topic, records, _RECORDS_A_BATCH)
     _confluent_seconds(servers, topic, count)  # Warms the broker.
     turns = []
     for _ in range(rounds):

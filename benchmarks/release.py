@@ -15,6 +15,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import polars as pl
+
 from benchmarks.datasets import distinct_edges, heavy_tailed, load
 from benchmarks.measuring import Row, peak_megabytes, rebuild_seconds, seconds, update_seconds, warm_up
 from benchmarks.scale import FLICKR_EDGES, FLICKR_NODES
@@ -25,6 +28,49 @@ from nfamily import Tracker
 
 RELEASE = "7c79776"
 _TURNS = 15  # A turn lasts some tens of milliseconds, so a few would show mostly the host's noise.
+
+RECOMMENDED = {"window": "1h", "slide": "60s", "weights": "auto"}
+BLUESKY_RATE = 2000  # events a second
+_NODES_LOOKED_UP = {"the first seed": 0, "a middling node": 1000, "a small node": 500_000}
+
+
+def busy_minute(minute: int) -> pl.DataFrame:
+    """Of a stream like Bluesky's. Low ids are reposted far more, and also repost more."""
+    events, nodes = 60 * BLUESKY_RATE, 500 * BLUESKY_RATE
+    source, target = (nodes * np.random.default_rng(minute).random((2, events)) ** [[6], [2]]).astype(np.int64)
+    time = 1_700_000_040_000 + 60_000 * minute + 1000 * np.arange(events) // BLUESKY_RATE
+    return pl.DataFrame({"source": source, "target": target, "time": time})
+
+
+def recommended() -> Iterator[Row]:
+    """A full window of that stream under the recommended settings. Each lookup is the first after a result."""
+    with _both_sides() as sides:
+        edges, _ = (_ask(side, "fill_window") for side in sides)
+        turns = [
+            (name, *(_ask(side, "slide", str(node)) for side in sides))
+            for name, node in [*_NODES_LOOKED_UP.items()] * 3
+        ]
+        then, now = (_ask(side, "peak_and_spread") for side in sides)
+
+    def row(work: str, pairs: list[tuple[float, float]], spreads: tuple[float, float]) -> Row:
+        old, new = (statistics.median(side) for side in zip(*pairs, strict=True))
+        ratio = statistics.median(new / old for old, new in pairs)
+        return {
+            "work": work,
+            "then": old,
+            "now": new,
+            "ratio": ratio,
+            "spread then": spreads[0],
+            "spread now": spreads[1],
+        }
+
+    spreads = then["spread"], now["spread"]
+    yield row(f"a slide with {edges:,} edges, s", [(old["slide"], new["slide"]) for _, old, new in turns], spreads)
+    yield row("the peak, MB", [(then["peak"], now["peak"])], spreads)
+    for name in _NODES_LOOKED_UP:
+        own = [(old, new) for each, old, new in turns if each == name]
+        times = [(old["lookup"], new["lookup"]) for old, new in own]
+        yield row(f"the first lookup, of {name}, s", times, (own[-1][0]["spread"], own[-1][1]["spread"]))
 
 
 def against_release(data: Path) -> Iterator[Row]:
@@ -104,6 +150,27 @@ class _Side:
 
     def spread(self) -> float:
         return score(self._tracker.freeze(), self._tracker.result.seeds).spread
+
+    def fill_window(self) -> int:
+        small = Tracker(**RECOMMENDED)  # Loads the kernels.
+        for minute in range(2):
+            small.node(small.apply(busy_minute(minute)[:100]).seeds[0])
+        self._tracker, self._minutes = Tracker(**RECOMMENDED), iter(range(10**6))
+        for _ in range(60):
+            self._tracker.stage(busy_minute(next(self._minutes)))
+        return self._tracker.commit().edges
+
+    def slide(self, node: str) -> Row:
+        """Then looks up `node`, or the next one that is in the window."""
+        tracker, events = self._tracker, busy_minute(next(self._minutes))
+        slide, reports = seconds(lambda: tracker.apply(events)), []
+        present = str(events["source"].filter(events["source"] >= int(node)).min())
+        lookup = seconds(lambda: reports.append(tracker.node(present)))
+        return {"slide": slide, "lookup": lookup, "spread": reports[0].spread}
+
+    def peak_and_spread(self) -> Row:
+        """Too large for `score`, so the spread is that of fresh cascades."""
+        return {"peak": peak_megabytes(), "spread": self._tracker.spread(self._tracker.result.seeds, 100).spread}
 
     def flickr(self) -> Row:
         graph, tracker = heavy_tailed(FLICKR_NODES, FLICKR_EDGES), Tracker()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -36,6 +37,7 @@ from nfamily.ingest.arguments import (
 )
 from nfamily.ingest.naming import with_ids_folded
 from nfamily.methods.choice import engine_for, method_for
+from nfamily.questions import live
 from nfamily.questions.schemas import DEFAULT_REACHED, NodeReport, Plan, Reach, Spread, TagList
 from nfamily.questions.tags import list_tags
 from nfamily.questions.view import GraphView
@@ -243,7 +245,11 @@ class Tracker:
         """What a node reaches alone, what it adds to the seeds, and which of them share its audience."""
         from nfamily.questions.lookup import look_up
 
-        return look_up(self._view(tag), checked_id(node, "node"))
+        name = checked_id(node, "node")
+        if tag is None and self._is_searched_live:
+            with suppress(live.TooMuchWorkError):
+                return look_up(self._live_view(), name)
+        return look_up(self._view(tag), name)
 
     def reach(self, node: str | int, limit: int = DEFAULT_REACHED, *, tag: str | None = None) -> Reach:
         """The nodes that a node most probably reaches, with the path to each."""
@@ -324,19 +330,8 @@ class Tracker:
     def _view_later(self, tag: str | None) -> Callable[[], GraphView]:
         """As `_tagged_later`."""
         ranking = None if tag is None else self._rankings().ranking(tag)
-        settings, whole = self.settings, self._local
-        view_with = partial(
-            GraphView,
-            model="lt" if settings.model == "lt" else "ic",
-            k=settings.k,
-            labels=dict(whole.profiles.labels),
-            excluded=whole.profiles.excluded,
-            random_seed=settings.random_seed,
-            threads=settings.threads or usable_cores(),
-            version=self.result.version,
-            fold_case=settings.fold_case,
-            seeds_by_tag=self._tags.seeds() if self._tags else {},
-        )
+        whole = self._local
+        view_with = self._view_with(dict(whole.profiles.labels))
 
         def view() -> GraphView:
             staging, result = ((own := ranking()).staging, own.result) if ranking else (whole, self.result)
@@ -346,6 +341,32 @@ class Tracker:
             return view
         made = view()
         return lambda: made
+
+    @property
+    def _is_searched_live(self) -> bool:
+        """Whether a node is better looked up in the graph itself than in a copy."""
+        return self.result.edges >= live.FEWEST_EDGES and self.settings.model != "lt" and not self.settings.cluster
+
+    def _live_view(self) -> GraphView:
+        """For `look_up` alone, in this thread, and until the next result."""
+        whole = self._local
+        return self._view_with(whole.profiles.labels)(live.LiveGraph(whole.graph, whole.ids), seeds=self.result.seeds)
+
+    def _view_with(self, labels: Mapping[str, str]) -> Callable[..., GraphView]:
+        """It takes a graph and its seeds."""
+        settings = self.settings
+        return partial(
+            GraphView,
+            model="lt" if settings.model == "lt" else "ic",
+            k=settings.k,
+            labels=labels,
+            excluded=self._local.profiles.excluded,
+            random_seed=settings.random_seed,
+            threads=settings.threads or usable_cores(),
+            version=self.result.version,
+            fold_case=settings.fold_case,
+            seeds_by_tag=self._tags.seeds() if self._tags else {},
+        )
 
     def _snapshot(self, samples: float | None) -> Snapshot:
         reporter = self._reporter

@@ -13,7 +13,15 @@ from nfamily.compiled import NONE, Ints, Longs, Struct, kernel, struct
 from nfamily.compiled.collections import NodeSet, Stack, members, push
 from nfamily.compiled.lanes import find
 from nfamily.engine.graph.coins import mix
-from nfamily.questions.audience import choose_targets, draw_sketches
+from nfamily.questions.audience import Sketches, choose_targets, draw_sketches
+from nfamily.questions.live import (
+    LiveGraph,
+    LiveSearch,
+    draw_live_sketches,
+    list_evenly,
+    search_backwards,
+    search_forwards,
+)
 from nfamily.questions.schemas import NodeQuestion, NodeReport, Overlap
 from nfamily.questions.spread import margin_of
 from nfamily.questions.view import GraphView, Network, search
@@ -34,6 +42,17 @@ class _Tally(Struct):
     shared: Longs
 
 
+@struct
+class _Ground(Struct):
+    """What is searched: the `network` of a copy, or else the `live` graph."""
+
+    network: Network
+    live: LiveSearch
+    is_live: bool
+    nodes: int
+    places: int  # of nodes; all are below this
+
+
 class _Estimate(NamedTuple):
     spread: float
     margin: float
@@ -44,16 +63,19 @@ def answer(view: GraphView, question: NodeQuestion) -> NodeReport:
 
 
 def look_up(view: GraphView, node: str) -> NodeReport:
-    """`node` is an id, or else a label that one node has. Raises `UnknownNodeError`."""
+    """`node` is an id, or else a label that one node has. Raises `UnknownNodeError`, or `TooMuchWorkError`."""
     places = view.graph.places_of([node, *view.seeds])
     if node not in places:
         return look_up(view, view.id_for(node))
-    rank_of = np.full(len(view.graph.ids), NONE, np.int32)
+    ground = _ground_of(view)
+    rank_of = np.full(ground.places, NONE, np.int32)
     rank_of[[places[seed] for seed in view.seeds]] = np.arange(len(view.seeds))
     rank_of[places[node]] = NONE
     tally = _Tally(rank_of=rank_of, shared=np.zeros(len(view.seeds)))
-    estimate = _by_random_targets(view, places[node], tally) if _is_large(view, places[node]) else None
-    spread, margin = estimate or _by_cascades(view, places[node], tally)
+    is_large = _is_large(ground, places[node], view.random_seed)
+    estimate = _by_random_targets(view, ground, places[node], tally) if is_large else None
+    spread, margin = estimate or _by_cascades(ground, places[node], view.random_seed, tally)
+    ground.live.check()
     overlaps = [
         Overlap(node=seed, rank=rank, label=view.labels.get(seed), shared=spread * count / tally.held)
         for rank, (seed, count) in enumerate(zip(view.seeds, tally.shared.tolist(), strict=True), 1)
@@ -67,7 +89,7 @@ def look_up(view: GraphView, node: str) -> NodeReport:
         rank=view.seeds.index(node) + 1 if node in view.seeds else None,
         spread=spread,
         low=max(spread - margin, 1),
-        high=min(spread + margin, len(rank_of)),
+        high=min(spread + margin, ground.nodes),
         gain=spread * tally.alone / tally.held,
         overlaps=sorted(overlaps, key=lambda overlap: -overlap.shared),
         tags=sorted(ranks, key=ranks.__getitem__),
@@ -76,32 +98,52 @@ def look_up(view: GraphView, node: str) -> NodeReport:
     )
 
 
-def _is_large(view: GraphView, node: int) -> bool:
+def _ground_of(view: GraphView) -> _Ground:
+    graph: object = view.graph
+    if isinstance(graph, LiveGraph):
+        live = LiveSearch(graph=graph.graph, most_found=graph.graph.node_count)
+        return _Ground(live=live, is_live=True, nodes=live.graph.node_count, places=live.graph.node_slots)
+    return _Ground(network=view.network, nodes=len(view.graph.ids), places=len(view.graph.ids))
+
+
+def _is_large(ground: _Ground, node: int, key: int) -> bool:
     """Whether more sketches of random targets would hold it than there would be cascades, for the same work."""
-    nodes, sizes = len(view.graph.ids), np.zeros(_FEWEST_CASCADES // 3, np.int64)
-    _run_cascades(view.network, nodes, node, view.random_seed, NodeSet(), sizes, Stack())
-    return bool(sizes.mean() * _SKETCHES / nodes > _NODES_FORWARD / sizes.mean())
+    sizes, large = np.zeros(_FEWEST_CASCADES // 3, np.int64), math.sqrt(_NODES_FORWARD * ground.nodes / _SKETCHES)
+    ground.live.most_found = math.ceil(large * len(sizes))  # One cascade of that size settles it.
+    _run_cascades(ground, node, key, NodeSet(), sizes, Stack())
+    ground.live.most_found = ground.nodes
+    return bool(sizes.mean() > large)
 
 
-def _by_random_targets(view: GraphView, node: int, tally: _Tally) -> _Estimate | None:
+def _draw(view: GraphView, ground: _Ground) -> tuple[Sketches | None, float]:
+    """The sketches of random targets, and the nodes that each stands for."""
+    nodes, key, random = ground.nodes, view.random_seed, np.random.default_rng(view.random_seed)
+    if ground.is_live:
+        listed, kept, step = Stack(), Stack(), nodes / _SKETCHES
+        list_evenly(ground.live.graph, step, step * random.random(), listed)
+        sizes = np.zeros(listed.size, np.int32)
+        draw_live_sketches(ground.live, listed.values[: listed.size], key, NodeSet(), sizes, kept)
+        return Sketches(sizes, kept.values), step
+    targets = choose_targets(np.arange(nodes, dtype=np.int32), np.ones(nodes), _SKETCHES, random)
+    sketches = draw_sketches(view.network, targets.nodes, np.zeros(nodes, np.bool_), key, _MOST_MEMBERS, view.threads)
+    return sketches, float(targets.weights[0])
+
+
+def _by_random_targets(view: GraphView, ground: _Ground, node: int, tally: _Tally) -> _Estimate | None:
     """None if the sketches are too large, or none holds the node."""
-    nodes, network, key = len(view.graph.ids), view.network, view.random_seed
-    targets = choose_targets(np.arange(nodes, dtype=np.int32), np.ones(nodes), _SKETCHES, np.random.default_rng(key))
-    sketches = draw_sketches(network, targets.nodes, np.zeros(nodes, np.bool_), key, _MOST_MEMBERS, view.threads)
+    sketches, weight = _draw(view, ground)
     if sketches is None:
         return None
     _count_holders(sketches.sizes, sketches.members, node, tally)
-    weight = float(targets.weights[0])
     return _Estimate(max(weight * tally.held, 1), 1.96 * weight * math.sqrt(tally.held)) if tally.held else None
 
 
-def _by_cascades(view: GraphView, node: int, tally: _Tally) -> _Estimate:
-    nodes, network, key = len(view.graph.ids), view.network, view.random_seed
+def _by_cascades(ground: _Ground, node: int, key: int, tally: _Tally) -> _Estimate:
     found, reached, sizes = NodeSet(), Stack(), np.zeros(_MOST_CASCADES, np.int64)
-    sizes = sizes[: _run_cascades(network, nodes, node, key, found, sizes, reached)]
+    sizes = sizes[: _run_cascades(ground, node, key, found, sizes, reached)]
     picked = np.random.default_rng(key).choice(reached.size, min(reached.size, _MOST_SEARCHES), replace=False)
     cascades = np.searchsorted(np.cumsum(sizes), picked, "right")
-    _search_back_from(network, nodes, cascades, reached.values[picked], key, found, tally)
+    _search_back_from(ground, cascades, reached.values[picked], key, found, tally)
     return _Estimate(float(sizes.mean()), margin_of(sizes))
 
 
@@ -126,13 +168,14 @@ def _count_holders(sizes: Ints, all_members: Ints, node: int, tally: _Tally) -> 
 
 
 @kernel
-def _run_cascades(
-    network: Network, nodes: int, node: int, key: int, found: NodeSet, sizes: Longs, reached: Stack
-) -> int:
+def _run_cascades(ground: _Ground, node: int, key: int, found: NodeSet, sizes: Longs, reached: Stack) -> int:
     """Note each cascade's size and nodes. Returns how many were run."""
     cascade = 0
     while cascade < len(sizes) and (cascade < _FEWEST_CASCADES or reached.size < _NODES_FORWARD):
-        search(network.outgoing, nodes, mix(~key, cascade), node, found)
+        if ground.is_live:
+            search_forwards(ground.live, mix(~key, cascade), node, found)
+        else:
+            search(ground.network.outgoing, ground.nodes, mix(~key, cascade), node, found)
         for member in members(found):
             push(reached, member)
         sizes[cascade] = found.size
@@ -141,13 +184,14 @@ def _run_cascades(
 
 
 @kernel
-def _search_back_from(
-    network: Network, nodes: int, cascades: Longs, targets: Ints, key: int, found: NodeSet, tally: _Tally
-) -> None:
+def _search_back_from(ground: _Ground, cascades: Longs, targets: Ints, key: int, found: NodeSet, tally: _Tally) -> None:
     effort = 0
     for index, target in enumerate(targets):
         if index >= _FEWEST_SEARCHES and effort >= _NODES_BACKWARD:
             return
-        search(network.incoming, nodes, mix(~key, cascades[index]), target, found)
+        if ground.is_live:
+            search_backwards(ground.live, mix(~key, cascades[index]), target, found)
+        else:
+            search(ground.network.incoming, ground.nodes, mix(~key, cascades[index]), target, found)
         _count(members(found), tally)
         effort += found.size

@@ -6,14 +6,17 @@ import pytest
 
 from nfamily import Event, InputError, Tracker
 from nfamily.events.batch import EventBatch
-from nfamily.questions import lookup
+from nfamily.questions import live, lookup
 from tests.questions.graphs import chances_of_reaching, random_edges
 from tests.questions.test_plans import stars, tracker_of
 
 
-@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize(("model", "is_live"), [("ic", False), ("lt", False), ("ic", True)])
 @pytest.mark.parametrize("way", ["random targets", "cascades"])
-def test_spread_gain_and_overlaps_are_those_of_all_worlds(model, way, monkeypatch):
+def test_spread_gain_and_overlaps_are_those_of_all_worlds(model, is_live, way, monkeypatch):
+    if is_live:
+        monkeypatch.setattr(live, "FEWEST_EDGES", 0)
+        monkeypatch.setattr("nfamily.tracker.freeze", None)
     monkeypatch.setattr(lookup, "_is_large", lambda *_: way == "random targets")
     for number in range(4):
         edges = random_edges(number, nodes=7, edges=9)
@@ -31,6 +34,29 @@ def test_spread_gain_and_overlaps_are_those_of_all_worlds(model, way, monkeypatc
             shared = {seed: spread(node) + spread(seed) - spread(node, seed) for seed in others}
             found = dict.fromkeys(others, 0) | {overlap.node: overlap.shared for overlap in report.overlaps}
             assert found == pytest.approx(shared, abs=0.03 * report.spread)
+
+
+def test_a_large_graph_is_searched_as_it_was_at_the_result_and_without_a_copy(monkeypatch):
+    tracker = stars(gone=3, a=4, b=2)
+    tracker.apply([{"op": "remove_node", "node": "gone"}, {"op": "update_node", "node": "b", "label": "Bo"}])
+    tracker.stage([{"op": "remove_node", "node": "a"}, {"source": "b", "target": "new", "p": 1}])
+    of_copy = [tracker.node(name) for name in ("a0", "bo")]
+    monkeypatch.setattr(live, "FEWEST_EDGES", 0)
+    monkeypatch.setattr(tracker, "_view", None)
+    assert [tracker.node(name) for name in ("a0", "bo")] == of_copy
+    assert tracker.node("a").spread == pytest.approx(5, rel=1e-3)
+    for name in ("gone", "new"):
+        with pytest.raises(InputError, match="is not in the graph"):
+            tracker.node(name)
+
+
+def test_a_lookup_that_is_too_much_for_the_graph_itself_goes_to_a_copy(monkeypatch):
+    tracker = tracker_of({(f"n{node}", f"n{(node + 1) % 300}"): 1 for node in range(300)})
+    of_copy = tracker.node("n0")
+    monkeypatch.setattr(live, "FEWEST_EDGES", 0)
+    with pytest.raises(live.TooMuchWorkError):
+        lookup.look_up(tracker._live_view(), "n0")
+    assert tracker.node("n0") == of_copy
 
 
 def test_a_node_that_a_seed_covers_adds_nothing_and_names_that_seed():

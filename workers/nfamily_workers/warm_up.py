@@ -46,6 +46,8 @@ def warm_up(settings: Settings) -> Iterator[object]:
     yield interleave([np.zeros(1, np.int64)], [False], {})
     for name, kind in () if settings.cluster else KINDS.items():
         yield answer(name, kind.example, tracker.subject() if kind.about == "graph" else TagCounts())
+    if not settings.cluster:
+        yield answer("node", '{"node": "hub"}', tracker._live_view())
     if settings.window_ms is not None:
         tracker.advance(2 * settings.window_ms)
         yield tracker.commit()

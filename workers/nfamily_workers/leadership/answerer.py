@@ -21,7 +21,7 @@ from nfamily.tracker import Tracker
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.questions import MAX_WAITING_QUESTIONS, Question, QuestionInbox, Reply
 from nfamily_workers.config import WorkerConfig
-from nfamily_workers.leadership.copies import Copies, Copy, subject_of
+from nfamily_workers.leadership.copies import Copies, Copy
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.monitoring.labels import helper_thread
 
@@ -172,13 +172,15 @@ class Answerer:
                 if not self._queue_changed.wait_for(lambda: self._queue.waiting, timeout=1):
                     continue
                 first = self._queue.waiting[0]
-            self._answer_first(self._copies.get(subject_of(first.question), first.arrived, first.deadline))
+            self._answer_first(self._copies.get(self._copies.subject_of(first.question), first.arrived, first.deadline))
 
     def _answer_first(self, copy: Copy | None) -> None:
         with self._queue_changed:
             hopeless, waiting = self._queue.shed(monotonic()), self._queue.waiting
             # If the first has changed meanwhile, it may need another copy.
-            is_ready = copy and waiting and copy.serves(subject_of(waiting[0].question), waiting[0].arrived)
+            is_ready = (
+                copy and waiting and copy.serves(self._copies.subject_of(waiting[0].question), waiting[0].arrived)
+            )
             turn = self._queue.start(monotonic()) if is_ready else None
         self._send(hopeless, _NO_COPY if copy is None else _BUSY)
         if copy is None or turn is None:
@@ -207,6 +209,8 @@ class Answerer:
 
 def _answer(question: Question, copy: Copy, seconds: float) -> str:
     view = copy.view
+    if isinstance(view, bytes):
+        return view.decode()
     if isinstance(view, Refusal):
         return view.model_dump_json()
     return view.to_json() if isinstance(view, Result) else answer(question.kind, question.body, view, seconds).decode()

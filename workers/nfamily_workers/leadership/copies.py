@@ -1,4 +1,7 @@
-"""What questions are asked of. The stream's thread makes a copy between two batches, when a question waits for one."""
+"""What questions are asked of. The stream's thread makes a copy between two batches, when a question waits for one.
+
+On a large graph, looking up a node takes less time than a copy. So that thread does it itself, if it has time to spare.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,7 +12,7 @@ from time import monotonic, thread_time
 from typing import NamedTuple
 
 from nfamily.errors import InputError
-from nfamily.questions.kinds import KINDS, TAGGED
+from nfamily.questions.kinds import KINDS, TAGGED, answer
 from nfamily.questions.schemas import Refusal
 from nfamily.questions.tags import TagCounts
 from nfamily.questions.view import GraphView
@@ -23,17 +26,16 @@ _KEPT_SECONDS = 60
 _MOST_OF_TAGS = 8
 # While the stream is in a batch for longer than this, the last copy will do.
 _OFFER_SECONDS = 2.0
+# Lookups have the same share, which they may take so many seconds ahead. After one that was too much, they pause.
+_CREDIT_SECONDS, _PAUSE_SECONDS = 10, 600
 
-View = GraphView | TagCounts | Result | Refusal
+View = GraphView | TagCounts | Result | Refusal | bytes  # The last is an answer.
 
 
 class Subject(NamedTuple):
     about: str  # as a `Kind` has it, or TAGGED
     tag: str | None
-
-
-def subject_of(question: Question) -> Subject:
-    return Subject(KINDS[question.kind].about if question.kind in KINDS else question.kind, question.tag)
+    lookup: bytes | str | None = None  # a question for the stream's thread to answer
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Copy:
         view = self.finish()
         if isinstance(view, GraphView):
             return replace(view, version=self.version, threads=1)  # The stream keeps a core.
-        return view if isinstance(view, Refusal) else replace(view, version=self.version)
+        return view if isinstance(view, Refusal | bytes) else replace(view, version=self.version)
 
     @property
     def may_be_old(self) -> bool:
@@ -69,6 +71,12 @@ class Copies:
         self._wanted = Subject("graph", None)
         self._offered = Event()  # Clear while a question waits for the stream's thread.
         self._offered.set()
+        self._may_look_up, self._rested_at = False, 0.0
+
+    def subject_of(self, question: Question) -> Subject:
+        if question.kind == "node" and question.tag is None and self._may_look_up:
+            return Subject("node", None, question.body)
+        return Subject(KINDS[question.kind].about if question.kind in KINDS else question.kind, question.tag)
 
     def offer(self, tracker: Tracker, version: int) -> None:
         """The tracker holds just what result `version` describes."""
@@ -77,17 +85,32 @@ class Copies:
             subject for subject, copy in held.items() if now - max(copy.good_until, copy.made_at) > _KEPT_SECONDS
         ]:
             del held[subject]
+        self._may_look_up = tracker._is_searched_live and self._rested_at < now + _CREDIT_SECONDS
         if self._offered.is_set():
             return
         copy = held.get(subject := self._wanted)
         is_recent = copy and copy.may_be_old and now - copy.made_at <= _COPY_SHARE * copy.seconds
         if copy is None or (copy.version != version and not is_recent):
-            started, finish = thread_time(), _copy(tracker, subject)
             held.pop(subject, None)
-            held[subject] = Copy(subject, version, finish, thread_time() - started, monotonic())
+            started = thread_time()
+            if finish := self._look_up(tracker, subject.lookup, version) if subject.lookup else _copy(tracker, subject):
+                held[subject] = Copy(subject, version, finish, thread_time() - started, monotonic())
             for oldest in [subject for subject in held if subject.tag is not None][:-_MOST_OF_TAGS]:
                 del held[oldest]
         self._offered.set()
+
+    def _look_up(self, tracker: Tracker, question: bytes | str, version: int) -> Callable[[], View] | None:
+        """None if it has to be asked again, of a copy."""
+        started = thread_time()
+        if not self._may_look_up:
+            return None
+        try:
+            found = answer("node", question, replace(tracker._live_view(), version=version))
+        except Exception:  # No question may end the stream. If this was no `TooMuchWorkError`, the copy will tell.
+            self._may_look_up, self._rested_at = False, monotonic() + _PAUSE_SECONDS
+            return None
+        self._rested_at = max(self._rested_at, monotonic()) + _COPY_SHARE * (thread_time() - started)
+        return lambda: found
 
     def get(self, subject: Subject, arrived: float, deadline: float) -> Copy | None:
         """One offer serves all who wait by then. None if there is no copy by the deadline."""

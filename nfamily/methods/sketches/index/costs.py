@@ -32,10 +32,8 @@ def count_build_tosses(sketches: Sketches) -> None:
 
 @kernel
 def rebuild_cost(sketches: Sketches) -> float:
-    work = max(
-        sketches.count + sketches.entries + sketches.passed, _TOSS * sketches.build_tosses
-    )  # Large hubs make it the latter.
-    return _REBUILD_OVERHEAD + work
+    nodes = max(sketches.count, sketches.graph.node_count) + sketches.entries + sketches.passed
+    return _REBUILD_OVERHEAD + max(nodes, _TOSS * sketches.build_tosses)  # Large hubs make it the latter.
 
 
 @kernel
