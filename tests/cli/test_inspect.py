@@ -40,7 +40,7 @@ def test_edge_list_is_put_into_words(inspect):
         "3 nodes and 2 edges, from 3 occurrences.",
         "From 10 March 2026 09:00 to 12 March 2026 00:00 UTC.",
     ]
-    assert section(run, "Who influences") == ["2 ana, 3 times in all"]
+    assert section(run, "Who influences") == ["reaches occurrences node", "2 3 ana"]
     assert section(run, "Skipped") == ["1 row that cannot be read", "1 edge from a node to itself"]
     assert section(run, "Warnings")[0].startswith("line 6: ")
     assert "--fields changes this" not in run.out
@@ -63,7 +63,7 @@ def test_known_export_is_named_and_its_files_are_told_apart(nfamily, tmp_path):
 def test_graph_shows_its_nodes_by_name(inspect):
     run = inspect('graph [ node [ id 1 label "Ana" ] node [ id 2 ] node [ id 3 ] edge [ source 1 target 2 p 0.5 ] ]')
     assert section(run, "First edges") == ["Ana and 2 influence each other, with p 0.5"]
-    assert section(run, "Who influences") == ["1 Ana (1)", "1 2"]
+    assert section(run, "Who influences")[1:] == ["1 1 Ana (1)", "1 1 2"]
     assert section(run, "Size")[0].startswith("3 nodes and 2 edges")
     assert section(run, "Next") == ["nfamily solve log.csv"]
 

@@ -35,6 +35,11 @@ def test_dictionaries_of_networkx_give_p_and_times(read, time):
     assert edges(read(text, jq="{source: .[0], target: .[1]}"))[0] == ("a", "b")
 
 
+def test_dictionary_may_be_missing_and_comments_are_skipped(read):
+    text = "% and {more}\na b {'w': 1}\n#tag c {'w': 2}\nc d\n#by hand\n"
+    assert edges(read(text)) == [("a", "b"), ("#tag", "c"), ("c", "d")]
+
+
 def test_title_with_a_tuple_leaves_a_table_as_it_is(read):
     assert edges(read("Replies (2025, 2026)\nsource,target\na,b\n")) == [("a", "b")]
 

@@ -25,7 +25,7 @@ _SKIPPED = {
     "duplicates": ("record", "that --dedupe had seen"),
     "filtered": ("record", "that the preset or --jq turned into no event"),
     "plain_posts": ("post", "leading to no other account"),
-    "orphans": ("link", "to a parent post that is not there; if another file has it, name both"),
+    "orphans": ("post", "answering one that is not there; if another file has that, name both files"),
     "self_loops": ("edge", "from a node to itself"),
 }
 
@@ -73,9 +73,9 @@ def _sections(found: "Inspection", settings: Settings, *, has_program: bool) -> 
     with_year = found.span is not None and found.span[0].year != found.span[1].year
     yield "First edges", [_sentence(edge, with_year=with_year) for edge in found.first_edges]
     yield "Size and time", [_size(found), *_time_lines(found)]
-    yield "Who influences the most nodes directly", list(map(_busy_line, found.influencing))
+    yield "Who influences the most nodes directly", _busy_lines(found.influencing, "reaches")
     if found.mutual < found.occurrences:
-        yield "Who is influenced by the most", list(map(_busy_line, found.influenced))
+        yield "Who is influenced by the most", _busy_lines(found.influenced, "sources")
     causes = ((count, *_SKIPPED[cause]) for cause, count in found.skipped.items() if count)
     yield "Skipped", [f"{_counted(count, noun)} {cause}" for count, noun, cause in causes]
     files = [file for layout in found.layouts for file in layout.files]
@@ -118,15 +118,15 @@ def _called(column: "ColumnUse") -> str:
 
 def _direction(layout: "Layout", *, reverse: bool) -> list[str]:
     source, target = layout.column("source"), layout.column("target")
-    if layout.column("author"):
-        ends = ["the account that a post answers, passes on or names", "the post's author"]
+    if is_known := layout.column("author") or layout.preset not in (None, "debezium"):
+        ends = ["the account that is answered, passed on or named", "the one that does so"]
     elif source and target:
         ends = [_called(source), _called(target)]
     else:
         return []
     start, end = reversed(ends) if reverse else ends
     lines = [f"Influence runs from {start} to {end}."]
-    if reverse or not (layout.column("author") or layout.preset):
+    if reverse or not is_known:
         lines.append(f"If it really runs the other way, {'leave out' if reverse else 'add'} --reverse.")
     return lines
 
@@ -158,9 +158,9 @@ def _time_lines(found: "Inspection") -> list[str]:
     return [f"From {first} to {last} UTC.", advice]
 
 
-def _busy_line(busy: "Busy") -> str:
-    repeats = f", {busy.occurrences:,} times in all" * (busy.occurrences > busy.partners)
-    return f"{busy.partners:>7,}  {_named(busy.node)}{repeats}"
+def _busy_lines(busiest: list["Busy"], partners: str) -> list[str]:
+    lines = [f"{busy.partners:>7,}  {busy.occurrences:>11,}  {_named(busy.node)}" for busy in busiest]
+    return lines and [f"{partners:>7}  occurrences  node", *lines]
 
 
 def _named(node: "Node") -> str:

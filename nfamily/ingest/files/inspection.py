@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.event import ADD_EDGE, ADD_NODE
+from nfamily.events.fields import LABELS
 from nfamily.events.times import parse_duration, to_datetime
 from nfamily.ingest.files.collector import Contents, Reading
 from nfamily.ingest.files.columns.samples import Column
@@ -25,7 +26,7 @@ _SHOWN, _VALUES = 5, 3
 _WINDOWS = ("1m", "5m", "15m", "1h", "3h", "6h", "12h", "1d", "2d", "3d", "7d", "14d", "30d", "60d", "90d", "180d")
 _WINDOWS_OF_YEARS = tuple(f"{365 * years}d" for years in (1, 2, 3, 5, 10))
 # A window should leave the past behind, and still hold enough to rank by.
-_LEAST_SHARE, _FEWEST_EDGES = 0.2, 1000
+_GOOD_SHARE, _MOST_SHARE, _FEWEST_EDGES = 0.2, 0.75, 1000
 
 
 class Note(NamedTuple):
@@ -174,7 +175,10 @@ def inspect(contents: Contents, notes: list[Note], *, reverse: bool, undirected:
 
 def column_uses(columns: Sequence[Column], places: dict[str, int]) -> list[ColumnUse]:
     """Those with a role, and then the others that hold anything."""
-    others = [(None, place) for place, column in enumerate(columns) if column.sample and place not in places.values()]
+    # A member of JSON is in use if one inside it is. The names that a preset brings need no role.
+    in_use = {(columns[place].name or "").partition(".")[0] for place in places.values()} - {""} | {*LABELS}
+    free = (place for place in range(len(columns)) if place not in places.values())
+    others = [(None, place) for place in free if columns[place].sample and columns[place].name not in in_use]
     return [
         ColumnUse(role, columns[place].name, place + 1, list(islice(dict.fromkeys(columns[place].values), _VALUES)))
         for role, place in (*places.items(), *others)
@@ -191,9 +195,9 @@ def _layouts(readings: Sequence[Reading]) -> list[Layout]:
 
 
 def _window(events: EventBatch, rows: NDArray[np.intp]) -> Window | None:
-    """The shortest of a round length that ends with enough edges in it."""
-    times, needed = events.time[rows], max(_LEAST_SHARE * len(rows), _FEWEST_EDGES)
-    for length in (*_WINDOWS, *_WINDOWS_OF_YEARS) if events.time[0] != NO_TIME else ():
-        if needed <= (held := int((times > events.time[-1] - parse_duration(length)).sum())) < len(rows):
-            return Window(length, held / len(rows))
-    return None
+    """The shortest of a round length that ends with a good share of the edges; or else the one that comes nearest."""
+    ages, fitting = events.time[-1] - events.time[rows], []
+    for length in (*_WINDOWS, *_WINDOWS_OF_YEARS):
+        if _FEWEST_EDGES <= (held := int((ages < parse_duration(length)).sum())) <= _MOST_SHARE * len(rows):
+            fitting.append(Window(length, held / len(rows)))
+    return max(fitting, key=lambda window: min(window.share, _GOOD_SHARE), default=None)

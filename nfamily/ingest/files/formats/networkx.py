@@ -25,10 +25,10 @@ _DATETIME = r"^datetime\.\w+\((\d+), (\d+), (\d+)(?:, (\d+), (\d+))?(?:, (\d+))?
 def read_networkx(data: bytes, name: str, options: ReadOptions) -> Collector:
     check_lines(data, name)
     lines = pl.Series([data.decode()]).str.split("\n").explode(empty_as_null=False).str.strip_chars()
-    lines = lines.filter(~lines.str.contains(r"^(#(\s|$)|##|$)"))
+    lines = lines.filter(~lines.str.contains(r"^([#%](\s.*|.*[^}])?)?$"))
     mark = next((mark for mark in "\t,;" if lines.head(1).str.contains(f"{mark}\\{{").any()), " ")
     end = f"({_TUPLE}|[^{mark}]+)"
-    cells = lines.str.extract_groups(rf"^{end}{mark}{end}{mark}(\{{.*\}})$").struct.unnest()
+    cells = lines.str.extract_groups(rf"^{end}{mark}{end}(?:{mark}(\{{.*\}}))?$").struct.unnest()
     if cells["3"].count() * 2 <= len(cells):
         quoted = re.sub(rf"(?m)(?:^|(?<=[ \t,;])){_TUPLE}(?=[ \t,;]|$)".encode(), rb'"\g<0>"', data)
         return read_table(quoted, name, options)
