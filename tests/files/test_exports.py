@@ -105,6 +105,7 @@ EXPORTS = {
     .replace(",,", ",{},")
     .format("", 1, 1, 3),
     "a forum that names people": table("date,user,text,parent_user", "ISO,WHO,PROSE,UPWHO"),
+    "texts beside both parties": table("date,text,from,by,mentions", "ISO,RTPROSE,UPWHO,WHO,UPWHO"),
     "only texts": table("created_at,screen_name,text", "ISO,WHO,RTGood morning all"),
 }
 
@@ -125,6 +126,11 @@ def test_people_whose_names_may_collide_go_by_their_ids(read):
 
 def test_table_of_tweets_also_takes_the_preset(read):
     assert by_name(read(TWARC, preset="twitter")) == ANSWERS
+
+
+@pytest.mark.parametrize(("export", "tag"), [("discord", "boats"), ("telegram", "rowers")])
+def test_name_of_a_chat_is_the_tag_of_its_messages(read, export, tag):
+    assert [list(event.tags) for event in read(EXPORTS[export], extras=("tags",))] == [[tag]] * 3
 
 
 def test_frame_is_known_like_a_file():
@@ -207,6 +213,10 @@ def test_reversing_threads_is_warned_of(tmp_path, caplog):
             "kim,ida jon\njon,ida\nida,jon kim\n",
             [("kim", "ida"), ("kim", "jon"), ("jon", "ida"), ("ida", "jon"), ("ida", "kim")],
         ),
+        (
+            "ida,row_club BoatNews\nrow_club,lea9 jon\n",
+            [("ida", "row_club"), ("ida", "BoatNews"), ("row_club", "lea9"), ("row_club", "jon")],
+        ),
         ("ida,Mary Ann\nMary,Ann\n", [("ida", "Mary Ann"), ("Mary", "Ann")]),
     ],
 )
@@ -253,6 +263,8 @@ def test_weak_evidence_asks_and_each_piece_of_advice_reads_the_file(read, conten
     "content",
     [
         table("user,text", "WHO,PROSE"),
+        table("tweet,mood", "PROSE NO,calm"),
+        table("screen_name,followers,description", "WHO,NO,PROSE with @club"),
         table("author,tweet_id", "WHO,ID"),
         table("title,author,likes", "PROSE NO,WHO,ID"),
         table("source,to_user,day", "Chat for Android,WHO,NO"),

@@ -8,9 +8,10 @@ import polars as pl
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import FIELDS, Field
 from nfamily.ingest.files.collector import Collector
-from nfamily.ingest.files.columns.choice import Choice, report_columns
+from nfamily.ingest.files.columns.choice import Choice
 from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.exports.recognition import choose
+from nfamily.ingest.files.notices import report_columns
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.selection import Repeats, Selection

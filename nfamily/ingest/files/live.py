@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from nfamily.ingest.files.collector import Contents
-from nfamily.ingest.files.columns.choice import hint_at_direction
 from nfamily.ingest.files.columns.layout import detect_layout
 from nfamily.ingest.files.formats.json import JsonLines, is_json_lines
 from nfamily.ingest.files.formats.table import Table
+from nfamily.ingest.files.notices import hint_at_direction
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.pipes import LargeFile, Pipe
 from nfamily.ingest.files.reader import account_for, detect_format

@@ -6,9 +6,9 @@ import polars as pl
 
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
-from nfamily.ingest.files.columns.choice import hint_at_direction
 from nfamily.ingest.files.frames import read_frame
 from nfamily.ingest.files.networks import Edge, Network, label_among, read_network, text_series
+from nfamily.ingest.files.notices import hint_at_direction
 from nfamily.ingest.files.options import ReadOptions
 
 

@@ -10,7 +10,7 @@ from nfamily.errors import InputError
 from nfamily.events.batch import NO_TIME, EventBatch
 from nfamily.events.times import to_datetime
 from nfamily.ingest.files.collector import Collector, Contents, Reading
-from nfamily.ingest.files.columns.choice import SUMMARY, Choice, errors_with, hint_at_direction
+from nfamily.ingest.files.columns.choice import Choice, errors_with
 from nfamily.ingest.files.containers import is_parquet, is_workbook, read_bytes, unpack
 from nfamily.ingest.files.formats import mbox, neo4j, networkx
 from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix, read_matrix_market
@@ -22,6 +22,7 @@ from nfamily.ingest.files.formats.table import read_table
 from nfamily.ingest.files.formats.workbook import read_workbook
 from nfamily.ingest.files.formats.xml import read_gexf, read_graphml
 from nfamily.ingest.files.frames import read_parquet
+from nfamily.ingest.files.notices import SUMMARY, hint_at_direction
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.paths import Paths, as_list, display_name, files_in
 from nfamily.ingest.files.text import to_utf8

@@ -17,13 +17,14 @@ from nfamily.events.json_text import is_whole_text
 from nfamily.events.times import parse_instant
 from nfamily.ingest.files.checks import check_cells, to_cells
 from nfamily.ingest.files.collector import Collector
-from nfamily.ingest.files.columns.choice import ENDS, SUMMARY, Choice, report_columns
+from nfamily.ingest.files.columns.choice import ENDS, Choice
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.dates import read_times
 from nfamily.ingest.files.exports.nesting import holds_posts, posts_in
 from nfamily.ingest.files.exports.parts import PARTS
 from nfamily.ingest.files.exports.recognition import DOTTED, choose, leaves_it_open, names_the_fields, preset_for
+from nfamily.ingest.files.notices import SUMMARY, report_columns
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.records.duplicates import DUPLICATE, KEPT, Seen
 from nfamily.ingest.records.fields import look_up, path_of, to_event, with_labels

@@ -130,12 +130,19 @@ def _separator(column: Column, other: Column) -> str | None:
             return mark
         items = [item.strip() for value in lists for item in value.split(mark) if item.strip()]
         known = sum(item in column.distinct or item in other.distinct for item in items)
-        # Words that stand alone may also make a phrase or a full name, so spaces need more proof.
-        if mark == " " and (known * 4 < len(items) * 3 or other.distinct.isdisjoint(items) or len(lists) < 2):
-            return None
+        if mark == " ":
+            return mark if len(lists) > 1 and _are_handles(items, known, other) else None
         if known * 2 > len(items) > len(lists) and lists.isdisjoint(other.distinct) and not column.is_numeric:
             return mark
     return None
+
+
+def _are_handles(words: list[str], known: int, other: Column) -> bool:
+    """Rather than the words of names or phrases, of which some are `known` as ids too."""
+    if other.distinct.isdisjoint(words) or any(" " in value for value in other.distinct):
+        return False
+    odd = {word for word in words if re.search(r"^@|_|[a-z][A-Z0-9]", word)}
+    return known * 4 >= len(words) * 3 or len(odd) * 4 > len(set(words))
 
 
 class Repeats:

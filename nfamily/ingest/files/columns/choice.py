@@ -1,33 +1,24 @@
-"""Which column is what: by `--fields`, else by its name, else by what it holds. The choice is always said."""
+"""Which column is what: by `--fields`, else by its name, else by what it holds."""
 
-import logging
 import re
-import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.fields import CARRIED, FIELDS, OP_CODES, OPTIONAL, Extras, fields_with
+from nfamily.events.fields import CARRIED, OP_CODES, OPTIONAL, Extras, fields_with
 from nfamily.ingest.files.columns.ends import EndFinder, may_hold_ids
 from nfamily.ingest.files.columns.names import (
     COUNT,
     FIELD_NAMES,
     TAGS,
-    WEIGHT,
-    are_two_kinds,
-    influence,
     names_a_time,
     plain,
 )
-from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, label, listing
-from nfamily.ingest.records.fields import POST_FIELDS
-
-log = logging.getLogger("nfamily")
+from nfamily.ingest.files.columns.samples import Column, holds_moments, is_date, is_number, listing
 
 ENDS = ("source", "target")
 UNDIRECTED = ("undirected", "mutual")
-SUMMARY = {"is_summary": True}  # marks a notice whose facts are also in what the reader returns
 TIME_SET = re.compile(r"<[\[(].*[\])]>")  # Gephi's instants or intervals
 _CLOCK = re.compile(r"\d\d?:\d\d\b.*")
 
@@ -167,44 +158,3 @@ def find_column(columns: Sequence[Column], wanted: str, name: str, purpose: str)
     if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
         return int(wanted) - 1
     raise InputError(f"{name} has no column {quoted(wanted)}, {purpose}; {listing(columns)}")
-
-
-def report_columns(choice: Choice, name: str) -> None:
-    """Say which column was taken for what, and which for nothing."""
-    columns, chosen = choice.columns, choice.places
-    unused = [place for place in choice.free() if columns[place].sample]
-    roles = dict.fromkeys((*POST_FIELDS, *FIELDS, *chosen))
-    words = {"clock": "time of day", "type": "direction"}
-    taken = ", ".join(f"{words.get(role, role)} is {label(columns, chosen[role])}" for role in roles if role in chosen)
-    left = ", ".join(label(columns, place) for place in unused[:8]) + ", …" * (len(unused) > 8)
-    log.info("%s: %s%s (--fields changes this)", name, taken, f"; not used: {left}" if unused else "", extra=SUMMARY)
-    source, target = (choice.column(end) for end in ENDS)
-    if are_two_kinds(source.name, target.name) and source.is_numeric and source.distinct & target.distinct:
-        log.warning("%s seems bipartite: a number that occurs in both columns is taken for one node", name)
-    for place in unused:
-        column = columns[place]
-        if not chosen.keys() & {"p", "weight"} and WEIGHT.fullmatch(plain(column.name)) and set(column.numbers) - {1}:
-            log.warning(
-                "%s: %s is not used, so --weights gives each edge its p. If it is a probability, give --fields p=%s; "
-                "if it is a count, give --weighted",
-                name,
-                label(columns, place),
-                shlex.quote(column.name or ""),
-            )
-        elif column.name and column.name.lower() in {str(columns[used].name).lower() for used in chosen.values()}:
-            log.warning("%s: two columns are called %s; column %d is not used", name, label(columns, place), place + 1)
-
-
-def hint_at_direction(choice: Choice, name: str, *, reverse: bool, option: str = "--reverse") -> None:
-    """Warn if the names of the two ends say that influence runs against the way in which the edges will."""
-    start, end = (choice.column(role).name for role in (reversed(ENDS) if reverse else ENDS))
-    if reverse and "author" in choice.places:
-        log.warning("%s: the edges of posts already lead to those who answer; to keep that, leave out %s", name, option)
-    elif influence(start) < influence(end):
-        log.warning(
-            "%s: edges run from %s to %s, but these names suggest that influence runs the other way; if so, %s",
-            name,
-            quoted(start),
-            quoted(end),
-            f"leave out {option}" if reverse else f"give {option}",
-        )

@@ -6,6 +6,7 @@ people. Where nothing is clear, the user is asked.
 """
 
 import logging
+import re
 import shlex
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
@@ -21,6 +22,7 @@ Pair = tuple[Column, Column]
 
 _MOST_CANDIDATES = 100
 _FLAGS = {"true", "false", "yes", "no", "t", "f", "y", "n"}
+_TEXT = re.compile(" |.{30}")  # Some scripts have no spaces.
 _LONG_NUMBER = 15  # Counts and ratings meet by chance. Numbers of this many digits do not.
 _EXPECTED_LOOPS = 5  # If two unrelated columns would agree in this many rows, then agreeing in none is no chance.
 
@@ -86,9 +88,11 @@ class EndFinder:
                 sure = [pair for pair in pairs if not pair[0].is_numeric and _outweighs(pair, [first, second])]
                 if best := self._best({pair: pairs[pair] for pair in sure}):
                     return self._oriented(*best)
-                if any(column.holds_sentences for column in self._plausible) and first.never_repeats:
-                    raise self._doubt("it holds prose, and no two columns share ids", [])
-        return self._places(self._plausible)
+        ends = self._plausible[:2]
+        texts = [each for each in self._plausible if each.holds_sentences and len(each.distinct) * 2 > len(each.values)]
+        if texts and ends[1:] and not overlap(*ends) and (ends[0].never_repeats or not set(texts).isdisjoint(ends)):
+            raise self._doubt("it holds prose, and no two columns share ids", [(ends[0], ends[1])])
+        return self._places(ends)
 
     def _leads_the_ends(self, first: Column, second: Column, third: Column) -> bool:
         """Whether the first column is a time or a row number, as in lists of contacts."""
@@ -122,7 +126,8 @@ class EndFinder:
         are_nodes = all(names.names_a_node(column.name) for column in left)
         is_list = are_nodes or is_star or not left[0].never_repeats or overlap(*left)
         is_clear = not rivals or (all(map(self._is_sound, left)) and (is_list or (kept[1:] and len(first.values) < 5)))
-        if any(self._holds_prose(column) or (is_prose(column) and self._plausible[2:]) for column in self._free):
+        texts = [each for each in self._plausible[2:] if is_prose(each) and any(map(_TEXT.search, each.values))]
+        if texts or any(map(self._holds_prose, self._free)) or (self._plausible[2:] and any(map(is_prose, left))):
             # The rows are posts or reviews, and most columns merely describe them.
             is_clear = is_clear and (weigh(*left) > Evidence.NONE or names.are_two_kinds(left[0].name, left[1].name))
         elif not is_star:
@@ -136,7 +141,7 @@ class EndFinder:
 
     def _holds_prose(self, column: Column) -> bool:
         """The titles of books and of pages may be as long, but they repeat."""
-        unique = len(self._plausible) > 2 and len(column.distinct) > 0.9 * len(column.values)
+        unique = len(self._plausible) > 2 and len(column.distinct) * 2 > len(column.values)
         is_short_prose = is_prose(column) and column.mostly(lambda value: value.count(" ") > 1)
         return is_short_prose or (column.holds_sentences and (is_prose(column) or unique))
 

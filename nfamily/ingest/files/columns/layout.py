@@ -188,6 +188,10 @@ def _stands_out(first: Row, rest: list[Row], *, known: bool) -> bool:
     counted = (column.mostly(lambda value: is_number(value) or is_date(value)) for column in below)
     if sum(map(gt, counted, odd)) > sum(odd):
         return True
+    if any(
+        PROSE.fullmatch(plain(cell)) and each.holds_sentences for cell, each in zip(first.cells, below, strict=True)
+    ):
+        return True
     if known:
         # Names such as user1 are ids where the rows below look the same.
         stem = plain(first.cells[0]).rstrip("0123456789")

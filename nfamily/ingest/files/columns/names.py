@@ -28,7 +28,7 @@ RECORD_KEY = re.compile(
     "|interaction|submission)?(id|no|number|key|uuid|hash)(str)?"
 )
 PROSE = re.compile(
-    "(full|raw|self|tweet|post|comment|message|review)?(text|body|content)(original|display)?"
+    "(full|raw|clean|self|tweet|post|reply|comment|message|review)?(text|body|content)(original|display)?"
     "|tweet|message|comment|subject|description|caption|cooked"
 )
 # A post names another one here only if it answers or quotes it, so the cell is often empty.
@@ -105,7 +105,10 @@ def names_a_node(name: str | None, *, by_id: bool = True) -> bool:
 
 
 def names_a_post(name: str | None) -> bool:
-    return re.fullmatch(".*(tweet|post|message|comment|status|submission|thread|url)id(str)?", plain(name)) is not None
+    return (
+        re.fullmatch(".*(tweet|post|reply|message|comment|status|submission|thread|url)id(str)?", plain(name))
+        is not None
+    )
 
 
 def are_twins(source: str | None, target: str | None) -> bool:

@@ -20,7 +20,7 @@ _MENTION = re.compile(r"(?<!\w)@(\w[\w.-]*\w)")
 
 def proven_parts(columns: Sequence[Column]) -> Parts:
     """Those of a table in which replies are seen to name other rows, or their authors. Otherwise none."""
-    authors, texts = _usual(columns, "author"), _texts(columns)
+    authors, texts = _authors(columns), _texts(columns)
     if not authors or any(field_named(column.name) == "target" for column in columns):
         return {}
     parts = {"author": authors[0]} | _thread(columns, authors[0])
@@ -77,7 +77,7 @@ def _thread(columns: Sequence[Column], author: Column) -> Parts:
 
 def parts_by_mentions(columns: Sequence[Column], doubt: InputError) -> Parts:
     """Those of posts whose texts name accounts as the authors are named. Raises the `doubt` for any other table."""
-    authors, texts = _usual(columns, "author"), _texts(columns)
+    authors, texts = _authors(columns), _texts(columns)
     if not authors or not texts:
         raise doubt from None
     author, text = authors[0], max(texts, key=lambda column: sum("@" in value for value in column.values))
@@ -100,7 +100,7 @@ def refuse_posts_as_people(choice: Choice, name: str) -> None:
         is_of_posts = _texts(columns) or parent.mostly(re.compile("t[13]_").match)
         if not is_of_posts or parent not in _parents(columns) or not _is_id(parent):
             continue
-        if other in _usual(columns, "author"):
+        if other in _usual(columns, "author") or not (_is_id(other) or other.never_repeats):
             if parent.distinct & other.distinct:
                 continue
             cause, options = "no column has their ids, so nothing says who wrote them", []
@@ -132,6 +132,17 @@ def named(columns: Sequence[Column], names: str) -> list[Column]:
 def _usual(columns: Sequence[Column], role: str) -> list[Column]:
     names = " ".join(f"{name} comment_{name} message_{name}" for name in USUAL[role].split())
     return [column for column in named(columns, names) if column.values and not holds_objects(column)]
+
+
+def _authors(columns: Sequence[Column]) -> list[Column]:
+    """Not a column such as `from` that has the account after `RT @`."""
+    texts = next((column.cells for column in _texts(columns)), ())
+
+    def is_retweeted(column: Column) -> bool:
+        pairs = zip(column.cells, texts, strict=False)
+        return sum(text.startswith(f"RT @{cell}:") for cell, text in pairs) * 4 > len(column.values)
+
+    return [column for column in _usual(columns, "author") if not is_retweeted(column)]
 
 
 def _texts(columns: Sequence[Column]) -> list[Column]:

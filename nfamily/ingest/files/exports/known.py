@@ -24,7 +24,7 @@ def _any(names: str) -> str:
     return "|".join(names.split())
 
 
-_TEXT = "text full_text body content rawContent tweet comment message text_original text_display description caption"
+_TEXT = "text full_text body content rawContent tweet comment message text_original text_display caption"
 _WHEN = "parsed_created_at created_at created pubdate datetime date timestamp time"
 _HANDLE = "screen_name user_screen_name user.username author.username from_user username handle author user"
 _TWEETED_AT = {
@@ -55,8 +55,9 @@ EXPORTS = (
     Export(
         "Twitter",
         f"{_any(' '.join(_TWEETED_AT.values()))} {_any(_WHEN)}|text",
-        {"author": _HANDLE, **_TWEETED_AT, "text": _TEXT, "time": _WHEN},
+        {"author": _HANDLE, **_TWEETED_AT, "text": f"{_TEXT} description", "time": _WHEN},
     ),
+    Export("Netlytic", "guid pubdate", {"author": "author", "text": "description title", "time": "pubdate"}),
     Export("twint", "conversation_id tweet timezone", {"author": "username", "text": "tweet", "time": "date"}),
     Export("Twitter", "in_reply_to_user_id text|full_text created_at", _TWEET_BY_IDS),
     Export(

@@ -8,7 +8,7 @@ from typing import Any
 
 from nfamily.errors import InputError
 from nfamily.events.fields import Extras
-from nfamily.ingest.files.columns.choice import ENDS, SUMMARY, Choice, choose_columns, errors_with
+from nfamily.ingest.files.columns.choice import ENDS, Choice, choose_columns, errors_with
 from nfamily.ingest.files.columns.names import field_named
 from nfamily.ingest.files.columns.samples import Column
 from nfamily.ingest.files.exports.evidence import (
@@ -23,6 +23,7 @@ from nfamily.ingest.files.exports.evidence import (
 )
 from nfamily.ingest.files.exports.known import CASCADE, CASCADE_PROGRAM, EXPORTS, PRESET_MARKS, USUAL, Export
 from nfamily.ingest.files.exports.parts import ACCOUNTS
+from nfamily.ingest.files.notices import SUMMARY
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.records.fields import look_up
 

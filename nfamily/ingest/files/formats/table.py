@@ -12,10 +12,10 @@ from nfamily.errors import InputError
 from nfamily.events.fields import FIELDS
 from nfamily.ingest.files.collector import Collector
 from nfamily.ingest.files.columns.cells import split_frame
-from nfamily.ingest.files.columns.choice import report_columns
 from nfamily.ingest.files.columns.layout import FAILED_FORMULAS, Layout, detect_layout
 from nfamily.ingest.files.columns.samples import MISSING, Column
 from nfamily.ingest.files.exports.recognition import choose, known_export
+from nfamily.ingest.files.notices import report_columns
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.records import Records
 from nfamily.ingest.files.selection import Repeats, Selection
