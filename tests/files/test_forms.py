@@ -145,6 +145,12 @@ def test_runs_of_western_punctuation_are_no_sign_of_another_script(read):
         read("source,target\n鈴木,bo\n".encode("shift_jis"))
 
 
+def test_emoji_that_r_wrote_in_two_halves_is_whole(read, caplog):
+    halves = "\ud83c\udf3b".encode(errors="surrogatepass")
+    assert edges(read("source,target\nZoë,bo".encode() + halves)) == [("Zoë", "bo🌻")]
+    assert "UTF-8" not in caplog.text
+
+
 def test_xml_is_read_in_the_encoding_that_it_declares(read):
     graph = '<graphml><graph edgedefault="directed"><edge source="Иван" target="Ольга"/></graph></graphml>'
     content = f'<?xml version="1.0" encoding="windows-1251"?>{graph}'.encode("cp1251")

@@ -27,7 +27,7 @@ def demo(
     given: Annotated[Given, API | _WORKER | KAFKA],
     reading: FileOptions,
     logs: LogOptions,
-    file: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help=_FILE, show_default=False)] = None,
+    file: Annotated[list[str] | None, typer.Argument(metavar="[FILE]", help=_FILE, show_default=False)] = None,
     rate: Annotated[int | None, Option(_RATE, "N", min=1, max=100_000)] = None,
     url: Annotated[str | None, Option(_URL, "URL")] = None,
     redis: RedisOrEmbedded = None,

@@ -68,8 +68,7 @@ def _sections(found: "Inspection", settings: Settings, *, has_program: bool) -> 
     if found.mutual == found.occurrences > 0:
         yield "Direction", ["Every edge runs both ways."]
     else:
-        ways = [_direction(layout, reverse=settings.reverse) for layout in found.layouts]
-        yield "Direction", list(dict.fromkeys(line for lines in ways for line in lines))
+        yield "Direction", _direction(found.layouts, reverse=settings.reverse)
     with_year = found.span is not None and found.span[0].year != found.span[1].year
     yield "First edges", [_sentence(edge, with_year=with_year) for edge in found.first_edges]
     yield "Size and time", [_size(found), *_time_lines(found)]
@@ -116,19 +115,17 @@ def _called(column: "ColumnUse") -> str:
     return quoted(column.name, 40) if column.name else f"column {column.number}"
 
 
-def _direction(layout: "Layout", *, reverse: bool) -> list[str]:
-    source, target = layout.column("source"), layout.column("target")
-    if is_known := layout.column("author") or layout.preset not in (None, "debezium"):
-        ends = ["the account that is answered, passed on or named", "the one that does so"]
-    elif source and target:
-        ends = [_called(source), _called(target)]
-    else:
-        return []
-    start, end = reversed(ends) if reverse else ends
-    lines = [f"Influence runs from {start} to {end}."]
-    if reverse or not is_known:
-        lines.append(f"If it really runs the other way, {'leave out' if reverse else 'add'} --reverse.")
-    return lines
+def _direction(layouts: list["Layout"], *, reverse: bool) -> list[str]:
+    ways, is_doubtful = [], reverse
+    for layout in layouts:
+        source, target = layout.column("source"), layout.column("target")
+        if layout.column("author") or layout.preset not in (None, "debezium"):
+            ways.append(("the account that is answered, passed on or named", "the one that does so"))
+        elif source and target:
+            ways.append((_called(source), _called(target)))
+            is_doubtful = True
+    lines = ["Influence runs from {} to {}.".format(*ends[:: -1 if reverse else 1]) for ends in dict.fromkeys(ways)]
+    return lines + [f"If it really runs the other way, {'leave out' if reverse else 'add'} --reverse."] * is_doubtful
 
 
 def _sentence(edge: "Edge", *, with_year: bool) -> str:

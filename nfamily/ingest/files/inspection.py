@@ -181,14 +181,15 @@ def column_uses(columns: Sequence[Column], places: dict[str, int]) -> list[Colum
     others = [(None, place) for place in free if columns[place].sample and columns[place].name not in in_use]
     return [
         ColumnUse(role, columns[place].name, place + 1, list(islice(dict.fromkeys(columns[place].values), _VALUES)))
-        for role, place in (*places.items(), *others)
+        for role, place in (*sorted(places.items(), key=lambda use: use[1]), *others)
     ]
 
 
 def _layouts(readings: Sequence[Reading]) -> list[Layout]:
     alike: dict[object, Layout] = {}
     for name, form, choice in readings:
-        if columns := column_uses(choice.columns, choice.places):
+        columns = column_uses(choice.columns, choice.places)
+        if any(column.values for column in columns):
             kind = form, choice.export, *(column[:2] for column in columns if column.role)
             alike.setdefault(kind, Layout([], form, choice.export, choice.preset, columns)).files.append(name)
     return list(alike.values())

@@ -21,6 +21,8 @@ _MARKS = {
 }
 _GIVE_ENCODING = "name its encoding with --encoding, such as cp1251, gbk or shift_jis"
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
+# R and Java may write an emoji as two halves of UTF-16.
+_SURROGATES = re.compile(rb"\xed[\xa0-\xaf][\x80-\xbf]\xed[\xb0-\xbf][\x80-\xbf]")
 _STRAY = re.compile("[\udc80-\udcff]")
 # Western text has an accent here and there among ASCII letters. Other scripts come as runs of high bytes.
 _NOT_WESTERN = re.compile(
@@ -37,7 +39,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None, remedy: str = _GIVE_EN
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     if encoding := marked or encoding or _unmarked_utf16(data):
         data = _decode(data, name, encoding)
-    elif not _is_utf8(data):
+    elif not _is_utf8(data) and not _is_utf8(data := _SURROGATES.sub(_joined, data)):
         declared = _DECLARED.match(data)
         legacy = declared and not declared[1].lower().startswith(b"utf")
         data = _decode(data, name, declared[1].decode()) if declared and legacy else _decode_western(data, name, remedy)
@@ -93,6 +95,10 @@ def _is_utf8(data: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     return True
+
+
+def _joined(halves: re.Match[bytes]) -> bytes:
+    return halves[0].decode(errors="surrogatepass").encode("utf-16", "surrogatepass").decode("utf-16").encode()
 
 
 def _decode(data: bytes, name: str, encoding: str) -> bytes:
