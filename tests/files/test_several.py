@@ -51,6 +51,7 @@ def test_folder_is_read_by_name_without_what_is_no_data(folder, caplog):
     assert edges(read_events([place, place / "day2.csv"])) == [("ana", f"fan{day}") for day in (2, 10, 1)]
     assert "passed over '.git', 'README.md', '_SUCCESS', 'loop', 'plot.png'" in caplog.text
     assert "day2.csv is named twice" in caplog.text
+    assert "day1 is read without a header, unlike" in caplog.text
     assert caplog.text.count("source is 'source'") == 1
     assert edges(read_events(place / "_SUCCESS")) == [("no", "data")]
 

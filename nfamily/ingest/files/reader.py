@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -96,6 +96,7 @@ def read_file(
                 form, collector = _collect(read_bytes(file, each) if packed is None else packed, each, options)
             collectors.append(collector)
             readings.append(Reading(each, form, collector.choice))
+        _warn_of_missing_headers(readings)
         with errors_with(() if files[1:] else readings[0].choice.columns):
             contents = collectors[0].finish(collectors[1:], name if files[1:] else None)
             account_for(len(contents.events), contents.filtered, contents.duplicates, contents.posts, name)
@@ -109,6 +110,18 @@ def read_file(
             with news.about(each):
                 hint_at_direction(choice, each, reverse=reverse)
     return contents._replace(readings=tuple(readings))
+
+
+def _warn_of_missing_headers(readings: Sequence[Reading]) -> None:
+    """Beside a table with a header, one without may be its second part, or a list of its nodes."""
+    tables = {name: choice.columns for name, form, choice in readings if form == "table" and choice.columns}
+    headed = [name for name, columns in tables.items() if any(column.name for column in columns)]
+    if headed and (bare := sorted(tables.keys() - set(headed))):
+        log.warning(
+            "%s is read without a header, unlike %s; check its columns with nfamily inspect, or leave it out",
+            display_name(bare),
+            headed[0],
+        )
 
 
 class _News:
