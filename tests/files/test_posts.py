@@ -6,8 +6,10 @@ import pytest
 
 from nfamily import InputError
 from nfamily.files import read_events
+from nfamily.ingest.files.live import follow
 from nfamily.ingest.files.objects import to_batch
 from nfamily.ingest.files.options import ReadOptions
+from nfamily.ingest.files.pipes import LargeFile, Pipe
 from nfamily.ingest.files.reader import read_file
 from tests.files.reading import edges, rows
 
@@ -143,6 +145,24 @@ def test_each_edge_has_the_time_and_the_further_fields_of_its_post(read):
     assert [(each.source, each.time.day, each.p, each.cascade) for each in events] == [
         (source, 1, 0.5, "s1") for source in ("ana", "cy")
     ]
+
+
+def test_large_file_on_its_way_to_a_cluster_finds_a_later_parent_but_a_pipe_does_not(tmp_path, monkeypatch):
+    monkeypatch.setattr("nfamily.ingest.files.pipes._PART_BYTES", 120)
+    (path := tmp_path / "posts").write_text(lines(POSTS))
+    for source, expected in (
+        (lambda file: LargeFile(file, "posts"), REPLIES),
+        (lambda file: Pipe(file.fileno()), REPLIES[:1]),
+    ):
+        with path.open("rb") as file:
+            parts = list(follow(source(file), ReadOptions(fields=THREAD)))
+        assert [row for part in parts for row in rows(part.events)] == expected
+        assert sum(part.posts.unseen for part in parts) == 3 - len(expected)
+
+
+def test_a_post_that_names_a_crowd_is_a_bad_row(read):
+    with pytest.raises(InputError, match="line 1: text names 10,001 accounts"):
+        read(lines([{"by": "bo", "text": "@ana " * 10_001}]), fields="author=by,text=text")
 
 
 def test_a_bad_post_is_one_bad_row(tmp_path, caplog):

@@ -103,6 +103,25 @@ def test_stream_of_posts_moves_on_after_a_gap_and_a_post_that_waits_counts_once(
     assert (log.take(clock=log.merge._run[1] + 5000), log.aside, log.threads.unseen) == (times[1:], [], 2)
 
 
+def test_edge_has_the_labels_of_both_authors_and_the_weight_and_tags_of_its_post():
+    posts = [
+        {"id": 1, "by": 11, "name": "Ana"},
+        {"id": 2, "by": 12, "name": "Bo", "re": 1, "text": "#Rain", "weight": 3},
+    ]
+    log = Log(posts, fields=f"{FIELDS},label=name", extras=("weight", "tags"))
+    log.fetch(0, 1).take()
+    log.restart()
+    log.fetch(0).take()
+    (edge,) = log.taken.events
+    assert (edge.source, edge.source_label, edge.target_label, edge.weight, edge.tags) == (
+        "11",
+        "Ana",
+        "Bo",
+        3,
+        ("rain",),
+    )
+
+
 def test_bad_post_is_one_dead_letter_and_can_still_be_answered():
     posts = [{"id": 1, "by": "ana", "to": "a b", "time": "soon"}, {"id": 2, "by": ["bo"], "re": 1}, {"source": "x"}]
     log = Log([*posts, {"id": 3, "by": "cy", "re": 1, "time": START}], fields=FIELDS).fetch_all()

@@ -38,6 +38,7 @@ def _parts(pipe: Pipe, reader: JsonLines | Table, options: ReadOptions, reverse:
     if not isinstance(pipe, LargeFile):
         log.info("%s is a stream, so lines count as they come; to sort all by time first, name /dev/stdin", pipe.name)
     line, events, filtered, duplicates, posts = 1, 0, 0, 0, Tally()
+    is_held = False
     while chunk := pipe.lines():
         if isinstance(reader, Table):
             chunk = _with_quotes_closed(chunk, pipe)
@@ -46,12 +47,19 @@ def _parts(pipe: Pipe, reader: JsonLines | Table, options: ReadOptions, reverse:
             chunk = to_utf8(chunk, f"{pipe.name}, counted from line {line},", options.encoding)
         reader.add(chunk.removeprefix(codecs.BOM_UTF8), line)
         line += chunk.count(b"\n")
+        if is_held := isinstance(pipe, LargeFile) and "author" in reader.collector.choice.places:
+            continue  # In a file, a post's parent may be on the last line.
         part = reader.collector.drain()
         if reverse is not None and not events and not part.events.undirected.all():
             hint_at_direction(reader.collector.choice, pipe.name, reverse=reverse)
         events, filtered, duplicates = events + len(part.events), filtered + part.filtered, duplicates + part.duplicates
         posts = posts.plus(part.posts)
         yield part
+    if is_held:
+        part = reader.collector.finish()
+        account_for(len(part.events), part.filtered, part.duplicates, part.posts, pipe.name)
+        yield part
+        return
     reader.collector.report_bad_rows(events + posts.plain)
     account_for(events, filtered, duplicates, posts, pipe.name)
 

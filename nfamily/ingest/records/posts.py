@@ -30,6 +30,7 @@ _GONE = frozenset(
     ["deleted", "deleted user", "deleted user#0000", "deleted account"]
     + [f"[{word}]" for word in ("deleted", "deleted user", "removed", "unavailable", "unknown")]
 )
+_MOST_ACCOUNTS = 10_000  # in one cell. Each costs a row, which is far more than its bytes.
 _CROWDS = ("everyone", "here", "channel")
 _KINDS_OF_ID = ("t1_", "t3_")  # Reddit's comments and submissions
 
@@ -224,23 +225,29 @@ def _handle_key(handle: str) -> int:
     return key_of("\0" + handle.removeprefix("@").lower())
 
 
-def _mentions(_: str, text: Any, author: str | None) -> list[str] | None:
+def _mentions(field: str, text: Any, author: str | None) -> list[str] | None:
     """The accounts that a text names, with an @ if its author has one."""
     if type(text) is not str or "@" not in text or not author:
         return None
     names = [retweet[1]] if (retweet := _RETWEET.match(text)) else _MENTION.findall(text)
     mark = "@" if author.startswith("@") else ""
-    return [mark + name for name in names if 0 < len(name) < MAX_ID_LENGTH and name not in _CROWDS]
+    return [mark + name for name in _limited(field, names) if 0 < len(name) < MAX_ID_LENGTH and name not in _CROWDS]
 
 
 def _sources(field: str, cell: Any, author: str | None, labels: Any) -> list[tuple[str, str | None]] | None:
     """The accounts in a cell, each with its label. A list may have gaps."""
     if cell is None or not author:
         return None
-    items = _items(cell, author)
+    items = _limited(field, _items(cell, author))
     labels = [labels] if len(items) == 1 and type(labels) is str and labels[:1] != "[" else _items(labels, "")
     pairs = zip(items, labels if len(labels) == len(items) else repeat(None), strict=False)
     return [(account, _label(field, label)) for item, label in pairs if (account := _account(field, item))]
+
+
+def _limited(field: str, accounts: list[Any]) -> list[Any]:
+    if len(accounts) > _MOST_ACCOUNTS:
+        raise InputError(f"{field} names {len(accounts):,} accounts, more than the limit of {_MOST_ACCOUNTS:,}")
+    return accounts
 
 
 def _items(cell: Any, author: str) -> list[Any]:

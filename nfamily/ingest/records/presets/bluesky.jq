@@ -7,7 +7,7 @@
 def author:
   if . then . / "/" | if .[3] == "app.bsky.feed.post" then .[2] else empty end else empty end;
 
-def tags: [.facets[]?.features?[]?.tag?, .tags[]? | strings | select(length <= 100)][:64];
+def tags: [.facets[]?.features?[]?.tag?, .tags[]? | strings | select(length <= 64)][:64];
 
 def edges:
   if .operation != "create" then empty

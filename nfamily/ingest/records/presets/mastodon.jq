@@ -8,7 +8,7 @@ def from($kind): {source: .id, source_label: .acct, kind: $kind};
 
 def action: {target: .account.id, target_label: .account.acct, time: .created_at};
 
-def tags: {tags: [.tags[]?.name? | strings | select(length <= 100)][:64]};
+def tags: {tags: [.tags[]?.name? | strings | select(length <= 64)][:64]};
 
 def status:
   action + {id: .id} + (.reblog // . | tags)

@@ -6,7 +6,7 @@
 
 def id: .id_str // .id;
 
-def tags: [.entities?.hashtags?[]? | .tag? // .text? | strings | select(length <= 100)];
+def tags: [.entities?.hashtags?[]? | .tag? // .text? | strings | select(length <= 64)];
 
 def version_1:
   def from($kind): {source: (.user | id), source_label: .user.screen_name, kind: $kind};
