@@ -28,7 +28,7 @@ def test_each_command_runs_and_prints_about_what_the_page_shows(nfamily, tmp_pat
     script = make_log.replace("python", shlex.quote(sys.executable))
     assert subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True).stdout == beginning
 
-    assert len(steps) == 5
+    assert len(steps) == 6
     for command, shown in steps:
         program, *arguments = shlex.split(command)
         run = nfamily(*arguments)

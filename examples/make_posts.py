@@ -1,4 +1,4 @@
-"""Print four weeks of a made-up retweet log, for the tutorial: `python examples/make_retweets.py > retweets.csv`."""
+"""Print four weeks of a made-up forum's posts, for the tutorial: `python examples/make_posts.py > posts.csv`."""
 
 import random
 from datetime import UTC, datetime, timedelta
@@ -16,17 +16,18 @@ def pick(audience):
     return audience[int(len(audience) * coins.random())]
 
 
-def post(author, day, audience, retweets):
-    """Some who retweet it are retweeted in turn, by a friend."""
-    cascade = f"post{next(post_numbers)}"
-    for _ in range(retweets):
-        source, person, time = author, pick(audience), day
+def post(author, day, audience, replies):
+    """Some who answer it are answered in turn, by a friend."""
+    first = next(post_numbers)
+    rows.append((day, first, author, None, first))
+    for _ in range(replies):
+        parent, person, time = first, pick(audience), day
         while True:
             time += 0.2 * coins.random() ** 3
-            rows.append((time, f"user{person}", source, cascade))
+            rows.append((time, reply := next(post_numbers), f"user{person}", parent, first))
             if coins.random() > 0.3:
                 break
-            source, person = f"user{person}", (7 * person + pick([1, 2, 3])) % PEOPLE
+            parent, person = reply, (7 * person + pick([1, 2, 3])) % PEOPLE
 
 
 # Regulars post for a week or three, to the followers of their topic.
@@ -41,7 +42,9 @@ for number in range(80):
 for _ in range(25):
     post(f"user{pick(range(PEOPLE))}", DAYS * coins.random(), range(PEOPLE), round(40 + 160 * coins.random()))
 
-print("retweeter,author,time,cascade")
-for day, retweeter, author, cascade in sorted(rows):
+rows.sort()
+ids = {number: f"p{place}" for place, (_, number, *_) in enumerate(rows, 1)} | {None: ""}
+print("id,author,parent,time,cascade")
+for day, number, author, parent, first in rows:
     if day < DAYS:
-        print(f"{retweeter},{author},{START + timedelta(days=day):%Y-%m-%dT%H:%M:%SZ},{cascade}")
+        print(f"{ids[number]},{author},{ids[parent]},{START + timedelta(days=day):%Y-%m-%dT%H:%M:%SZ},{ids[first]}")
