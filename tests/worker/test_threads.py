@@ -66,7 +66,7 @@ def test_file_and_partitions_give_the_same_edges_whatever_the_batches_and_restar
     assert min(len(expected[0]), *expected[1:]) > 5
 
     (path := tmp_path / "posts").write_bytes(b"\n".join(map(as_value, posts)))
-    events, _, filtered, _, tally = read_file(path, ReadOptions(fields=FIELDS))
+    events, _, filtered, _, tally, *_ = read_file(path, ReadOptions(fields=FIELDS))
     edges = list(zip((event.source for event in events), (events.time - START).tolist(), strict=True))
     assert (edges, filtered, tally.unseen) == expected
 

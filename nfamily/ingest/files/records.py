@@ -119,7 +119,8 @@ class Records:
             return
         self._sample += more[:_SAMPLE_RECORDS]
         try:
-            choice = _choose_members(self._sample, self._fields, self._name, self._options)
+            options = replace(self._options, extras=self._labelled)
+            choice = _choose_members(self._sample, self._fields, self._name, options)
         except InputError:
             if self._is_live and len(self._sample) < _SAMPLE_RECORDS:  # Later records may yet tell.
                 return
