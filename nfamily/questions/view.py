@@ -14,7 +14,7 @@ from typing import Annotated, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from nfamily.compiled import Floats, Ints, Longs, Records, Struct, grown, kernel, struct
+from nfamily.compiled import Floats, Ints, Longs, Records, Struct, grown, inlined_kernel, kernel, struct
 from nfamily.compiled.collections import NodeSet, add, reset
 from nfamily.compiled.lanes import LANES, below, load, pop_lane
 from nfamily.engine.graph.coins import CERTAIN, mix, toss
@@ -153,6 +153,16 @@ def _lay_bands_side_by_side(network: Network, nodes: int, edges: int) -> None:
         out.lows[edge], out.highs[edge] = into.lows[row], into.highs[row]
 
 
+@inlined_kernel
+def live_rows(edges: Edges, world: int, first: int, end: int) -> int:
+    """Which of the sixteen rows from `first`, and before `end`, are live, as a mask."""
+    coins = toss(world, load(edges.keys[:end], first, 0))
+    live: int = below(coins, load(edges.highs[:end], first, 0))
+    if len(edges.lows):  # A load from an empty array is right, but takes longer than all the rest.
+        live &= ~below(coins, load(edges.lows[:end], first, 0))
+    return live
+
+
 @kernel
 def search(edges: Edges, nodes: int, world: int, start: int, found: NodeSet) -> None:
     """Fill `found` with `start` and all that live edges lead to."""
@@ -161,12 +171,9 @@ def search(edges: Edges, nodes: int, world: int, start: int, found: NodeSet) -> 
     done = 0
     while done < found.size:
         node = found.nodes[done]
-        rows = slice(edges.bounds[node], edges.bounds[node + 1])
-        neighbours, keys, highs, lows = edges.neighbours[rows], edges.keys[rows], edges.highs[rows], edges.lows[rows]
-        for first in range(0, len(keys), LANES):
-            coins = toss(world, load(keys, first, 0))
-            live = below(coins, load(highs, first, 0)) & ~below(coins, load(lows, first, 0))
+        for first in range(edges.bounds[node], edges.bounds[node + 1], LANES):
+            live = live_rows(edges, world, first, edges.bounds[node + 1])
             while live:
                 offset, live = pop_lane(live)
-                add(found, neighbours[first + offset])
+                add(found, edges.neighbours[first + offset])
         done += 1
