@@ -7,9 +7,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from html import escape
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from pydantic import Field, PlainSerializer, TypeAdapter, WithJsonSchema
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
 
 
 def _iso_8601(moment: datetime) -> str:
@@ -150,6 +154,23 @@ class Result:
         """The result document, as `json.loads` would give it."""
         document: dict[str, Any] = _DOCUMENT.dump_python(self, mode="json")
         return document
+
+    def to_polars(self) -> "polars.DataFrame":
+        """A row for each influencer, and a column for each of its fields."""
+        import polars
+
+        text, number = polars.String, polars.Float64
+        kinds = {"rank": polars.Int64, "node": text, "gain": number, "error": number, "label": text}
+        columns = {each.name: [getattr(seed, each.name) for seed in self.influencers] for each in fields(Influencer)}
+        return polars.DataFrame(columns, schema_overrides=kinds)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """As `to_polars`. Raises `ImportError` without pandas, which nfamily does not install."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas() needs pandas; run `pip install pandas`, or use to_polars()") from error
+        return pandas.DataFrame({column.name: column.to_numpy() for column in self.to_polars()})  # with no PyArrow
 
     def _repr_html_(self) -> str:
         reach = f"These reach about {self.spread:,.1f} of {self.nodes:,} nodes, over {self.edges:,} edges."

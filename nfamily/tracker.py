@@ -1,13 +1,12 @@
 """The Python API, and the path that every command takes: events in, results out."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from time import perf_counter
-from typing import Any, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 from nfamily.engine.graph.changes import Changes
 from nfamily.engine.graph.frozen import FrozenGraph, freeze
@@ -29,6 +28,7 @@ from nfamily.ingest.arguments import (
     Events,
     Ids,
     as_batch,
+    checked_containment,
     checked_count,
     checked_events,
     checked_ids,
@@ -38,12 +38,16 @@ from nfamily.ingest.arguments import (
 from nfamily.ingest.naming import with_ids_folded
 from nfamily.methods.choice import engine_for, method_for
 from nfamily.questions import live
-from nfamily.questions.schemas import DEFAULT_REACHED, NodeReport, Plan, Reach, Spread, TagList
+from nfamily.questions.schemas import DEFAULT_REACHED, Containment, NodeReport, Plan, Reach, Spread, TagList
 from nfamily.questions.tags import list_tags
 from nfamily.questions.view import GraphView
 from nfamily.results import Result
 from nfamily.settings import DEFAULT_CASCADES, NO_QUESTIONS_ON_A_CLUSTER, REPLAY_BATCH, Settings
 from nfamily.tags import TagRankings
+
+if TYPE_CHECKING:
+    import networkx
+    import polars
 
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
@@ -201,18 +205,41 @@ class Tracker:
         return self._tagged_later(name)()
 
     def spread(
-        self, seeds: Ids, cascades: int = DEFAULT_CASCADES, random_seed: int | None = None, *, tag: str | None = None
+        self,
+        seeds: Ids,
+        cascades: int = DEFAULT_CASCADES,
+        random_seed: int | None = None,
+        *,
+        block: Ids | None = None,
+        tag: str | None = None,
     ) -> Spread:
         """Score one seed or many on the latest result's graph with fresh cascades, with a 95% interval."""
-        from nfamily.questions.spread import estimate_spread  # SciPy is slow to import.
+        from nfamily.questions.spread import spread_by_names  # SciPy is slow to import.
 
         ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
         random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)
-        view = self._view(tag)
-        seeds = view.ids_for(ids).values()
-        return estimate_spread(
-            view.graph, seeds, view.model, cascades=cascades, seconds=math.inf, random_seed=random_seed
-        )
+        blocked = [] if block is None else checked_ids(block, "block")
+        return spread_by_names(self._view(tag), ids, blocked, cascades, random_seed=random_seed)
+
+    def contain(
+        self, sources: Ids, k: int | None = None, exclude: Ids | None = None, *, tag: str | None = None
+    ) -> Containment:
+        """Up to `k` nodes to block, none of them in `exclude`, so that `sources` reach the fewest."""
+        from nfamily.questions.containment import answer
+
+        return answer(self._view(tag), checked_containment(sources, k, exclude))
+
+    def scores(self, nodes: Ids | None = None, *, tag: str | None = None) -> "polars.DataFrame":
+        """The `spread` of each `node` alone, and its standard `error`. By default of all nodes, the highest first."""
+        from nfamily.questions.notebooks import score_frame
+
+        return score_frame(self._view(tag), None if nodes is None else checked_ids(nodes, "nodes"))
+
+    def to_networkx(self, *, tag: str | None = None) -> "networkx.DiGraph":
+        """The latest result's graph, with the `p` in use on each edge, and a `label` on the nodes that have one."""
+        from nfamily.questions.notebooks import to_networkx
+
+        return to_networkx(self._view(tag))
 
     def plan(
         self,

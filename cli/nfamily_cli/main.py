@@ -10,11 +10,13 @@ import typer
 from typer.core import TyperCommand
 
 from nfamily_cli.commands.backtest import backtest
+from nfamily_cli.commands.contain import contain
 from nfamily_cli.commands.demo import demo
 from nfamily_cli.commands.graphs import graphs
 from nfamily_cli.commands.inspect import inspect
 from nfamily_cli.commands.plan import plan
 from nfamily_cli.commands.replay import replay
+from nfamily_cli.commands.scores import scores
 from nfamily_cli.commands.send import send
 from nfamily_cli.commands.service import serve, up, worker
 from nfamily_cli.commands.solve import solve
@@ -57,6 +59,8 @@ COMMANDS: list[Callable[..., None]] = [
     solve,
     plan,
     spread,
+    contain,
+    scores,
     backtest,
 ]
 for command in COMMANDS:

@@ -64,13 +64,25 @@ def print_plan(plan: "Plan", form: Form) -> None:
     if form == "json":
         print(plan.model_dump_json(exclude={"version", "standing"}))
     elif form == "csv":
-        header = ("rank", "node", "gain", "spread", "label")
-        csv.writer(sys.stdout).writerows([header, *(_csv_row(seed, (plan.spread,)) for seed in plan.influencers)])
+        rows = ((seed.rank, seed.node, seed.gain, plan.spread, seed.label) for seed in plan.influencers)
+        print_csv(("rank", "node", "gain", "spread", "label"), rows)
     else:
         interval = f"95% interval {plan.low:,.1f} to {plan.high:,.1f}"
         summary = f"The plan reaches about {plan.spread:,.1f} ({interval}), and costs {plan.cost:,.10g}."
         print(*_seed_lines(plan.influencers, "added"), "", summary, sep="\n")
     sys.stdout.flush()
+
+
+def print_csv(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    writer = csv.writer(sys.stdout)
+    writer.writerow(header)
+    writer.writerows([_cell(value) if isinstance(value, str) else value for value in row] for row in rows)
+    sys.stdout.flush()
+
+
+def shown_name(node: str, label: str | None) -> str:
+    """For the last column of a table."""
+    return printable(f"{node} ({label})" if label else node)
 
 
 def spreadsheet_text(text: str) -> str:
@@ -120,8 +132,7 @@ def _seed_lines(influencers: Iterable["Influencer"], total_title: str) -> list[s
     lines, total = [f"{'rank':>4}  {'gain':>11}  {total_title:>11}  node"], 0.0
     for seed in influencers:
         total += seed.gain
-        label = f" ({seed.label})" if seed.label else ""
-        lines.append(f"{seed.rank:>4}  {seed.gain:>11,.1f}  {total:>11,.1f}  {printable(seed.node + label)}")
+        lines.append(f"{seed.rank:>4}  {seed.gain:>11,.1f}  {total:>11,.1f}  {shown_name(seed.node, seed.label)}")
     return lines
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from nfamily.errors import InputError, explain, quoted
 from nfamily.events.batch import EventBatch
@@ -13,11 +13,12 @@ from nfamily.events.event import Event, parse_event
 from nfamily.events.fields import Extras
 from nfamily.events.ids import checked_id
 from nfamily.events.times import EARLIEST, LATEST, to_instant
-from nfamily.questions.schemas import PlanQuestion
+from nfamily.questions.schemas import ContainQuestion, PlanQuestion
 from nfamily.settings import Settings
 
 Events = EventBatch | Event | Mapping[str, Any] | Iterable[Event | Mapping[str, Any]]
 Ids = str | int | Iterable[str | int]
+Question = TypeVar("Question", bound=BaseModel)
 
 
 def checked_events(
@@ -72,8 +73,17 @@ def checked_plan(**parts: Any) -> PlanQuestion:
             parts[name] = {checked_id(node, name): amount for node, amount in given.items()}
         elif given is not None:
             parts[name] = checked_ids(given, name)
+    return _checked_question(PlanQuestion, **parts)
+
+
+def checked_containment(sources: Ids, k: int | None, exclude: Ids | None) -> ContainQuestion:
+    excluded = None if exclude is None else checked_ids(exclude, "exclude")
+    return _checked_question(ContainQuestion, sources=checked_ids(sources, "sources"), k=k, exclude=excluded)
+
+
+def _checked_question(kind: type[Question], **parts: Any) -> Question:
     try:
-        return PlanQuestion(**parts)
+        return kind(**parts)
     except ValidationError as error:
         raise InputError(explain(error)) from None
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.compiled import NONE, Bools, Floats, Ints, kernel
+from nfamily.compiled import NONE, Bools, Floats, Ints, inlined_kernel, kernel
 from nfamily.compiled.collections import NodeSet, Stack, add, members, push, reset
 from nfamily.engine.graph.coins import CERTAIN, fraction, mix
 from nfamily.host.threads import in_parallel
@@ -112,10 +112,21 @@ def _add_live_sources(highs: Ints, sources: Ints, most: int, mean_jump: float, b
         bits = mix(bits, row)
 
 
+@inlined_kernel
+def step_back(network: Network, world: int, node: int, found: NodeSet) -> None:
+    """Add the sources of the live edges into `node`."""
+    edges = network.incoming
+    rows, bits = slice(edges.bounds[node], edges.bounds[node + 1]), mix(world, node)
+    if network.linear_threshold:
+        _add_chosen_source(edges.highs[rows], edges.neighbours[rows], bits, found)
+    elif network.peaks[node].threshold:
+        peak = network.peaks[node]
+        _add_live_sources(edges.highs[rows], edges.neighbours[rows], peak.threshold, peak.mean_jump, bits, found)
+
+
 @kernel
 def search_back(network: Network, world: int, target: int, stops: Bools, found: NodeSet) -> bool:
     """Fill `found` with the nodes that reach `target`. Ends early, with True, at a node in `stops`."""
-    edges = network.incoming
     reset(found, len(stops))
     add(found, target)
     done = 0
@@ -123,11 +134,6 @@ def search_back(network: Network, world: int, target: int, stops: Bools, found: 
         node = found.nodes[done]
         if stops[node]:
             return True
-        rows, bits = slice(edges.bounds[node], edges.bounds[node + 1]), mix(world, node)
-        if network.linear_threshold:
-            _add_chosen_source(edges.highs[rows], edges.neighbours[rows], bits, found)
-        elif network.peaks[node].threshold:
-            peak = network.peaks[node]
-            _add_live_sources(edges.highs[rows], edges.neighbours[rows], peak.threshold, peak.mean_jump, bits, found)
+        step_back(network, world, node, found)
         done += 1
     return False

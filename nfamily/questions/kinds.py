@@ -63,6 +63,23 @@ KINDS = {
         example='{"node": "a"}',
         description="Whom a node most probably reaches, with the path to each.",
     ),
+    "contain": Kind(
+        "POST",
+        schemas.ContainQuestion,
+        schemas.Containment,
+        module="containment",
+        example='{"sources": ["a"], "k": 1}',
+        description="Chooses nodes to block, so that what starts at the sources reaches the fewest, and scores them on "
+        "fresh cascades.",
+    ),
+    "scores": Kind(
+        "POST",
+        schemas.ScoresQuestion,
+        schemas.Scores,
+        module="scores",
+        example='{"nodes": ["a"]}',
+        description="What each of up to 10,000 nodes reaches alone, with its standard error.",
+    ),
     "tags": Kind(
         "GET",
         schemas.TagsQuestion,

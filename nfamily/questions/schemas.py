@@ -9,7 +9,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from nfamily.errors import InputError, quoted
 from nfamily.events.fields import MAX_ID_LENGTH, NodeId
 from nfamily.events.tags import MAX_STANDING_TAGS
-from nfamily.results import Influencer, ranking_table
+from nfamily.results import Influencer, Notice, ranking_table
 from nfamily.settings import MAX_CASCADES, MAX_K, MIN_CASCADES
 
 MAX_SEEDS = 10_000
@@ -37,6 +37,9 @@ class SpreadQuestion(BaseModel):
         le=MAX_CASCADES,
         description="To simulate, if they fit in the time. By default, enough for an interval of 1%, up to 10,000.",
     )
+    block: list[Seed] | None = Field(
+        None, max_length=MAX_SEEDS, fail_fast=True, description="Never reached, even as seeds, and pass nothing on."
+    )
 
 
 class Spread(BaseModel):
@@ -45,7 +48,7 @@ class Spread(BaseModel):
     spread: float
     low: float
     high: float
-    unknown: list[str] = Field(description="Seeds that are not in the graph. They add nothing.")
+    unknown: list[str] = Field(description="Ids of the question that are not in the graph. They have no effect.")
     cascades: int = Field(description="How many were simulated.")
     model: Literal["ic", "lt"]
     version: int | None = Field(None, description="The version of the result whose graph was scored.")
@@ -196,6 +199,70 @@ class Plan(BaseModel):
         if self.unknown:
             remarks.append(f"Not in the graph: {', '.join(self.unknown[:20])}{', …' * (len(self.unknown) > 20)}")
         return ranking_table(self.influencers, remarks)
+
+
+class ContainQuestion(BaseModel):
+    """Something spreads from these sources. Who should be blocked, so that it reaches the fewest nodes?"""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"sources": ["ana"], "k": 3, "exclude": ["bo"]}]})
+
+    sources: list[Seed] = Field(fail_fast=True, description="They are never blockers.")
+    k: int | None = Field(None, ge=0, le=MAX_K, description="The most blockers. By default the worker's k.")
+    exclude: list[Seed] | None = Field(None, fail_fast=True, description="Further nodes that may not be blocked.")
+
+
+Label = Annotated[str | None, Field(exclude_if=lambda label: label is None, description="Only if the node has one.")]
+
+
+class Blocker(BaseModel):
+    """A node to block."""
+
+    rank: int
+    node: str
+    saves: float = Field(description="The expected number of nodes that it spares beyond the blockers before it.")
+    label: Label = None
+
+
+class Containment(BaseModel):
+    """The sources reach `before` nodes, and `spread` despite the blockers, with a 95% interval from `low` to `high`."""
+
+    blockers: list[Blocker] = Field(default_factory=list, description="In the order chosen.")
+    before: float = 0
+    spread: float = 0
+    low: float = 0
+    high: float = 0
+    notices: list[Notice] = Field(default_factory=list, description="`little_saved` if blocking saves next to nothing.")
+    unknown: list[str] = Field(description="Ids of the question that are not in the graph. They have no effect.")
+    model: Literal["ic", "lt"]
+    version: int | None = Field(None, description="The version of the result whose graph was searched.")
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+
+class ScoresQuestion(BaseModel):
+    """How many nodes does each of these reach alone?"""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"nodes": ["ana", "bo"]}]})
+
+    nodes: list[Seed] = Field(max_length=MAX_SEEDS, fail_fast=True, description="A repeated node is scored once.")
+
+
+class Score(BaseModel):
+    """The expected number of nodes that a node reaches alone, itself among them."""
+
+    node: str
+    spread: float
+    error: float = Field(description="The standard error of `spread`.")
+    label: Label = None
+
+
+class Scores(BaseModel):
+    """A score for each node of the question that is in the graph."""
+
+    scores: list[Score] = Field(description="In the order asked.")
+    unknown: list[str] = Field(description="Ids of the question that are not in the graph.")
+    model: Literal["ic", "lt"]
+    version: int | None = Field(None, description="The version of the result whose graph was scored.")
 
 
 class TagsQuestion(BaseModel):

@@ -31,8 +31,21 @@ _EFFORT = 2_000_000
 
 
 def answer(view: GraphView, question: SpreadQuestion, seconds: float) -> Spread:
-    seeds = view.ids_for(question.seeds).values()
-    return estimate_spread(view.graph, seeds, view.model, cascades=question.cascades, seconds=seconds)
+    return spread_by_names(view, question.seeds, question.block or (), question.cascades, seconds)
+
+
+def spread_by_names(
+    view: GraphView,
+    seeds: Iterable[str],
+    block: Iterable[str],
+    cascades: int | None,
+    seconds: float = math.inf,
+    random_seed: int | None = None,
+) -> Spread:
+    seeds, block = view.ids_for(seeds).values(), view.ids_for(block).values()
+    return estimate_spread(
+        view.graph, seeds, view.model, block=block, cascades=cascades, seconds=seconds, random_seed=random_seed
+    )
 
 
 def estimate_spread(
@@ -40,22 +53,27 @@ def estimate_spread(
     seeds: Iterable[str],
     model: str = "ic",
     *,
+    block: Iterable[str] = (),
     cascades: int | None = DEFAULT_CASCADES,
     seconds: float = SIMULATION_SECONDS,
     random_seed: int | None = None,
 ) -> Spread:
     """Simulate `cascades` cascades from `seeds`, or as many as fit in `seconds`. With None, stop at `PRECISION`.
 
-    `mia` approximates independent cascade, so that is what scores it.
+    `mia` approximates independent cascade, so that is what scores it. A seed in `block` counts as no seed.
     Raises `TimeoutError` if too few cascades fit for an interval.
     """
-    wanted = dict.fromkeys(seeds)
-    known = graph.places_of(wanted)
-    unknown = [seed for seed in wanted if seed not in known]
+    block = dict.fromkeys(block)
+    named = dict.fromkeys(seeds) | block
+    known = graph.places_of(named)
+    unknown = [node for node in named if node not in known]
+    blocked = [known.pop(node) for node in block if node in known]
     if not known:
         return Spread(spread=0, low=0, high=0, unknown=unknown, cascades=0, model="lt" if model == "lt" else "ic")
 
-    sizes = _cascade_sizes(graph, np.array(list(known.values()), np.int32), model, cascades, seconds, random_seed)
+    p = edge_probabilities(graph, model)
+    edges = OutEdges(graph.offsets, graph.targets, np.where(np.isin(graph.targets, blocked), 0, p) if blocked else p)
+    sizes = _cascade_sizes(edges, np.array(list(known.values()), np.int32), model, cascades, seconds, random_seed)
     if len(sizes) < min(cascades or DEFAULT_CASCADES, _FEWEST_CASCADES):
         raise TimeoutError(
             f"only {len(sizes)} cascades fit in {seconds:g} s, too few for an interval; "
@@ -65,7 +83,7 @@ def estimate_spread(
     return Spread(
         spread=mean,
         low=max(mean - margin, len(known)),
-        high=min(mean + margin, len(graph.ids)),
+        high=min(mean + margin, len(graph.ids) - len(blocked)),
         unknown=unknown,
         cascades=len(sizes),
         model="lt" if model == "lt" else "ic",
@@ -73,15 +91,14 @@ def estimate_spread(
 
 
 def _cascade_sizes(
-    graph: FrozenGraph,
+    edges: "OutEdges",
     seeds: NDArray[np.int32],
     model: str,
     cascades: int | None,
     seconds: float,
     random_seed: int | None,
 ) -> NDArray[np.int64]:
-    edges = OutEdges(graph.offsets, graph.targets, edge_probabilities(graph, model))
-    random, scratch = np.random.default_rng(random_seed), Scratch.for_nodes(len(graph.ids))
+    random, scratch = np.random.default_rng(random_seed), Scratch.for_nodes(len(edges.offsets) - 1)
     sizes = np.empty(cascades or DEFAULT_CASCADES, np.int64)
     # The clock starts after the first call, which may have to compile the kernel.
     done = _simulate(edges, seeds, model == "lt", random, scratch, sizes, 0, _EFFORT)

@@ -19,6 +19,8 @@ OPTIONS = {
     "replay": ["--window", "1m", "--slide", "30s"],
     "plan": ["--include", "hub1"],
     "spread": ["--seeds", "hub0"],
+    "contain": ["--sources", "hub1"],
+    "scores": [],
     "backtest": ["--window", "20s", "--horizon", "10s", "--cuts", "4", "--k", "1", "--tune"],
 }
 

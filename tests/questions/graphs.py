@@ -64,3 +64,15 @@ def chances_of_reaching(edges, model):
 
 def exact_spread(edges, seeds, model):
     return sum(chances_of_reaching(edges, model)(tuple(seeds)).values())
+
+
+def spread_despite(edges, seeds, model):
+    """A function from some blocked nodes to the exact spread."""
+    worlds = list(_worlds(edges, model))
+    for _, live in worlds:
+        live.add_edges_from(("root", seed) for seed in seeds)
+
+    def spread(blocked):
+        return sum(p * len(nx.descendants(nx.restricted_view(live, blocked, []), "root")) for p, live in worlds)
+
+    return spread

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from nfamily.questions.spread import estimate_spread
-from tests.questions.graphs import exact_spread, frozen, random_edges
+from tests.questions.graphs import exact_spread, frozen, random_edges, spread_despite
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -67,3 +67,11 @@ def test_with_no_number_of_cascades_it_stops_at_one_percent():
     found = estimate_spread(graph, ["hub"], cascades=None, seconds=math.inf, random_seed=0)
     assert 100 <= found.cascades < 1000
     assert found.high - found.spread <= 0.01 * found.spread
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_blocked_nodes_are_never_reached_and_leave_the_other_weights_as_they_are(model):
+    edges = random_edges(1, nodes=6, edges=12)
+    found = estimate_spread(frozen(edges), ["0", "1", "2"], model, block=["2", "x", "3"], random_seed=0)
+    assert found.spread == pytest.approx(spread_despite(edges, ["0", "1"], model)(["2", "3"]), abs=0.03)
+    assert found.unknown == ["x"]

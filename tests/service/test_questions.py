@@ -42,6 +42,22 @@ def test_fold_case_holds_for_posts_and_for_every_question(api, start_worker):
     assert api.post("/v1/plan", json={"k": 0, "include": ["ANA"], "audience": {"Cy": 7}}).json()["spread"] == 7
 
 
+def test_containment_and_scores_are_answered_on_the_live_graph(api, start_worker):
+    start_worker("--k", 1)
+    version = apply(api, [{"source": 42, "target": "hub"}, {"source": 42, "target": "vip"}, *star("hub", 3)])["version"]
+
+    found = api.post("/v1/contain", json={"sources": [42, "nobody"]}).json()
+    assert found["blockers"] == [{"rank": 1, "node": "hub", "saves": 4}]
+    assert [found[name] for name in ("before", "spread", "unknown", "version")] == [6, 2, ["nobody"], version]
+    assert api.post("/v1/contain", json={"sources": [42], "k": 2, "exclude": ["hub"]}).json()["spread"] == 4
+    assert api.post("/v1/spread", json={"seeds": [42], "block": ["hub"]}).json()["spread"] == 2
+
+    scored = api.post("/v1/scores", json={"nodes": ["hub", *range(9999)]}).json()
+    assert [(score["node"], score["spread"]) for score in scored["scores"]] == [("hub", 4), ("42", 6)]
+    assert len(scored["unknown"]) == 9998
+    assert "10000" in error_of(api.post("/v1/scores", json={"nodes": [*range(10_001)]}), 422)
+
+
 def test_long_question_is_cut_short_and_does_not_stall_the_stream(api, start_worker):
     start_worker("--samples", "1")
     apply(api, star("hub", 10_000, p=0.5))
