@@ -28,7 +28,7 @@ _LEAD = 0.2
 
 # Under `--samples auto`, the sketches of all standing tags together, and the least for each.
 _AUTO_BYTES, _LEAST_BYTES = 128 * 2**20, 2**19
-_BYTES_PER_TAG, _BYTES_PER_LINK, _BYTES_PER_OCCURRENCE, _BYTES_PER_RANKING = 200, 80, 60, 2**17
+_BYTES_PER_TAG, _BYTES_PER_LINK, _BYTES_PER_OCCURRENCE, _BYTES_PER_RANKING = 200, 44, 36, 2**17
 
 _TOO_MANY = Notice(
     "too_many_tags",
@@ -85,7 +85,7 @@ class TagRankings:
         self.standing: dict[str, TagRanking] = {}  # the busiest first
         self._staging, self._count, self._share = staging, settings.tags, Share()
         self._settings = settings.model_copy(update={"exclude": frozenset(), "threads": 1})
-        self._most_bytes = max(_AUTO_BYTES / settings.tags, _LEAST_BYTES) if settings.samples == "auto" else math.inf
+        self._most_bytes = _AUTO_BYTES if settings.samples == "auto" else math.inf
 
     def favour(self, names: list[str]) -> bool:
         """Let the next choice go on as if these were standing. Returns whether others are."""
@@ -158,11 +158,11 @@ class TagRankings:
     def _divide_memory(self) -> None:
         """Of what the limit leaves for sketches, the tags get half at most. One share is for a tag on demand."""
         staging, store, allowance = self._staging, self._staging.store, cast(Allowance, self._staging.allowance)
-        held = _BYTES_PER_TAG * store.tags + _BYTES_PER_LINK * len(store.pairs) + _BYTES_PER_OCCURRENCE * store.size
+        held = _BYTES_PER_TAG * store.tags + _BYTES_PER_LINK * store.link_slots + _BYTES_PER_OCCURRENCE * store.size
         for each in staging.followers.values():
             size = each.graph.node_slots, each.graph.edge_slots, each.window.schedule
             held += _BYTES_PER_RANKING + allowance.graph_bytes(*size)
         allowance.reserved, shares = held, len(self.standing) + 1
         spare = allowance.spare_bytes(staging.graph.node_slots, staging.graph.edge_slots)
-        self._share.size = min(spare / 2 / shares, self._most_bytes)
+        self._share.size = min(spare / 2 / shares, max(self._most_bytes / shares, _LEAST_BYTES))
         allowance.reserved += int(shares * self._share.size)

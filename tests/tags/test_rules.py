@@ -65,11 +65,11 @@ def test_tags_that_never_return_leave_nothing_behind():
     store = tracker._staging.store
     for second in range(30):
         tracker.apply(event for each in range(50) for event in star("a", 2, f"{second:02} {each:02}", time=second))
-        sizes.append((store.names.numbers, len(store.names.data), store.pairs.numbers, store.size))
+        sizes.append((store.names.numbers, len(store.names.data), store.link_slots, store.size))
     assert max(sizes[20:]) <= max(sizes[:10])
     tracker.advance(10**6)
     tracker.commit()
-    assert (len(store.names), len(store.pairs), store.size, tracker._standing()) == (0, 0, 0, {})
+    assert (len(store.names), store.links["occurrences"].any(), store.size, tracker._standing()) == (0, False, 0, {})
 
 
 def test_beyond_the_limit_an_event_counts_only_for_the_tags_that_the_window_has(monkeypatch):

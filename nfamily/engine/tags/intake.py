@@ -4,8 +4,9 @@ A follower begins as a copy out of the store. While its tag is standing, it then
 additions with its tag, the updates and removals of its edges, and all node events.
 """
 
-from nfamily.compiled import NONE, Bools, Floats, Ints, Longs, Struct, kernel, struct
+from nfamily.compiled import NONE, Bools, Floats, Ints, Longs, Records, Struct, kernel, struct
 from nfamily.compiled.lists import Lists, add_row, items, make_lists, resize, size_of
+from nfamily.compiled.memory import prefetch_item, prefetch_record
 from nfamily.compiled.optional import value_at
 from nfamily.compiled.text_table import Bytes, text_of
 from nfamily.engine.graph.activity import fixed_weight
@@ -28,6 +29,8 @@ from nfamily.engine.tags.store import (
 )
 from nfamily.engine.window.expiry import advance
 from nfamily.events.event import ADD_EDGE, ADD_NODE, REMOVE_EDGE, REMOVE_NODE
+
+_AHEAD = 4  # occurrences between the steps of fetching what one needs
 
 
 @struct
@@ -149,12 +152,26 @@ def catch_up(intake: TagIntake, tag: int, follower: Intake) -> None:
 
 
 @kernel
+def _prefetch(intake: TagIntake, heap: Records, place: int) -> None:
+    """For a copy that is at `place`, start to load what it reads next. A tag's edges lie anywhere in the graph."""
+    store, whole = intake.store, intake.whole
+    if place + 3 * _AHEAD < len(heap):
+        prefetch_item(store.links, heap[place + 3 * _AHEAD].link)
+        prefetch_item(store.chains, store.links[heap[place + 2 * _AHEAD].link].edge)
+        if still_counts(store, heap[place + _AHEAD].link):
+            for node in edge_of_link(store, heap[place + _AHEAD].link)[:2]:
+                prefetch_record(whole.graph.nodes, node)
+                prefetch_item(whole.numbering.ids.entries, node)
+
+
+@kernel
 def copy_graph(intake: TagIntake, tag: int, follower: Intake) -> None:
     """Stage a tag's graph in an empty follower, whose window has the right bounds."""
     whole, store = intake.whole, intake.store
-    for occurrence in heap_of(store, tag):
-        if still_counts(store, occurrence):
-            edge, (count, p, weight) = edge_of_link(store, occurrence.link), summary_of(store, occurrence)
+    for place, occurrence in enumerate(heap_of(store, tag)):
+        _prefetch(intake, heap_of(store, tag), place)
+        if still_counts(store, occurrence.link):
+            edge, (count, p, weight) = edge_of_link(store, occurrence.link), summary_of(store, tag, place)
             source, target = _node_in(follower, whole, edge.source), _node_in(follower, whole, edge.target)
             stage_occurrences(follower, source, target, count, p, weight, occurrence.time)
     for node in range(whole.graph.node_slots if intake.has_declared else 0):

@@ -58,14 +58,7 @@ class TaggedStaging(LocalStaging):
 
     def __init__(self, settings: Settings, wall_clock: Callable[[], int]) -> None:
         super().__init__(settings, wall_clock)
-        self.store = TagStore(
-            window=self.window,
-            start=NEVER,
-            pair=[0, 0],
-            is_weighted=settings.weighted,
-            most_tags=limits.MAX_TAGS_IN_WINDOW,
-            refused_at=NEVER,
-        )
+        self.store = TagStore(self.window, settings.weighted, limits.MAX_TAGS_IN_WINDOW)
         self.followers: dict[int, LocalStaging] = {}  # by standing tag
         self.favoured: list[str] = []  # the standing tags, as last chosen, stored or published
         self._tags = TagIntake(whole=self.intake, store=self.store)
@@ -149,11 +142,11 @@ def _list_rows(intake: TagIntake, tags: Ints, edges: Ints) -> tuple[Ints, Ints, 
     places, rows, counts = np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size, np.int32)
     times, weights = np.empty(size, np.int64), np.empty(size * store.is_weighted, np.int64)
     given_p, row = np.empty(size if len(store.given_p) else 0, np.float64), 0
-    for place, tag in enumerate(tags):
-        for occurrence in heap_of(store, tag):
-            if still_counts(store, occurrence):
-                count, p, weight = summary_of(store, occurrence)
-                places[row], rows[row] = place, row_of[store.links[occurrence.link].edge]
+    for number, tag in enumerate(tags):
+        for place, occurrence in enumerate(heap_of(store, tag)):
+            if still_counts(store, occurrence.link):
+                count, p, weight = summary_of(store, tag, place)
+                places[row], rows[row] = number, row_of[store.links[occurrence.link].edge]
                 counts[row], times[row] = count, occurrence.time
                 weights[row : row + 1], given_p[row : row + 1] = weight, p
                 row += 1

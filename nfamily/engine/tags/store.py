@@ -2,6 +2,7 @@
 
 A *link* is an edge in the graph of one tag. The links of an edge form a chain, so that a removal finds them. Each tag
 has a heap of its occurrences, oldest on top. Without a window nothing expires, and the heap holds each link once.
+A link that is removed stays, with no edge, until its occurrences have left the heap.
 """
 
 import math
@@ -11,26 +12,26 @@ import numpy as np
 
 from nfamily.compiled import NONE, Bools, Floats, Ints, Longs, Records, Struct, grown, kernel, struct
 from nfamily.compiled.hashing import Text, key_of_text
-from nfamily.compiled.lists import Lists, items, make_lists, resize, size_of
+from nfamily.compiled.lists import Lists, column, items, make_lists, resize, size_of
 from nfamily.compiled.optional import value_at, with_value
 from nfamily.compiled.text_table import TextTable, add_text, find_text, remove_text
-from nfamily.engine.graph.activity import HEAVIEST
+from nfamily.engine.graph.activity import FRESH, HEAVIEST
 from nfamily.engine.graph.adjacency import Edge, edge_of
+from nfamily.engine.graph.coins import mix
 from nfamily.engine.window.expiry import NEVER, SlidingWindow
-from nfamily.engine.window.schedule import Occurrence
 
 LINK = np.dtype(
     [
         ("tag", np.int32),
         ("edge", np.int32),
         ("occurrences", np.int32),
-        ("generation", np.int32),  # rises each time a link with this number ends, which outdates its occurrences
         ("before", np.int32),  # in the chain of its edge
         ("after", np.int32),
+        ("next", np.int32),  # in its bucket, or among the free ones
     ]
 )
 CHAIN = np.dtype([("source", np.int32), ("target", np.int32), ("first", np.int32)])
-OCCURRENCE = np.dtype([("time", np.int64), ("weight", np.int64), ("link", np.int32), ("generation", np.int32)])
+OCCURRENCE = np.dtype([("time", np.int64), ("link", np.int32)])
 
 _INTS = OCCURRENCE.itemsize // 4
 _MOST_OCCURRENCES = 2**31 - 1  # of a link, as of an edge
@@ -44,21 +45,27 @@ class TagStore(Struct):
     # By tag:
     occurrences: Longs
     outdated: Longs  # those in its heap whose link has ended
-    oldest: Longs  # the time on top of its heap
+    oldest: Longs  # No time in its heap is earlier.
     is_standing: Bools  # Then it keeps its number, even with no occurrence.
-    heaps: Lists
-    pairs: TextTable  # numbers the links, by the bytes of a tag's and an edge's number
-    pair: Ints  # room for those two
+    heaps: Lists  # Under `--weighted` and a window, a second column has the weights.
     # By link:
     links: Annotated[Records, LINK]
     given_p: Floats
     weights: Longs  # the sum over its occurrences; only under `--weighted` with no window
+    link_slots: int
+    free_link: int
+    buckets: Ints  # by a hash of the tag and the edge: the first link
     chains: Annotated[Records, CHAIN]  # by edge
     is_weighted: bool
     size: int  # the occurrences in all heaps
     tags: int  # those with an occurrence
     most_tags: int
     refused_at: int  # the window's newest time when a tag last found no room, or NEVER
+
+    def __init__(self, window: SlidingWindow, is_weighted: bool, most_tags: int) -> None:
+        heaps = Lists(2 if is_weighted and window.length else 1)
+        super().__init__(window=window, is_weighted=is_weighted, most_tags=most_tags, heaps=heaps, buckets=[NONE])
+        self.start, self.refused_at, self.free_link = NEVER, NEVER, NONE
 
 
 @kernel
@@ -67,16 +74,24 @@ def heap_of(store: TagStore, tag: int) -> Records:
 
 
 @kernel
-def still_counts(store: TagStore, occurrence: Occurrence) -> bool:
-    return bool(occurrence.generation == store.links[occurrence.link].generation)
+def _weights_of(store: TagStore, tag: int) -> Longs:
+    """Beside its heap; or empty."""
+    size = 2 * len(heap_of(store, tag)) if store.heaps.width > 1 else 0
+    return column(store.heaps, tag, store.heaps.width - 1)[:size].view(np.int64)
 
 
 @kernel
-def summary_of(store: TagStore, occurrence: Occurrence) -> tuple[int, float, int]:
+def still_counts(store: TagStore, link: int) -> bool:
+    return bool(store.links[link].edge != NONE)
+
+
+@kernel
+def summary_of(store: TagStore, tag: int, place: int) -> tuple[int, float, int]:
     """How many occurrences one in a heap stands for, their edge's given p, and their weight."""
-    link = occurrence.link
-    count = 1 if store.window.length else store.links[link].occurrences
-    return count, value_at(store.given_p, link), store.weights[link] if len(store.weights) else occurrence.weight
+    link, weight = heap_of(store, tag)[place].link, FRESH
+    if store.is_weighted:
+        weight = _weights_of(store, tag)[place] if store.window.length else store.weights[link]
+    return 1 if store.window.length else store.links[link].occurrences, value_at(store.given_p, link), weight
 
 
 @kernel
@@ -128,54 +143,122 @@ def _resize_heap(store: TagStore, tag: int, size: int) -> None:
 
 
 @kernel
-def _sift_up(heap: Records, hole: int, time: int, weight: int, link: int, generation: int) -> None:
-    """Put an occurrence in the heap that ends at `hole`."""
-    while hole and heap[(hole - 1) // 2].time > time:
-        heap[hole] = heap[(hole - 1) // 2]
-        hole = (hole - 1) // 2
-    heap[hole].time, heap[hole].weight, heap[hole].link, heap[hole].generation = time, weight, link, generation
+def _swap(heap: Records, weights: Longs, one: int, other: int) -> None:
+    heap[one].time, heap[other].time = heap[other].time, heap[one].time
+    heap[one].link, heap[other].link = heap[other].link, heap[one].link
+    if len(weights):
+        weights[one], weights[other] = weights[other], weights[one]
+
+
+@kernel
+def _sift_up(heap: Records, weights: Longs, place: int) -> None:
+    while place and heap[(place - 1) // 2].time > heap[place].time:
+        _swap(heap, weights, place, (place - 1) // 2)
+        place = (place - 1) // 2
 
 
 @kernel
 def _drop_oldest(store: TagStore, tag: int) -> None:
-    heap, hole, child = heap_of(store, tag), 0, 1
+    heap, weights, place, child = heap_of(store, tag), _weights_of(store, tag), 0, 1
     size = len(heap) - 1
+    _swap(heap, weights, 0, size)
     while child < size:
         child += int(child + 1 < size and heap[child + 1].time < heap[child].time)
-        if heap[child].time >= heap[size].time:
+        if heap[child].time >= heap[place].time:
             break
-        heap[hole] = heap[child]
-        hole, child = child, 2 * child + 1
-    heap[hole] = heap[size]
+        _swap(heap, weights, place, child)
+        place, child = child, 2 * child + 1
     _resize_heap(store, tag, size)
 
 
 @kernel
 def _drop_outdated(store: TagStore, tag: int) -> None:
-    heap, size = heap_of(store, tag), 0
-    for each in heap:
-        if still_counts(store, each):
-            _sift_up(heap, size, each.time, each.weight, each.link, each.generation)
+    heap, weights, size = heap_of(store, tag), _weights_of(store, tag), 0
+    for place in range(len(heap)):
+        if still_counts(store, heap[place].link):
+            _swap(heap, weights, place, size)
+            _sift_up(heap, weights, size)
             size += 1
+        else:
+            _let_go(store, heap[place].link)
     _resize_heap(store, tag, size)
-    store.outdated[tag] = 0
+
+
+@kernel
+def _bucket_of(store: TagStore, tag: int, edge: int) -> int:
+    return ((mix(tag, edge) >> 32 & 0xFFFFFFFF) * len(store.buckets)) >> 32
+
+
+@kernel
+def _put_in_bucket(store: TagStore, link: int) -> None:
+    bucket = _bucket_of(store, store.links[link].tag, store.links[link].edge)
+    store.links[link].next, store.buckets[bucket] = store.buckets[bucket], link
+
+
+@kernel
+def _new_link(store: TagStore) -> int:
+    free = store.free_link
+    if free != NONE:
+        store.free_link = store.links[free].next
+        return free
+    if store.link_slots == len(store.buckets):
+        store.buckets = grown(store.buckets, 2 * store.link_slots, NONE)
+        store.buckets[:] = NONE
+        for link in range(store.link_slots):
+            if still_counts(store, link):
+                _put_in_bucket(store, link)
+    store.link_slots += 1
+    store.links = grown(store.links, store.link_slots, 0)
+    return store.link_slots - 1
 
 
 @kernel
 def _link_for(store: TagStore, tag: int, edge: Edge) -> int:
-    store.pair[0], store.pair[1] = tag, edge.number
-    pair = store.pair.view(np.uint8)
-    key = key_of_text(pair)
-    link = find_text(store.pairs, pair, key)
+    link: int = NONE if first_link(store, edge.number) == NONE else store.buckets[_bucket_of(store, tag, edge.number)]
+    while link != NONE and (store.links[link].edge != edge.number or store.links[link].tag != tag):
+        link = store.links[link].next
     if link == NONE:
-        link = add_text(store.pairs, pair, key)
-        store.links, store.chains = grown(store.links, link + 1, 0), grown(store.chains, edge.number + 1, NONE)
+        link, store.chains = _new_link(store), grown(store.chains, edge.number + 1, NONE)
         record, chain = store.links[link], store.chains[edge.number]
         record.tag, record.edge, record.before, record.after = tag, edge.number, NONE, chain.first
         if chain.first != NONE:
             store.links[chain.first].before = link
         chain.source, chain.target, chain.first = edge.source, edge.target, link
+        _put_in_bucket(store, link)
     return link
+
+
+@kernel
+def _end_link(store: TagStore, link: int) -> None:
+    """Take it out of its chain and its bucket. It forgets its p, and what the heap holds of it is outdated."""
+    record, bucket = store.links[link], _bucket_of(store, store.links[link].tag, store.links[link].edge)
+    if record.before == NONE:
+        store.chains[record.edge].first = record.after
+    else:
+        store.links[record.before].after = record.after
+    if record.after != NONE:
+        store.links[record.after].before = record.before
+    other = store.buckets[bucket]
+    if other == link:
+        store.buckets[bucket] = record.next
+    else:
+        while store.links[other].next != link:
+            other = store.links[other].next
+        store.links[other].next = record.next
+    store.occurrences[record.tag] -= record.occurrences
+    record.edge, record.occurrences = NONE, record.occurrences if store.window.length else 1
+    store.outdated[record.tag] += record.occurrences
+    store.given_p = with_value(store.given_p, link, math.nan)
+
+
+@kernel
+def _let_go(store: TagStore, link: int) -> None:
+    """One of the outdated occurrences of a link has left the heap."""
+    record = store.links[link]
+    record.occurrences -= 1
+    store.outdated[record.tag] -= 1
+    if not record.occurrences:
+        record.next, store.free_link = store.free_link, link
 
 
 @kernel
@@ -192,8 +275,10 @@ def add_occurrences(store: TagStore, tag: int, edge: Edge, count: int, p: float,
     if store.window.length or not record.occurrences:
         size = len(heap_of(store, tag))
         _resize_heap(store, tag, size + 1)
-        _sift_up(heap_of(store, tag), size, time, weight, link, record.generation)
-        store.oldest[tag] = heap_of(store, tag)[0].time
+        heap, weights = heap_of(store, tag), _weights_of(store, tag)
+        heap[size].time, heap[size].link, weights[size:] = time, link, weight
+        _sift_up(heap, weights, size)
+        store.oldest[tag] = min(store.oldest[tag], time) if size else time
     if store.is_weighted and not store.window.length:
         store.weights = grown(store.weights, link + 1, 0)
         before = store.weights[link] if record.occurrences else 0
@@ -206,23 +291,9 @@ def add_occurrences(store: TagStore, tag: int, edge: Edge, count: int, p: float,
 
 
 @kernel
-def _take_occurrences(store: TagStore, link: int, count: int) -> None:
-    """With its last one, a link ends and forgets its p, and a tag leaves nothing behind."""
-    record = store.links[link]
-    tag = record.tag
-    record.occurrences -= count
-    store.occurrences[tag] -= count
-    if not record.occurrences:
-        if record.before == NONE:
-            store.chains[record.edge].first = record.after
-        else:
-            store.links[record.before].after = record.after
-        if record.after != NONE:
-            store.links[record.after].before = record.before
-        record.generation += 1
-        store.given_p = with_value(store.given_p, link, math.nan)
-        remove_text(store.pairs, link)
-    if 2 * store.outdated[tag] > len(heap_of(store, tag)) or not store.occurrences[tag]:
+def _tidy(store: TagStore, tag: int) -> None:
+    """After a link has ended. With its last one, a tag leaves nothing behind."""
+    if 2 * store.outdated[tag] > len(heap_of(store, tag)):
         _drop_outdated(store, tag)
     if not store.occurrences[tag]:
         store.tags -= 1
@@ -233,21 +304,24 @@ def _take_occurrences(store: TagStore, link: int, count: int) -> None:
 def remove_links(store: TagStore, edge: int) -> None:
     while first_link(store, edge) != NONE:
         link = first_link(store, edge)
-        record = store.links[link]
-        store.outdated[record.tag] += record.occurrences if store.window.length else 1
-        _take_occurrences(store, link, record.occurrences)
+        _end_link(store, link)
+        _tidy(store, store.links[link].tag)
 
 
 @kernel
 def _expire_in(store: TagStore, tag: int) -> None:
     while size_of(store.heaps, tag) and heap_of(store, tag)[0].time < store.start:
-        top = heap_of(store, tag)[0]
-        link, counts = top.link, still_counts(store, top)
+        link = heap_of(store, tag)[0].link
         _drop_oldest(store, tag)
-        if counts:
-            _take_occurrences(store, link, 1)
+        if not still_counts(store, link):
+            _let_go(store, link)
+        elif store.links[link].occurrences > 1:
+            store.links[link].occurrences -= 1
+            store.occurrences[tag] -= 1
         else:
-            store.outdated[tag] -= 1
+            _end_link(store, link)
+            _let_go(store, link)
+            _tidy(store, tag)
     store.oldest[tag] = heap_of(store, tag)[0].time if size_of(store.heaps, tag) else NEVER
 
 
