@@ -9,6 +9,7 @@ from nfamily.engine.graph.ids import number_ids
 from nfamily.engine.intake import stage_events
 from nfamily.engine.method import Method
 from nfamily.engine.staging import LocalStaging, Staging
+from nfamily.engine.tags.intake import catch_up, copy_graph, stage_tagged_rows
 from nfamily.engine.tags.staging import TaggedStaging
 from nfamily.events import times
 from nfamily.host.memory import memory_limit
@@ -62,7 +63,8 @@ def slowest_to_compile(settings: Settings, *, is_live: bool) -> tuple[Callable[.
 
     Only a live graph is sure to be repaired, which takes as long to compile as a whole first result.
     """
+    staging = (stage_tagged_rows, copy_graph, catch_up) if settings.tags else (stage_events,)
     if settings.cluster or settings.model == "mia" or settings.method == "celf" or settings.depth != "exact":
-        return stage_events, number_ids
-    first_result = choose_from_floor, stage_events, number_ids, sample_part
+        return *staging, number_ids
+    first_result = choose_from_floor, *staging, number_ids, sample_part
     return (follow_batch, *first_result) if is_live else (*first_result, follow_batch)

@@ -198,3 +198,33 @@ def test_docs_render_from_the_api_alone(page, api):
     expect(page.get_by_text("Try it out")).to_be_visible()
     assert all(address.startswith((str(api.base_url), "data:")) for address in requested)
     assert page.errors == []
+
+
+def test_topics_are_links_that_stay_text_and_lead_to_their_own_rankings_and_answers(page, api, start_worker):
+    start_worker("--k", "1", "--tags", "1")
+    odd = f"{MARKUP}&graph=x#y"
+    tagged = [(star("ana", 9), "big"), (star("bo", 3), odd), (star("ana", 1), odd)]
+    apply(api, [event | {"tags": tag} for events, tag in tagged for event in events])
+    page.goto(str(api.base_url))
+    topics = page.locator("#topic-list bdi")
+    expect(topics).to_have_text(["All topics", "big", odd])
+    page.get_by_label("Find a topic").fill("ONERROR")
+    expect(topics).to_have_text(["All topics", odd])
+    topics.last.click()
+    expect(ranking(page)).to_have_text(["bo"])
+    page.reload()
+    expect(page.locator("#topic-list [aria-current] bdi")).to_have_text(odd)
+    expect(page.locator("#reach .edge")).to_have_count(3)
+    page.get_by_label("Find a node by id or label").fill("ana")
+    page.keyboard.press("Enter")
+    expect(page.locator("#lookup .value").first).to_have_text("2.0")
+    page.locator("#lookup").get_by_role("link", name="big").click()
+    expect(ranking(page)).to_have_text(["ana"])
+    expect(page.locator("main img")).to_have_count(0)
+    assert page.errors == []
+
+    apply(api, [{"op": "remove_node", "node": "ana"}])
+    expect(page.locator("#warning")).to_contain_text("has the topic “big”")
+    expect(page.locator("#panels")).to_be_hidden()
+    topics.first.click()
+    expect(ranking(page)).to_have_text(["bo"])

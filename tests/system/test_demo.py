@@ -20,10 +20,16 @@ def test_generated_stream_depends_on_the_random_seed_alone():
 @pytest.mark.parametrize("random_seed", range(3))
 def test_generated_leaders_rise_and_fade(random_seed):
     stream = reshares(random_seed)
-    minutes = [Counter(source for source, _ in islice(stream, 6000)) for _ in range(6)]
+    minutes = [Counter(source for source, *_ in islice(stream, 6000)) for _ in range(6)]
     tops = [{name for name, _ in minute.most_common(10)} for minute in minutes]
     assert all(0 < len(earlier & later) < 10 for earlier, later in pairwise(tops))
     assert len(tops[0] & tops[-1]) <= 2
+
+
+def test_generated_topics_have_different_leaders():
+    counts = Counter((topic, source) for source, _, topic in islice(reshares(0), 6000) if topic)
+    leaders = {topic: source for (topic, source), _ in reversed(counts.most_common())}
+    assert len(leaders) == len(set(leaders.values())) == 5
 
 
 def test_demo_plays_a_file_once_goes_on_serving_and_keeps_nothing(start_nfamily, tmp_path):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 
 from nfamily.events.batch import EventBatch
-from nfamily.events.event import Event
+from nfamily.events.event import Event, parse_event
 from nfamily.events.times import now, to_datetime
 from nfamily.ingest.files.pipes import Pipe
 from nfamily.transport.log import encode_event
@@ -85,9 +85,9 @@ class Feed:
 
 def _generated(random_seed: int, past: int) -> Iterator[Event]:
     started = now()
-    for number, (source, target) in enumerate(reshares(random_seed)):
+    for number, (source, target, topic) in enumerate(reshares(random_seed)):
         instant = started - _PAST_SECONDS * 1000 * (past - number) // past if number < past else now()
-        yield Event(source=source, target=target, time=to_datetime(instant))
+        yield parse_event({"source": source, "target": target, "time": to_datetime(instant), "tags": topic}, ("tags",))
 
 
 def _paced(records: Iterator[bytes], rate: int, head_start: int) -> Iterator[list[bytes]]:

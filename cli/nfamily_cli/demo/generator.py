@@ -1,4 +1,4 @@
-"""An endless, seeded stream of reshares in which leaders rise and fade."""
+"""An endless, seeded stream of reshares in which leaders rise and fade, each within one of a few topics."""
 
 import math
 import random
@@ -9,6 +9,8 @@ from itertools import accumulate, count, product
 _MOODS = "amber bold brisk calm coral dusky eager fair gold jolly keen lucky misty noble quiet swift"
 _ANIMALS = "badger crane dingo egret finch gecko heron ibis koala lemur lynx marten newt otter panda raven"
 _LEADER_NAMES = [f"{mood}_{animal}" for mood, animal in product(_MOODS.split(), _ANIMALS.split())]
+
+_TOPICS = {"football": 5, "climate": 4, "music": 3, "cooking": 2, "chess": 1}  # with their shares of the leaders
 
 _PEOPLE = 20_000
 _LEADERS = 40
@@ -21,6 +23,7 @@ _CHATTER, _SECOND_HAND = 0.2, 0.35  # Shares of the reshares; the rest are of a 
 @dataclass(frozen=True, slots=True)
 class _Leader:
     name: str
+    topic: str
     start: int
     length: int
     appeal: float
@@ -37,11 +40,13 @@ def _new_leader(coins: random.Random, others: list[_Leader], step: int) -> _Lead
     # The first leaders are in mid-career, so that the ranking moves from the first second.
     start = step or -coins.randrange(length)
     first = coins.randrange(_PEOPLE)
-    return _Leader(name, start, length, appeal, range(first, first + 30 + round(60 * appeal)))
+    lacking = _TOPICS.keys() - {leader.topic for leader in others}
+    topic = min(lacking) if lacking else coins.choices(list(_TOPICS), list(_TOPICS.values()))[0]
+    return _Leader(name, topic, start, length, appeal, range(first, first + 30 + round(60 * appeal)))
 
 
-def reshares(random_seed: int) -> Iterator[tuple[str, str]]:
-    """Pairs of (who was reshared, who reshared). The same `random_seed` gives the same stream."""
+def reshares(random_seed: int) -> Iterator[tuple[str, str, str | None]]:
+    """Who was reshared, who reshared, and any topic. The same `random_seed` gives the same stream."""
     coins = random.Random(random_seed)
     leaders: list[_Leader] = []
     for step in count(0, _CAREER_STEPS):
@@ -53,18 +58,18 @@ def reshares(random_seed: int) -> Iterator[tuple[str, str]]:
             yield _reshare(coins, leader)
 
 
-def _reshare(coins: random.Random, leader: _Leader) -> tuple[str, str]:
+def _reshare(coins: random.Random, leader: _Leader) -> tuple[str, str, str | None]:
     kind = coins.random()
     if kind < _CHATTER:
         person = coins.randrange(_PEOPLE)
-        return _name(person), _name(person + coins.randint(1, 50))
+        return _name(person), _name(person + coins.randint(1, 50)), None
     if kind >= _CHATTER + _SECOND_HAND:
         # Squaring favours the first of an audience: loyal fans, whose edges grow strong.
-        return leader.name, _name(leader.audience[int(coins.random() ** 2 * len(leader.audience))])
+        return leader.name, _name(leader.audience[int(coins.random() ** 2 * len(leader.audience))]), leader.topic
     fan = coins.choice(leader.audience[:_LOYAL_FANS])
     while coins.random() < 0.3:
         fan = _friend(coins, fan)
-    return _name(fan), _name(_friend(coins, fan))
+    return _name(fan), _name(_friend(coins, fan)), leader.topic
 
 
 def _friend(coins: random.Random, person: int) -> int:

@@ -22,10 +22,10 @@ async function call(route, query, signal, options) {
   return response.json();
 }
 
-/** The graph's results, until the connection ends. `EventSource` would do, if it could send a token. */
-export async function* results(graph, signal) {
+/** The results and notices of a graph or a tag, until the connection ends. `EventSource` would do, if it could send a token. */
+export async function* messages(scope, signal) {
   const silence = new AbortController();
-  const response = await request("stream", { graph }, AbortSignal.any([signal, silence.signal]));
+  const response = await request("stream", { ...scope, notices: true }, AbortSignal.any([signal, silence.signal]));
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let unfinished = "";
   for (;;) {

@@ -17,11 +17,11 @@ const LINE_PIXELS = 17;
 const palette = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
 
 /** The first nine columns are those of the command line's `--csv`. */
-export function downloadRanking({ graph, result: { influencers, version, window, nodes, edges, spread } }) {
+export function downloadRanking({ graph, result: { influencers, version, window, nodes, edges, spread, tag } }) {
   const text = (value) => `"${value.replace(FORMULA, "$1'").replaceAll('"', '""')}"`;
   const shared = [version, window?.start, window?.end, nodes, edges, spread];
   const rows = influencers.map(({ rank, node, gain, error, label }) => [rank, text(node), gain, ...shared, error, text(label ?? "")]);
-  const lines = [COLUMNS, ...rows].map((row) => `${row.join(",")}\r\n`);
+  const lines = [COLUMNS, ...rows].map((row, place) => (tag ? [...row, place ? text(tag) : "tag"] : row)).map((row) => `${row.join(",")}\r\n`);
   save(`${graph}-influencers-${version}.csv`, "text/csv", BYTE_ORDER_MARK + lines.join(""));
 }
 
@@ -31,7 +31,7 @@ export function downloadChart(chart, { graph, result }) {
   const [heading, caption] = [card.querySelector("h2"), card.querySelector(".caption")];
   const { width, height } = chart.getBoundingClientRect();
   const [title] = shortened([heading.textContent], width, measurer(heading)).values();
-  const source = `Graph ${graph}, result ${result.version}, ${day(result.computed_at)}, ${timeOfDay(result.computed_at)}.`;
+  const source = `Graph ${graph}, ${result.tag ? `topic ${result.tag}, ` : ""}result ${result.version}, ${day(result.computed_at)}, ${timeOfDay(result.computed_at)}.`;
   const lines = [caption.textContent, source].flatMap((text) => wrapped(text, width, measurer(caption)));
   const top = MARGIN + (lines.length + 2) * LINE_PIXELS;
   const size = { width: Math.ceil(width) + 2 * MARGIN, height: Math.ceil(height) + top + MARGIN };

@@ -4,8 +4,10 @@ import { drawCard, figure, interval, markButton, nodeButton } from "./answers.js
 import { byId, html, setText } from "./dom.js";
 import { amount, percent } from "./format.js";
 import { fullName, namesOf } from "./names.js";
+import { topicLink } from "./topics.js";
 
 const OVERLAPS = 6;
+const TOPICS = 8;
 
 /** Suggestions are renewed only on entering the field, so they hold still under the reader's typing. */
 export function suggest({ result, labels }) {
@@ -19,8 +21,8 @@ export function drawLookup(questions) {
   drawCard("lookup", questions.lookup, questions, explanation);
 }
 
-function explanation(report, { labels, result }) {
-  const { node, label, rank, spread, gain, overlaps } = report;
+function explanation(report, { graph, labels, result }) {
+  const { node, label, rank, spread, gain, overlaps, tags = [] } = report;
   const shown = overlaps.slice(0, OVERLAPS);
   const names = namesOf(shown.map(({ node }) => node), labels);
   const overlap = ({ node, rank, shared }) => {
@@ -43,6 +45,7 @@ function explanation(report, { labels, result }) {
       figure(rank ? "Adds to all other seeds" : "Would add to the seeds", amount(gain), `${percent(gain / spread)} of that`),
     ),
     ...(shown.length ? covering : []),
+    ...(tags.length ? [html("div", { class: "tools" }, "A seed in:", ...tags.slice(0, TOPICS).map((tag) => topicLink(graph, tag)))] : []),
     html("div", { class: "tools" }, "In a plan:", ...["pin", "exclude"].map((mark) => markButton(node, label || node, mark))),
   ];
 }

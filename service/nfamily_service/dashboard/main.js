@@ -1,7 +1,7 @@
 // Connects the controls to a `Watch`, and draws the page whenever that changes.
 
 import { setToken } from "./api.js";
-import { byId, html } from "./dom.js";
+import { byId, html, setText } from "./dom.js";
 import { downloadChart, downloadRanking } from "./downloads.js";
 import { drawFigures, drawSettings } from "./figures.js";
 import { drawLookup, suggest } from "./lookup.js";
@@ -13,6 +13,7 @@ import { drawRanks } from "./ranks.js";
 import { drawReach } from "./reach.js";
 import { drawSpreadAgainstK, drawSpreadOverTime, onPoint } from "./spread.js";
 import "./theme.js";
+import { addressOf, drawTopics } from "./topics.js";
 import { isAlive, Watch } from "./watch.js";
 
 const picker = byId("graph");
@@ -21,13 +22,17 @@ let questions = null;
 let drawPending = false;
 let hasChosen = false;
 
-const namedGraph = () => new URLSearchParams(location.search).get("graph");
+const named = (part) => new URLSearchParams(location.search).get(part) || undefined;
 
-function open(graph = namedGraph() ?? "default") {
-  watch?.stop();
-  watch = new Watch(graph, redraw);
+function open(graph = named("graph") ?? "default") {
+  const before = watch;
+  before?.stop();
+  watch = new Watch(graph, named("tag"), redraw);
+  // Between the topics of one graph, their list stays as it is.
+  if (before?.graph === graph) Object.assign(watch, { topics: before.topics, topicSought: before.topicSought });
+  else byId("topic-sought").value = "";
   questions = new Questions(watch);
-  document.title = `${graph} · nfamily`;
+  document.title = [watch.tag, graph, "nfamily"].filter(Boolean).join(" · ");
   redraw();
 }
 
@@ -39,7 +44,7 @@ function redraw() {
 function draw() {
   drawPending = false;
   // An address that names no graph shows one that exists, and at first rather one that has a worker.
-  if (!namedGraph() && watch.graphs?.length) {
+  if (!named("graph") && watch.graphs?.length) {
     const wanted = !watch.status || (!hasChosen && !watch.workerAlive);
     const other = wanted && (watch.graphs.find(isAlive) ?? watch.status ?? watch.graphs[0]);
     hasChosen = true;
@@ -49,6 +54,9 @@ function draw() {
   drawPicker();
   drawNotices(watch);
   drawSettings(watch);
+  drawTopics(watch);
+  byId("in-topic").hidden = !watch.result?.tag;
+  setText(byId("topic-name"), watch.result?.tag ?? "");
   if (watch.result) drawFigures(watch);
   byId("search").hidden = byId("questions").hidden = byId("panels").hidden;
   if (byId("panels").hidden) return;
@@ -103,10 +111,20 @@ const actions = {
   svg: (chart) => downloadChart(byId(chart), watch),
 };
 
-addEventListener("click", ({ target }) => {
-  const button = target.closest("[data-action]");
+function go(address) {
+  history.pushState(null, "", address);
+  open();
+}
+
+addEventListener("click", (event) => {
+  const [button, topic] = ["[data-action]", "a.topic"].map((kind) => event.target.closest(kind));
   if (button) actions[button.dataset.action](button.value);
+  if (topic && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
+    event.preventDefault();
+    go(topic.href);
+  }
 });
+byId("topic-sought").addEventListener("input", ({ target }) => watch.seekTopics(target.value));
 byId("sought").addEventListener("focus", () => suggest(watch));
 byId("search").addEventListener("submit", (event) => {
   event.preventDefault();
@@ -116,10 +134,7 @@ byId("search").addEventListener("submit", (event) => {
   questions.lookUp(isKnown ? typed : typed.trim() || typed);
   reveal("lookup", { focus: false });
 });
-picker.addEventListener("change", () => {
-  history.pushState(null, "", `?${new URLSearchParams({ graph: picker.value })}`);
-  open();
-});
+picker.addEventListener("change", () => go(addressOf(picker.value)));
 byId("token-needed").addEventListener("submit", (event) => {
   event.preventDefault();
   setToken(byId("token").value.trim());

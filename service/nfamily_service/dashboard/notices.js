@@ -46,7 +46,7 @@ function drawDoubts(notices) {
   list.hidden = !items.length;
 }
 
-function condition({ locked, failure, graphs, status, graph, result }) {
+function condition({ locked, failure, graphs, status, graph, result, tag, lacksTag }) {
   if (locked) return { label: "Token needed", tone: "warn" };
   if (failure) {
     const cause = failure.status ? `The API says: ${failure.message}.` : "The API does not answer.";
@@ -64,6 +64,7 @@ function condition({ locked, failure, graphs, status, graph, result }) {
     const [tone, words] = TROUBLE[status.state];
     return { label: `Worker ${status.state}`, tone, stale: true, warning: `The worker ${words}${cause}.${age}` };
   }
+  if (lacksTag) return { label: "Live", tone: "good", warning: `No edge of the graph has the topic “${tag}” at present.` };
   const starting = { label: "Starting", tone: "quiet" };
   if (!result) return { ...starting, warning: `The worker is starting and has no result yet${cause}.` };
   if (status.state === "starting" && cause) return { ...starting, warning: `The worker is starting${cause}.${age}` };

@@ -60,7 +60,7 @@ export class Questions {
     const { watch } = this;
     this.sought = name;
     this.lookup.ask(
-      () => get("node", { graph: watch.graph, node: name }, watch.signal),
+      () => get("node", { ...watch.scope, node: name }, watch.signal),
       (report) => {
         watch.noteLabels([report, ...report.overlaps]);
         watch.pick(report.node, { evenIfNoSeed: true });
@@ -89,12 +89,12 @@ export class Questions {
 
   /** The result's own spread is of the samples that chose its seeds, or of MIA, so its seeds are scored as the plan's are. */
   async #compare() {
-    const { graph, signal, result } = this.watch;
+    const { scope, signal, result } = this.watch;
     const ranking = result.influencers.map(({ node }) => node);
     const marked = (mark) => [...this.marks.keys()].filter((node) => this.marks.get(node) === mark);
     const [include, exclude] = [marked("pin"), marked("exclude")];
     const k = Math.max(ranking.length - include.length, 0);
-    const plan = await post("plan", { graph }, { include, exclude, k, compare: true }, signal);
+    const plan = await post("plan", scope, { include, exclude, k, compare: true }, signal);
     return { plan, pinned: include.filter((node) => !plan.unknown.includes(node)), ranking };
   }
 }

@@ -1,6 +1,6 @@
-// All that the page knows about one graph, kept current. It draws nothing.
+// All that the page knows about one graph, or one of its tags, kept current. It draws nothing.
 
-import { get, hasToken, results } from "./api.js";
+import { get, hasToken, messages } from "./api.js";
 import { assignSeries } from "./palette.js";
 import { Timeline } from "./timeline.js";
 
@@ -8,6 +8,8 @@ const STATUS_MS = 1000;
 const RETRY_MS = 1500;
 const REACH_MS = 5000;
 const REACHED = 40;
+const TOPICS_MS = 3000;
+const TOPICS = 16;
 const HISTORY_PAGE = 500;
 
 export const isAlive = ({ state }) => !["failed", "stopped", "gone"].includes(state);
@@ -20,16 +22,27 @@ export class Watch {
   graphs = null;
   failure = null;
   reach = null;
+  topics = null;
+  topicSought = "";
+  /** Whether the graph has no edge with the tag. */
+  lacksTag = false;
   spanMs = Infinity;
   #picked = {};
   #stopping = new AbortController();
   #asked = { node: null, version: null, at: 0, pending: false };
 
-  constructor(graph, onChange) {
+  constructor(graph, tag, onChange) {
     this.graph = graph;
+    this.tag = tag;
     this.onChange = onChange;
     this.#repeat(STATUS_MS, () => this.#readStatus());
     this.#repeat(RETRY_MS, () => this.#follow());
+    this.#repeat(TOPICS_MS, () => this.#readTopics());
+  }
+
+  /** What every request names. */
+  get scope() {
+    return this.tag ? { graph: this.graph, tag: this.tag } : { graph: this.graph };
   }
 
   get status() {
@@ -73,6 +86,11 @@ export class Watch {
     }
   }
 
+  seekTopics(text) {
+    this.topicSought = text;
+    this.#readTopics().catch(() => {});
+  }
+
   stop() {
     this.#stopping.abort();
   }
@@ -91,6 +109,15 @@ export class Watch {
     this.#changed();
   }
 
+  /** The worker has them, so a list that it cannot renew stays as it was. */
+  async #readTopics() {
+    if (document.hidden || (this.status && !this.workerAlive) || !(this.lacksTag || this.result?.settings.tags)) return;
+    const q = this.topicSought;
+    const topics = await get("tags", { graph: this.graph, q, limit: TOPICS }, this.#stopping.signal);
+    if (q === this.topicSought) this.topics = topics;
+    this.#changed();
+  }
+
   /** The history fills the gap that a lost connection left. A failure here also shows in the status. */
   async #follow() {
     // A browser has only six connections to a host, so a hidden tab gives its own back.
@@ -99,10 +126,15 @@ export class Watch {
     const signal = AbortSignal.any([this.#stopping.signal, hiding.signal]);
     document.onvisibilitychange = () => hiding.abort();
     for (const result of await this.#missed(signal)) this.#remember(result);
-    for await (const result of results(this.graph, signal)) {
-      this.result = result;
-      this.#remember(result);
-      this.series = assignSeries(result.influencers, this.series);
+    for await (const message of messages(this.scope, signal)) {
+      if (message.code && message.code !== "unknown_tag") continue;
+      this.lacksTag = Boolean(message.code);
+      this.result = this.lacksTag ? null : message;
+      if (this.result) {
+        this.#remember(message);
+        this.series = assignSeries(message.influencers, this.series);
+      }
+      if (!this.topics) this.seekTopics(this.topicSought);
       this.#changed();
     }
   }
@@ -114,9 +146,10 @@ export class Watch {
 
   /** The results since the one in hand, oldest first; at first, the whole history. */
   async #missed(signal) {
-    const [missed, query] = [[], { graph: this.graph, limit: HISTORY_PAGE }];
+    const [missed, query] = [[], { ...this.scope, limit: HISTORY_PAGE }];
     do {
-      const page = await get("history", query, signal);
+      // Of a tag that the graph lacks, the stream tells.
+      const page = await get("history", query, signal).catch((error) => (this.tag && error.status ? { results: [] } : Promise.reject(error)));
       missed.push(...page.results);
       query.before = page.next;
     } while (query.before > (this.result?.version ?? 0));
@@ -126,12 +159,12 @@ export class Watch {
   /** A question costs the worker a copy of the graph, so the same one is repeated only now and then. */
   async #askReach() {
     const [node, asked] = [this.chosen, this.#asked];
-    if (node === undefined || asked.pending || document.hidden) return;
+    if (node === undefined || !this.result || asked.pending || document.hidden) return;
     if (this.failure || !this.workerAlive || this.status.state === "starting") return;
     const outdated = asked.version !== this.result.version || this.reach?.error;
     if (node === asked.node && !(outdated && performance.now() - asked.at > REACH_MS)) return;
     this.#asked = { node, version: this.result.version, at: performance.now(), pending: true };
-    const query = { graph: this.graph, node, limit: REACHED };
+    const query = { ...this.scope, node, limit: REACHED };
     this.reach = await get("reach", query, this.#stopping.signal).catch((error) => ({ node, error: error.message }));
     this.#asked.pending = false;
     this.#changed();
