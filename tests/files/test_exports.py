@@ -189,6 +189,13 @@ def test_whoever_reverses_two_columns_of_people_gets_them_as_they_stand(tmp_path
     assert "--reverse" not in caplog.text
 
 
+@pytest.mark.parametrize("reverse", [False, True])
+def test_events_that_were_turned_in_reading_are_not_turned_again(read, reverse):
+    tracker = Tracker(k=1, reverse=reverse)
+    tracker.apply(read(EXPORTS["a forum that names people"])[:2])
+    assert [seed.node for seed in tracker.result.influencers] == ["ida"]
+
+
 def test_reversing_threads_is_warned_of(tmp_path, caplog):
     (tmp_path / "posts").write_text(EXPORTS["reddit"])
     read_file(tmp_path / "posts", ReadOptions(), reverse=True)
@@ -206,6 +213,7 @@ def test_reversing_threads_is_warned_of(tmp_path, caplog):
         ),
         ("invite_no,inviter_id,invitee_id\n1,2,31\n2,2,32\n3,31,33\n", [("2", "31"), ("2", "32"), ("31", "33")]),
         ("X,shop,buyer\n1,s1,ida\n2,s1,jon\n3,s2,ida\n", [("s1", "ida"), ("s1", "jon"), ("s2", "ida")]),
+        (table("caller,callee,text", "NO,ID,PROSE"), [(str(n), str(50 + n)) for n in range(1, 5)]),
         ("emp_no,boss,floor_id\n1,3,70\n2,3,70\n3,1,71\n", [("1", "3"), ("2", "3"), ("3", "1")]),
         ("id,username,parent_id\n1,ida,\n2,jon,1\n3,kim,1\n", [("2", "1"), ("3", "1")]),
         (table("user_id,movie_id,review_text", "WHO,mNO,PROSE"), [(w, f"m{n}") for n, (w, _) in enumerate(THREAD, 1)]),

@@ -51,6 +51,7 @@ def demo(
     with logging_as("demo", logs):
         reverse = direction_of(settings)
         reading = replace(reading, extras=extras_of(settings) or CARRIED, fold_case=settings.fold_case)
+        reading = replace(reading, is_reversed=settings.reverse)
         pipe = open_pipe(file or [], waits_for_first_byte=False)
         stream = Stream(pipe, reading) if pipe and not pipe.has_ended else None
         events = stream or (load(file, reading, reverse=reverse, pipe=pipe).events if file else None)

@@ -64,7 +64,7 @@ def send(
     else:
         raise InputError("give one place to send to: --url http://HOST:PORT or --kafka HOST:PORT")
 
-    pipe, reading = open_pipe(file), replace(reading, extras=CARRIED, fold_case=fold_case)
+    pipe, reading = open_pipe(file), replace(reading, extras=CARRIED, fold_case=fold_case, is_reversed=reverse)
     events: EventBatch | Iterator[EventBatch]
     if parts := load_stream(pipe, reading):
         events = (part.events.oriented(reverse=reverse, undirected=undirected) for part in parts)

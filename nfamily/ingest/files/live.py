@@ -30,7 +30,7 @@ def follow(pipe: Pipe, options: ReadOptions, *, reverse: bool | None = None) -> 
 
     None, with nothing taken from the pipe, if the input has ended already or is in a format that has to be read whole.
     """
-    reader = _reader(pipe, replace(options, is_reversed=bool(reverse)))
+    reader = _reader(pipe, replace(options, is_reversed=True) if reverse else options)
     return None if reader is None else _parts(pipe, reader, options, reverse)
 
 

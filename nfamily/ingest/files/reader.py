@@ -12,6 +12,7 @@ from nfamily.events.times import to_datetime
 from nfamily.ingest.files.collector import Collector, Contents, Reading
 from nfamily.ingest.files.columns.choice import Choice, errors_with
 from nfamily.ingest.files.containers import is_parquet, is_workbook, read_bytes, unpack
+from nfamily.ingest.files.exports.direction import Turned, has_turned
 from nfamily.ingest.files.formats import mbox, neo4j, networkx
 from nfamily.ingest.files.formats.adjacency import read_adjacency_list, read_adjacency_matrix, read_matrix_market
 from nfamily.ingest.files.formats.gdf import read_gdf
@@ -88,7 +89,8 @@ def read_file(
     """
     paths = as_list(paths)
     files, name = files_in(paths), display_name(paths)
-    options = replace(options, seen=Seen() if options.dedupe else None, is_reversed=bool(reverse))
+    options = replace(options, seen=Seen() if options.dedupe else None)
+    options = replace(options, is_reversed=True) if reverse else options
     collectors, readings, news = [], [], _News()
     try:
         for file in files:
@@ -109,6 +111,9 @@ def read_file(
         for each, _, choice in readings:
             with news.about(each):
                 hint_at_direction(choice, each, reverse=reverse)
+    if reverse is None and all(has_turned(reading.choice, options) for reading in readings):
+        log.info("%s: the edges already lead to those who answer, so a worker must not have --reverse", name)
+        contents = contents._replace(events=Turned.of(contents.events))
     return contents._replace(readings=tuple(readings))
 
 

@@ -126,12 +126,13 @@ class EndFinder:
         are_nodes = all(names.names_a_node(column.name) for column in left)
         is_list = are_nodes or is_star or not left[0].never_repeats or overlap(*left)
         is_clear = not rivals or (all(map(self._is_sound, left)) and (is_list or (kept[1:] and len(first.values) < 5)))
+        posts = sum(names.names_a_post(column.name) for column in left)
         texts = [each for each in self._plausible[2:] if is_prose(each) and any(map(_TEXT.search, each.values))]
         if texts or any(map(self._holds_prose, self._free)) or (self._plausible[2:] and any(map(is_prose, left))):
             # The rows are posts or reviews, and most columns merely describe them.
-            is_clear = is_clear and (weigh(*left) > Evidence.NONE or names.are_two_kinds(left[0].name, left[1].name))
+            kin = any(test(left[0].name, left[1].name) for test in (names.are_twins, names.are_two_kinds))
+            is_clear = is_clear and (kin or weigh(*left) > Evidence.NONE or (overlap(*left) > 0.05 and not posts))
         elif not is_star:
-            posts = sum(names.names_a_post(column.name) for column in left)
             is_clear = is_clear and posts != 1 and not any(map(self._is_no_node, left))
         if is_clear:
             return left

@@ -49,7 +49,7 @@ _INFLUENCING = (
     "|parent|leader|manager|referrer|inviter|commented"
 )
 _ANYONE = "user|screenname|handle|login|account|member|person"
-_PARTY = f"{_INFLUENCED}|{_INFLUENCING}|{_ANYONE}|author|poster|owner|friend|neighbou?r|child|employee|customer"
+_PARTY = f"{_INFLUENCED}|{_INFLUENCING}|{_ANYONE}|author|poster|owner|friend|neighbou?r|child|employee|customer|actor"
 _WORK = "item|product|movie|book|song|page|paper|group|tag"
 _THING = f"{_WORK}|name|node|vertex|artist|station|address|airport"
 _MEASURES = (
