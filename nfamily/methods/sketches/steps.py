@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from nfamily.compiled import NONE, Ints, Struct, kernel, struct
-from nfamily.compiled.collections import NodeSet, add, contents, has, reset
+from nfamily.compiled.collections import NodeSet, Stack, add, contents, has, push, reset
 from nfamily.compiled.lists import items
-from nfamily.engine.graph.changes import Changes, collect_changes, settle
+from nfamily.engine.graph.changes import Changes, collect_changes_into, complete_batch, settle
 from nfamily.host.threads import in_parallel
 from nfamily.methods.sketches.index.costs import is_far_too_large, is_worth_sharing, rebuild_cost, refresh_cost
 from nfamily.methods.sketches.index.flips import find_flips
@@ -189,6 +189,7 @@ class Build(Struct):
     giant: Giant
     rival: int  # for whose sake the sketches of a giant part are whole, or NONE
     taken: NodeSet
+    watched: Stack
 
 
 def choose_seeds(build: Build) -> Reading:
@@ -246,15 +247,29 @@ def _has_rival(build: Build, hub: int) -> bool:
 
 
 @kernel
+def _watched_nodes(build: Build) -> Ints:
+    """Of the touched nodes, those whose incoming edges a sketch, a probe or a route may read."""
+    sketches, probed, build.watched.size = build.ranking.sketches, build.giant.probed, 0
+    if sketches.level >= 1 or sketches.sentinel.node != NONE:
+        return contents(sketches.graph.touched_nodes)
+    for node in contents(sketches.graph.touched_nodes):
+        is_new = not sketches.graph.nodes[node].present
+        if is_new or holder_count(sketches, node) or (node < len(probed.marks) and has(probed, node)):
+            push(build.watched, node)
+    return contents(build.watched)
+
+
+@kernel
 def follow_batch(build: Build, budget: int) -> Repair:
     graph, changes, sentinel = build.ranking.sketches.graph, build.refresh.changes, build.ranking.sketches.sentinel.node
+    complete_batch(graph, changes)
     if is_far_too_large(build.ranking.sketches):
         settle(graph, changes)
         return TOO_COSTLY, 0, 0, NO_READING
     for node in contents(graph.touched_nodes):
         reweigh(build.standings.prior, graph, node)
     follow_leaders(graph, build.giant)
-    collect_changes(graph, changes)
+    collect_changes_into(graph, changes, _watched_nodes(build))
     settle(graph, changes)
     follow_giant(graph, build.giant, changes)
     build.seeds_before = build.ranking.size
