@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from nfamily.events.event import ADD_NODE, Event, ends_of, event_with
 from nfamily.events.fields import FIELDS, LABELS, NEEDS, OP_CODES, OPS, OPTIONAL, Op
+from nfamily.events.texts import Texts
 from nfamily.events.times import to_datetime, to_instant
 
 Mask = NDArray[np.bool_]
@@ -69,7 +70,7 @@ class EventBatch:
         ids, source, target = self.ids, self.source[rows], self.target[rows]
         if len(source) < len(ids):
             used, positions = np.unique(np.concatenate([source, target]), return_inverse=True)
-            ids = [ids[position] for position in used.tolist()]
+            ids = ids.take(used) if isinstance(ids, Texts) else [ids[position] for position in used.tolist()]
             source, target = positions.astype(np.int32).reshape(2, -1)
         columns = self.op[rows], source, target, self.p[rows], self.time[rows], self.undirected[rows]
         labels = {name: self.labels[name] for name in ids if name in self.labels} if self.labels else {}

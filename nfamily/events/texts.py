@@ -35,6 +35,12 @@ class Texts(Sequence[str]):
         place = range(len(self))[place]
         return self.data[self.bounds[place] : self.bounds[place + 1]].tobytes().decode()
 
+    def take(self, places: NDArray[Any]) -> Self:
+        starts = self.bounds[places]
+        sizes = self.bounds[places + 1] - starts
+        bounds = np.append(0, sizes.cumsum())
+        return type(self)(self.data[np.repeat(starts - bounds[:-1], sizes) + np.arange(bounds[-1])], bounds)
+
     def __iter__(self) -> Iterator[str]:
         data = self.data.tobytes()
         return (data[start:end].decode() for start, end in pairwise(self.bounds.tolist()))

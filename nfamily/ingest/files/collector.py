@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch, optional_column
 from nfamily.events.event import ADD_EDGE, ADD_NODE
 from nfamily.events.fields import CARRIED, LABELS, MAX_ID_LENGTH, OPTIONAL
+from nfamily.events.texts import Texts
 from nfamily.ingest.files import tags
 from nfamily.ingest.files.checks import cause_of, check_cells, with_times
 from nfamily.ingest.files.columns.choice import ENDS, Choice
@@ -26,6 +27,7 @@ log = logging.getLogger("nfamily")
 # More bad rows than this in a table suggest that its columns were misread.
 TABLE_TOLERANCE = 0.01
 _SHOWN = 5
+_MOST_LISTED = 1 << 14  # More ids than this stay in one buffer.
 
 
 class Reading(NamedTuple):
@@ -191,7 +193,10 @@ class Collector:
 
     def _take_columns(self) -> tuple[dict[str, pl.Series], pl.Series]:
         """All rows so far, and the ids that their ends number."""
-        columns, ids = pl.concat(self._parts, how="diagonal").to_dict(), self._ids.to_series()
+        columns = pl.concat(self._parts, how="diagonal").to_dict()
+        count = 1 + max(cast(int, columns[end].to_physical().max() or 0) for end in ENDS) if len(columns["op"]) else 0
+        # `Categories.to_series` would make a Python string of each.
+        ids = pl.int_range(count, dtype=pl.UInt32, eager=True).cat.to(pl.Categorical(self._ids)).cast(pl.String)
         self._parts, self._ids, self._texts = [], pl.Categories.random(), pl.Categories.random()
         return columns, ids
 
@@ -202,13 +207,13 @@ class Collector:
             # One at a time, so that a column's two forms are never all in memory.
             return columns.pop(name).to_physical().to_numpy(writable=True).astype(dtype, copy=False)[order]
 
-        names = ids.to_list()
+        names = ids.to_list() if len(ids) <= _MOST_LISTED else _packed(ids)
         batch = EventBatch(
             ids=names,
             op=column("op", np.uint8),
             source=column("source", np.int32),
             target=column("target", np.int32),
-            p=column("p", np.float64),
+            p=column("p", np.float64) if columns["p"].count() else np.broadcast_to(np.nan, len(times)),
             time=times[order],
             undirected=column("undirected", np.bool_),
             labels={node: self._labels[node] for node in names if node in self._labels} if self._labels else {},
@@ -238,6 +243,11 @@ class Collector:
             raise InputError(f"{self._causes[0]}\n{cause}; to go on without, give --bad-rows skip")
         self._show_causes()
         log.warning("%s: skipped %s, counted as rejected; --bad-rows stop refuses such a file", self._name, share)
+
+
+def _packed(ids: pl.Series) -> Texts:
+    data = np.frombuffer(bytearray(ids.str.join().item(), "utf-8"), np.uint8)
+    return Texts(data, np.append(0, ids.str.len_bytes().cast(pl.Int64).cum_sum().to_numpy()))
 
 
 def _optional(cells: pl.Series) -> NDArray[Any]:
