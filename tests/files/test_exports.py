@@ -166,7 +166,7 @@ def test_first_reply_of_a_chat_may_come_late(read):
 
 
 def test_replies_may_stand_inside_their_parents(read):
-    ida, jon, kim, lea = records('{"id": ID, "author": "WHO", "text": "PROSE", "parent_id": UPID}')
+    ida, jon, kim, lea = records('{"id": ID, "poster": "WHO", "text": "PROSE", "parent_id": UPID}')
     assert edges(read(json.dumps(ida | {"children": [jon, kim | {"children": [lea]}]}))) == ANSWERS
 
 
@@ -230,6 +230,11 @@ def test_reversing_threads_is_warned_of(tmp_path, caplog):
 )
 def test_list_of_edges_stays_one(read, content, expected):
     assert edges(read(content)) == expected
+
+
+def test_posts_with_empty_cells_at_the_end_are_no_adjacency_list(read):
+    content = "Id,PostTypeId,OwnerUserId,ParentId,AnswerCount\n1,1,2,,2\n2,2,3,1\n3,2,1,1\n4,1,2\n"
+    assert edges(read(content)) == [("2", "3"), ("2", "1")]
 
 
 def test_header_is_found_although_a_cell_repeats_it_or_prose_spans_lines(read):

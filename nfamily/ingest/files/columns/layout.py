@@ -65,8 +65,9 @@ def detect_layout(data: bytes, name: str, options: ReadOptions, separator: str |
     rows, comment = _without_comments(everything, name)
     if (widest := max(len(row.cells) for row in rows)) > _MOST_COLUMNS:
         raise InputError(f"{name} has a row of {widest:,} cells; export it as an edge list, with a row for each edge")
-    names_ends = names_the_ends(rows[0].cells, set()) and not any(map(is_number, rows[0].cells))
-    if options.format != "table" and options.fields is None and not options.has_program and not names_ends:
+    top = rows[0].cells
+    is_headed = (names_the_ends(top, set()) or read_as_a_header(top)) and not any(map(is_number, top))
+    if options.format != "table" and options.fields is None and not options.has_program and not is_headed:
         refuse_other_shapes(rows, data, name)
 
     is_named = not members_named(options.jq).isdisjoint(rows[0].cells)

@@ -81,7 +81,7 @@ def read_as_a_header(cells: list[str]) -> bool:
     if any(are_twins(*pair) or are_two_parties(*pair) for pair in permutations(named[:50], 2)):
         return True
     usual = f"{_PARTY}|{_THING}|{_MEASURES}|{_CATEGORIES}|{PROSE.pattern}|id|source|target|sender|receiver|channel"
-    known = sum(bool(re.fullmatch(usual, plain(cell)) or _words(cell)[1:][-1:] == ["id"]) for cell in cells)
+    known = sum(any(re.fullmatch(usual, each) for each in (plain(cell), *_words(cell)[1:][-1:])) for cell in cells)
     return len(cells) > 2 and known * 2 > len(cells)
 
 

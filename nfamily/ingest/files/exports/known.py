@@ -166,7 +166,7 @@ EXPORTS = (
 USUAL = {
     "author": "author author.name author.username username screen_name user.login user by handle commenter "
     "commenter_username poster speaker creator posted_by author_id user_id sender_id from_id author_display_name "
-    "sender from user.name nickname",
+    "sender from user.name nickname owner_username author_name",
     "label": "author_name username screen_name display_name sender_name from_name",
     "post": "id comment_id post_id message_id msg_id tweet_id status_id reply_id",
     "text": f"{_TEXT} cooked",

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from nfamily.ingest.files.exports.known import DEEP_NESTS, NESTS
+from nfamily.ingest.files.exports.known import DEEP_NESTS, NESTS, USUAL
 from nfamily.ingest.records.fields import look_up
 
-_AUTHORS = frozenset(["author", "by", "user", "username", "from"])
+_OF_A_POST = frozenset(["author", "by", "user", "username", "from", *USUAL["text"].split()])
 
 
 def holds_posts(record: Any) -> bool:
@@ -21,7 +21,7 @@ def posts_in(record: Any) -> Iterator[Any]:
             yield outer
             continue
         nests = _inner(outer)
-        if not nests or not _AUTHORS.isdisjoint(outer):
+        if not nests or not _OF_A_POST.isdisjoint(outer):
             yield outer
         inner = [post for nest in nests for post in nest]
         if "messages" in outer and (channel := look_up(outer, "channel.name") or outer.get("name")):
