@@ -159,6 +159,11 @@ def test_comment_on_a_submission_finds_its_author_in_a_column_or_in_another_file
     assert edges(read_events([tmp_path / "comments", tmp_path / "submissions"])) == [("ida", "jon")]
 
 
+def test_youtube_doubles_the_mark_before_a_handle(read):
+    content = table("author,text", "@WHO,@@UPWHO PROSE")
+    assert edges(read(content)) == [(f"@{source}", f"@{target}") for source, target in ANSWERS]
+
+
 def test_first_reply_of_a_chat_may_come_late(read):
     first, *replies = records(TELEGRAM)
     notices = [{"id": 100 + number, "date": "2026-03-01", "actor": "ida", "actor_id": "user1"} for number in range(300)]

@@ -39,7 +39,7 @@ _LETTER = r"[0-9A-Za-z_\u00c0-\u00d6\u00d8-\u00f6\u00f8-\u052f]"
 _DOTTED = rf"{_LETTER}++(?:[.-]{_LETTER}++)*+"
 _HANDLE = rf"@({_DOTTED}(?:@{_DOTTED})?|\w++)"
 _ADDRESS = r"(?:://|(?<=\w)\.[a-z]{2,12}/)[!#-;=?-~]*+"  # the rest of a web address, which is passed over
-_MENTION = re.compile(rf"{_ADDRESS}|(?<!{_LETTER})(?<!@){_HANDLE}")
+_MENTION = re.compile(rf"{_ADDRESS}|(?<!{_LETTER})(?<!@)@?{_HANDLE}")  # YouTube writes @@name.
 # With the marks of those scripts whose words need them, which `\w` lacks.
 _WORD = r"[\w\u0300-\u036f\u064b-\u065f\u0900-\u0963\u0966-\u0eff\u200c]++"
 _HASHTAG = re.compile(rf"{_ADDRESS}|(?<![\w&])[#\uff03]({_WORD})")
