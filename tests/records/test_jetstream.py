@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import pytest
 
@@ -92,6 +93,7 @@ def test_rows_and_keys_are_those_of_the_preset(dedupe, extras, count):
     generator = random.Random(dedupe or "")
     usual = [as_value(usual_record(generator)) for _ in range(count // 3)]
     values = [*usual, *(odd_record(generator) for _ in range(count)), None, b"", b"{}", b"[]", b"null"]
+    values += [re.sub(rb'"(cid|seq)": [^,]*', rb'"\1": null', value) for value in usual[:20]]
     generator.shuffle(values)
     fast, slow = (TopicDecoder(preset="bluesky", jq=jq, dedupe=dedupe, extras=extras) for jq in (None, "."))
     found, expected = decoded(fast, values), decoded(slow, values)

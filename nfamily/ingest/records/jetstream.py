@@ -49,9 +49,9 @@ def scan_jetstream(values: Spans, dedupe: str | None, *, with_tags: bool) -> Sca
 
     def member(in_first: str, in_second: str) -> Member:
         (kinds, one), (other_kinds, other) = found[in_first], found[f"payload.{in_second}"]
-        pairs = (kinds, other_kinds), (one.starts, other.starts), (one.sizes, other.sizes)
-        kinds, starts, sizes = (np.where(is_first_version, *pair) for pair in pairs)
-        return Member(kinds, Spans(values.data, starts, sizes))
+        starts = np.where(is_first_version, one.starts, other.starts)
+        sizes = np.where(is_first_version, one.sizes, other.sizes)
+        return Member(np.where(is_first_version, kinds, other_kinds), Spans(values.data, starts, sizes))
 
     operation, collection, record = (member(f"commit.{name}", name) for name in _OF_COMMIT)
     is_taken &= _is_plain_or_null(operation) & _is_plain_or_null(collection)
@@ -114,7 +114,8 @@ def _sources(records: Spans, collections: Longs, is_taken: Mask, with_tags: bool
 
 
 def _is_plain_or_null(member: Member) -> Mask:
-    return (member.kinds == PLAIN_STRING) | (member.kinds == NULL)
+    is_either: Mask = (member.kinds == PLAIN_STRING) | (member.kinds == NULL)
+    return is_either
 
 
 def _text(member: Member) -> Spans:
@@ -164,7 +165,7 @@ def _fill_keys(keys: NDArray[np.uint64], parts: Sequence[Member], is_edge: Mask,
             (kinds == INTEGER) & (value.sizes < 19) & (value.data.take(value.starts, mode="clip") != ord("-"))
         )
         is_taken &= is_plain | is_short_number | (kinds == NULL)
-        is_whole &= spelled[-1].sizes > 0
+        is_whole &= (kinds != NULL) & (spelled[-1].sizes > 0)
     is_taken &= is_whole | ~is_edge
     rows = np.flatnonzero(is_whole & is_taken)
     hashes = [_hashes(list(each[rows])) for each in spelled]
