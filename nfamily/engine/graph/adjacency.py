@@ -358,6 +358,22 @@ def link_edge(graph: Graph, source: int, target: int) -> Edge:
 
 
 @kernel
+def prefetch_unlinking(graph: Graph, edge: Edge) -> None:
+    """Start to load what `unlink_edge` reads first. Then, a little later, call `prefetch_out_row`."""
+    prefetch_item(graph.edges, edge.number)
+    prefetch_item(graph.out_rows, edge.number)
+    prefetch_head(graph.outgoing, edge.source)
+
+
+@kernel
+def prefetch_out_row(graph: Graph, edge: Edge) -> None:
+    is_noted = size_of(graph.outgoing, edge.source) > _LONGEST_SEARCHED and edge.number < len(graph.out_rows)
+    for which in (NEIGHBOUR, EDGE_ID):
+        prefetch_item(column(graph.outgoing, edge.source, which), graph.out_rows[edge.number] if is_noted else 0)
+        prefetch_end(graph.outgoing, edge.source, which)
+
+
+@kernel
 def unlink_edge(graph: Graph, edge: Edge) -> None:
     """In each list, the last edge takes its row."""
     in_row, out_row = graph.edges[edge.number].in_row, _out_row(graph, edge.source, edge.number)

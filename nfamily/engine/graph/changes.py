@@ -22,6 +22,8 @@ from nfamily.engine.graph.adjacency import (
     Graph,
     edge_into,
     first_touched_row,
+    prefetch_out_row,
+    prefetch_unlinking,
     probability,
     settled_divisor,
     settled_probability,
@@ -43,7 +45,7 @@ from nfamily.engine.graph.weights import own_probability, staged_probability
 
 # Published probabilities are rounded, so a sum that means 1 may be a little above it.
 _OVERLOAD = CERTAIN + CERTAIN // 1000
-_AHEAD = 8  # nodes between the steps of fetching one
+_AHEAD = 16  # nodes between the steps of fetching one
 
 
 @struct
@@ -256,6 +258,17 @@ def _settle_own_probabilities(graph: Graph, node: int, first: int) -> int:
 
 
 @kernel
+def _prefetch_ended(graph: Graph, nodes: Ints, place: int) -> None:
+    """After `_prefetch`, for the first touched edge into each node that loses one. As a rule, that is the one."""
+    if place + _AHEAD < len(nodes):
+        later, sooner = nodes[place + _AHEAD // 2], nodes[place + _AHEAD // 4]
+        if _has_ended_edges(graph, later):
+            prefetch_unlinking(graph, edge_into(graph, later, first_touched_row(graph, later)))
+        if _has_ended_edges(graph, sooner):
+            prefetch_out_row(graph, edge_into(graph, sooner, first_touched_row(graph, sooner)))
+
+
+@kernel
 def _unlink_ended_edges(graph: Graph, node: int) -> int:
     """Returns how many of them were in the settled graph. It goes backwards, so no row moves before its turn."""
     row, gone = size_of(graph.incoming, node), 0
@@ -323,6 +336,7 @@ def settle(graph: Graph, changes: Changes) -> None:
     touched = contents(graph.touched_nodes)
     for place, node in enumerate(touched):
         _prefetch(graph, touched, place)
+        _prefetch_ended(graph, touched, place)
         record = graph.nodes[node]
         if record.touched_rows or _reweighs(graph, node):
             _settle_edges_into(graph, changes, node)

@@ -65,9 +65,13 @@ def number_ids(numbering: Numbering, data: Bytes, bounds: Longs, keys: Longs, no
     for place in range(len(nodes)):
         keys[place] = key_of_text(data[bounds[place] : bounds[place + 1]])
     for place in range(len(nodes)):
-        if place + 2 * _AHEAD < len(nodes):
-            prefetch_item(ids.buckets, bucket_of(ids, keys[place + 2 * _AHEAD]))
-            prefetch_item(ids.entries, ids.buckets[bucket_of(ids, keys[place + _AHEAD])])
+        if place + 3 * _AHEAD < len(nodes):
+            prefetch_item(ids.buckets, bucket_of(ids, keys[place + 3 * _AHEAD]))
+            prefetch_item(ids.entries, ids.buckets[bucket_of(ids, keys[place + 2 * _AHEAD])])
+            first = ids.buckets[bucket_of(ids, keys[place + _AHEAD])]
+            if first != NONE:
+                prefetch_item(ids.data, ids.entries[first].start)
+                prefetch_item(ids.entries, ids.entries[first].next)
         nodes[place] = _number(numbering, data[bounds[place] : bounds[place + 1]], keys[place])
 
 
