@@ -22,6 +22,7 @@ from nfamily.events.event import Event
 from nfamily.events.fields import extras_of
 from nfamily.events.ids import checked_id
 from nfamily.events.tags import checked_tag
+from nfamily.host.huge_pages import join_pages
 from nfamily.host.memory import return_freed_memory
 from nfamily.host.threads import usable_cores
 from nfamily.ingest.arguments import (
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
 # A batch with this many edges, and half of the graph's, is not worth comparing with the old graph.
 _BULK_EDGES = 4096
 _MOST_ROWS_KEPT = 1 << 20  # The memory of more changes than this is not kept for the next batch.
+_LARGE_BATCH, _LARGE_GRAPH = 1 << 13, 1 << 20  # changes and edges, from which huge pages pay in a window
 
 
 class Tracker:
@@ -164,6 +166,8 @@ class Tracker:
             if self._changes.rows > _MOST_ROWS_KEPT:
                 self._changes.free_rows()
                 return_freed_memory()
+        if self._changes.count > _LARGE_BATCH and graph.edge_count > _LARGE_GRAPH and self.settings.window:
+            join_pages()
         if result.notices and self.notice_log:
             self.notice_log.note(result.notices)
         return result

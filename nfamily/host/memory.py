@@ -19,8 +19,9 @@ SMALLEST_BUDGET = 4 * 2**20
 # The figures are fitted to peaks while loading in parts, with a p given for each edge and a snapshot taken at the end.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 460, 82
 _WINDOW_PER_EDGE, _BYTES_PER_OCCURRENCE, _BYTES_PER_COHORT = 16, 32, 80
-_ACTIVITY_PER_NODE, _ACTIVITY_PER_EDGE = 24, 16  # under `auto` weights, a half-life or `--weighted`
-_PERIODS_PER_NODE, _PERIODS_PER_EDGE = 16, 30  # under `auto` weights in a window
+_STRENGTHS_PER_NODE, _STRENGTHS_PER_EDGE = 32, 12  # under `auto` weights
+_WEIGHTS_PER_EDGE = 16  # where occurrences decay or are weighted
+_CHANGES_PER_EDGE = 14  # Under `auto` weights, a slide changes a third of the edges or more.
 
 # Only `memory.stat` tells of a limit on a group that the container cannot see. Past `memory.high`, a process crawls.
 _V1_LIMITS, _V2_LIMITS = ("memory.limit_in_bytes", "memory.stat"), ("memory.max", "memory.high")
@@ -80,12 +81,13 @@ class Allowance:
         self._limit = min(memory_limit(settings.max_memory), limit)
         self._window = window if settings.window else None
         self._per_node, self._per_edge = BYTES_PER_NODE, BYTES_PER_EDGE + _WINDOW_PER_EDGE * bool(settings.window)
-        if settings._weight_rule.has_strengths or settings.half_life or settings.weighted:
-            self._per_node += _ACTIVITY_PER_NODE
-            self._per_edge += _ACTIVITY_PER_EDGE
+        if settings._weight_rule.has_strengths:
+            self._per_node += _STRENGTHS_PER_NODE
+            self._per_edge += _STRENGTHS_PER_EDGE
         if settings._weight_rule.has_strengths and settings.window:
-            self._per_node += _PERIODS_PER_NODE
-            self._per_edge += _PERIODS_PER_EDGE
+            self._per_edge += _WEIGHTS_PER_EDGE + _CHANGES_PER_EDGE
+        elif settings.half_life or settings.weighted:
+            self._per_edge += _WEIGHTS_PER_EDGE
         self._per_occurrence = _BYTES_PER_OCCURRENCE * (1 + settings.weighted)
         self._warns_above = self._limit
 

@@ -5,12 +5,15 @@ import random
 from collections import Counter
 
 import numpy as np
+import polars as pl
 import pytest
 
 from benchmarks.datasets import edge_list, heavy_tailed
 from nfamily import Event, Tracker
 from nfamily.engine import intake, staging
 from nfamily.events.batch import EventBatch
+from nfamily.events.texts import Texts
+from nfamily.ingest.files.objects import to_batch
 from tests.support.random_events import random_events
 
 
@@ -52,7 +55,7 @@ def test_an_edge_does_not_inherit_the_p_of_the_last_with_its_number():
 def test_a_large_load_gets_lists_of_its_size_unless_its_edges_repeat(repeats, monkeypatch):
     ends = np.tile(np.random.default_rng(0).integers(0, 1000, (2, 14_000)), repeats)
     batch, grown, sized = edge_list([str(node) for node in range(1000)], *ends), Tracker(samples=1), Tracker(samples=1)
-    monkeypatch.setattr(staging, "_PIECE", 3000)  # For both, as the size of a piece decides the order of the lists.
+    monkeypatch.setattr(staging.LocalStaging, "rows_at_once", 3000)  # For both, as it decides the order of the lists.
     grown.apply(batch)
     monkeypatch.setattr(intake, "_FEWEST_EVENTS", 1000)
     assert sized.apply(batch).influencers == grown.result.influencers
@@ -110,3 +113,24 @@ def test_taking_a_large_batch_by_target_changes_nothing(ends, undirected, monkey
     in_order = outcome()
     monkeypatch.setattr(staging, "_FEWEST_SORTED", 1)
     assert outcome() == in_order
+
+
+@pytest.mark.parametrize("ending", ["expiry", "removal"])
+def test_an_edge_counts_more_occurrences_in_a_quarter_than_sixteen_bits_hold(ending):
+    heavy, light = Tracker(window="4s", slide="1s", weights="auto"), Tracker(window="4s", slide="1s", weights="auto")
+    edge, later = Event(source="a", target="b", time=0), {"source": "a", "target": "c", "time": 2}
+    heavy.stage(EventBatch.from_events([edge])[np.zeros(70_000, int)])
+    light.stage([edge] * 1000)
+    last = (
+        {"op": "remove_edge", "source": "a", "target": "b", "time": 2} if ending == "removal" else later | {"time": 4}
+    )
+    for event in (later, last):
+        heavy.apply(event), light.apply(event)
+        assert list(heavy.edges()) == list(light.edges())
+
+
+def test_the_many_ids_of_a_frame_stay_in_one_buffer_and_a_part_keeps_its_own():
+    ids = [f"é{number}" for number in range(20_000)]
+    batch = to_batch(pl.DataFrame({"source": ids, "target": ids[::-1]}))
+    assert isinstance(batch.ids, Texts)
+    assert [(event.source, event.target) for event in batch[9::5000]] == list(zip(ids, ids[::-1], strict=True))[9::5000]
