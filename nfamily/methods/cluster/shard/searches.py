@@ -18,7 +18,7 @@ from nfamily.compiled.lanes import find
 from nfamily.compiled.lists import Lists, add_row, column, items, make_lists, size_of
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.methods.cluster.placement import Placement, is_own, node_at, place_of
-from nfamily.methods.sketches.index.sampling import LiveEdges, add_choice, add_tossed
+from nfamily.methods.sketches.index.sampling import LiveEdges, add_choice, add_tossed, clear_edges, sources_of
 from nfamily.methods.sketches.index.sentinel import Sentinel
 from nfamily.methods.sketches.index.sketches import Sketches, index_entry, sketch_bytes
 
@@ -125,12 +125,12 @@ def follow_edge(searches: Searches, sketch: int, source: int, target: int) -> No
 @kernel
 def _expand(searches: Searches, sketch: int, node: int) -> None:
     sketches, live = searches.sketches, searches.live
-    live.size = 0
+    clear_edges(live)
     if sketches.linear_threshold:
         add_choice(sketches.graph, sketches.table[sketch].key, node, NONE, live)
     elif not searches.is_stopped[sketch]:
         add_tossed(sketches.graph, sketches.table[sketch].key, node, NONE, live)
-    for source in live.sources[: live.size]:
+    for source in sources_of(live):
         follow_edge(searches, sketch, source, node)
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from nfamily.compiled import NONE, Ints, Longs, Struct, grown, kernel, struct
 from nfamily.compiled.collections import Stack, contents, push
-from nfamily.compiled.lists import RUN, carve, items, make_runs, resize
-from nfamily.compiled.memory import add_atomically
+from nfamily.compiled.lists import RUN, carve, items, make_runs, prefetch_head, resize
+from nfamily.compiled.memory import add_atomically, prefetch_item
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.host.threads import in_parallel
 from nfamily.methods.sketches.index.costs import count_build_tosses
@@ -25,6 +25,7 @@ from nfamily.methods.sketches.index.waves import LARGEST_WAVE, Wave, search, sta
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
 _MOST_UNREPORTED = 8192  # Each report takes a cache line from the other threads.
+_MOST_WAITING = 128
 _RUNS_A_TURN = 8  # Threads take work as they become free, so a busy core holds up nobody.
 
 
@@ -59,6 +60,8 @@ class Part(Struct):
     runs: Stack  # all that this thread has taken
     entries: int  # not yet reported
     passed: int
+    waiting_nodes: Stack  # of entries that are yet to be indexed
+    waiting_sketches: Stack
 
 
 def build_sketches(
@@ -182,9 +185,26 @@ def _size_holders(sketches: Sketches, part: int, held: Ints, sizes: Ints) -> Non
 
 
 @kernel
+def _index_waiting(sketches: Sketches, part: Part, next_row: Ints) -> None:
+    nodes, holders = contents(part.waiting_nodes), contents(part.waiting_sketches)
+    for node in nodes:
+        prefetch_item(items(sketches.holders, node), next_row[node])
+    for entry, node in enumerate(nodes):
+        items(sketches.holders, node)[next_row[node]] = holders[entry]
+        next_row[node] += 1
+    part.waiting_nodes.size = part.waiting_sketches.size = 0
+
+
+@kernel
 def _index_part(sketches: Sketches, part: Part, next_row: Ints) -> None:
+    """Entries wait until there are enough for their cache misses to overlap."""
     for run in contents(part.runs):
         for sketch in range(run * RUN, (run + 1) * RUN):
             for node in members_of(sketches, sketch):
-                items(sketches.holders, node)[next_row[node]] = sketch
-                next_row[node] += 1
+                prefetch_head(sketches.holders, node)
+                prefetch_item(next_row, node)
+                push(part.waiting_nodes, node)
+                push(part.waiting_sketches, sketch)
+            if part.waiting_nodes.size > _MOST_WAITING:
+                _index_waiting(sketches, part, next_row)
+    _index_waiting(sketches, part, next_row)

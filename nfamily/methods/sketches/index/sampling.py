@@ -2,9 +2,10 @@
 
 import math
 
-from nfamily.compiled import NONE, Ints, Struct, grown, inlined_kernel, kernel, struct
+from nfamily.compiled import NONE, Ints, Longs, Struct, grown, inlined_kernel, kernel, struct
 from nfamily.compiled.lanes import LANES, below, lane, load, pop_lane, shift_right
 from nfamily.compiled.lists import column, size_of
+from nfamily.compiled.memory import address_of, ints_at, prefetch_item
 from nfamily.engine.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD, Graph, precedes
 from nfamily.engine.graph.coins import CERTAIN, fraction, live_lanes, mix, toss
 
@@ -13,24 +14,45 @@ _MASK_BITS = 64
 
 @struct
 class LiveEdges(Struct):
-    """Each has a source, and a tag by which the caller knows where it leads."""
+    """Each has a source, and a tag by which the caller knows where it leads.
 
+    A source lies far from its edge's coin. So a toss notes only its address, and `sources_of` reads it a while later.
+    """
+
+    addresses: Longs
     sources: Ints
     tags: Ints
     size: int
+    read: int  # the sources before this one
 
 
 @inlined_kernel
 def _make_room(live: LiveEdges, more: int) -> None:
     if live.size + more > len(live.sources):
         live.sources, live.tags = grown(live.sources, live.size + more, 0), grown(live.tags, live.size + more, 0)
+        live.addresses = grown(live.addresses, live.size + more, 0)
+
+
+@kernel
+def clear_edges(live: LiveEdges) -> None:
+    live.size = live.read = 0
+
+
+@inlined_kernel
+def sources_of(live: LiveEdges) -> Ints:
+    unread = live.sources[live.read : live.size]
+    for edge, address in enumerate(live.addresses[live.read : live.size]):
+        unread[edge] = ints_at(address, 1)[0]
+    live.read = live.size
+    return live.sources[: live.size]
 
 
 @kernel
 def add_live_edge(live: LiveEdges, source: int, tag: int) -> None:
+    sources_of(live)
     _make_room(live, 1)
     live.sources[live.size], live.tags[live.size] = source, tag
-    live.size += 1
+    live.size = live.read = live.size + 1
 
 
 @kernel
@@ -77,11 +99,12 @@ def add_choice(graph: Graph, world: int, node: int, tag: int, live: LiveEdges) -
 @inlined_kernel
 def _add_masked(sources: Ints, first: int, mask: int, tag: int, live: LiveEdges) -> None:
     """A branch on a coin is mispredicted too often. So it writes two edges at a time, and counts those that are."""
-    live_sources, tags, size = live.sources, live.tags, live.size
+    addresses, tags, size = live.addresses, live.tags, live.size
     while True:
         for _ in range(2):
             offset, rest = pop_lane(mask)
-            live_sources[size], tags[size] = sources[first + offset if mask else 0], tag
+            addresses[size], tags[size] = address_of(sources) + sources.itemsize * (first + offset), tag
+            prefetch_item(sources, first + offset if mask else 0)
             size, mask = size + (mask != 0), rest
         if not mask:
             live.size = size
@@ -103,6 +126,6 @@ def add_tossed(graph: Graph, world: int, node: int, tag: int, live: LiveEdges) -
 
 @kernel
 def tossed_sources(graph: Graph, world: int, node: int, scratch: LiveEdges) -> Ints:
-    scratch.size = 0
+    clear_edges(scratch)
     add_tossed(graph, world, node, NONE, scratch)
-    return scratch.sources[: scratch.size]
+    return sources_of(scratch)

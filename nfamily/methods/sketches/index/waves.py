@@ -10,10 +10,18 @@ from typing import Annotated
 import numpy as np
 
 from nfamily.compiled import NONE, Longs, Records, Struct, grown, inlined_kernel, kernel, struct
-from nfamily.compiled.lists import RUN, items, prefetch_head, prefetch_rows
+from nfamily.compiled.lanes import LANES
+from nfamily.compiled.lists import RUN, column, items, prefetch_head, prefetch_rows
 from nfamily.compiled.memory import prefetch_item
 from nfamily.engine.graph.adjacency import COIN_KEY, NEIGHBOUR, THRESHOLD
-from nfamily.methods.sketches.index.sampling import LiveEdges, add_choice, add_tossed, tossed_sources
+from nfamily.methods.sketches.index.sampling import (
+    LiveEdges,
+    add_choice,
+    add_tossed,
+    clear_edges,
+    sources_of,
+    tossed_sources,
+)
 from nfamily.methods.sketches.index.sentinel import Sentinel, has_live_route
 from nfamily.methods.sketches.index.sketches import Sketches
 
@@ -54,7 +62,8 @@ def start_wave(sketches: Sketches, wave: Wave) -> None:
     for find in wave.finds[: wave.size]:
         wave.seen[find.node] = 0
     wave.places, wave.seen = grown(wave.places, RUN, 0), grown(wave.seen, sketches.graph.node_slots, 0)
-    wave.width = wave.size = wave.stopped = wave.passed = wave.arriving.size = 0
+    wave.width = wave.size = wave.stopped = wave.passed = 0
+    clear_edges(wave.arriving)
     wave.is_too_large = False
 
 
@@ -113,6 +122,9 @@ def _dive(sketches: Sketches, wave: Wave, index: int) -> None:
         sources, most = tossed_sources(sketches.graph, world, node, wave.scratch), _HUB_INFLOW
         wave.passed += len(sources)
         for source in sources:
+            prefetch_item(sentinel.routes, source)
+            prefetch_item(wave.seen, source)
+        for source in sources:
             if has_live_route(sentinel, world, source):
                 _stop(wave, note(wave, source, place, index), sentinel)
                 return
@@ -144,8 +156,11 @@ def _dive_from_hubs(sketches: Sketches, wave: Wave, first: int, end: int) -> Non
 def _prefetch_edges(sketches: Sketches, wave: Wave, first: int, end: int) -> None:
     for find in wave.finds[first:end]:
         if not _has_stopped(wave, find.place):
-            for which in (NEIGHBOUR, COIN_KEY, THRESHOLD):
-                prefetch_rows(sketches.graph.incoming, find.node, which)
+            prefetch_rows(sketches.graph.incoming, find.node, NEIGHBOUR)
+            for which in (COIN_KEY, THRESHOLD):
+                values = column(sketches.graph.incoming, find.node, which)
+                prefetch_item(values, 0)
+                prefetch_item(values, min(LANES, len(values)))  # A list seldom starts where a cache line does.
 
 
 @inlined_kernel
@@ -162,8 +177,10 @@ def expand(sketches: Sketches, wave: Wave, index: int) -> None:
 
 @kernel
 def _note_arrivals(sketches: Sketches, wave: Wave) -> None:
-    sources, parents = wave.arriving.sources[: wave.arriving.size], wave.arriving.tags
+    sources, parents = sources_of(wave.arriving), wave.arriving.tags
     for source in sources:
+        if sketches.sentinel.node != NONE:
+            prefetch_item(sketches.sentinel.routes, source)
         prefetch_item(wave.seen, source)
         prefetch_head(sketches.graph.incoming, source)
     for edge, source in enumerate(sources):
@@ -172,7 +189,7 @@ def _note_arrivals(sketches: Sketches, wave: Wave) -> None:
             parent.is_shared = True
         else:
             note(wave, source, parent.place, parents[edge])
-    wave.arriving.size = 0
+    clear_edges(wave.arriving)
 
 
 @kernel
