@@ -13,12 +13,13 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from time import process_time
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from benchmarks.datasets import distinct_edges, heavy_tailed, load
+from benchmarks.datasets import distinct_edges, edge_list, heavy_tailed, load
 from benchmarks.measuring import Row, peak_megabytes, rebuild_seconds, seconds, update_seconds, warm_up
 from benchmarks.scale import FLICKR_EDGES, FLICKR_NODES
 from benchmarks.scoring import score
@@ -44,13 +45,12 @@ def busy_minute(minute: int) -> pl.DataFrame:
 
 def recommended() -> Iterator[Row]:
     """A full window of that stream under the recommended settings. Each lookup is the first after a result."""
-    with _both_sides() as sides:
-        edges, _ = (_ask(side, "fill_window") for side in sides)
+    with both_sides() as sides:
+        edges, _ = (ask(side, "fill_window") for side in sides)
         turns = [
-            (name, *(_ask(side, "slide", str(node)) for side in sides))
-            for name, node in [*_NODES_LOOKED_UP.items()] * 3
+            (name, *(ask(side, "slide", str(node)) for side in sides)) for name, node in [*_NODES_LOOKED_UP.items()] * 3
         ]
-        then, now = (_ask(side, "peak_and_spread") for side in sides)
+        then, now = (ask(side, "peak_and_spread") for side in sides)
 
     def row(work: str, pairs: list[tuple[float, float]], spreads: tuple[float, float]) -> Row:
         old, new = (statistics.median(side) for side in zip(*pairs, strict=True))
@@ -75,13 +75,13 @@ def recommended() -> Iterator[Row]:
 
 def against_release(data: Path) -> Iterator[Row]:
     """Times are today's over the release's."""
-    with _both_sides() as sides:
+    with both_sides() as sides:
         for name in GRAPHS:
             for kind in WORKLOADS:
                 turns = [
-                    [_ask(side, "updates", str(data.resolve()), name, kind) for side in sides] for _ in range(_TURNS)
+                    [ask(side, "updates", str(data.resolve()), name, kind) for side in sides] for _ in range(_TURNS)
                 ]
-                then, now = (_ask(side, "spread") for side in sides)
+                then, now = (ask(side, "spread") for side in sides)
                 yield {
                     "work": f"{name}, {kind}",
                     "time": statistics.median(new["update"] / old["update"] for old, new in turns),
@@ -99,8 +99,8 @@ def against_release(data: Path) -> Iterator[Row]:
 
 def _load_flickr(side: int) -> Any:
     """In new processes each time, so that neither side loads while the other holds gigabytes."""
-    with _both_sides() as sides:
-        return _ask(sides[side], "flickr")
+    with both_sides() as sides:
+        return ask(sides[side], "flickr")
 
 
 @contextmanager
@@ -119,18 +119,18 @@ def importing_from(tree: Path) -> dict[str, str]:
 
 
 @contextmanager
-def _both_sides() -> Iterator[list["subprocess.Popen[str]"]]:
+def both_sides() -> Iterator[list["subprocess.Popen[str]"]]:
     with both_trees() as trees, ExitStack() as stack:
         sides = []
         for tree in trees:
             pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
             command = [sys.executable, "-P", __file__]
             sides.append(stack.enter_context(subprocess.Popen(command, env=importing_from(tree), **pipes)))
-            assert _ask(sides[-1], "tree") == str(tree)
+            assert ask(sides[-1], "tree") == str(tree)
         yield sides
 
 
-def _ask(side: "subprocess.Popen[str]", *question: str) -> Any:
+def ask(side: "subprocess.Popen[str]", *question: str) -> Any:
     assert side.stdin
     assert side.stdout
     print(json.dumps(question), file=side.stdin, flush=True)
@@ -150,6 +150,21 @@ class _Side:
 
     def spread(self) -> float:
         return score(self._tracker.freeze(), self._tracker.result.seeds).spread
+
+    def load_edges(self, file: str, weights: str) -> None:
+        """From a NumPy file of sources and targets, for one thread."""
+        ends, self._tracker = np.load(file), Tracker(weights=weights, threads=1)
+        self._tracker.notice_log = None
+        self._tracker.apply(edge_list([str(node) for node in range(ends.max() + 1)], *ends))
+
+    def rebuild(self) -> Row:
+        started, result = process_time(), self._tracker.rebuild()
+        return {"s": process_time() - started, "samples": result.settings.samples, "reported": result.spread}
+
+    def spread_of_top_degrees(self) -> float:
+        graph = self._tracker.freeze()
+        top = np.argsort(-np.diff(graph.offsets), kind="stable")[: self._tracker.settings.k]
+        return score(graph, [graph.ids[node] for node in top]).spread
 
     def fill_window(self) -> int:
         small = Tracker(**RECOMMENDED)  # Loads the kernels.
