@@ -201,6 +201,12 @@ def test_events_that_were_turned_in_reading_are_not_turned_again(read, reverse):
     assert [seed.node for seed in tracker.result.influencers] == ["ida"]
 
 
+def test_reversed_retweets_of_accounts_that_wrote_no_row_are_turned_once(tmp_path):
+    (tmp_path / "posts").write_text(table("created_at,screen_name,text,retweet_screen_name", "ISO,WHO,PROSE,hubNO"))
+    events = read_file(tmp_path / "posts", ReadOptions(), reverse=True).events
+    assert edges(events.oriented(reverse=True, undirected=False))[0] == ("hub1", "ida")
+
+
 def test_reversing_threads_is_warned_of(tmp_path, caplog):
     (tmp_path / "posts").write_text(EXPORTS["reddit"])
     read_file(tmp_path / "posts", ReadOptions(), reverse=True)

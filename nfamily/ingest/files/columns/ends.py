@@ -19,7 +19,6 @@ from nfamily.ingest.files.columns.samples import Column, is_date, is_moment, is_
 log = logging.getLogger("nfamily")
 
 Pair = tuple[Column, Column]
-
 _MOST_CANDIDATES = 100
 _FLAGS = {"true", "false", "yes", "no", "t", "f", "y", "n"}
 _TEXT = re.compile(" |.{30}")  # Some scripts have no spaces.
@@ -80,8 +79,8 @@ class EndFinder:
         if len(self._plausible) > 2:
             first, second, third = self._plausible[:3]
             if self._leads_the_ends(first, second, third):
-                ends = self._places([second, third])
-                return ends if first.counts_rows else ends | {"time": self._columns.index(first)}
+                time = {} if first.counts_rows else {"time": self._columns.index(first)}
+                return self._places([second, third]) | time
             if not overlap(first, second):
                 pairs = self._pairs(self._plausible, Evidence.SHARED_IDS)
                 # Without names, only text is sure not to be a count or a time.
@@ -91,7 +90,7 @@ class EndFinder:
         ends = self._plausible[:2]
         texts = [each for each in self._plausible if each.holds_sentences and len(each.distinct) * 2 > len(each.values)]
         if texts and ends[1:] and not overlap(*ends) and (ends[0].never_repeats or not set(texts).isdisjoint(ends)):
-            raise self._doubt("it holds prose, and no two columns share ids", [(ends[0], ends[1])])
+            raise self._doubt("it holds prose, and no two columns share ids", combinations(filter(_is_filled, ends), 2))
         return self._places(ends)
 
     def _leads_the_ends(self, first: Column, second: Column, third: Column) -> bool:
@@ -136,8 +135,7 @@ class EndFinder:
             is_clear = is_clear and posts != 1 and not any(map(self._is_no_node, left))
         if is_clear:
             return left
-        filled = [column for column in kept + rivals if len(column.values) > 0.99 * len(column.cells)]
-        pair = [column for column in filled if not names.names_a_post(column.name)][:2]
+        pair = [column for column in kept + rivals if _is_filled(column) and not names.names_a_post(column.name)][:2]
         raise self._doubt(f"no two columns share ids; {listing(self._columns)}", combinations(pair, 2))
 
     def _holds_prose(self, column: Column) -> bool:
@@ -189,6 +187,10 @@ class EndFinder:
 
         remedy = " or ".join(map(option, list(pairs)[:4])) or "--fields source=…,target=…"
         return InputError(f"{self._name} does not show which columns are an edge's ends: {cause}. Say so with {remedy}")
+
+
+def _is_filled(column: Column) -> bool:
+    return len(column.values) > 0.99 * len(column.cells)
 
 
 def _have_known_names(pair: Pair) -> bool:

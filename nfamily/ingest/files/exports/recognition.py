@@ -97,12 +97,8 @@ def _choose(
         raise InputError(f"{name} seems to hold cascades, each with its paths; if so, give --jq '{CASCADE_PROGRAM}'")
     everything = [*columns, *(nested or ())]
     export, parts = known_export(everything, is_sparse=nested is not None) or (None, proven_parts(everything))
-    if options.is_reversed and not parts.keys().isdisjoint(ACCOUNTS):
-        # Whoever turns the edges round means two columns of people in the file's order, if there are such.
-        with suppress(InputError):
-            choice = choose_columns(columns, fields, name, options.extras)
-            if not any(choice.column(end) is parts.get(role) for end in ENDS for role in ("post", "parent")):
-                return choice
+    if options.is_reversed and (choice := _people_as_they_stand(columns, parts, fields, name, options.extras)):
+        return choice
     if not parts:
         try:
             if nested is not None and not fields:
@@ -118,6 +114,21 @@ def _choose(
     choice = _as_choice(everything, parts, fields, name, options.extras)
     choice.export = export.name if export else None
     return choice
+
+
+def _people_as_they_stand(
+    columns: Sequence[Column], parts: Parts, fields: dict[str, str], name: str, extras: Extras
+) -> Choice | None:
+    """Whoever turns the edges round means two columns of people in the file's order, if there are such."""
+    if not (accounts := [parts[role] for role in ACCOUNTS if role in parts]):
+        return None
+    with suppress(InputError):
+        choice = choose_columns(columns, fields, name, extras)
+        if not any(choice.column(end) is parts.get(role) for end in ENDS for role in ("post", "parent")):
+            return choice
+    pair = [str(column.name) for column in columns if column in (parts["author"], *accounts)]
+    is_clear = len(pair) == 2 and "parent" not in parts
+    return choose_columns(columns, dict(zip(ENDS, pair, strict=True)) | fields, name, extras) if is_clear else None
 
 
 def _require_a_known_member(columns: Sequence[Column], name: str) -> None:
