@@ -41,6 +41,7 @@ class WorkerStatus(BaseModel):
     memory_bytes: int = 0
     checkpoint_age_seconds: float | None = None
     checkpoint_error: str | None = Field(None, description="Why the last checkpoint could not be written.")
+    results_topic_error: str | None = Field(None, description="Why results do not reach `--results-topic` at present.")
 
 
 class GraphStatus(WorkerStatus):

@@ -17,6 +17,7 @@ class Keys:
         self.history = prefix + "history"  # sorted set: result documents by version
         self.tags = prefix + "tags"  # hash: the result document of each standing tag, by its `tag_key`
         self.tag_history = prefix + "tag-history:"  # + a `tag_key`; sorted set: as `history`
+        self.result_keys = prefix + "result-keys"  # set: those that have a result in `--results-topic`
         self.updates = prefix + "updates"  # channel: the version of each new result
         self.lease = prefix + "lease"  # string, expires: the token of the active worker
         self.standbys = prefix + "standbys"  # sorted set: the other workers, by when their heartbeat runs out

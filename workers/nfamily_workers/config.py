@@ -15,7 +15,7 @@ from nfamily.ingest.records.fields import parse_fields
 from nfamily.options import Option, declared
 from nfamily.settings import Settings
 from nfamily.transport.connections import Connections
-from nfamily.transport.keys import default_topic
+from nfamily.transport.keys import dead_letter_topic, default_topic
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9_.-]{1,249}")
 
@@ -63,6 +63,9 @@ class WorkerConfig(RecordOptions):
     schema_registry: Annotated[str | None, _input("Read records in Confluent's framing, as Avro or JSON.", "URL")] = (
         field(default=None, repr=False)
     )  # It may hold a password.
+    results_topic: Annotated[
+        str | None, _worker("Also write each result to this Kafka topic, keyed by graph, or by `graph/tag`.", "NAME")
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,13 +75,23 @@ class WorkerConfig(RecordOptions):
             from nfamily.transport.registry import registry_url
 
             registry_url(self.schema_registry)
-        if not self.connections.kafka and (self.schema_registry or self.start not in (None, "earliest")):
-            option = "--schema-registry" if self.schema_registry else "--start"
-            raise InputError(f"{option} is about a Kafka topic, so it needs --kafka HOST:PORT")
-        if self.topic is not None and not _TOPIC_NAME.fullmatch(self.topic):
-            raise InputError(f"topic is {quoted(self.topic)}, but must be up to 249 letters, digits, '.', '_' and '-'")
+        about_kafka = {"--schema-registry": self.schema_registry, "--results-topic": self.results_topic}
+        for option, value in (about_kafka | {"--start": self.start not in (None, "earliest")}).items():
+            if value and not self.connections.kafka:
+                raise InputError(f"{option} is about a Kafka topic, so it needs --kafka HOST:PORT")
+        for option, name in (("topic", self.topic), ("results-topic", self.results_topic)):
+            if name is not None and not _TOPIC_NAME.fullmatch(name):
+                raise InputError(f"{option} is {quoted(name)}, but must be up to 249 letters, digits, '.', '_' and '-'")
+        self.refuse_results_in_topics_of(self)
         if self.lease < timedelta(seconds=1):
             raise InputError("lease must be at least 1s")
+
+    def refuse_results_in_topics_of(self, reader: "WorkerConfig") -> None:
+        if self.results_topic and self.results_topic in (reader.kafka_topic, dead_letter_topic(reader.graph)):
+            raise InputError(
+                f"--results-topic is {self.results_topic}, but graph {reader.graph} has its events or its dead letters "
+                "there; name another topic"
+            )
 
     @property
     def graph(self) -> str:

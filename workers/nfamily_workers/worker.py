@@ -25,6 +25,7 @@ from nfamily_workers.leadership.answerer import Answerer
 from nfamily_workers.leadership.journal import Journal
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import OvertakenError, Publisher, Versions
+from nfamily_workers.leadership.results_topic import ResultsTopic
 from nfamily_workers.leadership.roles import Follower, Leader
 from nfamily_workers.leadership.sinks import RedisSink, Sink
 from nfamily_workers.monitoring.monitor import Monitor
@@ -136,8 +137,11 @@ class _Run:
                 " or ".join(config.decoding),
             )
         self._store = stack.enter_context(closing(ResultStore(config.connections.redis, config.graph)))
-        self._sinks: list[Sink] = [RedisSink(self._store)]
         self._lease = stack.enter_context(Lease(self._store, config.lease.total_seconds(), monitor))
+        self._sinks: list[Sink] = [RedisSink(self._store)]
+        if config.results_topic and (kafka := config.connections.kafka):
+            topic = ResultsTopic(kafka, config.results_topic, self._store, lambda: self._lease.token, monitor)
+            self._sinks.append(stack.enter_context(closing(topic)))
         self._answerer = stack.enter_context(Answerer(config, self._lease))
         self._versions = Versions(self._folder.path)
 

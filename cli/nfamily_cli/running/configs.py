@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import permutations
 from pathlib import Path
 from typing import Annotated
 
@@ -67,6 +68,8 @@ class Graphs:
             with _blaming(f"{path}, graph {name}"):
                 configs.append(self._config(redis, {"graph": name, "max_memory": None} | tables[name]))
         with _blaming(str(path)):
+            for writer, reader in permutations(configs, 2):
+                writer.refuse_results_in_topics_of(reader)
             limit = Settings(max_memory=self.given.get("max_memory")).max_memory
             return share_memory(configs, limit)
 

@@ -34,13 +34,13 @@ class Topic(NamedTuple):
     leaders: dict[int, Leader]  # by partition
 
 
-def describe_topic(admin: KafkaAdminClient, name: str, *, create: bool = True) -> Topic:
-    """A missing topic is created, with the broker's defaults."""
+def describe_topic(admin: KafkaAdminClient, name: str, *, create: bool = True, compacted: bool = False) -> Topic:
+    """A missing topic is created with the broker's defaults, or as `compacted`."""
     description: dict[str, Any] = admin.describe_topics([name])[0]
     if for_code(description["error_code"]) is UnknownTopicOrPartitionError:
         if not create:
             raise UnavailableError(f"topic {name} is missing")
-        _create(admin, name)
+        _create(admin, name, compacted)
         description = admin.describe_topics([name])[0]
     if (failure := for_code(description["error_code"])) is not NoError:
         raise failure(name)
@@ -85,11 +85,12 @@ def is_compacted(admin: KafkaAdminClient, name: str) -> bool | None:
     return None
 
 
-def _create(admin: KafkaAdminClient, name: str) -> None:
+def _create(admin: KafkaAdminClient, name: str, compacted: bool) -> None:
     try:
         with suppress(TopicAlreadyExistsError):
-            admin.create_topics([name])
-            logger.warning("Created topic %s, which did not exist, with the broker's replication and retention", name)
+            admin.create_topics({name: {"configs": {"cleanup.policy": "compact"}}} if compacted else [name])
+            kept = "compaction" if compacted else "retention"
+            logger.warning("Created topic %s, which did not exist, with the broker's replication and %s", name, kept)
     except RetriableError:
         raise
     except KafkaError as error:

@@ -25,7 +25,7 @@ Found = TypeVar("Found")
 
 
 class KafkaWriter:
-    """Appends as a `LogWriter` does, but knows no keys. It writes to partition 0 alone.
+    """Appends as a `LogWriter` does, but knows no idempotency keys. It appends to partition 0 alone.
 
     Any event may depend on any other, and only that keeps order. With `writes_events` off, its records get no mark.
     """
@@ -35,7 +35,7 @@ class KafkaWriter:
         self._writes_events = writes_events
         patience = server.client_settings.patience_seconds
         # Each is enough to ask again after a request has timed out.
-        self._delivery_seconds, self._look_up_seconds = 2 * patience, patience + 3
+        self.delivery_seconds, self._look_up_seconds = 2 * patience, patience + 3
         self._connecting, self._counting = Lock(), Lock()
         self._clients: _Clients | None = None
 
@@ -64,10 +64,23 @@ class KafkaWriter:
                 ]
             except ValueError as error:  # The producer's word for a topic that has just gone.
                 raise KafkaError(error) from None
-            offsets = [delivery.get(timeout=self._delivery_seconds + 1).offset for delivery in deliveries]
+            offsets = [delivery.get(timeout=self.delivery_seconds + 1).offset for delivery in deliveries]
             # A broker that knows a batch for a repeat need not say where it lies.
             end = max(offsets) + 1 if min(offsets) >= 0 else _end_of_first_partition(clients.admin, topic)
         return LogPosition(identity, end)
+
+    def put(self, topic: str, records: Sequence[tuple[str, bytes | None]]) -> None:
+        """Write keys with their values, each to the partition of its key. A missing topic is created as compacted."""
+        with translating_errors(self._server), self._borrowed_clients() as clients:
+            if topic not in clients.seen_topics:
+                self._patiently(topic, lambda: describe_topic(clients.admin, topic, compacted=True))
+                clients.seen_topics.add(topic)
+            try:
+                deliveries = [clients.producer.send(topic, value, key=key.encode()) for key, value in records]
+            except ValueError as error:
+                raise KafkaError(error) from None
+            for delivery in deliveries:
+                delivery.get(timeout=self.delivery_seconds + 1)
 
     def end(self, graph: str, topic: str | None = None, *, create: bool = False) -> LogPosition:
         """The position after all that has been acknowledged."""
@@ -96,7 +109,7 @@ class KafkaWriter:
     def _borrowed_clients(self) -> Iterator["_Clients"]:
         """After a failure, later appends get new clients. Those under way keep theirs, and the last one closes them."""
         # In an outage, callers must not queue behind each other's attempts to connect.
-        if not self._connecting.acquire(timeout=self._delivery_seconds):
+        if not self._connecting.acquire(timeout=self.delivery_seconds):
             raise UnavailableError(f"Kafka at {self._server.servers} is not available: still connecting")
         try:
             with self._counting:
@@ -104,7 +117,7 @@ class KafkaWriter:
                     clients.users += 1
             if clients is None:
                 # Its users are this append, and the writer itself.
-                clients = self._clients = _Clients(self._server, self._delivery_seconds, users=2)
+                clients = self._clients = _Clients(self._server, self.delivery_seconds, users=2)
         finally:
             self._connecting.release()
         try:
@@ -148,6 +161,7 @@ def _end_of_first_partition(admin: KafkaAdminClient, topic: str) -> int:
 class _Clients:
     def __init__(self, server: KafkaConnection, delivery_seconds: float, users: int) -> None:
         self.users = users
+        self.seen_topics: set[str] = set()
         self._compacted: dict[str, bool | None] = {}  # by a topic's identity
         # All appends share it, and it refuses a request rather than queue it.
         self.admin = connect(KafkaAdminClient, server, max_in_flight_requests_per_connection=1000)

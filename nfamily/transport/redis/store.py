@@ -4,7 +4,7 @@ All of it works on a full Redis, because only a worker that gets the lease and p
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import chain
 
 from nfamily.results import Result
@@ -55,6 +55,11 @@ if redis.call('GET', KEYS[1]) == ARGV[2] then redis.call('DEL', KEYS[1]) end
 
 # A script, because a full Redis 7.0 refuses even a transaction that only reads.
 _PUBLISHED = "return {redis.call('HMGET', KEYS[1], 'version', 'progress'), redis.call('EXISTS', KEYS[2])}"
+
+_NOTE_KEYS = f"""{EVEN_WHEN_FULL}
+for _, key in ipairs(ARGV) do redis.call('SADD', KEYS[1], key) end
+return redis.call('SMEMBERS', KEYS[1])
+"""
 
 # The lists of tags, steps and dead letters come last, each after its length.
 _PUBLISH = f"""{EVEN_WHEN_FULL}{NOW}
@@ -210,6 +215,16 @@ class ResultStore(ScriptClient):
         """
         (version, progress), exists = self._run(_PUBLISHED, [self._keys.state, self._keys.result])
         return None if version is None else (int(version), progress if exists else b"")
+
+    def note_keys(self, keys: Set[str]) -> set[str]:
+        """Before these keys of `--results-topic` are written. Returns all that have had no tombstone since."""
+        return {key.decode() for key in self._run(_NOTE_KEYS, [self._keys.result_keys], *keys)}
+
+    def forget_keys(self, keys: Set[str]) -> None:
+        """After their tombstones."""
+        with self._server.translating_errors():
+            if keys:
+                self._client.srem(self._keys.result_keys, *keys)
 
     def steps_after(self, number: int, limit: int = 1000) -> list[bytes]:
         """The first steps with a number above `number`."""

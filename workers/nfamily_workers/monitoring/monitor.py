@@ -41,6 +41,7 @@ class Monitor:
         self.checkpointed_at: float | None = None  # Unix time
         self.checkpoint_failures = 0
         self.checkpoint_error: str | None = None
+        self.results_topic_error: str | None = None
         self.update_seconds = Histogram(
             "nfamily_worker_update_seconds",
             "The engine's time for a batch.",
@@ -87,6 +88,7 @@ class Monitor:
             memory_bytes=resident_memory(),
             checkpoint_age_seconds=self.checkpoint_age(),
             checkpoint_error=self.checkpoint_error,
+            results_topic_error=self.results_topic_error,
         )
         if result := self.result:
             status.events, status.nodes, status.edges = result.events, result.nodes, result.edges
