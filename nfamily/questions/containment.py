@@ -18,8 +18,8 @@ from nfamily.results import Notice
 # There are enough cascades once they reach both aims, or either limit. The limit on effort is about 100 MB.
 _AIM_CASCADES, _AIM_EFFORT = 1000, 500_000
 _MOST_CASCADES, _MOST_EFFORT = 10_000, 6_000_000
-_FEWEST_SCORED = 16
-_LEAD = 0.01  # of what Greedy saves: a smaller one is not worth a second run
+_FEWEST_SCORED = 8
+_LEAD = 0.01  # of Greedy's saving, or of a little one: a smaller lead is not worth a second run
 _LITTLE = 0.02  # of what the sources reach beyond themselves
 
 
@@ -44,8 +44,10 @@ def answer(view: GraphView, question: ContainQuestion) -> Containment:
         node = view.graph.ids[place]
         found.blockers.append(Blocker(rank=rank, node=node, saves=saved, label=view.labels.get(node)))
     found.before, found.spread = float((left.sum() + saves.sum()) / len(left)), float(left.mean())
-    found.low = max(found.spread - margin_of(left), len(sources))
-    found.high = min(found.spread + margin_of(left), len(may_block) - len(blockers))
+    # Among few giant cascades, one that dies out or one that escapes may well not have shown.
+    margin = max(margin_of(left), 3 * (found.before - len(sources)) / len(left))
+    found.low = max(found.spread - margin, len(sources))
+    found.high = min(found.spread + margin, len(may_block) - len(blockers))
     found.notices = _notices(found, len(sources))
     return found
 
@@ -66,7 +68,7 @@ def _sample(network: Network, sources: Ints, key: int) -> Cascades:
 
 
 def _choose(view: GraphView, sources: Ints, may_block: Bools, k: int, cascades: Cascades, key: int) -> list[int]:
-    """Greedy's blockers; or else the neighbours for as long as they do better, and then Greedy's or further ones."""
+    """The best in a trial of: Greedy's blockers, the neighbours, and the neighbours while they lead, then Greedy's."""
 
     def saved_by_each_prefix(blockers: list[int]) -> Longs:
         saves, _ = _score(view, sources, blockers, key, cascades.roots.size // 2)
@@ -75,8 +77,8 @@ def _choose(view: GraphView, sources: Ints, may_block: Bools, k: int, cascades: 
     greedy, neighbours = choose_greedily(cascades, may_block, [], k), _neighbours(view, sources, may_block)[:k]
     by_greedy, by_neighbours = saved_by_each_prefix(greedy), saved_by_each_prefix(neighbours)
     trials = [(by_greedy[-1], greedy), (by_neighbours[-1], neighbours)]
-    leads = by_neighbours - by_greedy
-    if (ahead := int(leads.argmax())) < k and leads[ahead] > _LEAD * by_greedy[-1]:
+    leads, little = by_neighbours - by_greedy, _LITTLE * cascades.nodes.size / 2
+    if (ahead := int(leads.argmax())) < k and leads[ahead] > _LEAD * max(by_greedy[-1], little):
         mixed = choose_greedily(cascades, may_block, neighbours[:ahead], k)
         trials.append((saved_by_each_prefix(mixed)[-1], mixed))
     return max(trials, key=lambda trial: (trial[0], -len(trial[1])))[1]

@@ -23,7 +23,7 @@ from nfamily.questions.view import GraphView, Network, edge_probabilities
 _PARTS = 4  # whatever the threads, so that they do not change a score
 # Sketches are drawn until both aims are met, or one of the limits. Effort counts sketches and their live edges.
 _AIM_SKETCHES, _AIM_EFFORT = 10_000, 500_000
-_HIGHEST_LEVEL, _MOST_EFFORT, _FEWEST_SKETCHES = 4096, 4_000_000, 100
+_HIGHEST_LEVEL, _MOST_EFFORT, _FEWEST_SKETCHES = 4096, 4_000_000, 16
 _HOPS = 4
 _PRIOR_EDGES = 2  # The prior counts as this many live edges.
 
@@ -129,7 +129,7 @@ def _count(view: GraphView) -> _Counts:
 
     tallies, moments = zip(*in_parallel(count, threads), strict=True)
     tally, (sketches, total, squares) = np.array(tallies).sum(0).astype(np.float64), np.sum(moments, 0).tolist()
-    scatter = math.sqrt(max(squares - total**2 / sketches, 0))
+    scatter = math.sqrt(squares - (total**2 - squares) / sketches)  # with room for one sketch unlike all the others
     return _Counts(tally[::2], tally[1::2], sketches / nodes, scatter / max(total, 1))
 
 

@@ -126,6 +126,11 @@ def test_supercritical_graph_gets_few_cascades_and_is_still_cut_off_at_its_sourc
     assert (found.spread, found.before > 1000) == (1, True)
 
 
+def test_interval_of_few_giant_cascades_allows_for_one_that_dies_out(little_effort):
+    found = contain({("s", "hub"): 0.99} | fans("hub", 10_000), ["s"], 0)
+    assert found.low < 1 + 0.99 * 10_001 < found.spread
+
+
 def test_tracker_takes_labels_and_its_own_k_and_may_block_who_may_not_be_a_seed():
     tracker = tracker_of({("1", "2"): 1, ("1", "3"): 1} | fans("2", 3), k=1, exclude=["2"])
     tracker.apply({"op": "update_node", "node": node, "label": label} for node, label in {1: "Ana", 2: "Bot"}.items())
