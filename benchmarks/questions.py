@@ -20,6 +20,7 @@ def questions(data: Path) -> Iterator[Row]:
         "plan, three included": partial(tracker.plan, include=seeds[:3]),
         "plan, 100 customers": partial(tracker.plan, audience=nodes[:: len(nodes) // 100]),
         "plan, with a budget": partial(tracker.plan, costs=dict.fromkeys(seeds, 10), budget=50),
+        "scores of all nodes": tracker.scores,
         "lookup of the first seed": partial(tracker.node, seeds[0]),
         "lookup of another node": partial(tracker.node, nodes[5000]),
     }

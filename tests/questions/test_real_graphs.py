@@ -1,12 +1,14 @@
-"""Each kind of plan, against a Greedy that shares no code with it and has ten times the samples."""
+"""Plans, blockers and scores, against samples that share no code with them."""
 
 import numba
 import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.answers import blocking
+from benchmarks.datasets import DATASETS
 from nfamily import Tracker
-from tests.support.data import dataset
+from tests.support.data import data_file, dataset
 
 pytestmark = pytest.mark.slow
 
@@ -89,3 +91,29 @@ def test_plans_reach_99_percent_of_an_independent_greedy(name, sketches):
             print(name, audience and type(audience).__name__, sorted(question), f"{found / best:.4f}")
             assert found >= 0.99 * best, question.keys()
             assert plan.spread == pytest.approx(found, rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["nethept", "digg", "slashdot"])
+def test_blockers_leave_less_than_those_of_the_highest_degree(name):
+    left = blocking(name, data_file(DATASETS[name].file).parent)
+    print(left)
+    assert left["contain"] < 0.99 * min(left["by degree"], left["neighbours by degree"])
+    assert left["as reported"] == pytest.approx(left["contain"], rel=0.02)
+    assert name != "nethept" or left["contain"] <= 204
+
+
+@pytest.mark.parametrize("name", ["epinions", "slashdot"])
+def test_scores_are_close_and_their_errors_honest_for_nodes_of_every_size(name):
+    tracker, random = Tracker(), np.random.default_rng(0)
+    tracker.apply(dataset(name))
+    graph, level = tracker.freeze(), 20
+    nodes, found = len(graph.ids), tracker.scores(graph.ids)
+    counts = sum(Sample(graph, np.ones(nodes), nodes, random).sets.sum(axis=0) for _ in range(level))
+    spreads, errors = found["spread"].to_numpy(), found["error"].to_numpy()
+    differences, top = abs(spreads - counts / level), np.argsort(-spreads)[:1000]
+    is_covered = differences <= 1.96 * np.sqrt(errors**2 + spreads / level)
+    print(name, np.mean(differences[top] / spreads[top]), is_covered[top].mean())
+    assert np.mean(differences[top] / spreads[top]) < 0.05
+    for group in (top, (errors > 0) & (spreads < 3), (spreads >= 3) & (spreads < 10), spreads >= 10):
+        print(is_covered[group].mean())
+        assert is_covered[group].mean() >= 0.92
