@@ -39,11 +39,13 @@ def _growing(part: Part) -> Part:
     return part
 
 
+@_growing
 @dataclass(frozen=True, slots=True)
 class Influencer:
     """A seed. `gain` is the expected number of nodes that it adds to the seeds ranked before it.
 
-    `error` is the standard error of `gain`. `label` is there if the node was given one.
+    `error` is the standard error of `gain`. `label` is there if the node was given one. `audience` is what was
+    observed: the number of nodes to which it has an edge. Release 0.2.0 did not count it.
     """
 
     rank: int
@@ -51,6 +53,7 @@ class Influencer:
     gain: float
     error: float | None = field(default=None, compare=False)
     label: Annotated[str | None, Field(exclude_if=lambda label: label is None)] = None
+    audience: int | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -159,8 +162,8 @@ class Result:
         """A row for each influencer, and a column for each of its fields."""
         import polars
 
-        text, number = polars.String, polars.Float64
-        kinds = {"rank": polars.Int64, "node": text, "gain": number, "error": number, "label": text}
+        text, number, count = polars.String, polars.Float64, polars.Int64
+        kinds = {"rank": count, "node": text, "gain": number, "error": number, "label": text, "audience": count}
         columns = {each.name: [getattr(seed, each.name) for seed in self.influencers] for each in fields(Influencer)}
         return polars.DataFrame(columns, schema_overrides=kinds)
 
@@ -193,10 +196,11 @@ def _text(value: str) -> str:
 def ranking_table(influencers: Sequence[Influencer], remarks: Iterable[str]) -> str:
     """A ranking as HTML, for notebooks. Ids, labels and messages stay text."""
     has_labels = any(seed.label for seed in influencers)
-    rows = [["rank", "node", *["label"] * has_labels, "gain", "error"]]
+    rows = [["rank", "node", *["label"] * has_labels, "gain", "error", "audience"]]
     for seed in influencers:
         error = "" if seed.error is None else f"± {seed.error:,.2f}"
-        rows.append([str(seed.rank), seed.node, *[seed.label or ""] * has_labels, f"{seed.gain:,.2f}", error])
+        figures = f"{seed.gain:,.2f}", error, "" if seed.audience is None else f"{seed.audience:,}"
+        rows.append([str(seed.rank), seed.node, *[seed.label or ""] * has_labels, *figures])
     head, *body = (
         f"<tr>{''.join(f'<{tag}>{_text(cell)}</{tag}>' for cell in row)}</tr>"
         for tag, row in zip(["th", *["td"] * len(influencers)], rows, strict=True)

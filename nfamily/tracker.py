@@ -61,7 +61,7 @@ class Tracker:
 
     >>> tracker = Tracker(k=1)
     >>> tracker.apply([{"source": "ana", "target": "bo"}, {"source": "ana", "target": "cy"}]).influencers
-    (Influencer(rank=1, node='ana', gain=3.0, error=0.0, label=None),)
+    (Influencer(rank=1, node='ana', gain=3.0, error=0.0, label=None, audience=2),)
     >>> tracker.apply({"source": "di", "target": "ana"}).seeds
     ['di']
     """

@@ -129,10 +129,11 @@ def _print_step(result: "Result", *, header: bool) -> None:
 
 def _seed_lines(influencers: Iterable["Influencer"], total_title: str) -> list[str]:
     """The id comes last, so that no width or direction of its script can disturb the columns."""
-    lines, total = [f"{'rank':>4}  {'gain':>11}  {total_title:>11}  node"], 0.0
+    lines, total = [f"{'rank':>4}  {'gain':>11}  {total_title:>11}  {'audience':>9}  node"], 0.0
     for seed in influencers:
         total += seed.gain
-        lines.append(f"{seed.rank:>4}  {seed.gain:>11,.1f}  {total:>11,.1f}  {shown_name(seed.node, seed.label)}")
+        figures = f"{seed.rank:>4}  {seed.gain:>11,.1f}  {total:>11,.1f}  {seed.audience:>9,}"
+        lines.append(f"{figures}  {shown_name(seed.node, seed.label)}")
     return lines
 
 

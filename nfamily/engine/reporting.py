@@ -8,7 +8,10 @@ import math
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from time import monotonic
+from typing import cast
 
+from nfamily.engine.graph.adjacency import Graph
+from nfamily.engine.graph.audiences import Audiences, LocalAudiences
 from nfamily.engine.method import MOST_DOUBT, Infection, Method
 from nfamily.engine.staging import Staging
 from nfamily.results import EventCounts, Influencer, Notice, Result, SettingsInUse, Update
@@ -34,6 +37,10 @@ class Reporter:
         self._settings, self._staging = settings, staging
         self._seeds: list[int] = []
         self._names: dict[int, str] = {}  # of the seeds
+        graph = staging.graph  # On a cluster, the seeds' audiences come with their ids.
+        self._audiences = (
+            LocalAudiences(graph, settings.k) if isinstance(graph, Graph) else cast(Audiences, staging.ids)
+        )
         self._influencers: tuple[Influencer, ...] = ()
         self._in_use: SettingsInUse | None = None
         self._is_windowed = settings.window is not None
@@ -74,12 +81,15 @@ class Reporter:
             profiles.has_new_labels, self._influencers = False, ()
         if seeds != self._seeds:
             moves = self._follow_names(seeds)
+            self._audiences.watch(seeds)
+            self._audiences.refresh()
             self._influencers = self._revised(method, range(len(seeds)))
             return moves
+        resized = self._audiences.refresh()
         if len(seeds) != len(self._influencers):
             self._influencers = self._revised(method, range(len(seeds)))
-        elif method.changed:
-            self._influencers = self._revised(method, method.changed)
+        elif changed := {*resized, *method.changed} if resized else method.changed:
+            self._influencers = self._revised(method, changed)
         return (), ()
 
     def _follow_names(self, seeds: list[int]) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -94,12 +104,18 @@ class Reporter:
     def _revised(self, method: Method, ranks: Iterable[int]) -> tuple[Influencer, ...]:
         seeds, gains, errors, names = method.seeds, method.gains, method.errors, self._names
         labels, influencers = self._staging.profiles.labels, list(self._influencers[: len(seeds)])
+        sizes = self._audiences.sizes
         for rank in ranks:
-            name, gain, error = names[seeds[rank]], gains[rank], errors[rank]
+            name, gain, error, size = names[seeds[rank]], gains[rank], errors[rank], sizes[rank]
             if rank == len(influencers):
-                influencers.append(Influencer(rank + 1, name, gain, error, labels.get(name)))
-            elif (old := influencers[rank]).gain != gain or old.error != error or old.node != name:
-                influencers[rank] = Influencer(rank + 1, name, gain, error, labels.get(name))
+                influencers.append(Influencer(rank + 1, name, gain, error, labels.get(name), size))
+            elif (
+                (old := influencers[rank]).gain != gain
+                or old.error != error
+                or old.node != name
+                or old.audience != size
+            ):
+                influencers[rank] = Influencer(rank + 1, name, gain, error, labels.get(name), size)
         return tuple(influencers)
 
     def _settings_in_use(self, samples: float | None) -> SettingsInUse:

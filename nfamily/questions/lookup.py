@@ -14,6 +14,7 @@ from nfamily.compiled.collections import NodeSet, Stack, members, push
 from nfamily.compiled.lanes import find
 from nfamily.engine.graph.coins import mix
 from nfamily.questions.audience import Sketches, choose_targets, draw_sketches
+from nfamily.questions.evidence import observe
 from nfamily.questions.live import (
     LiveGraph,
     LiveSearch,
@@ -92,6 +93,7 @@ def look_up(view: GraphView, node: str) -> NodeReport:
         high=min(spread + margin, ground.nodes),
         gain=spread * tally.alone / tally.held,
         overlaps=sorted(overlaps, key=lambda overlap: -overlap.shared),
+        observed=observe(view.graph, places[node]),
         tags=sorted(ranks, key=ranks.__getitem__),
         model=view.model,
         version=view.version,

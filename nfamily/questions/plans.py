@@ -65,9 +65,10 @@ def answer(view: GraphView, question: PlanQuestion) -> Plan:
     choice = _choose(view, campaign, random)
     gains = campaign.unit * choice.gains()
     errors = campaign.unit * np.sqrt(variances(choice.targets, choice.owners, len(choice.seeds)))
+    offsets = view.graph.offsets
     for seed, gain, error in zip(choice.seeds.tolist(), gains.tolist(), errors.tolist(), strict=True):
-        node = view.graph.ids[seed]
-        plan.influencers.append(Influencer(len(plan.influencers) + 1, node, _tidy(gain), error, view.labels.get(node)))
+        rank, node, audience = len(plan.influencers) + 1, view.graph.ids[seed], offsets[seed + 1] - offsets[seed]
+        plan.influencers.append(Influencer(rank, node, _tidy(gain), error, view.labels.get(node), int(audience)))
     plan.cost = _tidy(campaign.prices[choice.seeds].sum())
     seeds, count = np.union1d(np.flatnonzero(campaign.is_included), choice.seeds).tolist(), len(choice.owners)
     plan.spread, plan.low, plan.high = map(_tidy, _score(view, campaign, seeds, count, random))

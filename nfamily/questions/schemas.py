@@ -93,6 +93,23 @@ class Overlap(BaseModel):
     shared: float = Field(description="The expected number of nodes that both reach.")
 
 
+class Typical(BaseModel):
+    """The same two counts over all audiences of the graph, as shares of those audiences, from 0 to 1."""
+
+    exclusive: float
+    regulars: float
+
+
+class Observed(BaseModel):
+    """What the graph holds of a node's audience. These are counts, and no model."""
+
+    audience: int = Field(description="The nodes to which it has an edge.")
+    occurrences: int = Field(description="Of those edges together. Each counts once, whatever its age or weight.")
+    exclusive: int = Field(description="Those in its audience that have an edge from no other node.")
+    regulars: int = Field(description="Those in its audience whose edge from it has several occurrences.")
+    typical: Typical
+
+
 class NodeReport(BaseModel):
     """What a node reaches alone, with a 95% interval from `low` to `high`, and what it adds to the seeds."""
 
@@ -105,6 +122,7 @@ class NodeReport(BaseModel):
     high: float
     gain: float = Field(description="What it adds to the seeds; for a seed, to all the others.")
     overlaps: list[Overlap] = Field(description="The largest first.")
+    observed: Observed
     tags: list[str] = Field([], description="The standing tags in which it is a seed, those of its best ranks first.")
     model: Literal["ic", "lt"]
     version: int | None = Field(None, description="The version of the result whose graph was searched.")

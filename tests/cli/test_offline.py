@@ -22,7 +22,7 @@ def lone_nodes(ids):
 
 def test_solve_prints_a_table_and_keeps_notices_apart(nfamily):
     run = nfamily("solve", "-", "--k", 1, stdin=STAR)
-    assert run.out.splitlines()[1].split() == ["1", "4.0", "4.0", "hub"]
+    assert run.out.splitlines()[1].split() == ["1", "4.0", "4.0", "3", "hub"]
     assert "4 nodes, over 3 edges" in run.out
     assert "source is column 1, target is column 2" in run.err
 

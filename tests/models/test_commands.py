@@ -34,7 +34,7 @@ def test_the_worker_serves_mia_and_goes_on_from_its_checkpoint(start_nfamily):
         api.post_edges(*edges)
         result = api.result_after(read)
         assert (result["influencers"], result["settings"]["samples"]) == (
-            [{"rank": 1, "node": "a", "gain": gain, "error": ANY}],
+            [{"rank": 1, "node": "a", "gain": gain, "error": ANY, "audience": ANY}],
             None,
         )
         assert api.process.stop() == 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import compress, count
 
 import numpy as np
@@ -9,18 +10,33 @@ from numpy.typing import NDArray
 
 from nfamily.compiled import Floats, Ints, Longs, allocating_kernel
 from nfamily.compiled.lists import prefetch_rows, size_of
-from nfamily.engine.graph.adjacency import NEIGHBOUR, Graph, edge_out_of, is_settled, settled_probability
+from nfamily.engine.graph.adjacency import (
+    NEIGHBOUR,
+    Graph,
+    count_occurrences,
+    edge_out_of,
+    is_settled,
+    settled_probability,
+)
 from nfamily.engine.graph.ids import IdTable
 
 
 @dataclass(frozen=True)
 class FrozenGraph:
-    """The edges out of `ids[i]` are rows `offsets[i]` to `offsets[i + 1]` of `targets` and `p`."""
+    """The edges out of `ids[i]` are rows `offsets[i]` to `offsets[i + 1]` of `targets`, `p` and `occurrences`.
+
+    The graph keeps one count of an edge's occurrences, so unlike all else, that follows events which are only staged.
+    """
 
     ids: list[str]
     offsets: NDArray[np.int64]
     targets: NDArray[np.int32]
     p: NDArray[np.float64]
+    occurrences: NDArray[np.int32] | None = None
+
+    @cached_property
+    def in_degrees(self) -> Longs:
+        return np.bincount(self.targets, minlength=len(self.ids))
 
     def places_of(self, nodes: Iterable[str]) -> dict[str, int]:
         """Positions in `ids`, for those of `nodes` that are there."""
@@ -58,6 +74,14 @@ def list_graph(graph: Graph, with_p: bool) -> tuple[Ints, Longs, Ints, Ints, Flo
     return nodes, offsets, edges, targets, p
 
 
+@allocating_kernel
+def _list_occurrences(graph: Graph, edges: Ints) -> Ints:
+    occurrences = np.empty(len(edges), np.int32)
+    for row in range(len(edges)):
+        occurrences[row] = max(count_occurrences(graph, edges[row]), 1)
+    return occurrences
+
+
 def freeze(graph: Graph, ids: IdTable) -> FrozenGraph:
-    nodes, offsets, _, targets, p = list_graph(graph, True)
-    return FrozenGraph(ids.names(nodes), offsets, targets, p)
+    nodes, offsets, edges, targets, p = list_graph(graph, True)
+    return FrozenGraph(ids.names(nodes), offsets, targets, p, _list_occurrences(graph, edges))

@@ -9,6 +9,7 @@ from nfamily.compiled import Floats, Ints, Longs, kernel
 from nfamily.compiled.memory import prefetch_record
 from nfamily.compiled.optional import value_at
 from nfamily.engine.graph.adjacency import Graph, open_node, prefetch_ends, prefetch_lists
+from nfamily.engine.graph.audiences import audiences_of
 from nfamily.engine.intake import Intake, stage_event
 from nfamily.engine.pieces import Arrays, add_edges
 from nfamily.engine.window.expiry import advance, next_expiry
@@ -53,9 +54,10 @@ def set_profiles(shard: Shard, labels: dict[str, str], eligible: dict[str, bool]
         shard.staging.profiles.set_eligible(name, is_eligible)
 
 
-def look_up(shard: Shard, nodes: Ints) -> list[tuple[str, str | None]]:
-    """Each one's id and label."""
-    return [(name, shard.staging.profiles.labels.get(name)) for name in shard.staging.ids.names(nodes)]
+def look_up(shard: Shard, nodes: Ints) -> list[tuple[str, str | None, int]]:
+    """Each one's id, label and audience."""
+    names, labels = shard.staging.ids.names(nodes), shard.staging.profiles.labels
+    return list(zip(names, map(labels.get, names), audiences_of(shard.graph, nodes.tolist()), strict=True))
 
 
 def stage(shard: Shard, events: Events, newest: int) -> tuple[NDArray[np.uint8], Staged]:
