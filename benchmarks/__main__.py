@@ -38,6 +38,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "weights": backtests.replay_costs,
     "questions": questions.questions,
     "tags": tags.tags,
+    "topics": tags.tag_backtests,
     "sizes": scale.graph_sizes,
     "parts": scale.loading_in_parts,
     "endless": scale.endless_ids,

@@ -6,18 +6,22 @@ from pathlib import Path
 from time import process_time
 
 import numpy as np
+import polars as pl
 
 from benchmarks.measuring import Row, in_fresh_process, peak_megabytes, rebuild_seconds, seconds
 from nfamily import Tracker
+from nfamily.backtest import backtest
 from nfamily.events.batch import EventBatch, optional_column
 
 _SLIDES, _SLIDE_MS, _START = 60, 60_000, 1_700_000_040_000
 _EVENTS_A_SLIDE, _NODES, _TAGS = 17_200, 143_000, 10_000
 _MEASURED_SLIDES, _SMALL_TAG = 30, 1000
+_TAGGED_STREAMS = [("reddit-college", "90d", "30d"), ("r-lists", "180d", "60d"), ("conference-retweets", "365d", "1d")]
+_BACKTESTED_TAGS = 4
 
 
 def tags(_: Path) -> Iterator[Row]:
-    for weights in ("frequency", "auto"):
+    for weights in ("frequency", "forecast"):
         plain, tagged = (in_fresh_process(_run, weights, count) for count in (0, 100))
         yield {
             "weights": weights,
@@ -30,6 +34,25 @@ def tags(_: Path) -> Iterator[Row]:
             "a tag of 1,000 edges, as a share of it": tagged["small"] / plain["rebuild"],
             "its spread, against a run of its own": tagged["quality"],
         }
+
+
+def tag_backtests(data: Path) -> Iterator[Row]:
+    """Ten seeds chosen within each of a stream's busiest tags, and the overall ten, all scored within that tag."""
+    for name, window, horizon in _TAGGED_STREAMS:
+        log, tracker = pl.read_csv(data / "streams" / f"{name}.csv.gz").drop("cascade"), Tracker(tags=1, k=1)
+        tracker.apply(log)
+        for each in tracker.tags().tags[:_BACKTESTED_TAGS]:
+            found = backtest(log, tag=each.tag, window=window, horizon=horizon, k=10, weights="forecast")
+            own, overall, degree = (found[method].direct for method in ("nfamily", "overall", "degree"))
+            yield {
+                "stream": name,
+                "tag": each.tag,
+                "share of events": each.occurrences / len(log),
+                "its seeds": own,
+                "overall seeds": overall,
+                "ratio": own / overall if overall else "",
+                "its top degrees": degree,
+            }
 
 
 def slide_of(number: int, with_tags: bool) -> EventBatch:
