@@ -166,7 +166,7 @@ class Tracker:
             if self._changes.rows > _MOST_ROWS_KEPT:
                 self._changes.free_rows()
                 return_freed_memory()
-        if self._changes.count > _LARGE_BATCH and graph.edge_count > _LARGE_GRAPH and self.settings.window:
+        if result.edges > _LARGE_GRAPH and result.update.changes > _LARGE_BATCH and self.settings.window:
             join_pages()
         if result.notices and self.notice_log:
             self.notice_log.note(result.notices)

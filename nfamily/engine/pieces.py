@@ -80,9 +80,9 @@ def add_profiles(profiles: Profiles, arrays: Arrays) -> None:
 
 def add_edges(graph: Graph, window: SlidingWindow, nodes: Ints, arrays: Arrays) -> None:
     """Stage a piece whose ids have these numbers. The window may move only after the last piece."""
-    columns = (for_kernels(arrays[name]) for name in ("declared", "offsets", "target", "occurrences", "given_p"))
+    columns = [arrays[name] for name in ("declared", "offsets", "target", "occurrences", "given_p")]
     weights = arrays if graph.activity.is_weighted else {}
-    edges = _add_graph(graph, nodes, *columns, for_kernels(weights.get("weight", _NO_WEIGHTS)))
+    edges = _add_graph(graph, nodes, *map(for_kernels, [*columns, weights.get("weight", _NO_WEIGHTS)]))
     if len(arrays["expiring_edge"]):
         ends = np.repeat(nodes, np.diff(arrays["offsets"])), nodes[arrays["target"]]
         occurrences = arrays["expiring_edge"], arrays["expiring_time"], weights.get("expiring_weight", _NO_WEIGHTS)
