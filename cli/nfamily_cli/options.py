@@ -33,7 +33,7 @@ _PARSED_AS = {bool: bool, int: int, Path: Path, str: str, timedelta: str, _WORDS
 File = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="An edge list, CSV, JSON, Parquet or graph file, compressed or not; several; or a folder. "
         "`-` is standard input.",
         show_default=False,

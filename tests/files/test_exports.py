@@ -298,3 +298,8 @@ def test_weak_evidence_asks_and_each_piece_of_advice_reads_the_file(read, conten
 def test_prose_apps_and_posts_are_no_people(read, content):
     with pytest.raises(InputError, match="--fields"):
         read(content)
+
+
+def test_two_columns_of_names_with_a_note_are_edges_although_they_share_no_ids(read):
+    rows = "".join(f"shop{row % 3},buyer{row % 11},it came on day {row} and works well\n" for row in range(20))
+    assert edges(read("brand,customer,comment\n" + rows))[:2] == [("shop0", "buyer0"), ("shop1", "buyer1")]

@@ -130,13 +130,21 @@ class EndFinder:
         if texts or any(map(self._holds_prose, self._free)) or (self._plausible[2:] and any(map(is_prose, left))):
             # The rows are posts or reviews, and most columns merely describe them.
             kin = any(test(left[0].name, left[1].name) for test in (names.are_twins, names.are_two_kinds))
-            is_clear = is_clear and (kin or weigh(*left) > Evidence.NONE or (overlap(*left) > 0.05 and not posts))
+            is_pair = overlap(*left) > 0.05 or self._are_edges_with_notes(*left)
+            is_clear = is_clear and (kin or weigh(*left) > Evidence.NONE or (is_pair and not posts))
         elif not is_star:
             is_clear = is_clear and posts != 1 and not any(map(self._is_no_node, left))
         if is_clear:
             return left
         pair = [column for column in kept + rivals if _is_filled(column) and not names.names_a_post(column.name)][:2]
         raise self._doubt(f"no two columns share ids; {listing(self._columns)}", combinations(pair, 2))
+
+    def _are_edges_with_notes(self, first: Column, second: Column) -> bool:
+        """As in `brand,customer,comment`: nothing else could be an end, and the first repeats, as a source does."""
+        are_ends = all(self._is_sound(each) and not names.names_a_category(each.name) for each in (first, second))
+        are_ends &= not any(re.fullmatch(tag, names.plain(each.name)) for tag in names.TAGS for each in (first, second))
+        is_bare = self._plausible[:-1] == [first, second] and len(self._columns) <= 4
+        return are_ends and is_bare and len(first.distinct) * 2 <= len(first.values) and not second.is_numeric
 
     def _holds_prose(self, column: Column) -> bool:
         """The titles of books and of pages may be as long, but they repeat."""
