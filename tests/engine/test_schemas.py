@@ -4,7 +4,7 @@ import doctest
 
 import pytest
 
-from nfamily import InputError, Settings, settings, tracker
+from nfamily import InputError, Settings, asking, settings, tracker
 from nfamily.events.event import parse_event
 from nfamily.events.times import to_instant
 
@@ -86,8 +86,8 @@ def test_a_wrong_setting_is_refused_with_its_cause(options, cause):
         Settings(**options)
 
 
-@pytest.mark.parametrize("module", [settings, tracker])
+@pytest.mark.parametrize("module", [asking, settings, tracker])
 def test_docstring_examples_hold(module):
-    outcome = doctest.testmod(module)
+    outcome = doctest.testmod(module, extraglobs={"Tracker": tracker.Tracker})
     assert outcome.attempted > 0
     assert outcome.failed == 0

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import typing
+from itertools import chain
 
 import typer
 from pydantic import BaseModel
@@ -33,7 +34,8 @@ def _class(name, kind):
         yield from (f"python {name}.{field} = {info.default!r}" for field, info in kind.model_fields.items())
     elif dataclasses.is_dataclass(kind):
         yield from (f"python {name}.{field.name} at {place}" for place, field in enumerate(dataclasses.fields(kind)))
-    for member, value in vars(kind).items():
+    own = (vars(each).items() for each in kind.__mro__ if each.__module__.startswith("nfamily"))
+    for member, value in chain(*own):
         if member.startswith(("_", "model_")):
             continue
         if callable(getattr(kind, member)):
