@@ -5,8 +5,8 @@ from pathlib import Path
 
 from benchmarks.measuring import Row
 from nfamily import Tracker
-from nfamily.backtest import baselines
 from nfamily.files import read_events
+from nfamily.record import baselines
 
 _ACCOUNTS, _WEEKS, _WEEK_MS, _NOBODY, _K = 200, 12, 7 * 86_400_000, "nobody", 30
 _SHARE_READ = 0.6  # of the log

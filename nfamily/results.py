@@ -58,9 +58,9 @@ class Influencer:
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A reason to doubt the result. `code` is `saturated`, `undersampled`, `mostly_late` or `too_many_tags`.
+    """A reason to doubt the result. More codes may be added.
 
-    More may be added.
+    `code` is `saturated`, `undersampled`, `mostly_late`, `too_many_tags` or `behind_counting`.
     """
 
     code: str

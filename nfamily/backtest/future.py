@@ -9,7 +9,7 @@ import numpy as np
 from nfamily.compiled import NONE, Bools, Longs, kernel
 from nfamily.engine.graph.ids import key_of
 from nfamily.events.batch import EventBatch
-from nfamily.events.event import ADD_EDGE
+from nfamily.record.loop import Additions
 
 
 class Reach(NamedTuple):
@@ -26,11 +26,7 @@ class Future:
     def __init__(self, events: EventBatch) -> None:
         self._numbers: dict[str, int] = {}
         numbers = np.array([self._numbers.setdefault(name, len(self._numbers)) for name in events.ids], np.int64)
-        rows = np.flatnonzero(events.op == ADD_EDGE)
-        rows = np.repeat(rows, 1 + events.undirected[rows])
-        turned = np.diff(rows, prepend=NONE) == 0
-        source, target = numbers[events.source[rows]], numbers[events.target[rows]]
-        self._source, self._target = np.where(turned, target, source), np.where(turned, source, target)
+        rows, self._source, self._target = self._additions = Additions.among(events, numbers)
         cascades = events.optional.get("cascade")
         self._copies = None if cascades is None else self._split_by_cascade(cascades[rows].tolist())
 
@@ -46,7 +42,7 @@ class Future:
             node, source, target = self._copies
             descendants = count(node[_reached(is_seed[node], source, target)])
         onward = count(_reached(is_seed, self._source, self._target))
-        return Reach(count(self._target[is_seed[self._source]]), onward, descendants)
+        return Reach(len(self._additions.reached_directly(np.flatnonzero(is_seed))), onward, descendants)
 
     def best_seeds(self, candidates: Iterable[str], k: int) -> list[str]:
         """With hindsight: Greedy's choice for the most direct reach. Fewer than k if no other would add to it."""

@@ -4,7 +4,7 @@ Fields may be added to a document; a reader skips those that it does not know.
 """
 
 from dataclasses import asdict
-from typing import Literal
+from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
@@ -13,7 +13,8 @@ from nfamily.results import EventCounts, Moment, Result
 WorkerState = Literal["starting", "catching_up", "live", "waiting", "failed", "stopped", "gone"]
 
 # A series that exists at 0 lets a chart or an alert see it turn to 1.
-_NOTICE_CODES = ("saturated", "undersampled", "mostly_late", "too_many_tags")
+_NOTICE_CODES = ("saturated", "undersampled", "mostly_late", "too_many_tags", "behind_counting")
+RECORD_REACH = "Nodes that a method's seeds directly reached in the last finished period."
 
 
 class WorkerStatus(BaseModel):
@@ -62,6 +63,42 @@ class DeadLetter(BaseModel):
     error: str
     record: str | None = Field(description="Its start, as text; null for a tombstone.")
     rejected_at: Moment
+
+
+class Period(BaseModel):
+    """Seeds that were frozen at `start`, and how many other nodes they had an edge to from then until before `end`."""
+
+    start: Moment
+    end: Moment
+    seeds: list[str]
+    direct: int = Field(description="The distinct nodes that these seeds reached.")
+    degree: int = Field(description="The same for as many seeds with the highest degree.")
+    decayed_degree: int = Field(description="The same for those with the highest decayed degree.")
+
+    def reach_by_method(self) -> dict[str, int]:
+        return {"nfamily": self.direct, "degree": self.degree, "decayed_degree": self.decayed_degree}
+
+
+class Prediction(BaseModel):
+    """A period that is still open. `seeds` go by the field of `Period` that will count their reach."""
+
+    start: int
+    end: int
+    seeds: dict[str, list[str]]
+
+
+class Record(BaseModel):
+    """A track record. Checkpoints store it too. Its times and its `horizon` are in milliseconds."""
+
+    horizon: int | None = None
+    periods: list[Period] = []  # newest first
+    open: Prediction | None = None
+
+    def without(self, node: str) -> Self:
+        copy = self.model_copy(deep=True)
+        for seeds in (*(period.seeds for period in copy.periods), *(copy.open.seeds.values() if copy.open else ())):
+            seeds[:] = [seed for seed in seeds if seed != node]
+        return copy
 
 
 def events_by_outcome(counts: EventCounts, set_aside: int) -> dict[str, int]:

@@ -13,7 +13,7 @@ class Keys:
     def __init__(self, graph: str) -> None:
         prefix = f"nfamily:{{{graph}}}:"
         self.result = prefix + "result"  # string: the result document
-        self.state = prefix + "state"  # hash: version, progress, status, alive_at, caught_up_at, seed_changes
+        self.state = prefix + "state"  # hash: version, progress, status, alive_at, caught_up_at, seed_changes, record
         self.history = prefix + "history"  # sorted set: result documents by version
         self.tags = prefix + "tags"  # hash: the result document of each standing tag, by its `tag_key`
         self.tag_history = prefix + "tag-history:"  # + a `tag_key`; sorted set: as `history`

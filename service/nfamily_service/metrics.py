@@ -9,7 +9,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from nfamily.results import Result
-from nfamily.transport.documents import GraphStatus, events_by_outcome, notices_by_code
+from nfamily.transport.documents import RECORD_REACH, GraphStatus, Period, events_by_outcome, notices_by_code
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.view import StoreView
 from nfamily_service.copies import Copies
@@ -43,6 +43,7 @@ class Scrape:
     is_writable: bool = False
     statuses: list[GraphStatus] = field(default_factory=list)
     results: dict[str, Result] = field(default_factory=dict)
+    periods: dict[str, Period] = field(default_factory=dict)  # the last finished ones
     lost: Iterable[str] = ()
 
     def collect(self) -> Iterator[Metric]:
@@ -68,7 +69,11 @@ class Scrape:
                     events.add_metric([status.graph, outcome], count)
                 for code, is_there in notices_by_code(result).items():
                     notices.add_metric([status.graph, code], is_there)
-        yield from (changes, events, notices)
+        reach = GaugeMetricFamily("nfamily_graph_record_reach", RECORD_REACH, labels=["graph", "method"])
+        for graph, period in self.periods.items():
+            for method, count in period.reach_by_method().items():
+                reach.add_metric([graph, method], count)
+        yield from (changes, events, notices, reach)
 
 
 class GraphMetrics:
@@ -90,6 +95,8 @@ class GraphMetrics:
                 if status.events.read < result.events.read:  # The worker is starting, or repeating what is published.
                     status.events, status.nodes, status.edges = result.events, result.nodes, result.edges
                 status.seed_changes = await self._view.seed_changes(status.graph) or status.seed_changes
+                if periods := (await self._view.record(status.graph)).periods:
+                    scrape.periods[status.graph] = periods[0]
         names = {status.graph for status in statuses}
         deleted = await self._view.deleted()
         # A graph that was stopped and then removed was removed on purpose too.

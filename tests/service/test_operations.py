@@ -139,4 +139,5 @@ def test_api_and_worker_export_each_notice_by_its_code(api, worker):
     of_api = {name[1]: value for name, value in samples(api).items() if name[0] == "nfamily_graph_notice"}
     (family,) = [family for family in WorkerCollector(monitor).collect() if family.name == "nfamily_worker_notice"]
     of_worker = {sample.labels["code"]: sample.value for sample in family.samples}
-    assert of_api == of_worker == {"saturated": 1, "undersampled": 0, "mostly_late": 0, "too_many_tags": 0}
+    others = dict.fromkeys(("undersampled", "mostly_late", "too_many_tags", "behind_counting"), 0)
+    assert of_api == of_worker == {"saturated": 1} | others

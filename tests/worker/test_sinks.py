@@ -6,6 +6,7 @@ import pytest
 
 from nfamily import Tracker
 from nfamily.transport.connections import RedisConnection
+from nfamily.transport.documents import Record
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.redis.store import ResultStore
 from nfamily.transport.redis.stream import StreamReader
@@ -25,7 +26,7 @@ def test_further_sink_follows_redis_through_a_lost_lease_and_a_lost_reply(valkey
     server, heard = RedisConnection(valkey.url), Listener()
     store, reader = (cleanup.enter_context(closing(kind(server, graph_name))) for kind in (ResultStore, StreamReader))
     publisher = Publisher([RedisSink(store), heard], Journal(store, reader), reader, Versions(tmp_path), "me")
-    sealed = Tracker().result, {}, Bookmark(log="a log", origin={0: 0}, positions={0: 0}), None
+    sealed = Tracker().result, {}, Bookmark(log="a log", origin={0: 0}, positions={0: 0}), None, Record()
     store.acquire("token", 60)
 
     publisher.seal(*sealed)

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Annotated
 
 from nfamily.errors import InputError, quoted
-from nfamily.events.times import now, parse_duration, parse_instant
+from nfamily.events.times import format_duration, now, parse_duration, parse_instant
 from nfamily.ingest.files.options import RecordOptions
 from nfamily.ingest.records.fields import parse_fields
 from nfamily.options import Option, declared
-from nfamily.settings import Settings
+from nfamily.settings import NOT_ON_A_CLUSTER, Settings
 from nfamily.transport.connections import Connections
 from nfamily.transport.keys import dead_letter_topic, default_topic
 
 _TOPIC_NAME = re.compile(r"[A-Za-z0-9_.-]{1,249}")
+_MOST_HORIZONS = 1000  # in a window
 
 _input, _worker = partial(Option, panel="Input"), partial(Option, panel="Worker")
 
@@ -63,6 +64,12 @@ class WorkerConfig(RecordOptions):
     schema_registry: Annotated[str | None, _input("Read records in Confluent's framing, as Avro or JSON.", "URL")] = (
         field(default=None, repr=False)
     )  # It may hold a password.
+    horizon: Annotated[
+        timedelta | None,
+        _worker(
+            "Keep a track record: whom the seeds really reach in each period this long. Needs `--window`.", "DURATION"
+        ),
+    ] = None
     results_topic: Annotated[
         str | None, _worker("Also write each result to this Kafka topic, keyed by graph, or by `graph/tag`.", "NAME")
     ] = None
@@ -85,6 +92,12 @@ class WorkerConfig(RecordOptions):
         self.refuse_results_in_topics_of(self)
         if self.lease < timedelta(seconds=1):
             raise InputError("lease must be at least 1s")
+        if self.horizon_ms is not None:
+            _check_horizon(self.horizon_ms, self.settings)
+
+    @property
+    def horizon_ms(self) -> int | None:
+        return None if self.horizon is None else parse_duration(self.horizon, "horizon")
 
     def refuse_results_in_topics_of(self, reader: "WorkerConfig") -> None:
         if self.results_topic and self.results_topic in (reader.kafka_topic, dead_letter_topic(reader.graph)):
@@ -119,6 +132,18 @@ class WorkerConfig(RecordOptions):
     @property
     def checkpoint_folder(self) -> Path:
         return checkpoints_in(self.data_dir) / self.graph
+
+
+def _check_horizon(horizon: int, settings: Settings) -> None:
+    if settings.cluster:
+        raise InputError(NOT_ON_A_CLUSTER.format("--horizon") + "; drop one of them")
+    if settings.window_ms is None:
+        raise InputError("--horizon needs --window, such as --window 7d: the past from which each method chooses seeds")
+    if horizon * _MOST_HORIZONS < settings.window_ms:
+        raise InputError(
+            f"--horizon is {format_duration(horizon)}, but must be at least 1/{_MOST_HORIZONS:,} of --window, "
+            "because each period begins with a pass over the whole window"
+        )
 
 
 def checkpoints_in(data_dir: Path) -> Path:

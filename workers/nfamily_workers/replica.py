@@ -1,10 +1,10 @@
 """A graph in memory, together with its place in the log."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 from nfamily.results import Result
 from nfamily.tracker import Tracker
+from nfamily.transport.documents import Record
 from nfamily.transport.errors import UnavailableError
 from nfamily_workers.checkpoints.file import Checkpoint
 from nfamily_workers.checkpoints.folder import Checkpointer
@@ -13,7 +13,7 @@ from nfamily_workers.monitoring.monitor import Monitor
 from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.merge import Rejection, Taken
 from nfamily_workers.reading.progress import Progress, Step
-from nfamily_workers.stages import Stage
+from nfamily_workers.stages import Stages
 
 
 class Replica:
@@ -23,7 +23,7 @@ class Replica:
         self,
         config: WorkerConfig,
         tracker: Tracker,
-        stages: Sequence[Stage],
+        stages: Stages,
         feed: Feed,
         checkpointer: Checkpointer,
         monitor: Monitor,
@@ -39,6 +39,10 @@ class Replica:
         self._gaps_saved = 0
         self._adopted: list[str] = []
         self._result = self._through_stages(tracker.result)
+
+    @property
+    def record(self) -> Record:
+        return self._stages.record.record
 
     def take_step(self) -> tuple[Step, list[Rejection]] | None:
         """Stage all that is fetched and can be put in order. None if there is no such record."""
@@ -64,7 +68,7 @@ class Replica:
         for stage in self._stages:
             stage.on_events(taken)
         if len(taken.events):
-            self.tracker.stage(taken.events)
+            self._stages.record.stage(taken.events)
         if taken.rejections:
             self.tracker.count_rejected(len(taken.rejections))
         self.tracker.count_dropped(filtered=taken.filtered, duplicates=taken.duplicates)
@@ -72,7 +76,7 @@ class Replica:
 
     def move_window(self, instant: int | None) -> None:
         if instant is not None and instant > (self.window_moved_to or 0) and self.tracker.settings.clock == "wall":
-            self.tracker.advance(instant)
+            self._stages.record.advance(instant)
             self.window_moved_to, self.is_staged = instant, True
 
     def adopt_tags(self, published: Progress | None) -> None:
@@ -80,6 +84,11 @@ class Replica:
         if published and (tags := self.tracker._tags):
             self.is_staged |= tags.favour(published.tags) and published.tags != self._adopted
             self._adopted = published.tags
+
+    def adopt_record(self, published: Progress | None, record: Record) -> None:
+        """Under `--samples auto`, it might also freeze other seeds."""
+        if published and published.log == self.feed.log:
+            self.is_staged |= self._stages.record.adopt(record)
 
     def commit(self) -> Result:
         if self.is_staged:

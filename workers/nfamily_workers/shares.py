@@ -21,13 +21,14 @@ logger = logging.getLogger(__name__)
 FURTHER_GRAPH_BYTES = 32 * 2**20
 DEDUPE_BYTES = 32 * 2**20  # the keys, and a checkpoint's copy of them
 AUTHORS_BYTES = 100 * 2**20  # who wrote the recent posts, and a checkpoint's copy of that
+RECORD_BYTES = 48 * 2**20  # whom three lists of seeds have reached, a checkpoint's copy, and the past periods
 PROGRAM_BYTES = 16 * 2**20  # the process of a jq program or a preset, at rest
 
 
 def share_memory(graphs: Sequence[WorkerConfig], max_memory: int | None) -> list[WorkerConfig]:
     """Give each graph's tracker the `max_memory` that it would have alone, so that all keep the process's limit.
 
-    That figure includes the program, which is there only once, and not what the options for reading need. A graph
+    That figure includes the program, which is there only once, and not what a graph's stages need. A graph
     that has a `max_memory` keeps within it, and the others get equal shares of the rest. A graph on a cluster takes
     none: its `max_memory` is that of each shard.
     """
@@ -43,7 +44,7 @@ def share_memory(graphs: Sequence[WorkerConfig], max_memory: int | None) -> list
             f"with the max-memory of {', '.join(own)}, the graphs need {megabytes(needed)}, "
             f"but this process may use {megabytes(limit)}; lower theirs, or raise the shared limit"
         )
-    needed += sum(max(_reading_bytes(each) - own.get(each.graph, 0), 0) for each in graphs)
+    needed += sum(max(_stage_bytes(each) - own.get(each.graph, 0), 0) for each in graphs)
     if any(each.jq for each in graphs):  # A record may take all that it is allowed, and seldom do two at once.
         needed += limits_for(0).memory
     if needed > limit:
@@ -53,11 +54,12 @@ def share_memory(graphs: Sequence[WorkerConfig], max_memory: int | None) -> list
             megabytes(limit),
         )
     share = SMALLEST_BUDGET + int(limit - needed) // max(others, 1)
-    return [_with_room(each, own[each.graph] - _reading_bytes(each) if each.graph in own else share) for each in graphs]
+    return [_with_room(each, own[each.graph] - _stage_bytes(each) if each.graph in own else share) for each in graphs]
 
 
-def _reading_bytes(graph: WorkerConfig) -> int:
+def _stage_bytes(graph: WorkerConfig) -> int:
     remembered = DEDUPE_BYTES * bool(graph.dedupe) + AUTHORS_BYTES * graph.reads_posts
+    remembered += RECORD_BYTES * bool(graph.horizon)
     return remembered + PROGRAM_BYTES * bool(graph.jq or graph.preset)
 
 

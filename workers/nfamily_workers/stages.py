@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from nfamily.ingest.records.duplicates import Seen
 from nfamily.ingest.records.fields import parse_fields
+from nfamily.record.live import TrackRecord
 from nfamily.results import Result
 from nfamily.tracker import Tracker
 from nfamily_workers.checkpoints.file import Checkpoint, State
@@ -99,6 +100,36 @@ class Threading(Stage):
         return stored | {"unseen_parents": self.threads.unseen}
 
 
+class Scorekeeping(Stage):
+    """The track record. It splits batches at its cuts, so the replica hands the events to `record`, and not on."""
+
+    def __init__(self, config: WorkerConfig, tracker: Tracker, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
+        self._tracker, self._monitor = tracker, monitor
+        self.record = TrackRecord(tracker, config.horizon_ms, checkpoint.state if checkpoint else {})
+        self._shown: dict[str | None, Result] = {}  # by tag
+
+    def on_result(self, result: Result) -> Result:
+        self._monitor.period = next(iter(self.record.record.periods), None)
+        if self.record.record.horizon is None:
+            return result
+        self._hide_cuts({None: result} | self._tracker._standing())
+        if (notices := self.record.notices()) and self._tracker.notice_log:
+            self._tracker.notice_log.note(notices)
+        return replace(result, notices=result.notices + notices)
+
+    def state(self) -> State:
+        return self.record.state()
+
+    def _hide_cuts(self, results: dict[str | None, Result]) -> None:
+        """Nobody sees the result at a cut, so the next one has to tell who entered and left since the one before."""
+        shown, self._shown = self._shown, results
+        for tag, result in results.items() if shown and results[None].version > shown[None].version + 1 else ():
+            if result is not shown.get(tag):
+                before, after = shown[tag].seeds if tag in shown else [], result.seeds
+                result.update.entered = tuple(seed for seed in after if seed not in before)
+                result.update.left = tuple(seed for seed in before if seed not in after)
+
+
 class Monitoring(Stage):
     """Keeps the figures of the status and the metrics."""
 
@@ -123,5 +154,7 @@ class Stages(list[Stage]):
     def __init__(self, config: WorkerConfig, tracker: Tracker, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
         timekeeping, deduplication = Timekeeping(tracker, monitor, checkpoint), Deduplication(config.dedupe, checkpoint)
         threading = Threading(config, monitor, checkpoint)
-        super().__init__([timekeeping, deduplication, threading, Monitoring(monitor)])
+        scorekeeping = Scorekeeping(config, tracker, monitor, checkpoint)
+        super().__init__([timekeeping, deduplication, threading, scorekeeping, Monitoring(monitor)])
+        self.record = scorekeeping.record
         self.timekeeper, self.seen, self.threads = timekeeping.timekeeper, deduplication.seen, threading.threads

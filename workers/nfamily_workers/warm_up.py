@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic_core import to_json
 
+from nfamily.engine.graph.keys import keys_of
 from nfamily.events.fields import extras_of
 from nfamily.events.spans import Spans
 from nfamily.ingest.records.jetstream import authors_of
@@ -41,6 +42,7 @@ def warm_up(settings: Settings) -> Iterator[object]:
         yield rows
         yield tracker.apply(to_batch(rows, np.arange(len(rows))))
     yield tracker.snapshot()
+    yield keys_of(["a"])
     yield split(memoryview(bytearray(8)), 1, 0, 0)
     yield authors_of(Spans.missing(1))
     yield interleave([np.zeros(1, np.int64)], [False], {})

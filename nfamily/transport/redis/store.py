@@ -9,7 +9,7 @@ from itertools import chain
 
 from nfamily.results import Result
 from nfamily.transport.connections import RedisConnection
-from nfamily.transport.documents import DeadLetter, WorkerStatus
+from nfamily.transport.documents import DeadLetter, Record, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys, tag_key
 from nfamily.transport.redis.history import Entry, History
@@ -65,8 +65,8 @@ return redis.call('SMEMBERS', KEYS[1])
 _PUBLISH = f"""{EVEN_WHEN_FULL}{NOW}
 local lease, state, result, history, tags, steps, dead_letters, graphs = unpack(KEYS)
 local known_length, known_newest, dropped = unpack(ARGV, 1, 3)
-local graph, token, updates, tag_history, version, document, progress, caught_up, entered = unpack(ARGV, 4, 12)
-local at = 12
+local graph, token, updates, tag_history, version, document, progress, caught_up, entered, record = unpack(ARGV, 4, 13)
+local at = 13
 local function take() at = at + 1 return ARGV[at] end
 local function remember(key, version, document, dropped)
     redis.call('ZADD', key, version, document)
@@ -82,6 +82,7 @@ redis.call('SET', result, document)
 redis.call('HSET', state, 'format', 1, 'version', version, 'progress', progress)
 redis.call('HINCRBY', state, 'seed_changes', entered)
 if caught_up == '1' then redis.call('HSET', state, 'caught_up_at', now) end
+if record ~= '' then redis.call('HSET', state, 'record', record) end
 remember(history, version, document, dropped)
 local is_standing = {{}}
 for _ = 1, tonumber(take()) do
@@ -126,6 +127,7 @@ class ResultStore(ScriptClient):
         self._heartbeat = self._client.register_script(_HEARTBEAT)
         # As last seen. The script checks the first, and the others only ever change with it.
         self._history, self._tag_histories = History(), dict[str, History]()
+        self._record = b""
         self._has_warned = False
 
     def acquire(self, token: str, seconds: float) -> bool:
@@ -154,6 +156,7 @@ class ResultStore(ScriptClient):
         *,
         progress: bytes = b"",
         caught_up: bool = True,
+        record: bytes = b"",
         tagged: Sequence[Result] = (),
         steps: Sequence[tuple[int, bytes]] = (),
         dead_letters: Sequence[DeadLetter] = (),
@@ -162,7 +165,7 @@ class ResultStore(ScriptClient):
 
         A version that is not above the stored one is taken for a repeat, and changes nothing. `steps` are documents
         with rising numbers; they replace any that are stored from the first number on. `tagged` are the results of all
-        standing tags, new or not. Any other tag's is deleted, with its history.
+        standing tags, new or not. Any other tag's is deleted, with its history. `record` is the track record, new or not.
         """
         keys, letters = self._keys, dead_letters[-DEAD_LETTERS_KEPT:]
         names = (keys.lease, keys.state, keys.result, keys.history, keys.tags, keys.steps, keys.dead_letters, GRAPHS)
@@ -179,19 +182,20 @@ class ResultStore(ScriptClient):
                 known, history = self._history, self._history.followed_by(result)
                 of_tags, tag_histories = self._news_of_tags(tagged)
                 check = len(known.entries), known.newest, history.dropped
-                outcome = self._publish(names, [*check, *head, len(tagged), *of_tags, *tail])
+                new_record = b"" if record == self._record else record
+                outcome = self._publish(names, [*check, *head, new_record, len(tagged), *of_tags, *tail])
                 if outcome == b"unannounced" and not self._has_warned:
                     self._has_warned = True
                     logger.warning(
                         "Redis lets this user publish nothing on %s, so streams get results late", keys.updates
                     )
                 if outcome in (b"stored", b"unannounced"):
-                    self._history, self._tag_histories = history, tag_histories
+                    self._history, self._tag_histories, self._record = history, tag_histories, record
                 if outcome != b"other history":
                     return bool(outcome != b"deposed")
                 stored_tags = map(bytes.decode, self._client.hkeys(keys.tags))
                 self._tag_histories = {tag: self._read_history(keys.tag_history + tag) for tag in stored_tags}
-                self._history = self._read_history(keys.history)
+                self._history, self._record = self._read_history(keys.history), b""
         raise UnavailableError(f"another program is changing {keys.history} in Redis at {self._server}")
 
     def _news_of_tags(self, tagged: Sequence[Result]) -> tuple[Arguments, dict[str, History]]:
@@ -225,6 +229,10 @@ class ResultStore(ScriptClient):
         with self._server.translating_errors():
             if keys:
                 self._client.srem(self._keys.result_keys, *keys)
+
+    def record(self) -> Record:
+        with self._server.translating_errors():
+            return Record.model_validate_json(self._client.hget(self._keys.state, "record") or "{}")
 
     def steps_after(self, number: int, limit: int = 1000) -> list[bytes]:
         """The first steps with a number above `number`."""

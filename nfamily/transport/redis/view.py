@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from redis.exceptions import NoPermissionError
 
 from nfamily.transport.connections import RedisConnection, ReplicaError
-from nfamily.transport.documents import DeadLetter, GraphStatus, WorkerStatus
+from nfamily.transport.documents import DeadLetter, GraphStatus, Record, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys, tag_key
 from nfamily.transport.log import LogPosition
@@ -150,6 +150,11 @@ class StoreView:
         """Seeds that have entered the ranking, whichever worker published them."""
         with self._server.translating_errors():
             return int(await self._client.hget(Keys(graph).state, "seed_changes") or 0)
+
+    async def record(self, graph: str) -> Record:
+        """The track record, which is empty if no worker has kept one."""
+        with self._server.translating_errors():
+            return Record.model_validate_json(await self._client.hget(Keys(graph).state, "record") or "{}")
 
     async def dead_letters(self, graph: str, limit: int) -> list[DeadLetter]:
         """The latest rejected records, newest first."""

@@ -10,9 +10,10 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 
 from nfamily.errors import InputError
-from nfamily.events.times import parse_instant
-from nfamily.results import Result
+from nfamily.events.times import format_duration, parse_instant, to_datetime
+from nfamily.results import Moment, Result
 from nfamily.settings import MAX_K
+from nfamily.transport.documents import Period
 from nfamily.transport.errors import UnavailableError
 from nfamily_service.errors import documented
 from nfamily_service.limits import MAX_HISTORY_PAGE
@@ -31,6 +32,16 @@ class History(BaseModel):
 
     results: list[Result]
     next: int | None = Field(description="Pass it as `before` for the next page; null on the last.")
+
+
+class TrackRecord(BaseModel):
+    """The latest 100 finished periods, newest first. One without seeds, or in which no edge occurred, is left out."""
+
+    periods: list[Period]
+    horizon: str | None = Field(description="The worker's `--horizon`. Null if it has none, and so adds no period.")
+    open_until: Moment | None = Field(
+        description="The stream's time at which the next period finishes, if one is open."
+    )
 
 
 async def _messages(
@@ -93,6 +104,17 @@ async def history(
     following = b"%d" % Result.from_json(documents[limit - 1]).version if len(documents) > limit else b"null"
     page = b'{"results":[%s],"next":%s}' % (b",".join(documents[:limit]), following)
     return Response(page, media_type="application/json")
+
+
+@router.get("/v1/record", responses=documented(404))
+async def record(service: Shared, graph: Graph) -> TrackRecord:
+    """Whom the seeds really reached in each period of `--horizon`, beside the seeds that counting would have chosen."""
+    await service.graphs.status(graph)  # A mistaken name is a 404.
+    kept = await service.view.record(graph)
+    horizon = format_duration(kept.horizon) if kept.horizon else None
+    return TrackRecord(
+        periods=kept.periods, horizon=horizon, open_until=to_datetime(kept.open.end) if kept.open else None
+    )
 
 
 def _instant(at: str) -> int:

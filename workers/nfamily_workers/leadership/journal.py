@@ -7,6 +7,7 @@ the same order of events and the same counters as the results that readers have 
 from collections import deque
 
 from nfamily.events.times import now
+from nfamily.transport.documents import Record
 from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.reading.progress import Bookmark, Progress, Step, reaches
@@ -20,12 +21,17 @@ class Journal:
         self._disowned: int | None = None
         self.version: int | None = None  # of the published result; None if Redis holds none
         self.progress: Progress | None = None
+        self.record = Record()  # that of `progress`, or a later one
+        self._record_hash: str | None = None
 
     def refresh(self) -> None:
-        self.version, progress = self._store.published() or (None, b"")
-        self.progress = Progress.model_validate_json(progress) if progress and self.version != self._disowned else None
-        if self.progress is not None:
-            self.progress.log = self._reader.respell(self.progress.log)
+        version, document = self._store.published() or (None, b"")
+        progress = Progress.model_validate_json(document) if document and version != self._disowned else None
+        if progress is not None:
+            progress.log = self._reader.respell(progress.log)
+            if progress.record != self._record_hash:
+                self.record, self._record_hash = self._store.record(), progress.record
+        self.version, self.progress = version, progress
 
     def disown(self) -> None:
         """Stop following the published result: the log no longer holds what it was made from."""

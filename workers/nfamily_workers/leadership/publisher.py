@@ -7,9 +7,11 @@ from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 
+from xxhash import xxh3_64_hexdigest
+
 from nfamily.events.times import now, to_datetime
 from nfamily.results import Result
-from nfamily.transport.documents import DeadLetter
+from nfamily.transport.documents import DeadLetter, Record
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.log import LogReader
 from nfamily.transport.redis.store import DEAD_LETTERS_KEPT
@@ -83,6 +85,8 @@ class Publisher:
         self._steps: list[Step] = []
         self._letters: list[DeadLetter] = []
         self._sealed: Publication | None = None
+        self._record: Record | None = None
+        self._record_document = b""
         self._numbered: dict[str, tuple[Result, Result]] = {}  # by tag: its last result, as made and as published
 
     @property
@@ -113,13 +117,17 @@ class Publisher:
         if rejections:
             self._letters = (self._letters + self._report(rejections))[-DEAD_LETTERS_KEPT:]
 
-    def seal(self, result: Result, tagged: dict[str, Result], bookmark: Bookmark, window_moved_to: int | None) -> None:
+    def seal(
+        self, result: Result, tagged: dict[str, Result], bookmark: Bookmark, window_moved_to: int | None, record: Record
+    ) -> None:
+        if record is not self._record:
+            self._record, self._record_document = record, record.model_dump_json().encode()
         own = {"worker": self._worker, "log_name": self._reader.name, "window_moved_to": window_moved_to}
-        progress = Progress(**dict(bookmark), **own, tags=list(tagged))
+        progress = Progress(**dict(bookmark), **own, tags=list(tagged), record=xxh3_64_hexdigest(self._record_document))
         result = replace(result, version=self.versions.next(result.version))
         self._numbered = {tag: self._number(each, result) for tag, each in tagged.items()}
         numbered = [each for _, each in self._numbered.values()]
-        self._sealed = Publication(result, numbered, progress, tuple(self._steps), self._letters)
+        self._sealed = Publication(result, numbered, progress, tuple(self._steps), self._letters, self._record_document)
 
     def send(self, token: str, *, caught_up: bool) -> bool:
         """Publish the sealed result with its steps and dead letters. False if the lease is lost."""

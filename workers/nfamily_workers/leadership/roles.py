@@ -68,6 +68,7 @@ class Follower:
         journal = self._publisher.journal
         self._replica.feed.adopt_origin(journal.progress)
         self._replica.adopt_tags(journal.progress)
+        self._replica.adopt_record(journal.progress, journal.record)
         return journal.next_step(self._replica.feed.bookmark)
 
     def _repeat(self, step: Step) -> None:
@@ -254,8 +255,8 @@ class Leader:
     def _publish(self) -> None:
         replica = self._replica
         if self._publisher.sealed_version is None:
-            result = replica.commit()
-            self._publisher.seal(result, replica.tracker._standing(), self._feed.bookmark, replica.window_moved_to)
+            result, tagged = replica.commit(), replica.tracker._standing()
+            self._publisher.seal(result, tagged, self._feed.bookmark, replica.window_moved_to, replica.record)
         if self._publisher.send(self._token, caught_up=self._has_all):
             self._owes_result, self._floor = False, {}
         else:

@@ -17,6 +17,7 @@ class Publication(NamedTuple):
     progress: Progress
     steps: Sequence[Step]
     dead_letters: Sequence[DeadLetter]
+    record: bytes = b""  # the track record, as a document
     token: str = ""  # of the lease
     caught_up: bool = False
 
@@ -43,6 +44,7 @@ class RedisSink(NamedTuple):
             publication.result,
             progress=publication.progress.model_dump_json().encode(),
             caught_up=publication.caught_up,
+            record=publication.record,
             tagged=publication.tagged,
             steps=[(step.number, step.model_dump_json(exclude_none=True).encode()) for step in publication.steps],
             dead_letters=publication.dead_letters,

@@ -1,4 +1,4 @@
-"""The worker's Prometheus metrics. The only labels are the graph, an outcome and a notice's code, never a node."""
+"""The worker's Prometheus metrics. Labels are the graph, an outcome, a method or a notice's code, never a node."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,7 @@ from prometheus_client.registry import Collector
 
 from nfamily.errors import InputError
 from nfamily.results import EventCounts
-from nfamily.transport.documents import events_by_outcome, notices_by_code
+from nfamily.transport.documents import RECORD_REACH, events_by_outcome, notices_by_code
 from nfamily_workers.monitoring.monitor import Monitor, resident_memory
 
 
@@ -72,6 +72,10 @@ class WorkerCollector(Collector):
         for code, is_there in notices_by_code(result).items() if result else ():
             notices.add_metric([monitor.graph, code], is_there)
         yield notices
+        reach = GaugeMetricFamily("nfamily_worker_record_reach", RECORD_REACH, labels=["graph", "method"])
+        for method, count in monitor.period.reach_by_method().items() if monitor.period else ():
+            reach.add_metric([monitor.graph, method], count)
+        yield reach
         yield self._events(monitor)
         yield from monitor.update_seconds.collect()
 

@@ -14,7 +14,7 @@ from prometheus_client import Histogram
 
 from nfamily.compiled.progress import activity
 from nfamily.results import Result
-from nfamily.transport.documents import WorkerState, WorkerStatus
+from nfamily.transport.documents import Period, WorkerState, WorkerStatus
 
 _RATE_SECONDS = 5
 _STALL_SECONDS = 5
@@ -31,6 +31,7 @@ class Monitor:
         self.is_active = False
         self.is_deleted = False
         self.result: Result | None = None
+        self.period: Period | None = None  # the last finished one of the track record
         self.lag: int | None = None
         self.set_aside = 0  # of the events that `result` has read
         self.unseen_parents = 0

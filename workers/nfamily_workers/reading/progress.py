@@ -26,6 +26,7 @@ class Progress(Bookmark):
     log_name: str | None = None  # Version 0.2.0 did not say.
     window_moved_to: int | None = None  # by the wall clock
     tags: list[str] = []  # the standing ones, which depend on when results were made
+    record: str | None = None  # a hash of the track record, so that a follower reads that only when it has changed
 
 
 class Step(BaseModel):
