@@ -40,7 +40,7 @@ class Additions(NamedTuple):
 def walk(tracker: Tracker, events: EventBatch, times: Longs, cuts: Iterable[int]) -> Iterator[Turn]:
     """Stage the events, and pause at each cut. The tracker then holds all that came before it, and nothing later.
 
-    So seeds that are chosen during a turn cannot depend on its rows. `times`, the stream's time at each row, never fall.
+    So seeds that are chosen during a turn cannot depend on its rows. `times` are the stream's, and never fall.
     """
     last, read = None, 0
     for cut in (*cuts, None):

@@ -51,7 +51,7 @@ def test_every_result_has_the_audience_of_each_seed():
 def test_a_node_shows_what_was_observed_of_its_audience(tag, is_live, monkeypatch):
     if is_live:
         monkeypatch.setattr(live, "FEWEST_EDGES", 0)
-        monkeypatch.setattr("nfamily.tracker.freeze", None)
+        monkeypatch.setattr("nfamily.asking.freeze", None)
     often = [{"source": "n0", "target": "fan", "time": 299, "tags": "a"}] * 300
     events, tracker = [*stream(300), *often], Tracker(k=2, window="200s", samples=8, tags=1)
     edges = occurrences(events, list(tracker.replay(events, batch=50))[-1].window, tag)

@@ -16,7 +16,7 @@ from tests.questions.test_plans import stars, tracker_of
 def test_spread_gain_and_overlaps_are_those_of_all_worlds(model, is_live, way, monkeypatch):
     if is_live:
         monkeypatch.setattr(live, "FEWEST_EDGES", 0)
-        monkeypatch.setattr("nfamily.tracker.freeze", None)
+        monkeypatch.setattr("nfamily.asking.freeze", None)
     monkeypatch.setattr(lookup, "_is_large", lambda *_: way == "random targets")
     for number in range(4):
         edges = random_edges(number, nodes=7, edges=9)

@@ -165,7 +165,7 @@ class ResultStore(ScriptClient):
 
         A version that is not above the stored one is taken for a repeat, and changes nothing. `steps` are documents
         with rising numbers; they replace any that are stored from the first number on. `tagged` are the results of all
-        standing tags, new or not. Any other tag's is deleted, with its history. `record` is the track record, new or not.
+        standing tags, new or not. Any other tag's is deleted, with its history. `record` is the track record.
         """
         keys, letters = self._keys, dead_letters[-DEAD_LETTERS_KEPT:]
         names = (keys.lease, keys.state, keys.result, keys.history, keys.tags, keys.steps, keys.dead_letters, GRAPHS)
