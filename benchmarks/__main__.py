@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from benchmarks import (
+    answers,
     backtests,
     batches,
     bluesky,
@@ -37,6 +38,8 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "streams": backtests.new_streams,
     "weights": backtests.replay_costs,
     "questions": questions.questions,
+    "containment": answers.containment,
+    "scores": answers.scores,
     "tags": tags.tags,
     "topics": tags.tag_backtests,
     "sizes": scale.graph_sizes,
