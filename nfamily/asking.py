@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from nfamily.engine.graph.frozen import FrozenGraph, freeze
 from nfamily.engine.staging import LocalStaging
@@ -21,6 +21,8 @@ from nfamily.ingest.arguments import (
     checked_plan,
 )
 from nfamily.questions import live
+from nfamily.questions.movers import Riser
+from nfamily.questions.rising import find_rising
 from nfamily.questions.schemas import DEFAULT_REACHED, Containment, NodeReport, Plan, Reach, Spread, TagList
 from nfamily.questions.tags import list_tags
 from nfamily.questions.view import GraphView
@@ -31,6 +33,8 @@ from nfamily.tags import TagRankings
 if TYPE_CHECKING:
     import networkx
     import polars
+
+T = TypeVar("T")
 
 
 class Asking(ABC):
@@ -190,18 +194,28 @@ class Asking(ABC):
 
     def _view_later(self, tag: str | None) -> Callable[[], GraphView]:
         """As `_tagged_later`."""
-        ranking = None if tag is None else self._rankings().ranking(tag)
-        whole = self._local
-        view_with = self._view_with(dict(whole.profiles.labels))
+        if tag is not None:
+            self._commit_if_staged()
+        view_with = self._view_with(dict(self._local.profiles.labels))
+        return self._later(
+            tag, lambda staging, result: view_with(freeze(staging.graph, staging.ids), seeds=result.seeds)
+        )
 
-        def view() -> GraphView:
-            staging, result = ((own := ranking()).staging, own.result) if ranking else (whole, self.result)
-            return view_with(freeze(staging.graph, staging.ids), seeds=result.seeds)
+    def _rising_later(self, tag: str | None) -> Callable[[], list[Riser]]:
+        """As `_tagged_later`. With two results, they make the movers: see `find_movers`."""
+        self._commit_if_staged()
+        return self._later(tag, lambda staging, _: find_rising(staging))
 
-        if self._tags and tag is not None and checked_tag(tag) not in self._tags.standing:
-            return view
-        made = view()
-        return lambda: made
+    def _later(self, tag: str | None, work: Callable[[LocalStaging, Result], T]) -> Callable[[], T]:
+        """The `work` on a graph that this tracker goes on changing is done at once."""
+        if tag is None:
+            done = work(self._local, self.result)
+            return lambda: done
+        ranking = (rankings := self._rankings()).ranking(tag)
+        if checked_tag(tag) not in rankings.standing:
+            return lambda: work((own := ranking()).staging, own.result)
+        done = work(ranking().staging, ranking().result)
+        return lambda: done
 
     @property
     def _is_searched_live(self) -> bool:

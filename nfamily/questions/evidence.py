@@ -16,7 +16,7 @@ _SAMPLED = 1 << 19
 
 def observe(graph: FrozenGraph | LiveGraph, place: int) -> Observed:
     own, whole = _of_live(graph.graph, place) if isinstance(graph, LiveGraph) else _of_copy(graph, place)
-    (audience, occurrences, exclusive, regulars), (edges, *counts) = map(int, own), map(int, whole)
+    (audience, occurrences, exclusive, regulars), (edges, *counts) = own, whole
     shares = [min(count / max(edges, 1), 1) for count in counts]
     typical = Typical(exclusive=shares[0], regulars=shares[1])
     return Observed(audience=audience, occurrences=occurrences, exclusive=exclusive, regulars=regulars, typical=typical)
@@ -26,8 +26,8 @@ def _of_copy(graph: FrozenGraph, place: int) -> tuple[tuple[int, ...], tuple[int
     rows, has_one_source = slice(graph.offsets[place], graph.offsets[place + 1]), graph.in_degrees == 1
     occurrences = np.ones_like(graph.targets) if graph.occurrences is None else graph.occurrences
     own, exclusive = occurrences[rows], has_one_source[graph.targets[rows]]
-    whole = len(occurrences), np.count_nonzero(has_one_source), np.count_nonzero(occurrences > 1)
-    return (len(own), own.sum(), exclusive.sum(), (own > 1).sum()), tuple(map(int, whole))
+    whole = len(occurrences), int(np.count_nonzero(has_one_source)), int(np.count_nonzero(occurrences > 1))
+    return (len(own), int(own.sum()), int(exclusive.sum()), int((own > 1).sum())), whole
 
 
 def _of_live(graph: Graph, node: int) -> tuple[tuple[int, ...], tuple[int, ...]]:

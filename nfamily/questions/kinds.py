@@ -91,6 +91,7 @@ KINDS = {
     ),
 }
 TAGGED = "tagged"  # The API asks it for a tag that is not standing. The answer is that tag's result.
+RISING = "rising"  # The API asks it for the movers.
 
 
 def answer(

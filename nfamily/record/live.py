@@ -60,6 +60,8 @@ class TrackRecord:
     It holds ids in `record` alone, which is replaced and never changed, and the keys of ids in `_reached`.
     """
 
+    _reached: dict[str, Reached]  # by list of seeds
+
     def __init__(self, tracker: Tracker, horizon: int | None, state: Mapping[str, Any]) -> None:
         """`state` is what `state()` gave when the tracker's snapshot was taken, and may have more."""
         self._tracker, self._horizon = tracker, horizon

@@ -17,7 +17,7 @@ from nfamily_service.description import complete_description
 from nfamily_service.errors import answer_failures
 from nfamily_service.ignored import IgnoredMiddleware
 from nfamily_service.metrics import MetricsMiddleware
-from nfamily_service.routes import events, influencers, operations, questions, results
+from nfamily_service.routes import events, influencers, movers, operations, questions, results
 from nfamily_service.service import Service
 
 _DESCRIPTION = """The top-k influencers of a changing graph.
@@ -51,7 +51,9 @@ def create_app(config: ApiConfig) -> FastAPI:
         lifespan=lifespan,
         # Routes are tried in order, so the busiest is first.
         routes=[
-            route for part in (influencers, results, events, questions, operations) for route in part.router.routes
+            route
+            for part in (influencers, results, movers, events, questions, operations)
+            for route in part.router.routes
         ],
         # Looking for an OpenTelemetry set-up, on each request, would cost a tenth of a read.
         telemetry={"tracing": False, "metrics": False, "logs": False},

@@ -50,6 +50,7 @@ def warm_up(settings: Settings) -> Iterator[object]:
         yield answer(name, kind.example, tracker.subject() if kind.about == "graph" else TagCounts())
     if not settings.cluster:
         yield answer("node", '{"node": "hub"}', tracker._live_view())
+        yield tracker._rising_later(None)()
     if settings.window_ms is not None:
         tracker.advance(2 * settings.window_ms)
         yield tracker.commit()

@@ -129,10 +129,14 @@ class StoreView:
 
     async def history(self, graph: str, limit: int, before: int | None = None, tag: str | None = None) -> list[bytes]:
         """Up to `limit` result documents with a version below `before`, newest first."""
-        keys, newest = Keys(graph), "+inf" if before is None else f"({before}"
-        key = keys.history if tag is None else keys.tag_history + tag_key(tag)
+        key, newest = _history_key(graph, tag), "+inf" if before is None else f"({before}"
         with self._server.translating_errors():
             return list(await self._client.zrevrangebyscore(key, newest, "-inf", start=0, num=limit))
+
+    async def oldest(self, graph: str, limit: int, tag: str | None = None) -> list[bytes]:
+        """The first `limit` documents of the history, oldest first."""
+        with self._server.translating_errors():
+            return list(await self._client.zrange(_history_key(graph, tag), 0, limit - 1))
 
     async def version_at(
         self, graph: str, instant: int, before: int | None = None, tag: str | None = None
@@ -196,3 +200,7 @@ class StoreView:
 
     async def close(self) -> None:
         await self._client.aclose()
+
+
+def _history_key(graph: str, tag: str | None) -> str:
+    return Keys(graph).history if tag is None else Keys(graph).tag_history + tag_key(tag)

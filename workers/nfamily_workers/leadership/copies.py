@@ -12,7 +12,8 @@ from time import monotonic, thread_time
 from typing import NamedTuple
 
 from nfamily.errors import InputError
-from nfamily.questions.kinds import KINDS, TAGGED, answer
+from nfamily.questions.kinds import KINDS, RISING, TAGGED, answer
+from nfamily.questions.movers import Rising
 from nfamily.questions.schemas import Refusal
 from nfamily.questions.tags import TagCounts
 from nfamily.questions.view import GraphView
@@ -33,7 +34,7 @@ View = GraphView | TagCounts | Result | Refusal | bytes  # The last is an answer
 
 
 class Subject(NamedTuple):
-    about: str  # as a `Kind` has it, or TAGGED
+    about: str  # as a `Kind` has it, or TAGGED or RISING
     tag: str | None
     lookup: bytes | str | None = None  # a question for the stream's thread to answer
 
@@ -132,6 +133,9 @@ def _copy(tracker: Tracker, subject: Subject) -> Callable[[], View]:
             return lambda: counts
         if subject.about == TAGGED:
             return tracker._tagged_later(subject.tag)
+        if subject.about == RISING:
+            risers = tracker._rising_later(subject.tag)
+            return lambda: Rising(risers=risers()).model_dump_json().encode()
         return tracker._view_later(subject.tag)
     except InputError as error:
         refusal = Refusal(cause="unknown_tag", error=str(error))
