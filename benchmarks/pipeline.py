@@ -61,7 +61,7 @@ def kafka_to_http(data, *, limit=None, rounds=3):
         return [throughput, *(_latency(servers, records, rate) for _ in range(5))]
 
 
-def at_recommended_settings(*, minutes=100):
+def at_recommended_settings(*, minutes=120):
     """A backlog of a stream like Bluesky's, from Kafka to Redis. Only the part that meets a full window is timed."""
     with running_servers() as servers:
         topic, graph, client, counts = "busy", uuid4().hex, servers.valkey.client(), []

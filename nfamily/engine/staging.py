@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from nfamily.compiled import Floats, Ints, for_kernels
 from nfamily.compiled.collections import Stack
+from nfamily.compiled.direct import direct
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes, settle
 from nfamily.engine.graph.frozen import list_graph
@@ -134,7 +135,7 @@ class LocalStaging(Staging):
                 source, target = target, source
             time = self.clock.time_of(event) if self._windowed else 0
             weight = vars(event).get("weight") or math.nan if self._weighted else math.nan
-            stage_by_ids(self.intake, op, source, target, p, weight, time, self._undirected)
+            direct(stage_by_ids)(self.intake, op, source, target, p, weight, time, self._undirected)
 
     def stage_batch(self, batch: EventBatch) -> None:
         batch = batch.oriented(reverse=self._reverse, undirected=self._undirected)

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from nfamily.compiled import Ints, Struct, kernel, struct
+from nfamily.compiled.direct import direct
 from nfamily.engine.graph.adjacency import Graph
 
 
@@ -41,7 +42,7 @@ class LocalAudiences(Audiences):
         self._seeds[: len(seeds)], self._watch.count = array("i", seeds), len(seeds)
 
     def refresh(self) -> Sequence[int]:
-        return self._changed[:count] if (count := _refresh(self._watch)) else ()
+        return self._changed[:count] if (count := direct(_refresh)(self._watch)) else ()
 
 
 def audiences_of(graph: Graph, nodes: list[int]) -> list[int]:

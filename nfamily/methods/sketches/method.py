@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Protocol
 
 from nfamily.compiled import NONE, Ints
+from nfamily.compiled.direct import direct
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.graph.changes import Changes
 from nfamily.engine.method import MOST_DOUBT, Infection, Totals
@@ -228,7 +229,7 @@ class LocalIndex(Index):
 
     def follow(self, budget: int) -> Repair:
         """As `repair`, with so many bytes for the sketches."""
-        repair = follow_batch(self.build, budget)
+        repair = direct(follow_batch)(self.build, budget)
         if repair[0] == TO_SHARE:
             return finish_batch(self.build, share_refresh(self.build.refresh, self._repairers, budget))
         return repair
