@@ -14,7 +14,7 @@ from nfamily.engine.graph.adjacency import Graph, count_occurrences, edge_of
 from nfamily.engine.graph.profiles import Profiles
 from nfamily.engine.graph.updates import add_edge, add_node, add_weight
 from nfamily.engine.window.expiry import SlidingWindow, remember, still_counts
-from nfamily.engine.window.schedule import occurrences_of, weight_at
+from nfamily.engine.window.schedule import occurrences_of, time_at, weight_at
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -119,7 +119,7 @@ def _list_window(window: SlidingWindow, graph: Graph, edges: Ints) -> tuple[Ints
     for cohort in range(schedule.cohorts):
         for row, occurrence in enumerate(occurrences_of(schedule, cohort)):
             if still_counts(graph, occurrence):
-                rows[size], times[size] = row_of[occurrence.edge], occurrence.time
+                rows[size], times[size] = row_of[occurrence.edge], time_at(schedule, cohort, row)
                 if len(weights):
                     weights[size] = weight_at(schedule, cohort, row)
                 size += 1

@@ -18,7 +18,7 @@ SMALLEST_BUDGET = 4 * 2**20
 # The rest of the process, which the limit has to cover too. An estimate and not a reading, so that replicas agree.
 # The figures are fitted to peaks while loading in parts, with a p given for each edge and a snapshot taken at the end.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 460, 82
-_WINDOW_PER_EDGE, _BYTES_PER_OCCURRENCE, _BYTES_PER_COHORT = 16, 32, 80
+_WINDOW_PER_EDGE, _BYTES_PER_OCCURRENCE, _BYTES_PER_COHORT = 16, 28, 80
 _STRENGTHS_PER_NODE, _STRENGTHS_PER_EDGE = 32, 12  # under `auto` weights
 _WEIGHTS_PER_EDGE = 16  # where occurrences decay or are weighted
 _CHANGES_PER_EDGE = 14  # Under `auto` weights, a slide changes a third of the edges or more.

@@ -3,6 +3,7 @@
 import math
 import random
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -134,3 +135,15 @@ def test_the_many_ids_of_a_frame_stay_in_one_buffer_and_a_part_keeps_its_own():
     batch = to_batch(pl.DataFrame({"source": ids, "target": ids[::-1]}))
     assert isinstance(batch.ids, Texts)
     assert [(event.source, event.target) for event in batch[9::5000]] == list(zip(ids, ids[::-1], strict=True))[9::5000]
+
+
+@pytest.mark.parametrize("start", [-(2**33), 1_700_000_000_000])
+def test_a_window_of_years_keeps_each_time_to_the_millisecond(start):
+    chance, tracker = random.Random(0), Tracker(window="200w", slide="20w", weights="auto", samples=1)
+    times = [start + chance.randrange(tracker.settings.window_ms * 2) for _ in range(2000)]
+    batch = edge_list([str(node) for node in range(2001)], np.zeros(2000, np.int32), np.arange(1, 2001, dtype=np.int32))
+    tracker.apply(replace(batch, time=np.array(sorted(times))))
+    snapshot = tracker.snapshot()
+    held = [time for time in times if time >= snapshot.header["window_start"]]
+    assert sorted(snapshot.arrays["expiring_time"]) == sorted(held)
+    assert 500 < len(held) < 1500

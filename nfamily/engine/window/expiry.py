@@ -30,6 +30,7 @@ from nfamily.engine.window.schedule import (
     add_occurrence,
     drop_occurrences,
     occurrences_of,
+    time_at,
     weight_at,
 )
 
@@ -48,11 +49,7 @@ STAGE = np.dtype(
         ("period", np.int64),
     ]
 )
-_OUTSIDE = (
-    NEVER,
-    63,
-    NONE,
-)  # The last stage: that of an occurrence that the window does not hold.
+_OUTSIDE = (NEVER, 63, NONE)  # the last stage: that of an occurrence that the window does not hold
 
 # Without a half-life, `auto` halves an occurrence at these fractions of the window, and then no more.
 _AUTO_DIVISORS = (16, 4)
@@ -130,8 +127,8 @@ def _move(window: SlidingWindow, graph: Graph, edge: Edge, weight: int, old: int
 @kernel
 def _schedule(window: SlidingWindow, graph: Graph, edge: int, time: int, weight: int, stage: int) -> None:
     due = slide_end(window, time + window.stages[stage].end - 1) - window.slide
-    occurrence = add_occurrence(window.schedule, due, weight)
-    occurrence.time, occurrence.edge, occurrence.generation = time, edge, generation_of(graph, edge)
+    occurrence = add_occurrence(window.schedule, due, time, weight)
+    occurrence.edge, occurrence.generation = edge, generation_of(graph, edge)
 
 
 @kernel
@@ -174,7 +171,7 @@ def _age(window: SlidingWindow, graph: Graph, edge: Edge, time: int, weight: int
 @kernel
 def _prefetch(window: SlidingWindow, graph: Graph, occurrences: Records, place: int) -> None:
     """For a loop that is at `place`, start to load what the next occurrences need. Most are at the same stage."""
-    stage = _stage_at(window, window.end - occurrences[place].time)
+    stage = _stage_at(window, window.end - time_at(window.schedule, 0, place))
     later = _edge_of(window, occurrences[place + 2 * _AHEAD])
     prefetch_item(window.ends, occurrences[place + 3 * _AHEAD].edge)
     prefetch_item(graph.generations, later.number)
@@ -196,8 +193,8 @@ def _age_first_cohort(window: SlidingWindow, graph: Graph, old_end: int) -> None
         if place + 3 * _AHEAD < len(occurrences):
             _prefetch(window, graph, occurrences, place)
         if still_counts(graph, occurrence):
-            weight = weight_at(window.schedule, 0, place)
-            _age(window, graph, _edge_of(window, occurrence), occurrence.time, weight, old_end)
+            time, weight = time_at(window.schedule, 0, place), weight_at(window.schedule, 0, place)
+            _age(window, graph, _edge_of(window, occurrence), time, weight, old_end)
     drop_occurrences(window.schedule, len(occurrences))
 
 

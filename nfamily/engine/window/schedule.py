@@ -1,6 +1,7 @@
 """Occurrences by the time at which they are next due. Those of one time lie together in a *cohort*.
 
 The times are multiples of the slide, so there are few cohorts, and an occurrence comes and goes in constant time.
+A cohort also keeps to one *era* of 25 days, so an occurrence need only say when in that it was.
 """
 
 from typing import Annotated, Any
@@ -12,10 +13,11 @@ from nfamily.compiled.collections import Stack, pop, push
 from nfamily.compiled.lists import Lists, column, items, make_lists, resize, size_of
 from nfamily.engine.graph.activity import FRESH
 
-OCCURRENCE = np.dtype([("time", np.int64), ("edge", np.int32), ("generation", np.int32)])
+OCCURRENCE = np.dtype([("time_in_era", np.int32), ("edge", np.int32), ("generation", np.int32)])
 Occurrence = Any  # one such record
-COHORT = np.dtype([("due", np.int64), ("list", np.int64)])
+COHORT = np.dtype([("due", np.int64), ("list", np.int32), ("era", np.int32)])
 
+_ERA = 1 << 31  # milliseconds
 _INTS = OCCURRENCE.itemsize // 4
 _OPEN_COHORTS = 4093  # a prime, so that any slide spreads the times over all places
 _FULL_COHORT = 1 << 14  # occurrences; one that moves or ages is in memory twice
@@ -39,18 +41,31 @@ def occurrences_of(schedule: Schedule, place: int) -> Records:
 
 
 @kernel
-def _weights(schedule: Schedule, index: int) -> Longs:
-    return column(schedule.lists, index, 1).view(np.int64)
+def time_at(schedule: Schedule, place: int, row: int) -> int:
+    """That of one of `occurrences_of`."""
+    time: int = schedule.heap[place].era * _ERA + occurrences_of(schedule, place)[row].time_in_era
+    return time
+
+
+@kernel
+def _weight(schedule: Schedule, index: int, row: int) -> Longs:
+    return column(schedule.lists, index, 1)[2 * row : 2 * row + 2].view(np.int64)
 
 
 @kernel
 def weight_at(schedule: Schedule, place: int, row: int) -> int:
     """That of one of `occurrences_of`, before any decay."""
-    return _weights(schedule, schedule.heap[place].list)[row] if schedule.lists.width > 1 else FRESH
+    return _weight(schedule, schedule.heap[place].list, row)[0] if schedule.lists.width > 1 else FRESH
 
 
 @kernel
-def _add_cohort(schedule: Schedule, due: int) -> int:
+def _open_cohort(schedule: Schedule, due: int, era: int) -> Any:
+    """The record in `open` that such a cohort would have."""
+    return schedule.open[(due + era) % _OPEN_COHORTS]
+
+
+@kernel
+def _add_cohort(schedule: Schedule, due: int, era: int) -> int:
     """Returns its list."""
     index = pop(schedule.free_lists) if schedule.free_lists.size else schedule.cohorts
     make_lists(schedule.lists, index + 1)
@@ -60,15 +75,16 @@ def _add_cohort(schedule: Schedule, due: int) -> int:
     while hole > 0 and heap[(hole - 1) // 2].due > due:
         heap[hole] = heap[(hole - 1) // 2]
         hole = (hole - 1) // 2
-    heap[hole].due, heap[hole].list = due, index
+    heap[hole].due, heap[hole].list, heap[hole].era = due, index, era
     return index
 
 
 @kernel
 def _drop_first_cohort(schedule: Schedule) -> None:
     heap, hole, child = schedule.heap, 0, 1
-    if schedule.open[heap[0].due % _OPEN_COHORTS].list == heap[0].list:
-        schedule.open[heap[0].due % _OPEN_COHORTS].list = NONE
+    opened = _open_cohort(schedule, heap[0].due, heap[0].era)
+    if opened.list == heap[0].list:
+        opened.list = NONE
     push(schedule.free_lists, heap[0].list)
     schedule.cohorts -= 1
     last = heap[schedule.cohorts]
@@ -82,18 +98,22 @@ def _drop_first_cohort(schedule: Schedule) -> None:
 
 
 @kernel
-def add_occurrence(schedule: Schedule, due: int, weight: int) -> Occurrence:
-    """Returns its record, to be filled."""
+def add_occurrence(schedule: Schedule, due: int, time: int, weight: int) -> Occurrence:
+    """Returns its record, for the edge to be filled in."""
     schedule.open = grown(schedule.open, _OPEN_COHORTS, NONE)
-    cohort = schedule.open[due % _OPEN_COHORTS]
-    if cohort.due != due or cohort.list == NONE or size_of(schedule.lists, cohort.list) >= _FULL_COHORT * _INTS:
-        cohort.due, cohort.list = due, _add_cohort(schedule, due)
+    era, time_in_era = divmod(time, _ERA)
+    cohort = _open_cohort(schedule, due, era)
+    is_open = cohort.due == due and cohort.era == era and cohort.list != NONE
+    if not is_open or size_of(schedule.lists, cohort.list) >= _FULL_COHORT * _INTS:
+        cohort.due, cohort.era, cohort.list = due, era, _add_cohort(schedule, due, era)
     row = size_of(schedule.lists, cohort.list) // _INTS
     resize(schedule.lists, cohort.list, (row + 1) * _INTS)
     if schedule.lists.width > 1:
-        _weights(schedule, cohort.list)[row] = weight
+        _weight(schedule, cohort.list, row)[0] = weight
     schedule.size += 1
-    return items(schedule.lists, cohort.list)[-_INTS:].view(OCCURRENCE)[0]
+    occurrence = items(schedule.lists, cohort.list)[-_INTS:].view(OCCURRENCE)[0]
+    occurrence.time_in_era = time_in_era
+    return occurrence
 
 
 @kernel
