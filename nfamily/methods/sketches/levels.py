@@ -50,11 +50,11 @@ def rung_at_most(level: float) -> float:
 def need(measured: Measurement) -> float:
     """The multiple of the level at which the seeds would cover enough, and their spread be sure enough."""
     _, _, covered, bias, noise = measured
-    for_coverage = AIM_COVERED / max(covered, 1)
+    for_coverage = AIM_COVERED / (covered if covered > 1 else 1)  # It runs for every update, and `max` is slow.
     if for_coverage > MOST_NEED:  # From so few sketches, the bias cannot be judged yet.
         return for_coverage
     root = (noise + math.sqrt(noise * noise + 4 * AIM_DOUBT * bias)) / (2 * AIM_DOUBT)
-    return max(for_coverage, root * root)
+    return for_coverage if for_coverage > root * root else root * root
 
 
 class LevelPolicy:
