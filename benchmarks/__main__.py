@@ -23,11 +23,13 @@ from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.first_answer import first_answer
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
+from benchmarks.rebuilds import rebuilds
 from benchmarks.release import against_release, recommended
 from benchmarks.supercritical import supercritical
 
 BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "updates": updates.single_updates,
+    "rebuilds": rebuilds,
     "supercritical": supercritical,
     "batches": batches.batch_sizes,
     "threads": batches.threads,

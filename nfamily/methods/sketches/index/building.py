@@ -25,7 +25,7 @@ from nfamily.methods.sketches.index.waves import LARGEST_WAVE, Wave, search, sta
 
 _SKETCHES_PER_THREAD = 1000  # Fewer are not worth waking a thread for.
 _MOST_UNREPORTED = 8192  # Each report takes a cache line from the other threads.
-_MOST_WAITING = 128
+_WAITING = 128  # entries
 _RUNS_A_TURN = 8  # Threads take work as they become free, so a busy core holds up nobody.
 
 
@@ -60,8 +60,7 @@ class Part(Struct):
     runs: Stack  # all that this thread has taken
     entries: int  # not yet reported
     passed: int
-    waiting_nodes: Stack  # of entries that are yet to be indexed
-    waiting_sketches: Stack
+    waiting: Ints  # scratch
 
 
 def build_sketches(
@@ -130,8 +129,9 @@ def _keep(sketches: Sketches, part: Part, held: Ints, progress: Progress) -> Non
     wave, entries = part.wave, 0
     store(sketches, wave)
     for find in wave.finds[: wave.size]:
-        held[find.node] += find.is_member
-        entries += find.is_member
+        if find.is_member:
+            held[find.node] += 1
+            entries += 1
     part.entries += entries
     part.passed += wave.passed
     if part.entries + part.passed > _MOST_UNREPORTED:
@@ -185,26 +185,26 @@ def _size_holders(sketches: Sketches, part: int, held: Ints, sizes: Ints) -> Non
 
 
 @kernel
-def _index_waiting(sketches: Sketches, part: Part, next_row: Ints) -> None:
-    nodes, holders = contents(part.waiting_nodes), contents(part.waiting_sketches)
+def _index_entries(sketches: Sketches, nodes: Ints, holders: Ints, next_row: Ints) -> None:
     for node in nodes:
         prefetch_item(items(sketches.holders, node), next_row[node])
     for entry, node in enumerate(nodes):
         items(sketches.holders, node)[next_row[node]] = holders[entry]
         next_row[node] += 1
-    part.waiting_nodes.size = part.waiting_sketches.size = 0
 
 
 @kernel
 def _index_part(sketches: Sketches, part: Part, next_row: Ints) -> None:
     """Entries wait until there are enough for their cache misses to overlap."""
+    part.waiting = grown(part.waiting, 2 * _WAITING, 0)
+    nodes, holders, count = part.waiting[:_WAITING], part.waiting[_WAITING:], 0
     for run in contents(part.runs):
         for sketch in range(run * RUN, (run + 1) * RUN):
             for node in members_of(sketches, sketch):
                 prefetch_head(sketches.holders, node)
                 prefetch_item(next_row, node)
-                push(part.waiting_nodes, node)
-                push(part.waiting_sketches, sketch)
-            if part.waiting_nodes.size > _MOST_WAITING:
-                _index_waiting(sketches, part, next_row)
-    _index_waiting(sketches, part, next_row)
+                nodes[count], holders[count], count = node, sketch, count + 1
+                if count == _WAITING:
+                    _index_entries(sketches, nodes, holders, next_row)
+                    count = 0
+    _index_entries(sketches, nodes[:count], holders, next_row)

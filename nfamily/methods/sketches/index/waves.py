@@ -86,6 +86,7 @@ def note(wave: Wave, node: int, place: int, parent: int) -> int:
     find.node, find.parent, find.place = node, parent, place
     find.is_shared, find.is_member, find.is_on_path = False, parent != NONE, False
     wave.seen[node] |= 1 << place
+    wave.places[place].size += parent != NONE
     wave.size += 1
     return wave.size - 1
 
@@ -154,8 +155,10 @@ def _dive_from_hubs(sketches: Sketches, wave: Wave, first: int, end: int) -> Non
 
 @kernel
 def _prefetch_edges(sketches: Sketches, wave: Wave, first: int, end: int) -> None:
+    previous = NONE  # The sketches of one target lie side by side.
     for find in wave.finds[first:end]:
-        if not _has_stopped(wave, find.place):
+        if find.node != previous and not _has_stopped(wave, find.place):
+            previous = find.node
             prefetch_rows(sketches.graph.incoming, find.node, NEIGHBOUR)
             for which in (COIN_KEY, THRESHOLD):
                 values = column(sketches.graph.incoming, find.node, which)
@@ -179,10 +182,11 @@ def expand(sketches: Sketches, wave: Wave, index: int) -> None:
 def _note_arrivals(sketches: Sketches, wave: Wave) -> None:
     sources, parents = sources_of(wave.arriving), wave.arriving.tags
     for source in sources:
-        if sketches.sentinel.node != NONE:
-            prefetch_item(sketches.sentinel.routes, source)
         prefetch_item(wave.seen, source)
         prefetch_head(sketches.graph.incoming, source)
+    if sketches.sentinel.node != NONE:
+        for source in sources:
+            prefetch_item(sketches.sentinel.routes, source)
     for edge, source in enumerate(sources):
         parent = wave.finds[parents[edge]]
         if is_seen(wave, source, parent.place):
@@ -199,6 +203,7 @@ def _keep_only_paths(wave: Wave) -> None:
     for find in finds:
         if _has_stopped(wave, find.place) and find.is_member:
             wave.seen[find.node] &= ~(1 << find.place)
+            wave.places[find.place].size -= 1
             find.is_member = False
             wave.passed += 1
     for find in finds:
@@ -206,6 +211,7 @@ def _keep_only_paths(wave: Wave) -> None:
             wave.seen[find.node] |= 1 << find.place
         elif find.is_on_path and not is_seen(wave, find.node, find.place):
             wave.seen[find.node] |= 1 << find.place
+            wave.places[find.place].size += 1
             find.is_member = True
 
 
@@ -228,8 +234,6 @@ def search(sketches: Sketches, wave: Wave, done: int) -> bool:
         return False
     if wave.stopped:
         _keep_only_paths(wave)
-    for find in wave.finds[: wave.size]:
-        wave.places[find.place].size += find.is_member
     return True
 
 
