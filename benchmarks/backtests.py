@@ -1,39 +1,28 @@
 """Whom the seeds really reach next on the public streams, and what the rules that forget cost in a replay."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import fmean
 from time import process_time
 
-from benchmarks.datasets import load
+from benchmarks.datasets import DATASETS, load
 from benchmarks.measuring import Row
 from nfamily import Tracker
 from nfamily.backtest import Backtest, backtest
 from nfamily.backtest.report import Score
+from nfamily.events.batch import EventBatch
 from nfamily.files import read_events
 
-# A stream, a window and a horizon. `auto` was designed on these, and on other windows of the same streams.
-BACKTESTS = [
-    ("higgs", "1h", "1h"),
-    ("higgs", "1d", "6h"),
-    ("digg", "5d", "2d"),
-    ("slashdot", "90d", "30d"),
-    ("collegemsg", "14d", "7d"),
-    ("retweet-trees", "180d", "30d"),
-]
-# These played no part in its design.
-HELD_OUT = [
+# Each with a window and a horizon. Those that are no `DATASETS` are in the data's folder `streams`.
+STREAMS = [
     ("bitcoin-alpha", "180d", "60d"),
-    ("bitcoin-alpha", "90d", "30d"),
-    ("higgs", "15m", "15m"),
-    ("digg", "3d", "12h"),
-    ("slashdot", "180d", "60d"),
-    ("collegemsg", "30d", "14d"),
-    ("retweet-trees", "90d", "30d"),
-]
-# Nor did these streams, which are the files of that name in the data's folder `streams`.
-NEW_STREAMS = [
+    ("collegemsg", "14d", "7d"),
+    ("digg", "5d", "2d"),
+    ("higgs", "1h", "1h"),
+    ("retweet-trees", "180d", "30d"),
+    ("slashdot", "90d", "30d"),
     ("cit-hepth", "365d", "90d"),
     ("conference-retweets", "365d", "180d"),
     ("email-eu", "30d", "7d"),
@@ -44,38 +33,41 @@ NEW_STREAMS = [
     ("sx-travel-answers", "180d", "30d"),
     ("weibo-ced", "90d", "30d"),
 ]
-RIVALS = ("decayed_degree", "pagerank", "never_updated", "hindsight")
-REPLAYS = [{}, {"weights": "auto"}, {"half_life": "20m"}, {"weights": "auto", "half_life": "20m"}]
+RIVALS = ("decayed_degree", "steady", "pagerank", "never_updated", "hindsight")
+REPLAYS = [{}, {"weights": "forecast"}, {"weights": "auto"}, {"half_life": "20m"}]
+
+
+def stream(name: str, data: Path) -> EventBatch:
+    return load(name, data) if name in DATASETS else read_events(data / "streams" / f"{name}.csv.gz")
+
+
+def streams(data: Path) -> Iterator[Row]:
+    """The README's headline: `forecast` and its rivals. Each figure is direct / onward, over that of degree."""
+
+    def columns(run: Callable[..., Backtest]) -> dict[str, Score]:
+        found = run(weights="forecast")
+        rivals = {rival.replace("_", " "): found[rival] for rival in RIVALS}
+        return {"forecast": found["nfamily"], "auto": run(weights="auto")["nfamily"], **rivals}
+
+    return _table(data, columns)
 
 
 def backtests(data: Path) -> Iterator[Row]:
-    """Each figure is direct / onward, over that of degree. The last two columns are of the later cuts alone."""
-    for title, runs in (("Mean", BACKTESTS), ("Mean of those held out", HELD_OUT)):
-        scores = []
-        for name, window, horizon in runs:
-            default, auto, tuned = (
-                backtest(load(name, data), window=window, horizon=horizon, **options)
-                for options in ({}, {"weights": "auto"}, {"weights": "auto", "tune": True})
-            )
-            later = {"later: auto": tuned["untuned"], "later: tuned": tuned["nfamily"]}
-            scores.append({"auto": auto["nfamily"], "frequency": default["nfamily"], **_rivals(auto), **later})
-            yield _row(f"{name} ({window}, {horizon})", scores[-1:])
-        yield _row(f"**{title}**", scores)
+    """The same for the default weights; and what tuning adds to `forecast`, on the later cuts alone."""
+
+    def columns(run: Callable[..., Backtest]) -> dict[str, Score]:
+        tuned = run(weights="forecast", tune=True)
+        return {"frequency": run()["nfamily"], "later: forecast": tuned["untuned"], "later: tuned": tuned["nfamily"]}
+
+    return _table(data, columns)
 
 
-def new_streams(data: Path) -> Iterator[Row]:
-    """The README's headline: `auto` and its rivals, as in `backtests`, on streams that it was not designed on."""
+def _table(data: Path, columns: Callable[[Callable[..., Backtest]], dict[str, Score]]) -> Iterator[Row]:
     scores = []
-    for name, window, horizon in NEW_STREAMS:
-        events = read_events(data / "streams" / f"{name}.csv.gz")
-        auto = backtest(events, window=window, horizon=horizon, weights="auto", threads=1)
-        scores.append({"auto": auto["nfamily"], **_rivals(auto)})
+    for name, window, horizon in STREAMS:
+        scores.append(columns(partial(backtest, stream(name, data), window=window, horizon=horizon, threads=1)))
         yield _row(f"{name} ({window}, {horizon})", scores[-1:])
     yield _row("**Mean**", scores)
-
-
-def _rivals(found: Backtest) -> dict[str, Score]:
-    return {rival.replace("_", " "): found[rival] for rival in RIVALS}
 
 
 def _row(title: str, scores: list[dict[str, Score]]) -> Row:

@@ -44,6 +44,7 @@ _RECORDS_A_LARGE_BATCH = 2500  # so that a large topic is filled sooner
 _TICK_SECONDS = 0.005
 _SLIDE_MS = 200
 _WINDOW = {"window": "1h", "slide": "60s"}
+_WEIGHTS = "forecast"
 
 
 def firehose(data, *, limit=None, rounds=5):
@@ -188,12 +189,12 @@ def _throughput(servers, events, rounds):
     _confluent_seconds(servers, topic, count)  # Warms the broker.
     turns = []
     for _ in range(rounds):
-        ours, result = time_worker(servers, topic, count)
+        ours, result = time_worker(servers, topic, count, "--weights", _WEIGHTS)
         _check_against_replay(result, events)
         turns.append((ours, _kafka_python_seconds(servers, topic, count), _confluent_seconds(servers, topic, count)))
     ours, kafka_python, confluent = np.array(turns).T
     return {
-        "measure": "Kafka to Redis, --window 1h --slide 60s",
+        "measure": f"Kafka to Redis, --window 1h --slide 60s --weights {_WEIGHTS}",
         "events": count,
         "worker_events_per_second": np.median(count / ours),
         "kafka_python_events_per_second": np.median(count / kafka_python),
@@ -206,7 +207,7 @@ def _throughput(servers, events, rounds):
 
 def _check_against_replay(result, events):
     """The replay is given the worker's sample level, which depends on where its batches happened to end."""
-    tracker = Tracker(**_WINDOW, samples=result["settings"]["samples"])
+    tracker = Tracker(**_WINDOW, weights=_WEIGHTS, samples=result["settings"]["samples"])
     tracker.notice_log = None
     *_, last = tracker.replay(events, batch=100_000)
     replayed = json.loads(last.to_json())

@@ -66,6 +66,7 @@ class WeightRule(NamedTuple):
 
 
 WEIGHT_RULES = (
+    WeightRule("forecast", counts_occurrences=True, has_strengths=True),
     WeightRule("auto", counts_occurrences=True, has_strengths=True),
     WeightRule("degree", shares_p=True, follows_in_degree=True),
     WeightRule("trivalency"),
@@ -121,13 +122,13 @@ class Settings(BaseModel):
     weights: Annotated[
         str,
         _engine(
-            "The p of an edge that brings none: `auto` (the best in backtests), `degree`, `trivalency`, "
+            "The p of an edge that brings none: `forecast` (the best in backtests), `auto`, `degree`, `trivalency`, "
             "`frequency[:C]` or `uniform:P`. Default: `{default}`; `frequency` with a window.",
             "RULE",
         ),
     ] = "degree"
     weighted: Annotated[
-        bool, _engine("An edge's `weight` counts as that many occurrences, under `auto` or `frequency` weights.")
+        bool, _engine("An edge's `weight` counts as that many occurrences, under `forecast`, `auto` or `frequency`.")
     ] = False
     samples: Annotated[
         Literal["auto"] | float,
@@ -143,8 +144,8 @@ class Settings(BaseModel):
     half_life: Annotated[
         timedelta | None,
         _windows(
-            "An occurrence counts half as much for each such age, under `auto` or `frequency` weights. "
-            "Default: no decay; `auto` has its own.",
+            "An occurrence counts half as much for each such age, under `forecast`, `auto` or `frequency` weights. "
+            "Default: no decay; `forecast` and `auto` have their own.",
             "DURATION",
         ),
     ] = None

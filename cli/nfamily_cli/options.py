@@ -8,6 +8,7 @@ A command's parameter is one of three things:
 """
 
 import functools
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
@@ -21,7 +22,10 @@ from nfamily.errors import InputError
 from nfamily.events.times import MILLISECOND, parse_duration, parse_instant
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.options import Declared, Option, declared
+from nfamily.settings import DEFAULT_GRAPH, Settings
 from nfamily.transport.connections import KafkaConnection
+
+log = logging.getLogger("nfamily")
 
 Group = TypeVar("Group")
 
@@ -77,6 +81,14 @@ class Given(dict[str, Any]):
             each.name: _read(each, self[key]) for key, each in declared(group).items() if self.get(key) is not None
         }
         return group(**given | others)
+
+    def settings(self) -> Settings:
+        """Says so where a window brings the default weights, which are a poor choice but have to stay."""
+        settings = self.build(Settings)
+        if settings.window and self.get("weights") is None:
+            graph = "" if settings.graph == DEFAULT_GRAPH else f" for graph {settings.graph}"
+            log.info("Using --weights frequency%s, the default with a window; --weights forecast ranks better", graph)
+        return settings
 
     def kafka(self) -> KafkaConnection | None:
         """None without `--kafka`."""
@@ -139,7 +151,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         for name, (kind, members) in groups.items():
             given = Given({key: value for key in members if (value := values.pop(key)) is not None})
-            values[name] = given if kind is Given else given.build(kind)
+            values[name] = given if kind is Given else given.settings() if kind is Settings else given.build(kind)
         command(**values)
 
     vars(run).update(__signature__=Signature(parameters), options=options)

@@ -52,7 +52,13 @@ _LEAST_WORK = {
 Chooser = Callable[[Snapshot, Settings], Result]
 
 # What `--tune` tries: each rule, with the numbers of half-lives in a window; 0 is the rule's own default.
-_GRID = {"auto": (0, 2, 4, 8, 16, 32), "frequency": (0, 8), "frequency:50": (0, 3, 8), "degree": (0,)}
+_GRID = {
+    "forecast": (0, 4, 16, 32),
+    "auto": (0, 2, 4, 8, 16, 32),
+    "frequency": (0, 8),
+    "frequency:50": (0, 3, 8),
+    "degree": (0,),
+}
 _UNITS = [parse_duration(unit) for unit in ("1d", "1h", "1m", "1s")]
 
 

@@ -16,3 +16,12 @@ def test_option_that_takes_several_values_gets_no_warning(nfamily):
     run = nfamily("backtest", "--at", "1", "--at", "2", "--cuts", "1", "--cuts", "2")
     assert "--cuts is given" in run.err
     assert "--at is given" not in run.err
+
+
+def test_a_window_without_weights_is_said_in_one_line_and_keeps_its_default(nfamily):
+    def run(*options):
+        return nfamily("solve", "-", "--json", *options, stdin="source,target,time\na,b,60\n")
+
+    plain = run("--window", "1m")
+    assert (plain.err.count("--weights forecast"), plain.documents[0]["settings"]["weights"]) == (1, "frequency")
+    assert "forecast" not in run().err + run("--window", "1m", "--weights", "frequency").err

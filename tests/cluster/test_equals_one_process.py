@@ -26,10 +26,15 @@ pytestmark = pytest.mark.usefixtures("_local_shards")
 
 SHARDS = (1, 2, 3, 5)
 WINDOWS = [{"window": "20ms", "slide": "4ms"}, {"window": "64ms", "slide": "3ms"}]
-RULES = [{"weights": rule} for rule in ("auto", "degree", "trivalency", "frequency:1", "uniform:0.4", "uniform:1")]
-RULES += [{"weights": rule, "weighted": True} for rule in ("auto", "frequency:1")]
+RULES = [
+    {"weights": rule}
+    for rule in ("auto", "forecast", "degree", "trivalency", "frequency:1", "uniform:0.4", "uniform:1")
+]
+RULES += [{"weights": rule, "weighted": True} for rule in ("auto", "forecast", "frequency:1")]
 DECAYS = [
-    {"weights": rule, "half_life": "7ms", "weighted": on} for rule in ("auto", "frequency:1") for on in (False, True)
+    {"weights": rule, "half_life": "7ms", "weighted": on}
+    for rule in ("auto", "forecast", "frequency:1")
+    for on in (False, True)
 ]
 
 nodes = st.sampled_from(["a", "b", "c", "d", "e", "7", "007", "é"])

@@ -18,7 +18,8 @@ from tests.support.reference_graph import ReferenceGraph
 from tests.support.reference_sketches import greedy
 
 START = 1_700_000_000_000
-WEIGHTS = ["auto", "degree", "trivalency", "frequency", "frequency:1", "uniform:0.4", "uniform:0", "uniform:1"]
+WEIGHTS = ["auto", "forecast", "degree", "trivalency", "frequency", "frequency:1"]
+WEIGHTS += ["uniform:0.4", "uniform:0", "uniform:1"]
 
 nodes = st.sampled_from(["a", "b", "c", "d", "e", "7", "007", "é"])
 probabilities = st.sampled_from([0.0, 1.0, 0.5]) | st.floats(0, 1)
@@ -54,7 +55,7 @@ class Updates(RuleBasedStateMachine):
         weighted=st.booleans(),
     )
     def start(self, timing, direction, weighted, **options):
-        weighted &= options["weights"].startswith(("auto", "frequency"))
+        weighted &= options["weights"].startswith(("auto", "forecast", "frequency"))
         self.track(Settings(**options, weighted=weighted, **timing, **direction))
 
     def track(self, settings):
@@ -122,8 +123,12 @@ class AgingUpdates(Updates):
         samples=st.sampled_from([1, 2.5, 6]),
         weighted=st.booleans(),
         aging=st.sampled_from(
-            [{"weights": "auto"}] * 3
-            + [{"weights": rule, "half_life": age} for rule in ("auto", "frequency:1") for age in ("1ms", "7ms")]
+            [{"weights": "auto"}, {"weights": "forecast"}] * 3
+            + [
+                {"weights": rule, "half_life": age}
+                for rule in ("auto", "forecast", "frequency:1")
+                for age in ("1ms", "7ms")
+            ]
         ),
         timing=st.sampled_from([("70ms", "1ms"), ("64ms", "4ms"), ("20ms", "3ms"), ("5ms", "5ms")]),
         direction=st.sampled_from([{}, {}, {"reverse": True}, {"undirected": True}]),

@@ -76,7 +76,7 @@ def test_defaults_follow_from_the_other_settings(options, expected):
         ({"half_life": "1h"}, "half-life needs a window"),
         ({"half_life": "1h", "window": "1d", "weights": "degree"}, "no effect on weights degree"),
         ({"half_life": "soon", "window": "1d"}, "half-life is 'soon'"),
-        ({"weights": "auto:2"}, "must be auto, degree"),
+        ({"weights": "auto:2"}, "must be forecast, auto, degree"),
         ({"graph": "a}b"}, "letters, digits"),
         ({"kk": 3}, "kk: Extra inputs"),
     ],

@@ -1,4 +1,4 @@
-"""`--half-life` and `--weights auto`: the p that they give, and what they promise."""
+"""`--half-life`, `--weights auto` and `forecast`: the p that they give, and what they promise."""
 
 import math
 import random
@@ -51,6 +51,31 @@ def test_under_auto_an_edge_to_a_leaf_has_its_strength_as_p(times, half_life, co
     assert p == {"ab": pytest.approx((1 - math.exp(-2 * count)) * (quarters / 4) ** 0.75)}
 
 
+@pytest.mark.parametrize(
+    ("others", "count", "eighths"),
+    [
+        ([], 1 / 4, 2),  # One burst: 1 / 3.5.
+        ([("b", 63)], 1 / 4 + 1, 8),  # (1.5 + 1) ** 2 / 3.5 is more than its audience of 1.
+        ([("c", 62), ("d", 62), ("e", 62), ("f", 62)], 1 / 4, 4),  # (2 + 1) ** 2 / 3.5 of 5
+        ([("c", 63), ("d", 63), ("e", 63), ("f", 63)], 1 / 4, 7),  # (3 + 1) ** 2 / 3.5 of 5
+        ([("c", 33)] * 70_000, 1 / 4, 5),  # (1 + 1) ** 2 / 3.5 of 2, however often one target answers
+        ([("c", 32)], 1 / 4, 2),
+    ],
+    ids=["burst", "regular", "recent", "newest", "repeated", "same half"],
+)
+def test_under_forecast_steadiness_is_the_forecast_audience_over_the_whole_one(others, count, eighths):
+    p = at_second_64([edge("ab", 0), *(edge("a" + target, time) for target, time in others)], weights="forecast")
+    assert p["ab"] == pytest.approx((1 - math.exp(-count)) * eighths / 8)
+
+
+def test_under_forecast_a_steady_hub_keeps_its_other_edges_as_they_are():
+    events = [edge(("hub", f"fan{number}"), number // 50) for number in range(50 * 700)]
+    tracker = Tracker(window="640s", slide="1s", weights="forecast", samples=1)
+    tracker.apply(events[: 50 * 650])
+    changes = [result.update.changes for result in tracker.replay(events[50 * 650 :])]
+    assert max(changes) == 4 * 50  # Those that come, halve twice and go.
+
+
 def test_under_auto_a_targets_own_edges_lower_p_and_a_given_p_wins():
     tracker = Tracker(weights="auto")
     tracker.apply([edge("ab"), edge("bc"), edge("bd"), edge("eb", p=0.9)])
@@ -61,9 +86,10 @@ def test_under_auto_a_targets_own_edges_lower_p_and_a_given_p_wins():
 
 @pytest.mark.parametrize("timing", [{}, {"window": "10s"}])
 @pytest.mark.parametrize("nodes", [4, 30, 300])
-def test_under_auto_the_paths_from_a_node_sum_to_less_than_its_out_degree(timing, nodes):
+@pytest.mark.parametrize("weights", ["auto", "forecast"])
+def test_the_paths_from_a_node_sum_to_less_than_its_out_degree(weights, timing, nodes):
     """That sum bounds the spread under every model, and is finite only in a subcritical graph."""
-    rng, tracker = random.Random(nodes), Tracker(weights="auto", samples=1, **timing)
+    rng, tracker = random.Random(nodes), Tracker(weights=weights, samples=1, **timing)
     tracker.apply(list(with_times(edge((rng.randrange(nodes), rng.randrange(nodes))) for _ in range(9000))))
     matrix, degrees = np.zeros((nodes, nodes)), Counter()
     for source, target, p in tracker.edges():
@@ -81,7 +107,7 @@ def test_under_auto_a_new_edge_out_of_a_hub_seldom_changes_those_into_it():
     assert 195 <= changes.count(1) < 200
 
 
-@pytest.mark.parametrize("rule", [{"weights": "auto"}, {"half_life": "70ms"}])
+@pytest.mark.parametrize("rule", [{"weights": "auto"}, {"weights": "forecast"}, {"half_life": "70ms"}])
 def test_weights_depend_on_ages_and_not_on_the_date(rule):
     def weights(start):
         tracker = Tracker(window="300ms", slide="1ms", samples=1, **rule)
@@ -97,7 +123,9 @@ def test_replay_shows_each_slide_in_which_an_occurrence_decayed():
     assert shown == [*(pytest.approx(1 - math.exp(-count / 5)) for count in (1, 1 / 2, 1 / 4)), None, None]
 
 
-@pytest.mark.parametrize("rule", [{"weights": "auto"}, {"half_life": "1m"}, {"weights": "auto", "half_life": "3m"}])
+@pytest.mark.parametrize(
+    "rule", [{"weights": "auto"}, {"weights": "forecast"}, {"half_life": "1m"}, {"weights": "auto", "half_life": "3m"}]
+)
 def test_a_checkpoint_of_the_first_release_serves_the_rules_that_came_later(rule):
     settings = Settings(k=3, window="10m", slide="1m", samples=16, **rule)
     restored, running = Tracker.restore(read_checkpoint(FORMAT_1).snapshot, settings), Tracker(settings)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 # Settings under which the events of `with_times` decay and expire.
 AGING = [
     {"weights": "auto", "window": "400ms", "slide": "2ms"},
+    {"weights": "forecast", "window": "400ms", "slide": "2ms"},
     {"weights": "frequency:1", "half_life": "60ms", "window": "400ms", "slide": "2ms"},
 ]
 # The largest make an edge's sum pass 64 bits.

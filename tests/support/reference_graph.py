@@ -31,6 +31,20 @@ def rounded_up(number):
     return math.ceil(number / unit) * unit
 
 
+def active_quarters(occurrences):
+    """Each occurrence is a target, and an age as a share of the window."""
+    return (len({min(int(4 * age), 3) for _, age in occurrences}) / 4) ** 0.75
+
+
+def forecast_share(occurrences):
+    a, b, c, d = (
+        math.sqrt(len({target for target, age in occurrences if start <= age < end}))
+        for start, end in ((0, 1 / 32), (1 / 32, 1 / 4), (1 / 4, 1 / 2), (1 / 2, 2))
+    )
+    forecast = (1.5 * a + b + c + d) ** 2 / 3.5
+    return min(math.floor(8 * forecast / len({target for target, _ in occurrences}) + 0.5), 8) / 8
+
+
 class ReferenceGraph:
     """Takes events as dictionaries whose `time`, under a window, is in Unix milliseconds."""
 
@@ -57,7 +71,7 @@ class ReferenceGraph:
 
     @property
     def has_ages(self):
-        return bool(self.settings.half_life or (self.settings.window and self.settings.weights == "auto"))
+        return bool(self.settings.half_life or (self.settings.window and self.settings.weights in ("auto", "forecast")))
 
     def count(self, edge):
         """Its occurrences, each by its weight and its age, in units of 2 ** -30 and up to 2 ** 32."""
@@ -70,25 +84,25 @@ class ReferenceGraph:
         age = self.end - time
         if self.settings.half_life:
             return min(age // self.settings.half_life_ms, 30)
-        return sum(age >= self.settings.window_ms / divisor for divisor in (16, 4))
+        return sum(
+            age >= self.settings.window_ms / divisor for divisor in (16 if self.settings.weights == "auto" else 32, 4)
+        )
 
     def strengths(self):
-        """Under `auto`, in units of 2 ** -30."""
-        quarters = defaultdict(set)
-        for (source, _), times in self.times.items():
-            window = self.settings.window_ms
-            quarters[source].update(
-                [min(4 * (self.end - time) // window, 3) for time, _ in times] if window else range(4)
-            )
+        """Under `auto` or `forecast`, in units of 2 ** -30."""
+        window, ages = self.settings.window_ms, defaultdict(list)
+        for (source, target), times in self.times.items() if window else ():
+            ages[source] += [(target, (self.end - time) / window) for time, _ in times]
+        rate, rule = (2, active_quarters) if self.settings.weights == "auto" else (1, forecast_share)
+        steadiness = {source: rule(occurrences) for source, occurrences in ages.items()}
         return {
-            edge: int(-math.expm1(-2 * self.count(edge)) * (len(quarters[edge[0]]) / 4) ** 0.75 * 2**30)
-            for edge in self.times
+            edge: int(-math.expm1(-rate * self.count(edge)) * steadiness.get(edge[0], 1) * 2**30) for edge in self.times
         }
 
     def probabilities(self):
         rule, parameter = self.settings._weight_rule.name, self.settings._weight_rule.number
         in_degree = Counter(target for _, target in self.times)
-        strengths, out_strength = self.strengths() if rule == "auto" else {}, Counter()
+        strengths, out_strength = self.strengths() if rule in ("auto", "forecast") else {}, Counter()
         for (source, _), strength in strengths.items():
             out_strength[source] += strength
         rules = {
@@ -96,6 +110,7 @@ class ReferenceGraph:
             "trivalency": lambda edge: (0.1, 0.01, 0.001)[int(3 * fraction(self.edge_key(*edge)))],
             "frequency": lambda edge: -math.expm1(-self.count(edge) / parameter),
             "auto": lambda edge: strengths[edge] / (2**30 + rounded_up(out_strength[edge[1]])),
+            "forecast": lambda edge: rules["auto"](edge),
             "uniform": lambda edge: parameter,
         }
         return {edge: self.given[edge] if edge in self.given else rules[rule](edge) for edge in self.times}

@@ -16,7 +16,7 @@ START = 1_700_000_000_000
 SPELLINGS = {"a": "a", "#A": "a", "b": "b", "c d": "c d", "É": "é", "e\u0301": "é"}
 WINDOWS = [{}, {"window": "20ms", "slide": "4ms"}, {"window": "10ms", "slide": "3ms"}]
 RULES = [{"weights": rule} for rule in ("degree", "trivalency", "uniform:0.4")]
-RULES += [{"weights": rule, "weighted": on} for rule in ("auto", "frequency:1") for on in (False, True)]
+RULES += [{"weights": rule, "weighted": on} for rule in ("auto", "forecast", "frequency:1") for on in (False, True)]
 
 nodes = st.sampled_from(["a", "b", "c", "d", "7"])
 labels = st.fixed_dictionaries({"op": st.just("update_node"), "node": nodes, "label": st.sampled_from(["", "x", "y"])})

@@ -77,7 +77,7 @@ class Graphs:
         given = Given({"topic": self.topic} | self.given | own)
         return given.build(
             WorkerConfig,
-            settings=given.build(Settings),
+            settings=given.settings(),
             connections=_connections(given, redis, given["topic"]),
             data_dir=data_folder(given.get("data_dir")),
             topic=given["topic"],

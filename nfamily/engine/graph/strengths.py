@@ -1,10 +1,10 @@
-"""Rules like `auto`: an edge's p is its *strength*, divided by 1 + the strengths of the edges out of its target.
+"""`auto` and `forecast`: an edge's p is its *strength*, divided by 1 + the strengths of the edges out of its target.
 
 A cascade that passes an edge is then worth at most the edge's strength, however far it goes on. So, by induction on the
 length of a path, no node's spread exceeds 1 + the strengths of its own edges: the graph is never supercritical.
 
 Strengths lie in the incoming lists, and the divisor is one number for a whole list. So when it changes, the list is
-settled in one pass that reads nothing else. Only `_strength` and `follow_periods` know what makes an edge strong.
+settled in one pass that reads nothing else. `steadiness.py` has what differs between the rules.
 """
 
 import math
@@ -15,7 +15,7 @@ from nfamily.compiled import Ints, kernel
 from nfamily.compiled.collections import Stack, contents, push
 from nfamily.compiled.lists import column, prefetch_rows, size_of
 from nfamily.compiled.memory import prefetch_item
-from nfamily.engine.graph.activity import PERIODS, count_active_periods, prefetch_activity
+from nfamily.engine.graph.activity import prefetch_activity
 from nfamily.engine.graph.adjacency import (
     EDGE_ID,
     NEIGHBOUR,
@@ -33,8 +33,8 @@ from nfamily.engine.graph.adjacency import (
     touch_node,
 )
 from nfamily.engine.graph.coins import CERTAIN, threshold_of
+from nfamily.engine.graph.steadiness import grade_of
 
-_STEADINESS = tuple((active / PERIODS) ** 0.75 for active in range(PERIODS + 1))
 _SIGNIFICANT_BITS = 5
 
 _LONGEST_REWRITTEN = 128  # For one edge, a pass over a list up to this long costs less than moving its row.
@@ -45,9 +45,10 @@ _MOST_PENDING = 3 * 4096
 @kernel
 def _strength(graph: Graph, edge: Edge) -> int:
     """Recent edges are strong, and so are those of a source that is active time and again."""
-    activity, strength = graph.activity, -math.expm1(-2 * counted_occurrences(graph, edge.number))
+    activity = graph.activity
+    strength = -math.expm1(-activity.rate * counted_occurrences(graph, edge.number))
     if activity.has_periods:
-        strength *= _STEADINESS[activity.nodes[edge.source].active_periods]
+        strength *= activity.steadiness[activity.nodes[edge.source].grade]
     return threshold_of(strength)
 
 
@@ -122,12 +123,12 @@ def follow_sources(graph: Graph, sources: Ints) -> None:
 
 @kernel
 def follow_periods(graph: Graph, sources: Stack) -> None:
-    """Follow the touched nodes that are now active in another number of periods. `sources` is scratch."""
+    """Follow the touched nodes that now have another grade of steadiness. `sources` is scratch."""
     activity, sources.size = graph.activity, 0
     for node in contents(graph.touched_nodes):
-        active = count_active_periods(activity, node)
-        if active != activity.nodes[node].active_periods:
-            activity.nodes[node].active_periods = active
+        grade = grade_of(activity, node, graph.nodes[node].out_degree)
+        if grade != activity.nodes[node].grade:
+            activity.nodes[node].grade = grade
             push(sources, node)
     follow_sources(graph, contents(sources))
 

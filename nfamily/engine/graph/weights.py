@@ -3,6 +3,8 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from nfamily.compiled import NONE, kernel
 from nfamily.compiled.lists import column
 from nfamily.compiled.optional import value_at
@@ -16,6 +18,7 @@ from nfamily.engine.graph.adjacency import (
     shared_probability,
 )
 from nfamily.engine.graph.coins import fraction
+from nfamily.engine.graph.steadiness import STRENGTH_RULES
 from nfamily.engine.graph.strengths import staged_divisor
 
 if TYPE_CHECKING:  # So that a change of the settings' code compiles no kernel anew.
@@ -37,6 +40,9 @@ def weighted_graph(settings: "Settings") -> Graph:
         has_strengths=rule.has_strengths,
         has_periods=has_periods,
     )
+    if shape := STRENGTH_RULES.get(rule.name):
+        activity.rate, activity.steadiness = shape.rate, np.array(shape.steadiness)
+        activity.newest_weight, activity.forecast_divisor = shape.newest_weight, shape.forecast_divisor
     return Graph(
         weight_rule=NONE if rule.shares_p or rule.has_strengths else _FORMULAS.index(rule.name),
         weight_parameter=rule.number,

@@ -3,6 +3,7 @@
 An occurrence's *age* is the time from it to the window's end. Its weight falls in *stages*, so that few change at once.
 """
 
+import math
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from nfamily.compiled import NONE, Records, Struct, grown, kernel, struct
 from nfamily.compiled.lists import Lists
 from nfamily.compiled.memory import prefetch_item, prefetch_record
-from nfamily.engine.graph.activity import FRESH, PERIODS, count_in_period, prefetch_activity
+from nfamily.engine.graph.activity import FRESH, count_in_period, prefetch_activity
 from nfamily.engine.graph.adjacency import (
     Edge,
     Graph,
@@ -22,6 +23,7 @@ from nfamily.engine.graph.adjacency import (
     prefetch_row,
     touch_node,
 )
+from nfamily.engine.graph.steadiness import STRENGTH_RULES
 from nfamily.engine.graph.strengths import prefetch_strength
 from nfamily.engine.graph.updates import add_weight, set_occurrences
 from nfamily.engine.window.schedule import (
@@ -51,9 +53,6 @@ STAGE = np.dtype(
 )
 _OUTSIDE = (NEVER, 63, NONE)  # the last stage: that of an occurrence that the window does not hold
 
-# Without a half-life, `auto` halves an occurrence at these fractions of the window, and then no more.
-_AUTO_DIVISORS = (16, 4)
-
 
 @struct
 class SlidingWindow(Struct):
@@ -76,12 +75,12 @@ def open_window(settings: "Settings") -> SlidingWindow:
 
 def _life_stages(settings: "Settings") -> NDArray[np.void]:
     """Under a rule that ignores ages, there is one inside the window."""
-    window, has_strengths = settings.window_ms or 0, settings._weight_rule.has_strengths
+    window, shape = settings.window_ms or 0, STRENGTH_RULES.get(settings._weight_rule.name)
     if settings.half_life_ms:
         halvings = [settings.half_life_ms * count for count in range(1, FRESH.bit_length())]
     else:
-        halvings = [-(-window // divisor) for divisor in _AUTO_DIVISORS if has_strengths]
-    new_periods = [-(-window * period // PERIODS) for period in range(1, PERIODS) if has_strengths]
+        halvings = [math.ceil(window * share) for share in shape.halvings] if shape else []
+    new_periods = [math.ceil(window * share) for share in shape.periods] if shape else []
     ends = sorted({age for age in (*halvings, *new_periods) if 0 < age <= window} | {window + 1})
     stages = [(end, sum(age < end for age in halvings), sum(age < end for age in new_periods)) for end in ends]
     return np.array([*stages, _OUTSIDE], STAGE)

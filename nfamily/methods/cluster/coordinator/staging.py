@@ -22,7 +22,7 @@ from nfamily.methods.cluster.coordinator.rounds import Shards
 from nfamily.methods.cluster.placement import rows_by_owner
 from nfamily.methods.cluster.shard.copies import drop_copies, read_names, read_piece, take_copy
 from nfamily.methods.cluster.shard.intake import IGNORED, LATE, Events, Staged, move_window, stage, stage_piece
-from nfamily.methods.cluster.shard.settling import follow_strengths, list_active_periods, pass_tallies, settle
+from nfamily.methods.cluster.shard.settling import follow_strengths, list_grades, pass_tallies, settle
 from nfamily.methods.cluster.shard.state import Shard
 from nfamily.results import EventCounts
 from nfamily.settings import Settings
@@ -131,7 +131,7 @@ class ClusterStaging(Staging):
         self._copies.drop_unused()
         shards.exchange(pass_tallies)
         if self._settings._weight_rule.has_strengths:
-            shards.each(follow_strengths, *map(np.concatenate, zip(*shards.each(list_active_periods), strict=True)))
+            shards.each(follow_strengths, *map(np.concatenate, zip(*shards.each(list_grades), strict=True)))
             shards.exchange(pass_tallies)
         if first:
             shards.each(first)

@@ -11,8 +11,9 @@ import numpy as np
 
 from nfamily.compiled import NONE, Ints, Records, allocating_kernel, kernel
 from nfamily.compiled.collections import contents
-from nfamily.engine.graph.activity import PERIODS, count_active_periods
+from nfamily.engine.graph.activity import PERIODS
 from nfamily.engine.graph.adjacency import Graph, make_node_slots, touch_node
+from nfamily.engine.graph.steadiness import grade_of
 from nfamily.engine.graph.strengths import follow_sources
 from nfamily.methods.cluster.placement import Placement, Post, is_own, opened, post
 from nfamily.methods.cluster.shard.state import Shard
@@ -20,7 +21,7 @@ from nfamily.methods.sketches.index.sentinel import Leader, challenge
 from nfamily.methods.sketches.selection.standings import weight_of
 
 TALLY = np.dtype(
-    [("node", np.int32), ("out_degree", np.int32), ("strength", np.int64), ("periods", np.int32, (PERIODS,))]
+    [("node", np.int32), ("out_degree", np.int32), ("strength", np.int64), ("audiences", np.int32, (PERIODS,))]
 )
 _MOST_TALLIES = 1 << 14  # in a round; they all pass through the coordinator's memory
 
@@ -35,14 +36,14 @@ def pass_tallies(shard: Shard, parcels: list[bytes]) -> Post:
     return post(tallies[:count], placement.shards, has_more=count == _MOST_TALLIES)
 
 
-def list_active_periods(shard: Shard) -> tuple[Ints, Ints]:
-    """The own nodes that are now active in another number of periods, and those numbers."""
-    return _list_active_periods(shard.graph)
+def list_grades(shard: Shard) -> tuple[Ints, Ints]:
+    """The own nodes that now have another grade of steadiness, and those grades."""
+    return _list_grades(shard.graph)
 
 
-def follow_strengths(shard: Shard, nodes: Ints, active: Ints) -> None:
-    """Under `auto` weights, with what all shards have listed. It leaves new tallies."""
-    _follow_strengths(shard.graph, nodes, active)
+def follow_strengths(shard: Shard, nodes: Ints, grades: Ints) -> None:
+    """Under a rule with strengths, with what all shards have listed. It leaves new tallies."""
+    _follow_strengths(shard.graph, nodes, grades)
 
 
 @kernel
@@ -59,8 +60,8 @@ def _take_tallies(graph: Graph, placement: Placement, tallies: Records) -> int:
         if activity.has_strengths:
             tally.strength, activity.nodes[node].strength = activity.nodes[node].strength, 0
         for period in range(PERIODS if activity.has_periods else 0):
-            tally.periods[period] = activity.nodes[node].periods[period]
-            activity.nodes[node].periods[period] = 0
+            tally.audiences[period] = activity.nodes[node].audiences[period]
+            activity.nodes[node].audiences[period] = 0
         count += 1
     graph.touched_nodes.size = kept
     return count
@@ -75,25 +76,25 @@ def _add_tallies(graph: Graph, tallies: Records) -> None:
         if activity.has_strengths:
             activity.nodes[tally.node].strength += tally.strength
         for period in range(PERIODS if activity.has_periods else 0):
-            activity.nodes[tally.node].periods[period] += tally.periods[period]
+            activity.nodes[tally.node].audiences[period] += tally.audiences[period]
 
 
 @allocating_kernel
-def _list_active_periods(graph: Graph) -> tuple[Ints, Ints]:
+def _list_grades(graph: Graph) -> tuple[Ints, Ints]:
     activity, touched, count = graph.activity, contents(graph.touched_nodes), 0
-    nodes, active = np.empty(len(touched), np.int32), np.empty(len(touched), np.int32)
+    nodes, grades = np.empty(len(touched), np.int32), np.empty(len(touched), np.int32)
     for node in touched[: len(touched) if activity.has_periods else 0]:
-        nodes[count], active[count] = node, count_active_periods(activity, node)
-        count += active[count] != activity.nodes[node].active_periods
-    return nodes[:count], active[:count]
+        nodes[count], grades[count] = node, grade_of(activity, node, graph.nodes[node].out_degree)
+        count += grades[count] != activity.nodes[node].grade
+    return nodes[:count], grades[:count]
 
 
 @kernel
-def _follow_strengths(graph: Graph, nodes: Ints, active: Ints) -> None:
-    """Every shard notes every node's periods, as it may get an edge out of that node at any time."""
+def _follow_strengths(graph: Graph, nodes: Ints, grades: Ints) -> None:
+    """Every shard notes every node's grade, as it may get an edge out of that node at any time."""
     for row, node in enumerate(nodes):
         make_node_slots(graph, node + 1)
-        graph.activity.nodes[node].active_periods = active[row]
+        graph.activity.nodes[node].grade = grades[row]
     follow_sources(graph, nodes)
 
 
