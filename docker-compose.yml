@@ -60,7 +60,7 @@ services:
     environment:
       <<: *servers
       NFAMILY_K: ${NFAMILY_K:-}
-      NFAMILY_WEIGHTS: ${NFAMILY_WEIGHTS:-auto}
+      NFAMILY_WEIGHTS: ${NFAMILY_WEIGHTS:-forecast}
       NFAMILY_WINDOW: ${NFAMILY_WINDOW:-}
       NFAMILY_CLUSTER: ${NFAMILY_CLUSTER:-}
       NFAMILY_SHARDS: ${NFAMILY_SHARDS:-}

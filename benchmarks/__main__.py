@@ -37,7 +37,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "recommended": lambda data: recommended(),
     "targets": targets.targets,
     "backtests": backtests.backtests,
-    "streams": backtests.streams,
+    "streams": backtests.new_streams,
     "weights": backtests.replay_costs,
     "questions": questions.questions,
     "containment": answers.containment,

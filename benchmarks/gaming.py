@@ -20,7 +20,7 @@ def gaming(data: Path) -> Iterator[Row]:
         for week in range(_WEEKS)
         for account in range(_ACCOUNTS)
     ]
-    for weights in ("auto",):
+    for weights in ("forecast", "auto"):
         tracker = Tracker(k=_K, window="90d", weights=weights)
         tracker.stage(events)
         seeds, past = tracker.apply(made_up).influencers, tracker.snapshot()

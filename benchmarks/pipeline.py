@@ -81,7 +81,7 @@ def at_recommended_settings(*, minutes=120):
                 time.sleep(0.02)
             return time.perf_counter(), result
 
-        options = [f"--{name}={value}" for name, value in RECOMMENDED.items()]
+        options = [f"--{name}={value}" for name, value in (RECOMMENDED | {"weights": _WEIGHTS}).items()]
         with servers.start("worker", graph, "--topic", topic, *options) as worker:
             started, full = first_result_with(sum(counts[:60]))
             ended, last = first_result_with(sum(counts))

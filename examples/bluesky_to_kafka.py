@@ -1,7 +1,8 @@
 """Copy Bluesky's Jetstream (version 1) to a Kafka topic, and go on from its cursor after any interruption.
 
 python examples/bluesky_to_kafka.py wss://jetstream1.us-east.bsky.network/subscribe 127.0.0.1:9092 bluesky
-nfamily up --kafka 127.0.0.1:9092 --topic bluesky --preset bluesky --dedupe did,commit.cid --window 1h --weights auto
+nfamily up --kafka 127.0.0.1:9092 --topic bluesky --preset bluesky --dedupe did,commit.cid \\
+    --window 1h --weights forecast
 
 The cursor is saved in TOPIC.cursor, once Kafka has all that came before it. So nothing is lost, but the last few
 seconds may come twice, which --dedupe takes care of.

@@ -1,6 +1,5 @@
 """Do the seeds hold up? Choose them at several times in a log's past, and count whom they really reached next."""
 
-from nfamily.record import baselines  # noqa: F401, I001  # for `walk`
 from nfamily.backtest.api import backtest
 from nfamily.backtest.report import Backtest
 

@@ -36,7 +36,7 @@ def backtest(
     of your own, to be scored as the method `given`. Raises `InputError`.
 
     >>> log = [{"source": "ana", "target": f"fan{second}", "time": second} for second in range(100)]
-    >>> backtest(log, window="20s", horizon="10s", k=1, weights="auto")["nfamily"].direct
+    >>> backtest(log, window="20s", horizon="10s", k=1, weights="forecast")["nfamily"].direct
     10.0
     """
     times = [at] if isinstance(at, str | int | float | datetime) else at

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nfamily.backtest import baselines
 from nfamily.backtest.cuts import Schedule, split_for_tuning
 from nfamily.backtest.future import Future, Reach
 from nfamily.backtest.intervals import Horizons
@@ -22,6 +21,7 @@ from nfamily.events.batch import EventBatch
 from nfamily.events.event import ADD_EDGE
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
 from nfamily.ingest.naming import excluding_by_name, ids_named, with_ids_folded
+from nfamily.record import baselines
 from nfamily.results import Notice, Result
 from nfamily.settings import NOT_ON_A_CLUSTER, Settings, parse_weights
 from nfamily.tracker import Tracker

@@ -148,7 +148,7 @@ def _is_saturated(method: Method, nodes: int) -> bool:
 
 
 def _saturated(gain: float, nodes: int, settings: Settings) -> Notice:
-    remedy = "Lower the p that the events bring" if settings._weight_rule.has_strengths else "Try --weights auto"
+    remedy = "Lower the p that the events bring" if settings._weight_rule.has_strengths else "Try --weights forecast"
     return Notice(
         "saturated",
         f"One seed reaches a giant part of the graph ({gain / nodes:.0%} of the nodes), so the others are only whoever "

@@ -19,9 +19,9 @@ SMALLEST_BUDGET = 4 * 2**20
 # The figures are fitted to peaks while loading in parts, with a p given for each edge and a snapshot taken at the end.
 BASE_BYTES, BYTES_PER_NODE, BYTES_PER_EDGE = 300 * 2**20, 460, 82
 _WINDOW_PER_EDGE, _BYTES_PER_OCCURRENCE, _BYTES_PER_COHORT = 16, 28, 80
-_STRENGTHS_PER_NODE, _STRENGTHS_PER_EDGE = 32, 12  # under `auto` weights
+_STRENGTHS_PER_NODE, _STRENGTHS_PER_EDGE = 32, 12  # under `forecast` or `auto`
 _WEIGHTS_PER_EDGE = 16  # where occurrences decay or are weighted
-_CHANGES_PER_EDGE = 14  # Under `auto` weights, a slide changes a third of the edges or more.
+_CHANGES_PER_EDGE = 14  # Under those rules, a slide changes a third of the edges or more.
 
 # Only `memory.stat` tells of a limit on a group that the container cannot see. Past `memory.high`, a process crawls.
 _V1_LIMITS, _V2_LIMITS = ("memory.limit_in_bytes", "memory.stat"), ("memory.max", "memory.high")

@@ -22,13 +22,13 @@ def settings_of_demo(nfamily, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ([], ("auto", 60_000, None)),
-        (["--window", "2m"], ("auto", 120_000, None)),
+        ([], ("forecast", 60_000, None)),
+        (["--window", "2m"], ("forecast", 120_000, None)),
         (["--weights", "frequency", "--half-life", "10s"], ("frequency", 60_000, 10_000)),
         (["-"], ("degree", None, None)),
     ],
 )
-def test_the_generated_stream_runs_through_a_minute_of_auto_weights(settings_of_demo, options, expected):
+def test_the_generated_stream_runs_through_a_minute_of_forecast_weights(settings_of_demo, options, expected):
     settings = settings_of_demo(*options, stdin="a b\n")
     assert (settings.weights, settings.window_ms, settings.half_life_ms) == expected
 

@@ -23,5 +23,7 @@ def test_a_window_without_weights_is_said_in_one_line_and_keeps_its_default(nfam
         return nfamily("solve", "-", "--json", *options, stdin="source,target,time\na,b,60\n")
 
     plain = run("--window", "1m")
-    assert (plain.err.count("--weights forecast"), plain.documents[0]["settings"]["weights"]) == (1, "frequency")
-    assert "forecast" not in run().err + run("--window", "1m", "--weights", "frequency").err
+    named = run("--window", "1m", "--weights", "frequency")
+    assert plain.err.count("--weights forecast") == 1
+    assert plain.documents[0]["influencers"] == named.documents[0]["influencers"]
+    assert "forecast" not in run().err + named.err

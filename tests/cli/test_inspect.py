@@ -74,7 +74,7 @@ def test_next_command_runs_as_printed_with_a_window_that_suits(inspect, nfamily)
     assert "A window of 14d would suit: the last one holds 34%" in run.out
     (command,) = section(run, "Next")
     (result,) = nfamily(*shlex.split(command)[1:], "--json", "--k", 1).documents
-    assert (result["influencers"][0]["node"][:3], command[-14:]) == ("hub", "--weights auto")
+    assert (result["influencers"][0]["node"][:3], command[-18:]) == ("hub", "--weights forecast")
     assert result["edges"] == pytest.approx(0.34 * 6000, rel=0.03)
 
 

@@ -123,7 +123,7 @@ def test_a_giant_part_is_noticed_and_names_the_way_out(options, caplog):
     result = tracker.apply(heavy_tailed(300, 2000))
     tracker.apply({"source": "a", "target": "b"})
     assert codes(result) == ["saturated"]
-    assert "--weights auto" in result.notices[0].message
+    assert "--weights forecast" in result.notices[0].message
     assert caplog.text.count("giant part") == 1
 
 

@@ -47,7 +47,7 @@ def backtest(
 
     At each cut, it chooses seeds from the `--window` before, and counts whom they reached in the `--horizon` after.
 
-    Example: `nfamily backtest retweets.csv --reverse --window 7d --horizon 2d --weights auto`
+    Example: `nfamily backtest retweets.csv --reverse --window 7d --horizon 2d --weights forecast`
     """
     form = choose_form(as_json, False)
     if at and cuts:
@@ -133,5 +133,5 @@ def _advice(found: "Backtest") -> list[str]:
             f"  --window {found.window} {tuning.options}",
         ]
     if found["nfamily"].direct < found["degree"].direct:
-        return [f"Counting did better. Try {'--weights auto, or ' * (found.weights != 'auto')}--tune."]
+        return [f"Counting did better. Try {'--weights forecast, or ' * (found.weights != 'forecast')}--tune."]
     return []

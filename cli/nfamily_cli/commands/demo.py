@@ -36,8 +36,8 @@ def demo(
     """See it work: `up`, fed at a watchable pace. Open the address that it prints.
 
     Without FILE, a generated stream of reshares in which leaders rise and fade runs through a window of one minute,
-    with `--weights auto` and a ranking for each of its five topics. Nothing is kept afterwards, except in `demo/` under
-    a `--data-dir`, or on servers that you name.
+    with `--weights forecast` and a ranking for each of its five topics. Nothing is kept afterwards, except in `demo/`
+    under a `--data-dir`, or on servers that you name.
 
     Example: `nfamily demo retweets.csv --reverse --window 1h`
     """
@@ -45,7 +45,7 @@ def demo(
     from nfamily_cli.demo.feed import Feed, Stream
     from nfamily_cli.running.together import run_service
 
-    generated = {"window": "1m", "weights": "auto", "tags": 0 if given.get("cluster") else 5}
+    generated = {"window": "1m", "weights": "forecast", "tags": 0 if given.get("cluster") else 5}
     given = given if file else Given(generated | given)
     settings = given.build(Settings)
     with logging_as("demo", logs):

@@ -43,7 +43,7 @@ def inspect(file: File, given: Annotated[Given, _OPTIONS]) -> None:
     from nfamily.ingest.files.columns.choice import ColumnsError
 
     choose_form(False, False)
-    settings, reading = given.build(Settings, weights="auto"), given.build(FileOptions)
+    settings, reading = given.build(Settings, weights="forecast"), given.build(FileOptions)
     try:
         with inspection.taking_notes() as notes:
             contents = load_for_settings(file, reading, settings)
@@ -171,7 +171,7 @@ def _next(found: "Inspection", files: list[str], given: Given) -> str:
             words += [option.flag] if value is True else [option.flag, value]
     words += ["--window", found.window.length] if found.window else []
     is_log = found.span or found.occurrences + found.mutual > found.edges
-    words += ["--weights", "auto"] if given.get("weighted") or (is_log and found.with_p < found.occurrences) else []
+    words += ["--weights", "forecast"] if given.get("weighted") or (is_log and found.with_p < found.occurrences) else []
     return " ".join(map(_for_a_shell, words))
 
 
