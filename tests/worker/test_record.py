@@ -228,3 +228,16 @@ def test_record_of_a_real_stream_is_a_plain_count_through_kills_and_is_served_wi
         assert [period.direct, period.degree] == [plain_count(events, start, end, s) for s in (period.seeds, counting)]
     metric = f'nfamily_graph_record_reach{{graph="{site.graph}",method="nfamily"}} {periods[0].direct}.0'
     assert metric in api.get("/metrics").text
+
+
+@pytest.mark.slow
+def test_wall_clock_finishes_the_open_period_after_a_restart_with_no_further_event(on_stream):
+    site, options = on_stream, ("--k", 1, "--window", "1h", "--slide", "200ms", "--clock", "wall", "--horizon", "8s")
+    first = site.start(*options)
+    site.send([edge("hub", "early")])
+    frozen = first.wait_until(lambda: site.view("record").open, "a cut", timeout=300)
+    site.send([edge("hub", fan, frozen.start / 1000) for fan in "abca"])
+    site.wait_for_read(first, 5)
+    first.kill()
+    (period,) = site.start(*options).wait_until(lambda: site.view("record").periods, "a period", timeout=300)
+    assert (to_instant(period.start), period.seeds, period.direct, period.degree) == (frozen.start, ["hub"], 3, 3)
