@@ -10,7 +10,7 @@ from nfamily.compiled.text_table import Bytes
 from nfamily.engine.graph.adjacency import Graph
 from nfamily.engine.staging import LocalStaging
 from nfamily.engine.window.expiry import SlidingWindow, still_counts
-from nfamily.engine.window.schedule import occurrences_of
+from nfamily.engine.window.schedule import occurrences_of, time_at
 from nfamily.questions.movers import MAX_RISING, Riser
 
 _EARLIER = 3  # quarters
@@ -41,8 +41,8 @@ def _count_audiences(window: SlidingWindow, graph: Graph, seen: Bytes, last: Int
     """`earlier` gets the sum of the three quarters. `seen` has, for each edge, a bit for each quarter."""
     start = window.end - window.length
     for cohort in range(window.schedule.cohorts):
-        for occurrence in occurrences_of(window.schedule, cohort):
-            quarter = (occurrence.time - start) * (_EARLIER + 1) // window.length
+        for row, occurrence in enumerate(occurrences_of(window.schedule, cohort)):
+            quarter = (time_at(window.schedule, cohort, row) - start) * (_EARLIER + 1) // window.length
             if still_counts(graph, occurrence) and not seen[occurrence.edge] & 1 << quarter:
                 seen[occurrence.edge] |= 1 << quarter
                 audiences = last if quarter == _EARLIER else earlier
