@@ -116,7 +116,7 @@ class SketchMethod:
             if level == self.samples:
                 if self._recount or self.doubt > MOST_DOUBT:
                     self._recount_if_close(changed)
-                    infected_seeds = max(infected_seeds, len(set(before).difference(self.seeds)))
+                    infected_seeds = min(infected_seeds + len(set(before).difference(self.seeds)), seeds)
                     region = max(region, infected_seeds)
                 return Infection(region, infected_seeds)
         elif outcome != TOO_COSTLY or self._graph.node_count > 2 * nodes:  # What was measured says nothing of it.
