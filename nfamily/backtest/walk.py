@@ -22,6 +22,7 @@ from nfamily.events.event import ADD_EDGE
 from nfamily.events.times import MILLISECOND, format_duration, parse_duration, to_datetime
 from nfamily.ingest.naming import excluding_by_name, ids_named, with_ids_folded
 from nfamily.record import baselines
+from nfamily.record.loop import walk
 from nfamily.results import Notice, Result
 from nfamily.settings import NOT_ON_A_CLUSTER, Settings, parse_weights
 from nfamily.tracker import Tracker
@@ -163,15 +164,13 @@ def _logging_once(logged: set[str]) -> Iterator[None]:
 
 
 def _walk(events: EventBatch, settings: Settings, cuts: list[int], horizon: int) -> Iterator[Step]:
-    keeper, read = Tracker(settings.model_copy(update=_LEAST_WORK)), 0
+    keeper, known = Tracker(settings.model_copy(update=_LEAST_WORK)), events[: events.time.searchsorted(cuts[-1])]
     keeper.notice_log = None
-    for cut in cuts:
-        start, end = events.time.searchsorted([cut, cut + horizon])
-        keeper.stage(events[read:start])
-        keeper.advance(cut - 1)
-        read, ahead = start, events[start:end].oriented(reverse=settings.reverse, undirected=settings.undirected)
-        past, future = keeper.snapshot(), Future(ahead)
-        yield Step(past, baselines.eligible_nodes(past, settings.exclude), future)
+    for cut, rows in walk(keeper, known, known.time, cuts):
+        if cut is not None:  # A horizon may reach past the next cut.
+            past, ahead = keeper.snapshot(), events[rows.start : events.time.searchsorted(cut + horizon)]
+            future = Future(ahead.oriented(reverse=settings.reverse, undirected=settings.undirected))
+            yield Step(past, baselines.eligible_nodes(past, settings.exclude), future)
 
 
 def _try_all(steps: Iterable[Step], grid: dict[str, Settings], k: int, choose: Chooser) -> dict[str, float]:

@@ -56,7 +56,7 @@ class Graphs:
 
         if self.file is None:
             alone = self._config(redis, {})
-            if alone.settings.cluster or not alone.decoding:
+            if alone.settings.cluster or not (alone.decoding or alone.horizon):
                 return [alone]
             sharing = replace(alone, settings=alone.settings.model_copy(update={"max_memory": None}))
             return share_memory([sharing], alone.settings.max_memory)
