@@ -21,6 +21,7 @@ from benchmarks import (
 )
 from benchmarks.datasets import DEFAULT_FOLDER
 from benchmarks.first_answer import first_answer
+from benchmarks.gaming import gaming
 from benchmarks.http_reads import measure_http_reads
 from benchmarks.measuring import Row, markdown, warm_up
 from benchmarks.rebuilds import rebuilds
@@ -39,6 +40,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "backtests": backtests.backtests,
     "streams": backtests.new_streams,
     "weights": backtests.replay_costs,
+    "gaming": gaming,
     "questions": questions.questions,
     "containment": answers.containment,
     "scores": answers.scores,
