@@ -38,7 +38,7 @@ BENCHMARKS: dict[str, Callable[[Path], Iterable[Row]]] = {
     "recommended": lambda data: recommended(),
     "targets": targets.targets,
     "backtests": backtests.backtests,
-    "streams": backtests.new_streams,
+    "streams": backtests.streams,
     "weights": backtests.replay_costs,
     "gaming": gaming,
     "questions": questions.questions,

@@ -41,7 +41,7 @@ def stream(name: str, data: Path) -> EventBatch:
     return load(name, data) if name in DATASETS else read_events(data / "streams" / f"{name}.csv.gz")
 
 
-def new_streams(data: Path) -> Iterator[Row]:
+def streams(data: Path) -> Iterator[Row]:
     """The README's headline: `forecast` and its rivals. Each figure is direct / onward, over that of degree."""
 
     def columns(run: Callable[..., Backtest]) -> dict[str, Score]:
