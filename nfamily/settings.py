@@ -153,9 +153,9 @@ class Settings(BaseModel):
         Literal["event", "wall"],
         _windows("`event` (the default), or `wall`: the window also moves while the stream is silent.", "NAME"),
     ] = "event"
-    tags: Annotated[int, _tags("Also keep a ranking for each of the N busiest tags, and answer for any.", "N")] = Field(
-        0, ge=0, le=MAX_STANDING_TAGS
-    )
+    tags: Annotated[
+        int, _tags("Also keep a ranking for each of the N busiest tags, and answer for any. Default: none.", "N")
+    ] = Field(0, ge=0, le=MAX_STANDING_TAGS)
     tag: Annotated[str | None, _tags("Use the graph of this tag alone.", "NAME")] = None
     reverse: Reverse = False
     undirected: Undirected = False

@@ -33,6 +33,10 @@ def test_the_generated_stream_runs_through_a_minute_of_forecast_weights(settings
     assert (settings.weights, settings.window_ms, settings.half_life_ms) == expected
 
 
+def test_the_generated_stream_has_topics(settings_of_demo):
+    assert settings_of_demo(stdin="").tags == 5
+
+
 def test_exclude_takes_a_label_of_the_file(settings_of_demo):
     graph = 'graph [ node [ id 1 label "Ana" ] node [ id 2 ] edge [ source 1 target 2 ] ]'
     assert settings_of_demo("-", "--exclude", "ana", stdin=graph).exclude == {"1"}
