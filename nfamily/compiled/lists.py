@@ -109,6 +109,14 @@ def resize(lists: Lists, index: int, size: int) -> None:
 
 
 @kernel
+def tighten(lists: Lists, index: int) -> None:
+    """For a list that keeps rising and falling, and would otherwise keep the room of its peak."""
+    size = size_of(lists, index)
+    if lists.heads[index].capacity > size + 2 * _spare_rows(lists, size) + SMALLEST_BLOCK // lists.width:
+        _move(lists, index, size + _spare_rows(lists, size) // 2, size, lists.width)
+
+
+@kernel
 def set_width(lists: Lists, width: int) -> None:
     """Cut or extend the columns of every list. New ones hold anything."""
     for index in range(len(lists.heads)):

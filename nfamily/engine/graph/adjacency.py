@@ -26,6 +26,7 @@ from nfamily.compiled.lists import (
     remove_row,
     size_of,
     swap_rows,
+    tighten,
 )
 from nfamily.compiled.memory import prefetch_item, prefetch_record
 from nfamily.compiled.optional import value_at, with_value
@@ -381,6 +382,9 @@ def unlink_edge(graph: Graph, edge: Edge) -> None:
     remove_row(graph.incoming, edge.target, in_row)
     _note_out_row(graph, edges_out_of(graph, edge.source)[-1], out_row)
     remove_row(graph.outgoing, edge.source, out_row)
+    if graph.has_window:
+        tighten(graph.incoming, edge.target)
+        tighten(graph.outgoing, edge.source)
     graph.edges[edge.number].in_row = UNLINKED
     graph.settled_p = with_value(graph.settled_p, edge.number, math.nan)
     push(graph.free_edges, edge.number)
