@@ -229,7 +229,7 @@ class LocalIndex(Index):
 
     def follow(self, budget: int) -> Repair:
         """As `repair`, with so many bytes for the sketches."""
-        repair = direct(follow_batch)(self.build, budget)
+        repair: Repair = direct(follow_batch)(self.build, budget)
         if repair[0] == TO_SHARE:
             return finish_batch(self.build, share_refresh(self.build.refresh, self._repairers, budget))
         return repair
