@@ -104,12 +104,14 @@ class Update:
     seconds: float
 
 
+@_growing
 @dataclass(slots=True)
 class EventCounts:
     """`read` counts every event taken from the log or file, and every record that gave none.
 
-    The other five are those among them that were not applied. `filtered` are the records that `--jq` or `--preset`
-    mapped to no event, and `duplicates` those that `--dedupe` dropped.
+    The others are those among them that were not applied. `filtered` are the records that `--jq` or `--preset`
+    mapped to no event, and `duplicates` those that `--dedupe` dropped. `erased` is there once somebody is, and counts
+    the events that name them.
     """
 
     read: int = 0
@@ -118,6 +120,7 @@ class EventCounts:
     rejected: int = 0
     filtered: int = 0
     duplicates: int = 0
+    erased: Annotated[int, Field(exclude_if=lambda erased: not erased)] = 0
 
 
 @_growing

@@ -14,7 +14,9 @@ from nfamily.engine.method import Infection
 from nfamily.engine.reporting import Reporter
 from nfamily.engine.staging import LocalStaging
 from nfamily.engine.tags.staging import TaggedStaging
+from nfamily.erasure import result_without
 from nfamily.events import times
+from nfamily.events.erased import Erased
 from nfamily.events.tags import MAX_TAGS_IN_WINDOW, checked_tag
 from nfamily.host.memory import Allowance, Share
 from nfamily.methods.choice import method_for
@@ -107,6 +109,11 @@ class TagRankings:
             ranking.update(whole)
         whole.update.seconds += perf_counter() - started
         whole.notices += (_TOO_MANY,) * self._staging.has_refused_tags
+
+    def forget(self, erased: Erased) -> None:
+        """After `update`, a result can name them only among those who left."""
+        for ranking in self.standing.values():
+            ranking.result = result_without(erased, ranking.result)
 
     def start_anew(self) -> None:
         """The next choice is that of the busiest, whichever are standing now, and their seeds are from scratch."""

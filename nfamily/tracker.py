@@ -1,6 +1,6 @@
 """The Python API, and the path that every command takes: events in, results out."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from time import perf_counter
 from typing import Any, Literal, Self, cast
@@ -13,10 +13,13 @@ from nfamily.engine.reporting import Lateness, NoticeLog, Reporter
 from nfamily.engine.snapshots import Snapshot, sampling_of, stage_snapshot, take_snapshot
 from nfamily.engine.staging import LocalStaging
 from nfamily.engine.tags.staging import TaggedStaging
+from nfamily.erasure import erased_in_graph, erasures_in, events_without, result_without, stage_removal
 from nfamily.errors import InputError
 from nfamily.events.batch import EventBatch
-from nfamily.events.event import Event
+from nfamily.events.erased import Erased
+from nfamily.events.event import Event, ends_of
 from nfamily.events.fields import extras_of
+from nfamily.events.names import folded
 from nfamily.host.huge_pages import join_pages
 from nfamily.host.memory import return_freed_memory
 from nfamily.ingest.arguments import (
@@ -60,6 +63,8 @@ class Tracker(Asking):
         self._staging_seconds = 0.0
         self._may_hint, self._extras = True, extras_of(self.settings)
         self._kept_views = {}
+        self._erased, self._erased_events = Erased(fold_case=self.settings.fold_case), 0
+        self._has_just_erased = False
         # Set during that work, so still set if an exception ends it. Only a kernel's own leaves the graph damaged.
         self._unfinished: Literal["staging", "seeds", "damaged"] | None = None
         self.result = self._from_scratch(None)
@@ -83,10 +88,15 @@ class Tracker(Asking):
         """Yield a result for the first `initial` events, then for each `batch` events (1,000 by default).
 
         Under a window and without `batch`, there is one for each slide in which something entered or left.
+        Somebody whom the events erase is in none of them.
         """
         if (batch is not None and batch < 1) or initial < 0:
             raise InputError(f"batch is {batch} and initial is {initial}, but they must be at least 1 and 0")
-        recorded = as_batch(self._checked(events))
+        valid = self._valid(events)
+        recorded = as_batch(self._as_read(self._screened(valid)))
+        if len(valid) and not len(recorded):
+            yield self.commit()
+            return
         self._make_whole()
         self._staging.profiles.set_labels({} if recorded.has_passing_labels else recorded.labels)
         if initial:
@@ -105,7 +115,7 @@ class Tracker(Asking):
 
     def stage(self, events: Events) -> None:
         """Take events, and leave the seeds until `commit`."""
-        checked = self._checked(events)
+        checked = self._as_read(self._screened(self._valid(events)))
         if self._unfinished:
             self._make_whole()
         if isinstance(checked, list):
@@ -179,6 +189,8 @@ class Tracker(Asking):
         reporter.version, counts = header["version"], tracker._staging.counts()
         reporter.lateness = Lateness(*header.get("lateness", (counts.read, counts.late)))
         reporter.filtered, reporter.duplicates = header.get("filtered", 0), header.get("duplicates", 0)
+        tracker._erased.adopt(header.get("erased", ()))
+        tracker._erased_events = header.get("erased_events", 0)
         tracker._from_scratch(header["samples"] if header["sampled_for"] == sampling_of(settings) else None)
         return tracker
 
@@ -189,12 +201,44 @@ class Tracker(Asking):
         return type(self).restore, (snapshot, self.settings)
 
     def _checked(self, events: Events) -> EventBatch | list[Event]:
+        return self._as_read(self._valid(events))
+
+    def _valid(self, events: Events) -> EventBatch | list[Event]:
         """Only the first frame may earn a hint about direction."""
         fold_case = self.settings.fold_case
         checked = checked_events(events, self.settings if self._may_hint else None, self._extras, fold_case=fold_case)
         self._may_hint &= checked is events or type(checked) is list
-        checked = with_ids_folded(as_batch(checked)) if fold_case else checked
+        return checked
+
+    def _as_read(self, checked: EventBatch | list[Event]) -> EventBatch | list[Event]:
+        checked = with_ids_folded(as_batch(checked)) if self.settings.fold_case else checked
         return as_batch(checked).within(self.settings.tag) if self.settings.tag else checked
+
+    def _screened(self, events: EventBatch | list[Event]) -> EventBatch | list[Event]:
+        """Stages their erasures, and gives the events that name nobody who is erased, before or after."""
+        erased = self._erased
+        if names := erasures_in(events):
+            self._remove(map(folded, names) if self.settings.fold_case else names)
+            erased.add(names)
+        if not erased:
+            return events
+        kept: EventBatch | list[Event]
+        if isinstance(events, list):
+            kept = [event for event in events if not any(end in erased for end in ends_of(event))]
+        else:
+            kept = events_without(erased, events)
+        self._erased_events += len(events) - len(kept)
+        return kept
+
+    def _find_erased(self) -> None:
+        """Stage the removal of those whom only their entries name, because another tracker erased them."""
+        self._commit_if_staged()
+        self._remove(set(erased_in_graph(self._erased, self._staging)))
+
+    def _remove(self, names: Iterable[str]) -> None:
+        self._make_whole()
+        self._has_just_erased = True
+        self._stage(stage_removal, self._staging, names)
 
     def _commit_if_staged(self) -> None:
         self._make_whole()
@@ -206,6 +250,8 @@ class Tracker(Asking):
         snapshot = take_snapshot(self._staging, self.settings, reporter.version, samples)
         snapshot.header.update(lateness=list(reporter.lateness.state))
         snapshot.header.update(filtered=reporter.filtered, duplicates=reporter.duplicates)
+        if self._erased:
+            snapshot.header.update(erased=sorted(self._erased.entries), erased_events=self._erased_events)
         return snapshot
 
     def _stage(self, work: Callable[..., Any], *arguments: Any) -> Any:
@@ -248,8 +294,15 @@ class Tracker(Asking):
             raise
         changes, seconds = self._changes, self._staging_seconds + perf_counter() - started
         self.result = self._reporter.report(self._method, changes.count, infection, seconds)
+        if self._erased_events:
+            self.result.events.read += self._erased_events
+            self.result.events.erased = self._erased_events
         if self._tags:
             self._tags.update(self.result)
+        if self._has_just_erased:
+            self.result, self._has_just_erased = result_without(self._erased, self.result), False
+            if self._tags:
+                self._tags.forget(self._erased)
         if changes.unused.size:
             self._staging.profiles.release(changes.unused)
             self._staging.ids.release(changes.unused)
@@ -277,5 +330,5 @@ class Tracker(Asking):
         update, after = whole.result.update, whole.result.seeds
         update.entered = tuple(seed for seed in after if seed not in before)
         update.left, update.infected_seeds = tuple(seed for seed in before if seed not in after), len(before)
-        whole.notice_log = self.notice_log
+        whole.notice_log, whole.result = self.notice_log, result_without(whole._erased, whole.result)
         self.__dict__ = whole.__dict__

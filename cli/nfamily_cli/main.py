@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 from nfamily_cli.commands.backtest import backtest
 from nfamily_cli.commands.contain import contain
 from nfamily_cli.commands.demo import demo
+from nfamily_cli.commands.erase import erase
 from nfamily_cli.commands.graphs import graphs
 from nfamily_cli.commands.inspect import inspect
 from nfamily_cli.commands.plan import plan
@@ -54,6 +55,7 @@ COMMANDS: list[Callable[..., None]] = [
     serve,
     graphs,
     send,
+    erase,
     inspect,
     replay,
     solve,

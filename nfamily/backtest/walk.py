@@ -16,6 +16,7 @@ from nfamily.backtest.future import Future, Reach
 from nfamily.backtest.intervals import Horizons
 from nfamily.backtest.report import Backtest, Score, Tuning, Verdict
 from nfamily.engine.snapshots import Snapshot
+from nfamily.erasure import as_if_never_named
 from nfamily.errors import InputError, quoted
 from nfamily.events.batch import EventBatch
 from nfamily.events.event import ADD_EDGE
@@ -89,6 +90,7 @@ def run_backtest(
         log.info("For descendants, the column 'cascade' names %s cascades", f"{cascades:,}")
     else:
         events = replace(events, optional={name: each for name, each in events.optional.items() if name != "cascade"})
+    events = as_if_never_named(events, fold_case=settings.fold_case)
     events = with_ids_folded(events) if settings.fold_case else events
     others: dict[str, Iterator[list[str]]] = {}  # by method: its seeds at each cut
     if seeds is not None:

@@ -35,7 +35,7 @@ from nfamily.events.fields import (
 )
 from nfamily.events.json_text import parse_json
 
-ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE, UPDATE_NODE = range(len(OPS))
+ADD_EDGE, UPDATE_EDGE, REMOVE_EDGE, ADD_NODE, REMOVE_NODE, UPDATE_NODE, ERASE_NODE = range(len(OPS))
 # What each op reads, beside the fields that all of them do.
 FIELDS_OF = {op: tuple(name for name, each in fields_with(()).items() if op in each.ops != OPS) for op in OPS}
 _CARRIED = "_carried"

@@ -19,7 +19,7 @@ from nfamily.events.json_text import is_whole_text
 from nfamily.events.tags import MAX_TAGS_OF_EVENT, Tags, read_tags
 from nfamily.events.times import EARLIEST, LATEST, parse_instant, to_datetime
 
-Op = Literal["add_edge", "update_edge", "remove_edge", "add_node", "remove_node", "update_node"]
+Op = Literal["add_edge", "update_edge", "remove_edge", "add_node", "remove_node", "update_node", "erase_node"]
 OPS: tuple[Op, ...] = get_args(Op)
 OP_CODES: dict[str, int] = {op: code for code, op in enumerate(OPS)}
 _EDGE_OPS, _NODE_OPS = OPS[:3], OPS[3:]

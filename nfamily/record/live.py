@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from nfamily.compiled import Longs
-from nfamily.engine.graph.ids import key_of
 from nfamily.engine.graph.keys import keys_of
 from nfamily.engine.window.expiry import NOT_STARTED
+from nfamily.erasure import have_marks
 from nfamily.events.batch import EventBatch
+from nfamily.events.erased import Erased
 from nfamily.events.event import UPDATE_NODE
 from nfamily.events.times import format_duration, to_datetime, to_instant
 from nfamily.ingest.arguments import as_batch
@@ -50,8 +51,8 @@ class Reached:
         if (is_new := self.keys[places] != keys).any():
             self.keys = np.insert(self.keys, places[is_new], keys[is_new])[: MOST_COUNTED + 1].copy()
 
-    def forget(self, key: int) -> None:
-        self.keys = np.append(self.keys[:-1][self.keys[:-1] != key], self.keys[-1])
+    def forget(self, erased: Erased) -> None:
+        self.keys = np.append(self.keys[:-1][~have_marks(erased, self.keys[:-1])], self.keys[-1])
 
 
 class TrackRecord:
@@ -93,11 +94,11 @@ class TrackRecord:
             self._keep(*before, *published.periods)
         return self.record.periods is not before and self.record.periods != before
 
-    def forget(self, node: str) -> None:
+    def forget(self, erased: Erased) -> None:
         """Finished periods keep their counts."""
-        self.record, self._published = self.record.without(node), self._published.without(node)
+        self.record, self._published = self.record.without(erased), self._published.without(erased)
         for reached in self._reached.values():
-            reached.forget(key_of(node))
+            reached.forget(erased)
 
     def state(self) -> dict[str, Any]:
         """For a checkpoint, so the names never change."""

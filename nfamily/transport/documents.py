@@ -3,6 +3,7 @@
 Fields may be added to a document; a reader skips those that it does not know.
 """
 
+from collections.abc import Container
 from dataclasses import asdict
 from typing import Literal, Self
 
@@ -53,6 +54,14 @@ class GraphStatus(WorkerStatus):
     standbys: int
     heartbeat_age_seconds: float | None
     age_seconds: float | None = Field(description="How long ago the worker was last alive and caught up.")
+    erasures: int = Field(0, description="Ids erased so far. When it changes, drop what you have kept of past results.")
+
+
+class Erasure(BaseModel):
+    """How far the erasure of one id has come."""
+
+    state: Literal["unknown", "pending", "complete"] = Field(description="`unknown`: no worker has taken it up yet.")
+    detail: str | None = Field(None, description="What it waits for; once it is complete, what it could not reach.")
 
 
 class DeadLetter(BaseModel):
@@ -94,10 +103,10 @@ class Record(BaseModel):
     periods: list[Period] = []  # newest first
     open: Prediction | None = None
 
-    def without(self, node: str) -> Self:
+    def without(self, nodes: Container[str]) -> Self:
         copy = self.model_copy(deep=True)
         for seeds in (*(period.seeds for period in copy.periods), *(copy.open.seeds.values() if copy.open else ())):
-            seeds[:] = [seed for seed in seeds if seed != node]
+            seeds[:] = [seed for seed in seeds if seed not in nodes]
         return copy
 
 
@@ -105,6 +114,8 @@ def events_by_outcome(counts: EventCounts, set_aside: int) -> dict[str, int]:
     """Events that are set aside have been read, but have no outcome yet."""
     unapplied = asdict(counts)
     read = unapplied.pop("read")
+    if not counts.erased:
+        del unapplied["erased"]
     return {"applied": read - set_aside - sum(unapplied.values()), **unapplied}
 
 

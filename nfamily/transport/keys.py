@@ -27,6 +27,9 @@ class Keys:
         self.log = prefix + "log"  # hash: that stream's identity, start, end and read position
         self.receipt = prefix + "receipt:"  # + id; string, expires: an append that has happened
         self.claim = prefix + "claim:"  # + id; hash, expires: an append to Kafka with an idempotency key
+        self.erased = prefix + "erased"  # set: the entries of `Erased`
+        self.erasing = prefix + "erasing"  # set: those of them whose erasure is not complete
+        self.erasure = prefix + "erasure"  # hash: detail, goal and each standby's confirmation; afterwards, a caveat
         self.questions = prefix + "questions"  # list
         self.answer = prefix + "answer:"  # + id; list, expires
 

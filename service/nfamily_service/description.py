@@ -8,6 +8,7 @@ from fastapi.routing import APIRoute
 from nfamily.events.event import FIELDS_OF, Event
 from nfamily.questions.kinds import KINDS
 from nfamily_service.access import token_needed
+from nfamily_service.erasures import Person
 
 
 def named(schema: type) -> dict[str, str]:
@@ -23,6 +24,7 @@ def complete_description(app: FastAPI) -> None:
         bodies = [kind.question for _, kind in sorted(KINDS.items()) if kind.method == "POST"]
         document["components"]["schemas"] |= {
             "Event": _plain_event(),
+            "Person": Person.model_json_schema(),
             **{question.__name__: question.model_json_schema() for question in bodies},
         }
         document["components"]["securitySchemes"] = {

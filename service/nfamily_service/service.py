@@ -11,6 +11,7 @@ from nfamily.transport.redis.view import StoreView
 from nfamily_service.bodies import Bodies
 from nfamily_service.config import ApiConfig
 from nfamily_service.copies import Copies, Copy
+from nfamily_service.erasures import Erasures
 from nfamily_service.graphs import Graphs, no_result
 from nfamily_service.ignored import note_ignored
 from nfamily_service.metrics import GraphMetrics, Metrics
@@ -31,6 +32,7 @@ class Service:
         self.copies = Copies(self.view)
         self.graphs = Graphs(config, self.view)
         self.tags = TagCopies(self.view, self.questions)
+        self.erasures = Erasures(self.view, self.copies, self.tags)
         self.streams = Streams(self._subscriptions, self.copies, self.tags, self.graphs)
         self.positions = Positions(self.view, self.copies, self.graphs)
         self.bodies = Bodies()
@@ -53,7 +55,15 @@ class Service:
         return checked_tag(tag)
 
     async def close(self) -> None:
-        for part in (self.tags, self.copies, self.graphs, self._subscriptions, self.questions, self.view):
+        for part in (
+            self.erasures,
+            self.tags,
+            self.copies,
+            self.graphs,
+            self._subscriptions,
+            self.questions,
+            self.view,
+        ):
             await part.close()
 
 

@@ -54,6 +54,11 @@ class TagCopies:
             raise outcome.with_traceback(None)
         return outcome
 
+    def forget(self, graph: str) -> None:
+        for key in [key for key in self._reads if key[0] == graph]:
+            del self._reads[key]
+            self._known.pop(key, None)
+
     async def close(self) -> None:
         for read in self._reads.values():
             read.task.cancel()

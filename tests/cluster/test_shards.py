@@ -115,3 +115,19 @@ def test_a_checkpoint_of_three_shards_opens_elsewhere_as_the_graph_was_when_it_w
 def test_a_checkpoint_of_the_first_release_opens_on_a_cluster():
     restored = Tracker.restore(read_checkpoint(FORMAT_1).snapshot, split(SETTINGS, 3))
     assert restored.result.influencers == Tracker(SETTINGS).apply(EVENTS).influencers
+
+
+@pytest.mark.parametrize("by_entry", [False, True])
+def test_an_erasure_reaches_the_shards(by_entry):
+    label = {"op": "update_node", "node": "hub", "label": "Zelda", "eligible": True}
+    others = [{"source": f"n{number % 5}", "target": f"n{number}", "time": number} for number in range(5, 30)]
+    theirs = [{"source": "hub", "target": f"n{number}", "time": 0} for number in range(30)]
+    settings = Settings(k=2, samples=8, window="1m")
+    tracker = Tracker(split(settings, 3))
+    assert tracker.apply([label, *theirs, *others]).influencers[0].label == "Zelda"
+    if by_entry:
+        tracker._erased.add(["hub"])
+        tracker._find_erased()
+    result = tracker.apply([{"op": "erase_node", "node": "hub"}] * (not by_entry) + [label, *theirs])
+    assert result.influencers == Tracker(settings).apply(others).influencers
+    assert all(each.staging.ids.find("hub") is None and not each.staging.profiles.labels for each in shards_of(tracker))

@@ -74,7 +74,7 @@ def damaged(generator, text):
     return text[:at] + generator.choice(PIECES) + rest
 
 
-def some_values(seed, ids=IDS, count=1500):
+def some_values(seed, ids=IDS, count=2000):
     generator = random.Random(seed)
     records = [a_record(generator, ids) for _ in range(count)]
     return [generator.choice([record, record, damaged(generator, record)]) for record in records] + [None, b""]

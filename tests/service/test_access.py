@@ -19,9 +19,9 @@ def test_every_route_with_data_needs_its_own_token(start_api, worker, connection
     api = start_api(**TOKENS)
     paths = api.get("/openapi.json").json()["paths"]
     guarded = [(method, path) for path, methods in paths.items() for method in methods if path not in OPEN]
-    assert len(guarded) == 16
+    assert len(guarded) == 17
     for method, path in guarded:
-        kind, other = ("write", "read") if path == "/v1/events" else ("read", "write")
+        kind, other = ("write", "read") if path.startswith("/v1/events") else ("read", "write")
         assert {kind: []} in paths[path][method]["security"]
         for headers, status in [({}, 401), (bearer("guess-secret"), 401), (bearer(f"{other}-secret"), 403)]:
             response = api.request(method, path, headers=headers, json=EVENT)

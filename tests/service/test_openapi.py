@@ -29,7 +29,7 @@ def test_schemathesis_finds_no_crash_and_no_undocumented_answer(api, start_worke
         cwd=tmp_path,
     )
     assert run.wait(500) == 0, run.log
-    assert "Tested: 18" in run.log
+    assert "Tested: 19" in run.log
     assert api.get("/v1/influencers").json()["events"]["read"] > 3
     assert worker.running
     assert "Traceback" not in caplog.text + worker.log

@@ -4,6 +4,7 @@ import math
 from functools import cache
 
 from nfamily import Settings
+from nfamily.events.erased import Erased
 from nfamily.ingest.records.duplicates import Seen
 from nfamily.ingest.records.topics import TopicDecoder
 from nfamily.transport.log import Records
@@ -34,7 +35,7 @@ class Log:
         self._posts, self._pace = posts or {}, pace
         self._decoder, self.seen = decoder_for(**options), Seen(horizon=HORIZON) if "dedupe" in options else None
         self._room, self.threads = room, Threads(room=room) if "author=" in options.get("fields", "") else None
-        self.timekeeper = Timekeeper(self._settings)
+        self.timekeeper, self.erased = Timekeeper(self._settings), Erased()
         self.merge = self._new_merge(dict.fromkeys(range(len(partitions)), 0), {})
         self.counted, self.rejected = [], []
         self.filtered = self.duplicates = 0
@@ -77,7 +78,8 @@ class Log:
         return (self.timekeeper.aside["time"] - START).tolist()
 
     def _new_merge(self, positions, last_read):
-        return Merge(positions, last_read, self.timekeeper, self._settings.window and MAX_SKEW, self.seen, self.threads)
+        max_skew = self._settings.window and MAX_SKEW
+        return Merge(positions, last_read, self.timekeeper, max_skew, self.seen, self.threads, self.erased)
 
     def _event(self, partition, offset):
         entry = self.partitions[partition][offset]

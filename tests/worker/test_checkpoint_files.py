@@ -86,10 +86,10 @@ def test_every_cut_and_every_flipped_byte_is_noticed(tmp_path):
 
 
 def test_newer_format_is_refused_and_left_alone(tmp_path):
-    contents = b"nfamily checkpoint\n" + struct.pack("<I", 3) + b"whatever it may hold"
+    contents = b"nfamily checkpoint\n" + struct.pack("<I", 4) + b"whatever it may hold"
     path = tmp_path / "0000000001.checkpoint"
     path.write_bytes(contents + xxh3_128(contents).digest())
-    with pytest.raises(InputError, match=r"format 3.*upgrade"):
+    with pytest.raises(InputError, match=r"format 4.*upgrade"):
         CheckpointFolder(tmp_path).load()
     assert path.exists()
 

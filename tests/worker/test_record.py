@@ -11,6 +11,7 @@ import pytest
 from nfamily import InputError, Settings, Tracker
 from nfamily.backtest import backtest
 from nfamily.engine.graph.ids import key_of
+from nfamily.events.erased import Erased
 from nfamily.events.times import to_instant
 from nfamily.ingest.arguments import as_batch, checked_events
 from nfamily.record import live
@@ -132,7 +133,8 @@ def test_a_forgotten_id_is_nowhere_in_the_state():
     seed, key = record.record.open.seeds["direct"][0], int(record.state()["record.direct"][0])
     reached = next(node for number in range(60) if key_of(node := f"n{number}") == key)
     for node in (seed, reached):
-        record.forget(node)
+        (erased := Erased()).add([node])
+        record.forget(erased)
         assert json.dumps(node) not in record.record.model_dump_json()
     assert key not in record.state()["record.direct"]
 

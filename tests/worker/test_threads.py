@@ -5,12 +5,15 @@ import math
 import random
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 
+from nfamily.erasure import are_erased
 from nfamily.ingest.files.options import ReadOptions
 from nfamily.ingest.files.reader import read_file
 from nfamily.ingest.records import authors
+from nfamily.ingest.records.posts import handle_key
 from tests.records.samples import NOON, as_value
 from tests.worker.merging import START, WINDOW, WINDOWED, Log
 
@@ -172,3 +175,26 @@ def test_file_pipe_and_kafka_give_the_same_graph_also_when_the_worker_is_killed(
         else:
             worker.wait_until(lambda end=end: sum((on_kafka.checkpointed() or {}).values()) == end, "a checkpoint")
         worker.kill()
+
+
+@pytest.mark.parametrize("person", ["zelda", "7741"])
+def test_an_erased_author_is_forgotten_and_no_reply_or_mention_brings_them_back(person):
+    def round_of(post):
+        theirs = {"id": post, "by": person, "name": "Zelda"}
+        return [
+            theirs,
+            {"id": f"r{post}", "by": "bo", "re": post},
+            {"id": f"m{post}", "by": "cy", "text": "@zelda @bo"},
+        ]
+
+    posts = [*round_of("a"), *round_of("a")[1:], *round_of("b")]
+    log = Log(posts, fields="author=by,post=id,parent=re,text=text,label=name")
+    log.fetch(0, 3).take(ends={0: 3})
+    assert [source for source, _ in log.counted] == [person, person, "bo"]
+    log.erased.add([person])
+    log.threads.authors.forget(partial(are_erased, log.erased))
+    log.fetch(0).take()
+    assert [source for source, _ in log.counted[3:]] == ["bo", "bo"]
+    stored = log.threads.authors.stored
+    assert set(stored["data"].tobytes()) == set(b"bocy")
+    assert handle_key(person) not in stored["keys"]

@@ -1,7 +1,13 @@
 """A graph in memory, together with its place in the log."""
 
+import math
+from collections.abc import Iterable
 from contextlib import suppress
+from time import monotonic
 
+from nfamily.erasure import erasures_in
+from nfamily.events.names import folded
+from nfamily.ingest.arguments import as_batch
 from nfamily.results import Result
 from nfamily.tracker import Tracker
 from nfamily.transport.documents import Record
@@ -14,6 +20,8 @@ from nfamily_workers.reading.feed import Feed
 from nfamily_workers.reading.merge import Rejection, Taken
 from nfamily_workers.reading.progress import Progress, Step
 from nfamily_workers.stages import Stages
+
+WITHHELD = "its text and its cause are withheld, as it names somebody who is erased"
 
 
 class Replica:
@@ -32,6 +40,12 @@ class Replica:
         self.feed = feed  # Only the replica takes from it.
         self.is_staged = False  # there is something to commit
         self.window_moved_to: int | None = None  # by --clock wall
+        self.erased = tracker._erased
+        self.erased_words = set[str]()  # ids and labels, until Redis has their entries and no dead letter holds them
+        self.has_adopted_erased = False  # since the last commit
+        self.keeps_log_until = -math.inf
+        self._forgotten = self.erased.entries  # by the stages
+        self._published_record = self._screened_record = Record()
         self._stages = stages
         self._decoding = config.decoding
         self._checkpointer = checkpointer
@@ -51,7 +65,7 @@ class Replica:
             return None
         step.window_moved_to = self.window_moved_to
         self.stage(taken)
-        return step, taken.rejections
+        return step, list(map(self._screened, taken.rejections)) if self.erased else taken.rejections
 
     def repeat_step(self, step: Step, timeout: float) -> bool:
         """Stage more of another worker's step. False if only waiting can help: the step has a new partition."""
@@ -67,8 +81,14 @@ class Replica:
     def stage(self, taken: Taken) -> None:
         for stage in self._stages:
             stage.on_events(taken)
-        if len(taken.events):
-            self._stages.record.stage(taken.events)
+        events = taken.events
+        if names := erasures_in(events):
+            ids = set(map(folded, names) if self.tracker.settings.fold_case else names)
+            self.erased_words |= ids | set(filter(None, map(self.tracker._staging.profiles.labels.get, ids)))
+            events = as_batch(self.tracker._screened(events))
+        self.tracker._erased_events += taken.erased
+        if len(events):
+            self._stages.record.stage(events)
         if taken.rejections:
             self.tracker.count_rejected(len(taken.rejections))
         self.tracker.count_dropped(filtered=taken.filtered, duplicates=taken.duplicates)
@@ -88,32 +108,56 @@ class Replica:
     def adopt_record(self, published: Progress | None, record: Record) -> None:
         """Under `--samples auto`, it might also freeze other seeds."""
         if published and published.log == self.feed.log:
-            self.is_staged |= self._stages.record.adopt(record)
+            if record is not self._published_record:
+                self._published_record, self._screened_record = record, record.without(self.erased)
+            self.is_staged |= self._stages.record.adopt(self._screened_record)
+
+    def adopt_erased(self, entries: Iterable[str]) -> None:
+        """So they are erased here too, whether the event that did it is yet to come, or is gone from the log."""
+        if self.erased.adopt(entries):
+            self.has_adopted_erased = self.is_staged = True
 
     def commit(self) -> Result:
         if self.is_staged:
+            if self.has_adopted_erased:
+                self.tracker._find_erased()
+                self.has_adopted_erased = False
+            if self._forgotten is not self.erased.entries:
+                self._forgotten, self._screened_record = self.erased.entries, self._screened_record.without(self.erased)
+                for stage in self._stages:
+                    stage.forget(self.erased)
             self.tracker.commit()
             self._result, self.is_staged = self._through_stages(self.tracker.result), False
         return self._result
 
     def checkpoint(self, version: int, *, stopping: bool = False) -> None:
         """Write a checkpoint if one is due. Only for a state that is published: a successor may take another order."""
+        if self.erased_words:  # After a kill, the event has to be read again for them.
+            return
         if self._gaps_saved != self.feed.gaps_passed:
             self._gaps_saved = self.feed.gaps_passed
             self._checkpointer.force()
         if not self._checkpointer.is_due(self.feed.bookmark, stopping=stopping, is_trimmed=self.feed.traits.is_trimmed):
             return
+        self._checkpointer.write(self.take_checkpoint(version), stopping=stopping)
+
+    def take_checkpoint(self, version: int) -> Checkpoint:
         if not self.feed.traits.read_checks_identity and self._monitor.state != "waiting":
             with suppress(UnavailableError):  # What was read may have come from a re-created log.
                 self.feed.check()
         self.commit()
         state = {name: value for stage in self._stages for name, value in stage.state().items()}
-        checkpoint = Checkpoint(self.feed.bookmark, version, self.tracker.snapshot(), self._decoding, state)
-        self._checkpointer.write(checkpoint, stopping=stopping)
+        return Checkpoint(self.feed.bookmark, version, self.tracker.snapshot(), self._decoding, state)
 
     def acknowledge(self) -> None:
         """Tell the log what has been read, and what no checkpoint needs any more."""
-        self.feed.acknowledge(self._checkpointer.folder.oldest())
+        self.feed.acknowledge(self._checkpointer.folder.oldest() if monotonic() > self.keeps_log_until else None)
+
+    def _screened(self, rejection: Rejection) -> Rejection:
+        texts = (rejection.record or b"").decode(errors="replace"), rejection.error
+        return (
+            rejection._replace(record=None, error=WITHHELD) if any(map(self.erased.is_named_in, texts)) else rejection
+        )
 
     def _through_stages(self, result: Result) -> Result:
         for stage in self._stages:

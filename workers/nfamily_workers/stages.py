@@ -1,7 +1,10 @@
 """Stages: all that goes along with a graph beside its tracker, watches it, and keeps state in its checkpoint."""
 
 from dataclasses import replace
+from functools import partial
 
+from nfamily.erasure import are_erased, result_without
+from nfamily.events.erased import Erased
 from nfamily.ingest.records.duplicates import Seen
 from nfamily.ingest.records.fields import parse_fields
 from nfamily.record.live import TrackRecord
@@ -29,6 +32,9 @@ class Stage:
         """The result of the graph as it was loaded, and then that of each commit. Returns it for the next stage."""
         return result
 
+    def forget(self, erased: Erased) -> None:
+        """Drop all that it keeps of these ids. It comes before the next result and checkpoint after each erasure."""
+
     def state(self) -> State:
         """For a checkpoint, under names that never change. Another thread writes it, so it must be a copy.
 
@@ -41,7 +47,7 @@ class Timekeeping(Stage):
     """The stream's time, and the events that are set aside. The merge asks `timekeeper` which events count."""
 
     def __init__(self, tracker: Tracker, monitor: Monitor, checkpoint: Checkpoint | None) -> None:
-        self._monitor = monitor
+        self._tracker, self._monitor = tracker, monitor
         if checkpoint is None:
             self.timekeeper = Timekeeper(tracker.settings)
             return
@@ -54,6 +60,12 @@ class Timekeeping(Stage):
         """Events that are set aside count as read."""
         self._monitor.set_aside = count = len(self.timekeeper.aside)
         return replace(result, events=replace(result.events, read=result.events.read + count))
+
+    def forget(self, erased: Erased) -> None:
+        aside = self.timekeeper.aside
+        is_gone = are_erased(erased, aside["source"]) | are_erased(erased, aside["target"])
+        self.timekeeper.aside = aside[~is_gone].packed()
+        self._tracker._erased_events += int(is_gone.sum())
 
     def state(self) -> State:
         return {"time": self.timekeeper.stored}
@@ -93,6 +105,10 @@ class Threading(Stage):
         self._monitor.unseen_parents = self.threads.unseen if self.threads else 0
         return result
 
+    def forget(self, erased: Erased) -> None:
+        if self.threads:
+            self.threads.authors.forget(partial(are_erased, erased))
+
     def state(self) -> State:
         if not self.threads:
             return {}
@@ -116,6 +132,10 @@ class Scorekeeping(Stage):
         if (notices := self.record.notices()) and self._tracker.notice_log:
             self._tracker.notice_log.note(notices)
         return replace(result, notices=result.notices + notices)
+
+    def forget(self, erased: Erased) -> None:
+        self.record.forget(erased)
+        self._shown = {tag: result_without(erased, result) for tag, result in self._shown.items()}
 
     def state(self) -> State:
         return self.record.state()

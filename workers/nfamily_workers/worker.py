@@ -17,11 +17,13 @@ from nfamily.errors import ClusterError
 from nfamily.settings import Settings
 from nfamily.transport.backends import open_reader
 from nfamily.transport.errors import LogGapError, UnavailableError
+from nfamily.transport.redis.erasure import ErasureStore
 from nfamily.transport.redis.store import ResultStore
 from nfamily_workers.checkpoints.folder import Checkpointer, CheckpointFolder
 from nfamily_workers.checkpoints.holding import in_use
 from nfamily_workers.config import WorkerConfig
 from nfamily_workers.leadership.answerer import Answerer
+from nfamily_workers.leadership.eraser import Eraser
 from nfamily_workers.leadership.journal import Journal
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import OvertakenError, Publisher, Versions
@@ -51,13 +53,20 @@ class Worker:
     """Call `turn` again and again, also after it has raised `UnavailableError`, and `finish` at the end."""
 
     def __init__(
-        self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, answerer: Answerer, stop: Event
+        self,
+        replica: Replica,
+        publisher: Publisher,
+        lease: Lease,
+        monitor: Monitor,
+        eraser: Eraser,
+        answerer: Answerer,
+        stop: Event,
     ) -> None:
         self._replica = replica
         self._publisher = publisher
-        self._monitor = monitor
-        self._new_follower = partial(Follower, replica, publisher, lease, monitor, stop)
-        self._new_leader = partial(Leader, replica, publisher, lease, monitor, answerer)
+        self._monitor, self._eraser = monitor, eraser
+        self._new_follower = partial(Follower, replica, publisher, lease, monitor, eraser, stop)
+        self._new_leader = partial(Leader, replica, publisher, lease, monitor, eraser, answerer)
         self._role: Follower | Leader = self._new_follower()
         self._chores_at = 0.0
 
@@ -91,6 +100,7 @@ class Worker:
         if monotonic() < self._chores_at + (_CHORE_SECONDS if leader and leader.pace.is_gathering else 0):
             return
         self._replica.tracker.check_cluster()
+        self._eraser.look()
         self._publisher.look_at_published()
         if not self._replica.feed.check(None if leader else journal.progress):
             journal.disown()
@@ -137,6 +147,7 @@ class _Run:
                 " or ".join(config.decoding),
             )
         self._store = stack.enter_context(closing(ResultStore(config.connections.redis, config.graph)))
+        self._erasures = stack.enter_context(closing(ErasureStore(config.connections.redis, config.graph)))
         self._lease = stack.enter_context(Lease(self._store, config.lease.total_seconds(), monitor))
         self._sinks: list[Sink] = [RedisSink(self._store)]
         if config.results_topic and (kafka := config.connections.kafka):
@@ -157,11 +168,14 @@ class _Run:
         bookmark = bookmark or self._persist(self._first_bookmark)
         if bookmark is None:
             return
-        feed = Feed(self._config, self._reader, bookmark, stages.timekeeper, stages.seen, stages.threads)
+        feed = Feed(
+            self._config, self._reader, bookmark, stages.timekeeper, stages.seen, stages.threads, tracker._erased
+        )
         replica = Replica(self._config, tracker, stages, feed, self._checkpointer, monitor)
         journal = Journal(self._store, self._reader)
         publisher = Publisher(self._sinks, journal, self._reader, self._versions, monitor.worker)
-        worker = Worker(replica, publisher, lease, monitor, self._answerer, stop)
+        eraser = Eraser(self._config, self._erasures, replica, self._checkpointer, self._answerer, monitor)
+        worker = Worker(replica, publisher, lease, monitor, eraser, self._answerer, stop)
         gc.freeze()  # Numba leaves so many objects that each full collection would pause the stream for a slide.
         try:
             while not stop.is_set():

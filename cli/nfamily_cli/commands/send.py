@@ -24,13 +24,16 @@ _TOKEN = "The API's write token. `NFAMILY_WRITE_TOKEN` keeps it out of the proce
 _SKIP = "Leave out the first N events, to go on after a failure."
 _WAIT = "How long to wait for an API that is restarting, or whose backlog is full."
 
+ApiUrl = Annotated[str | None, Option(_URL, "URL")]
+WriteToken = Annotated[str | None, Option(_TOKEN, "TOKEN")]
+
 
 def send(
     file: File,
     reading: FileOptions,
     given: Annotated[Given, declared(KafkaConnection)],
-    url: Annotated[str | None, Option(_URL, "URL")] = None,
-    write_token: Annotated[str | None, Option(_TOKEN, "TOKEN")] = None,
+    url: ApiUrl = None,
+    write_token: WriteToken = None,
     graph: GraphName = DEFAULT_GRAPH,
     topic: Topic = None,
     reverse: Reverse = False,

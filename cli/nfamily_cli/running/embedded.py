@@ -68,6 +68,8 @@ class EmbeddedValkey:
         try:
             self.folder.mkdir(mode=0o700, exist_ok=True)
             self.folder.chmod(0o700)
+            for unfinished in self.folder.glob("temp-*"):  # of a rewrite that was killed; it may hold erased ids
+                unfinished.unlink()
             log = self._log.open("wb")
         except OSError as error:
             raise cannot_keep_data(self.folder, error) from None

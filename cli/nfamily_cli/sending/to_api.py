@@ -15,28 +15,31 @@ log = logging.getLogger("nfamily")
 
 _ROUTE = "/v1/events"
 # An address that has never answered is more likely mistyped than restarting.
-_FIRST_CONTACT_SECONDS = 3.0
+FIRST_CONTACT_SECONDS = 3.0
 _PAUSE_SECONDS = 1.0
 # For how many seconds the API holds a key. The first release sends no such header, and ignores keys.
 _KEYS_HOLD = "Nfamily-Idempotency"
 # The API is not there, or a proxy says so.
-_AWAY = (502, 503, 504)
+AWAY = (502, 503, 504)
 
 
 @contextmanager
 def api_destination(url: str, graph: str, token: str | None, wait_seconds: float) -> Iterator[Destination]:
     """`wait_seconds` bounds how long one chunk waits for a server that is away or full."""
+    with api_client(token) as client:
+        yield _Poster(client, events_endpoint(url, graph), wait_seconds).post
+
+
+def api_client(token: str | None) -> httpx.Client:
     headers = {"Content-Type": "application/x-ndjson"}
     if token:
         if not (token.isascii() and token.strip().isprintable()):
             raise InputError("--write-token must be printable ASCII")
         headers["Authorization"] = f"Bearer {token.strip()}"
-    endpoint = _endpoint(url, graph)
-    with httpx.Client(headers=headers, timeout=httpx.Timeout(120, connect=10)) as client:
-        yield _Poster(client, endpoint, wait_seconds).post
+    return httpx.Client(headers=headers, timeout=httpx.Timeout(120, connect=10))
 
 
-def _endpoint(url: str, graph: str) -> httpx.URL:
+def events_endpoint(url: str, graph: str) -> httpx.URL:
     try:
         base = httpx.URL(url)
     except httpx.InvalidURL:
@@ -56,7 +59,7 @@ class _NotSentError(Exception):
 class _Poster:
     def __init__(self, client: httpx.Client, endpoint: httpx.URL, wait_seconds: float) -> None:
         self._client, self._endpoint, self._wait = client, endpoint, wait_seconds
-        self._server = f"{endpoint.scheme}://{endpoint.netloc.decode()}"  # Without a password.
+        self._server = _server_of(endpoint)
         self._key_seconds: int | None = None  # None until the API has answered
 
     def post(self, records: list[bytes]) -> dict[int, str]:
@@ -72,9 +75,9 @@ class _Poster:
             except httpx.HTTPError as error:
                 obstacle, may_have_arrived = f"{self._server} gave no answer: {error or type(error).__name__}", True
             else:
-                if response.status_code not in (429, *_AWAY):
+                if response.status_code not in (429, *AWAY):
                     return self._rejections(response, len(records), in_doubt=doubted_since is not None)
-                obstacle = self._refusal(response)
+                obstacle = refusal(response)
                 may_have_arrived = response.status_code != 429 and _member(response, "accepted") != 0
                 if headers and doubted_since is None and response.headers.get(_KEYS_HOLD) == "0":
                     headers = {}  # Kafka takes events while Redis, which holds the keys, is down.
@@ -85,7 +88,7 @@ class _Poster:
                 headers = key
             elif not headers or time.time() - doubted_since >= (self._key_seconds or 0) / 2:
                 raise InDoubtError(obstacle)
-            patience = min(self._wait, _FIRST_CONTACT_SECONDS) if self._key_seconds is None else self._wait
+            patience = min(self._wait, FIRST_CONTACT_SECONDS) if self._key_seconds is None else self._wait
             if time.monotonic() - began >= patience:
                 raise (NotDeliveredError if doubted_since is None else InDoubtError)(obstacle)
             if not warned:
@@ -120,13 +123,20 @@ class _Poster:
                 pass
         if (response.is_client_error or response.is_redirect) and not in_doubt:
             remedy = "; give the server's write token with --write-token" * (response.status_code in (401, 403))
-            raise NotDeliveredError(self._refusal(response) + remedy)
-        raise InDoubtError(self._refusal(response))
+            raise NotDeliveredError(refusal(response) + remedy)
+        raise InDoubtError(refusal(response))
 
-    def _refusal(self, response: httpx.Response) -> str:
-        error = _member(response, "error")
-        foreign = f"{response.reason_phrase}, in words that are not nfamily's; check --url"
-        return f"{self._server} answered {response.status_code}: {foreign if error is None else str(error)[:500]}"
+
+def _server_of(url: httpx.URL) -> str:
+    return f"{url.scheme}://{url.netloc.decode()}"  # Without a password.
+
+
+def refusal(response: httpx.Response) -> str:
+    error = _member(response, "error")
+    foreign = f"{response.reason_phrase}, in words that are not nfamily's; check --url"
+    return (
+        f"{_server_of(response.url)} answered {response.status_code}: {foreign if error is None else str(error)[:500]}"
+    )
 
 
 def _member(response: httpx.Response, name: str) -> object:

@@ -5,15 +5,16 @@ entry is forgotten once it and those after it take more than the room, so what i
 posts alone. How the list is cut into blocks changes nothing.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.events.batch import Mask
+from nfamily.events.spans import TextSpans
 from nfamily.ingest.records.duplicates import NO_KEY, key_of
-from nfamily.ingest.records.posts import NOBODY, Links
+from nfamily.ingest.records.posts import NOBODY, Links, handle_key
 
 ROOM = 50 * 2**20  # a million entries, where an author's id and label have 32 bytes together
 _ENTRY_BYTES = 20  # beside those
@@ -108,6 +109,17 @@ class Authors:
         while blocks and sum(block.size for block in blocks[1:]) >= self._room:
             del blocks[0]
 
+    def forget(self, are_erased: Callable[[Sequence[str]], Mask]) -> None:
+        """Their posts become nobody's, as do the names by which texts call them. No key of an id itself stays."""
+        for place, block in enumerate(self._blocks):
+            data, starts = np.frombuffer(bytearray(block.data), np.uint8), block.bounds[:-1]
+            cuts = np.append(np.flatnonzero(data == 0xFF), len(data))  # before labels
+            ids = TextSpans(data, starts, np.minimum(cuts[cuts.searchsorted(starts)], block.bounds[1:]) - starts)
+            if (is_gone := are_erased(ids)).any():
+                keys, sizes, _ = _entries([block])
+                keys[np.isin(keys, _handle_keys(ids[is_gone]))] = NO_KEY
+                self._blocks[place] = _Block.of(keys, sizes * ~is_gone, data[np.repeat(~is_gone, sizes)].tobytes())
+
     def _find(
         self, keys: NDArray[np.uint64], fresh: _Block, counts: NDArray[np.int64], looks_ahead: bool
     ) -> NDArray[np.object_]:
@@ -131,6 +143,16 @@ class Authors:
             is_known = behind[hits] - block.bytes_before(entries) <= self._room
             found[hits[is_known]] = block.authors(entries[is_known])
         return found
+
+
+def disowned(links: Links, is_erased: Mask) -> Links:
+    """With the posts of erased authors as `Authors.forget` leaves them."""
+    is_own_key = is_erased & np.isin(links.handle, _handle_keys(links.target[is_erased].tolist()))
+    return links._replace(target=np.where(is_erased, NOBODY, links.target), handle=links.handle * ~is_own_key)
+
+
+def _handle_keys(ids: Sequence[str]) -> NDArray[np.uint64]:
+    return np.array(list(map(handle_key, set(ids))), np.uint64)
 
 
 def _block_of(links: Links) -> tuple[_Block, NDArray[np.int64]]:

@@ -99,14 +99,14 @@ def read_posts(cells: Mapping[str, Sequence[Any]]) -> Posts:
     # Where the authors are numbers, texts call them by their names.
     handles = keys(
         [
-            author and _handle_key(label if label and author.isdecimal() else author)
+            author and handle_key(label if label and author.isdecimal() else author)
             for author, label in zip(authors, labels, strict=True)
         ]
         if mentions
         else []
     )
     named = [(place, *each, NO_KEY) for place, listed in enumerate(sources) if listed for each in listed]
-    named += [(place, each, None, _handle_key(each)) for place, found in enumerate(mentions) if found for each in found]
+    named += [(place, each, None, handle_key(each)) for place, found in enumerate(mentions) if found for each in found]
     places, accounts, their_labels, seeks = zip(*named, strict=True) if named else [()] * 4
     origin = np.concatenate([np.arange(count), np.array(places, np.int64)])
     order, no_keys = origin.argsort(kind="stable"), np.zeros(len(named), np.uint64)
@@ -221,7 +221,7 @@ def _post_key(field: str, cell: Any) -> int:
     return key_of(text[3:] if text.startswith(_KINDS_OF_ID) else text.removesuffix(".0"))
 
 
-def _handle_key(handle: str) -> int:
+def handle_key(handle: str) -> int:
     return key_of("\0" + handle.removeprefix("@").lower())
 
 

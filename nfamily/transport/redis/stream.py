@@ -12,7 +12,9 @@ from uuid import uuid4
 
 import numpy as np
 import redis
+from pydantic_core import from_json
 
+from nfamily.events.erased import STAND_IN_RECORD, Erased
 from nfamily.events.spans import Spans
 from nfamily.transport.connections import Connections, RedisConnection
 from nfamily.transport.documents import DeadLetter
@@ -53,7 +55,8 @@ return redis.call('HMGET', log, 'identity', 'start', 'end')
 
 # The receipt makes a repeat append nothing. A repeat writes it again, so that its fsync covers the records too.
 _APPEND = f"""{NOW}{_CREATE}
-local receipt, count, max_backlog, lines, fingerprint, seconds = KEYS[3], unpack(ARGV, 2)
+local receipt, count, max_backlog, lines, fingerprint, seconds, erased = KEYS[3], unpack(ARGV, 2)
+if redis.call('SCARD', KEYS[4]) ~= tonumber(erased) then return {{'other erased', '', 0}} end
 local identity, last, read = unpack(redis.call('HMGET', log, 'identity', 'end', 'read'))
 local noted_log, noted_fingerprint, position = string.match(redis.call('GET', receipt) or '', '(%S+) (%S+) (%d+)')
 if noted_log ~= identity then
@@ -106,37 +109,44 @@ return state
 """
 
 FSYNC_TIMEOUT_MS = 4000
+_NOBODY = Erased()
 
 _WAYS_OUT = "or use --kafka, or accept the risk with --volatile-log"
 
 
 class StreamWriter(ScriptClient):
-    """A `LogWriter`. An append is all or nothing."""
+    """A `LogWriter`. An append is all or nothing, and stores no event that names somebody erased."""
 
     def __init__(self, connections: Connections) -> None:
         super().__init__(connections.redis)
         self._max_backlog = connections.max_backlog
         self._waits_for_fsync: bool | None = False if connections.volatile_log else None
+        self._erased: dict[str, Erased] = {}  # by graph, as last seen. The script checks their number.
 
     def append(
         self, graph: str, records: Sequence[bytes], topic: str | None = None, key: IdempotencyKey | None = None
     ) -> LogPosition | None:
         if not records:
             return None
-        keys = Keys(graph)
+        keys, erased = Keys(graph), self._erased.get(graph, _NOBODY)
+        screened = (STAND_IN_RECORD if _names_any(record, erased) else record for record in records)
         # To JSON, a carriage return and a line feed mean the same everywhere.
-        lines = b"\n".join(record.replace(b"\n", b"\r") for record in records)
+        lines = b"\n".join(record.replace(b"\n", b"\r") for record in (screened if erased else records))
         call = uuid4().hex
         receipt, *terms = (*key, KEY_SECONDS) if key else (call, call, _RECEIPT_SECONDS)
         with self._server.translating_errors():
             if self._waits_for_fsync is None:
                 self._waits_for_fsync = must_wait_for_fsync(self._client, self._server)
             pipeline = self._client.pipeline(transaction=False)
-            names = (keys.log, keys.events, f"{keys.receipt}{receipt}")
+            names = (keys.log, keys.events, f"{keys.receipt}{receipt}", keys.erased)
+            terms.append(len(erased.entries))
             pipeline.eval(_APPEND, len(names), *names, call, len(records), self._max_backlog, lines, *terms)
             if self._waits_for_fsync:
                 pipeline.waitaof(1, 0, FSYNC_TIMEOUT_MS)
             (outcome, identity, number), *synced = pipeline.execute()
+            if outcome == b"other erased":
+                self._erased[graph] = Erased(map(bytes.decode, self._client.smembers(keys.erased)))
+                return self.append(graph, records, topic, key)
         if outcome == b"reused":
             raise KeyReusedError
         if outcome == b"full":
@@ -252,6 +262,13 @@ class StreamReader(ScriptClient):
         self._entries_a_read = max(1, min(_RECORDS_A_READ * len(entries) // len(values), _MOST_ENTRIES_A_READ))
         self._last = EpochOffset(self._position - 1, int(timestamps[-1]))
         return Records(0, offsets, timestamps, values, timestamps, np.ones(len(values), np.bool_))
+
+
+def _names_any(record: bytes, erased: Erased) -> bool:
+    with suppress(ValueError, AttributeError):
+        ends = map(from_json(record).get, ("source", "target", "node"))
+        return any(str(end) in erased for end in ends if end is not None)
+    return erased.is_named_in(record.decode(errors="replace"))
 
 
 def _lines(texts: list[bytes]) -> Spans:

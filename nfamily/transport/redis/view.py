@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from redis.exceptions import NoPermissionError
 
+from nfamily.events.erased import Erased
 from nfamily.transport.connections import RedisConnection, ReplicaError
-from nfamily.transport.documents import DeadLetter, GraphStatus, Record, WorkerStatus
+from nfamily.transport.documents import DeadLetter, Erasure, GraphStatus, Record, WorkerStatus
 from nfamily.transport.errors import UnavailableError
 from nfamily.transport.keys import DELETED, GRAPHS, Keys, tag_key
 from nfamily.transport.log import LogPosition
@@ -32,7 +33,19 @@ return version .. ' ' .. (caught_up_at and math.max(now - caught_up_at, 0) or -1
 
 _STATUS = f"""{NOW}
 local state = redis.call('HMGET', KEYS[1], 'status', 'version', 'alive_at', 'alive_until', 'caught_up_at')
-return {{now, redis.call('ZCOUNT', KEYS[2], now, '+inf'), state}}
+return {{now, redis.call('ZCOUNT', KEYS[2], now, '+inf'), state, redis.call('SCARD', KEYS[3])}}
+"""
+
+_ERASURE = """
+local erased, erasing, erasure = unpack(KEYS)
+if redis.call('SCARD', erased) ~= tonumber(ARGV[1]) then return {'other erased', redis.call('SMEMBERS', erased)} end
+if #ARGV == 1 then return {'unknown', false} end
+for at = 2, #ARGV do
+    if redis.call('SISMEMBER', erasing, ARGV[at]) == 1 then
+        return {'pending', redis.call('HGET', erasure, 'detail')}
+    end
+end
+return {'complete', redis.call('HGET', erasure, 'caveat')}
 """
 
 
@@ -52,6 +65,7 @@ class StoreView:
         self._client: Any = server.connect_async()
         self._latest = self._client.register_script(_LATEST)
         self._status = self._client.register_script(_STATUS)
+        self._erased: dict[str, Erased] = {}  # by graph, as last seen. Scripts check their number.
         self._has_warned = False
 
     async def latest(self, graph: str) -> Latest | None:
@@ -104,7 +118,7 @@ class StoreView:
         """None if no worker has served the graph."""
         keys = Keys(graph)
         with self._server.translating_errors():
-            now, standbys, state = await self._status((keys.state, keys.standbys))
+            now, standbys, state, erasures = await self._status((keys.state, keys.standbys, keys.erased))
         document, version, alive_at, alive_until, caught_up_at = state
         if document is None and version is None:
             return None
@@ -120,6 +134,7 @@ class StoreView:
             graph=graph,
             version=version and int(version),
             standbys=standbys,
+            erasures=erasures,
             heartbeat_age_seconds=alive_at and max(now - int(alive_at), 0) / 1000,
             age_seconds=caught_up_at and max(now - int(caught_up_at), 0) / 1000,
         )
@@ -160,6 +175,21 @@ class StoreView:
         with self._server.translating_errors():
             return Record.model_validate_json(await self._client.hget(Keys(graph).state, "record") or "{}")
 
+    async def erasures(self, graph: str) -> int:
+        with self._server.translating_errors():
+            return int(await self._client.scard(Keys(graph).erased))
+
+    async def erasure(self, graph: str, node: str) -> Erasure:
+        """The id itself never goes to Redis."""
+        keys, known = Keys(graph), self._erased.get(graph) or Erased()
+        with self._server.translating_errors():
+            names, terms = (keys.erased, keys.erasing, keys.erasure), (len(known.entries), *known.entries_for(node))
+            state, detail = await self._client.eval(_ERASURE, len(names), *names, *terms)
+        if state == b"other erased":
+            self._erased[graph] = Erased(map(bytes.decode, detail))
+            return await self.erasure(graph, node)
+        return Erasure(state=state.decode(), detail=detail and detail.decode())
+
     async def dead_letters(self, graph: str, limit: int) -> list[DeadLetter]:
         """The latest rejected records, newest first."""
         with self._server.translating_errors():
@@ -193,7 +223,7 @@ class StoreView:
         there is no active worker or it cannot answer in time.
         """
         with self._server.translating_errors():
-            reply = await ask(self._client, graph, kind, question, timeout, tag)
+            reply = await ask(self._client, self._erased, graph, kind, question, timeout, tag)
         if reply is None:  # Out here, since a `TimeoutError` is an `OSError`, and would pass for an outage.
             raise TimeoutError(f"the worker of graph {graph} did not answer within {timeout:g} seconds")
         return reply.unwrap()

@@ -37,6 +37,6 @@ const emptyFigure = () =>
   html("div", {}, html("dt", {}), html("dd", { class: "value" }), html("dd", { class: "note" }));
 
 function unapplied(events) {
-  const kinds = ["late", "ignored", ...["filtered", "duplicates"].filter((kind) => events[kind])];
+  const kinds = ["late", "ignored", ...["filtered", "duplicates", "erased"].filter((kind) => events[kind])];
   return kinds.map((kind) => `${count(events[kind])} ${kind}`).join(", ");
 }

@@ -27,6 +27,7 @@ export class Watch {
   /** Whether the graph has no edge with the tag. */
   lacksTag = false;
   spanMs = Infinity;
+  #erasures;
   #picked = {};
   #stopping = new AbortController();
   #asked = { node: null, version: null, at: 0, pending: false };
@@ -99,6 +100,10 @@ export class Watch {
     try {
       this.graphs = (await get("graphs", {}, this.#stopping.signal)).graphs;
       this.failure = null;
+      // Only a new page is sure to hold nothing of somebody who has been erased.
+      const erasures = this.status?.erasures ?? 0;
+      if (erasures > this.#erasures) location.reload();
+      this.#erasures = erasures;
     } catch (error) {
       this.failure = error;
       if (this.locked) {

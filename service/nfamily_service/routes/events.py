@@ -6,25 +6,25 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 
-from nfamily.errors import InputError, quoted
+from nfamily.errors import InputError, explain, quoted
 from nfamily.events.event import Event, parse_event
 from nfamily.events.fields import BY_SETTING, LABELS
 from nfamily.events.json_text import parse_json
 from nfamily.ingest.records.programs import as_json
-from nfamily.transport.documents import DeadLetter
+from nfamily.transport.documents import DeadLetter, Erasure
 from nfamily.transport.errors import KeyReusedError, KeysUnavailableError, NotTakenError, UnavailableError
 from nfamily.transport.log import KEY_SECONDS, IdempotencyKey, encode_event
 from nfamily_service.description import named
+from nfamily_service.erasures import Person
 from nfamily_service.errors import BODY_FAILURES, Failure, documented
+from nfamily_service.graphs import has_worker
 from nfamily_service.limits import MAX_DEAD_LETTERS, MAX_EVENTS, MAX_KEY_LENGTH, MAX_NESTING
 from nfamily_service.positions import as_text
 from nfamily_service.service import Graph, Service, Shared
 
 router = APIRouter(tags=["Events"])
-
-_PASSED_ON = (*BY_SETTING, *LABELS)
 
 # It tells a client that a repeat is safe here. The first release took the key and ignored it.
 _KEYS_HOLD = "Nfamily-Idempotency"
@@ -71,9 +71,9 @@ def read_events(body: bytes, *, lines: bool = False) -> tuple[list[bytes], list[
 def _record(fields: dict[str, Any]) -> bytes:
     """Only the worker knows which extra fields its settings switch on, so those go to it unchecked."""
     record = encode_event(parse_event(fields))
-    if fields.keys().isdisjoint(_PASSED_ON):
+    if fields.keys().isdisjoint(passed_on := (*BY_SETTING, *LABELS)):
         return record
-    return as_json(parse_json(record) | {name: fields[name] for name in _PASSED_ON if name in fields}).encode()
+    return as_json(parse_json(record) | {name: fields[name] for name in passed_on if name in fields}).encode()
 
 
 def _split(body: bytes, lines: bool) -> list[object]:
@@ -137,7 +137,7 @@ def _event_schema() -> dict[str, Any]:
         "anyOf": [
             needs(["add_edge", "remove_edge"], "source", "target"),
             needs(["update_edge"], "op", "source", "target", "p"),
-            needs(["add_node", "remove_node"], "op", "node"),
+            needs(["add_node", "remove_node", "erase_node"], "op", "node"),
             needs(["update_node"], "op", "node", "eligible"),
             needs(["update_node"], "op", "node", "label"),
         ]
@@ -220,6 +220,26 @@ def _digest(data: bytes) -> str:
 
 def _refusal(error: str, rejected: list[Rejection]) -> Response:
     return JSONResponse(NothingAccepted(error=error, rejected=rejected).model_dump(), 422)
+
+
+@router.post(
+    "/v1/events/erasure",
+    responses=documented(404, *BODY_FAILURES),
+    openapi_extra={"requestBody": {"required": True, "content": {"application/json": {"schema": named(Person)}}}},
+)
+async def erasure(request: Request, service: Shared, graph: Graph) -> Erasure:
+    """How far an `erase_node` has come. This changes nothing, but needs the write token too."""
+    async with service.bodies.read(request) as body:
+        try:
+            person = Person.model_validate_json(body)
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+    status = await service.graphs.status(graph)
+    found = await service.view.erasure(graph, str(person.node))
+    await service.erasures.look(graph)
+    if found.state != "complete" and not (status and has_worker(status)):
+        found.detail = f"a worker, as graph {graph} has none"
+    return found
 
 
 @router.get("/v1/dead-letters", responses=documented())

@@ -12,13 +12,15 @@
 Every format keeps the first two parts and the last, so that a newer file is told from a damaged one. Format 2
 adds the stream's time and the decoding options to the header; a reader of format 1 would lose the events set aside.
 It also adds the further pieces, in which a cluster's graph is written and read without ever being whole in memory.
+Format 3 is the same with `erased` in the snapshot's header. It is written only once somebody is, because a reader that
+did not know of them would let them back in.
 
 The stages' state is stored as further members of the header, and as further arrays.
 """
 
 import math
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, BinaryIO, NamedTuple
@@ -33,7 +35,8 @@ from nfamily.engine.snapshots import Snapshot
 from nfamily.errors import InputError
 from nfamily_workers.reading.progress import Bookmark
 
-FORMAT = 2
+FORMAT = 3
+PARTIAL = ".partial"  # the suffix of a file that is being written
 _MAGIC = b"nfamily checkpoint\n"
 _PREAMBLE = struct.Struct(f"<{len(_MAGIC)}sII")
 _PIECE_LENGTH = struct.Struct("<I")
@@ -96,7 +99,7 @@ def _parts(checkpoint: Checkpoint) -> Iterator[bytes | memoryview]:
             **members,
         )
     )
-    yield from (_PREAMBLE.pack(_MAGIC, FORMAT, len(header)), header, *contents)
+    yield from (_PREAMBLE.pack(_MAGIC, FORMAT if "erased" in snapshot.header else 2, len(header)), header, *contents)
     for sizes, contents in map(_encode_piece, snapshot.further):
         header = to_json(sizes)
         yield from (_PIECE_LENGTH.pack(len(header)), header, *contents)
@@ -151,6 +154,20 @@ def read_bookmark(path: Path) -> Bookmark | None:
             return _read_header(file, path).bookmark
     except (OSError, ValueError, struct.error):
         return None
+
+
+def may_hold_any(path: Path, entries: Set[str]) -> bool:
+    """Whether a file, even a damaged or unfinished one, may hold somebody whom these entries erase."""
+    try:
+        with path.open("rb") as file:
+            if path.suffix == PARTIAL and file.read(len(_MAGIC)) != _MAGIC:
+                return False
+            file.seek(0)
+            return not entries <= set(_read_header(file, path).snapshot.get("erased", ()))
+    except FileNotFoundError:
+        return False
+    except (OSError, ValueError, struct.error):
+        return True
 
 
 def _verify(file: BinaryIO, size: int) -> None:

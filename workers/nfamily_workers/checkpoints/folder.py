@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Set
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from contextvars import copy_context
@@ -11,10 +11,13 @@ from pathlib import Path
 from uuid import uuid4
 
 from nfamily.errors import InputError
+from nfamily.events.erased import ENTRY
 from nfamily_workers.checkpoints.file import (
+    PARTIAL,
     Checkpoint,
     DamagedCheckpointError,
     encode_checkpoint,
+    may_hold_any,
     read_bookmark,
     read_checkpoint,
 )
@@ -25,8 +28,7 @@ logger = logging.getLogger(__name__)
 
 KEPT = 2
 _ABANDONED_SECONDS = 600
-
-PARTIAL = ".partial"
+_ERASED = "erased"  # the entries, a line each, for a start with no sound checkpoint and an emptied Redis
 
 
 class CheckpointFolder:
@@ -63,6 +65,24 @@ class CheckpointFolder:
         write_atomically(self.path / f"{max(numbers, default=0) + 1:010d}.checkpoint", encode_checkpoint(checkpoint))
         for file in self._files()[:-KEPT]:
             file.unlink(missing_ok=True)
+
+    def replace_all(self, checkpoint: Checkpoint) -> None:
+        """Leave no file that may hold anybody whom this one has erased. Raises `OSError`."""
+        entries = set(checkpoint.snapshot.header["erased"])
+        write_atomically(self.path / _ERASED, [f"{entry}\n".encode() for entry in sorted(entries | self.erased())])
+        for _ in range(KEPT):  # So there is still one to fall back on.
+            self.save(checkpoint)
+        for file in self.stale(entries):
+            file.unlink(missing_ok=True)
+
+    def stale(self, entries: Set[str]) -> list[Path]:
+        """The files that may hold somebody whom these entries erase."""
+        return [file for file in (*self._files("*"), *self.path.glob(f"*{PARTIAL}")) if may_hold_any(file, entries)]
+
+    def erased(self) -> set[str]:
+        with suppress(OSError):
+            return set(ENTRY.findall((self.path / _ERASED).read_text(errors="replace")))
+        return set()
 
     def has_damaged(self) -> bool:
         return bool(self._files("damaged"))
@@ -128,10 +148,10 @@ class Checkpointer:
 
     def is_due(self, bookmark: Bookmark, *, stopping: bool = False, is_trimmed: bool = False) -> bool:
         """A log that `is_trimmed` behind the older checkpoint needs a second one even when idle: it may be full."""
-        if self._writing is not None:
-            if not (stopping or self._writing.done()):
-                return False
-            self._writing.result()
+        if stopping and self._writing is not None:
+            wait([self._writing])
+        if self.is_writing:
+            return False
         if not stopping and time.monotonic() < self._due_at:
             return False
         self._due_at = time.monotonic() + self._interval
@@ -146,17 +166,31 @@ class Checkpointer:
         return False
 
     def write(self, checkpoint: Checkpoint, *, stopping: bool) -> None:
-        self._writing = self._thread.submit(copy_context().run, self._save, checkpoint)  # For the log's label.
+        self._writing = self._submit(self.folder.save, checkpoint)
         if stopping:  # The log is trimmed next, and only behind what is written. A standby must not wait long.
             wait([self._writing], 1)
+
+    @property
+    def is_writing(self) -> bool:
+        """Raises what has ended the last write, unless that was an `OSError`."""
+        if self._writing is not None and self._writing.done():
+            self._writing.result()
+            self._writing = None
+        return self._writing is not None
+
+    def replace_all(self, checkpoint: Checkpoint) -> None:
+        self._writing = self._submit(self.folder.replace_all, checkpoint)
 
     def close(self) -> None:
         """Waits for a write however long it takes."""
         self._thread.shutdown()
 
-    def _save(self, checkpoint: Checkpoint) -> None:
+    def _submit(self, save: Callable[[Checkpoint], None], checkpoint: Checkpoint) -> Future[None]:
+        return self._thread.submit(copy_context().run, self._save, save, checkpoint)  # For the log's label.
+
+    def _save(self, save: Callable[[Checkpoint], None], checkpoint: Checkpoint) -> None:
         try:
-            self.folder.save(checkpoint)
+            save(checkpoint)
         except OSError as error:
             cause = f"cannot write a checkpoint in {self.folder.path}: {error.strerror or error}"
             logger.error("%s; the earlier ones and the log are kept", cause)

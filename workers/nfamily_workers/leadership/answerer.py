@@ -34,6 +34,7 @@ _SHORTEST_SIMULATION_SECONDS = 0.05
 
 _BUSY = Reply(outcome="failed", text="the worker has more questions than it can answer in time; try again")
 _GONE = Reply(outcome="failed", text="the worker is no longer the active one; try again")
+_ERASED = Reply(outcome="failed", text="somebody has just been erased from the graph; try again")
 _NO_COPY = Reply(outcome="timeout", text="the worker is too busy with its stream to answer")
 _FAILED = Reply(outcome="failed", text="the worker failed to answer; its log has the cause")
 _SPLIT = Refusal(cause="not_offered", error=NO_QUESTIONS_ON_A_CLUSTER)
@@ -138,6 +139,11 @@ class Answerer:
         """The stream's thread calls this whenever the tracker holds just what result `version` describes."""
         self._copies.offer(tracker, version)
 
+    def forget(self) -> None:
+        """After an erasure, no answer comes from an earlier copy, nor goes to a question that may have named them."""
+        self._copies.forget()
+        self._dismiss_all(_ERASED)
+
     def _keep_receiving(self) -> None:
         while not self._closing.is_set():
             with suppress(UnavailableError):
@@ -160,11 +166,11 @@ class Answerer:
         if not is_admitted:
             self._send([new], _BUSY)
 
-    def _dismiss_all(self) -> None:
+    def _dismiss_all(self, reply: Reply = _GONE) -> None:
         with self._queue_changed:
             dismissed = list(self._queue.waiting)
             self._queue.waiting.clear()
-        self._send(dismissed, _GONE)
+        self._send(dismissed, reply)
 
     def _keep_answering(self) -> None:
         while not self._closing.is_set():
@@ -199,7 +205,7 @@ class Answerer:
             reply = _FAILED
         with self._queue_changed:
             self._queue.finish(first, monotonic() - started, seconds, cascades)
-        self._send([first], reply)
+        self._send([first], reply if copy.made_at > self._copies.forgotten_at else _ERASED)
 
     def _send(self, askers: Iterable[Waiting], reply: Reply) -> None:
         with suppress(UnavailableError):

@@ -73,6 +73,10 @@ class Copies:
         self._offered = Event()  # Clear while a question waits for the stream's thread.
         self._offered.set()
         self._may_look_up, self._rested_at = False, 0.0
+        self.forgotten_at = -math.inf
+
+    def forget(self) -> None:
+        self._held, self.forgotten_at = {}, monotonic()
 
     def subject_of(self, question: Question) -> Subject:
         if question.kind == "node" and question.tag is None and self._may_look_up:

@@ -129,10 +129,10 @@ class Publisher:
         numbered = [each for _, each in self._numbered.values()]
         self._sealed = Publication(result, numbered, progress, tuple(self._steps), self._letters, self._record_document)
 
-    def send(self, token: str, *, caught_up: bool) -> bool:
+    def send(self, token: str, *, caught_up: bool, erasures: int = 0) -> bool:
         """Publish the sealed result with its steps and dead letters. False if the lease is lost."""
         assert self._sealed is not None
-        self._sealed = self._sealed._replace(token=token, caught_up=caught_up)
+        self._sealed = self._sealed._replace(token=token, caught_up=caught_up, erasures=erasures)
         return self._deliver(self._sinks)
 
     def unseal(self) -> None:

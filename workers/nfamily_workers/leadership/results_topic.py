@@ -21,7 +21,7 @@ from nfamily_workers.monitoring.monitor import Monitor
 
 logger = logging.getLogger(__name__)
 
-_MOST_WAITING = 2000  # results; beyond that, only the newest of each key
+_MOST_WAITING = 2000  # results; beyond that, or after an erasure, only the newest of each key
 _RETRY_SECONDS = 1.0
 _CLOSING_SECONDS = 3.0
 
@@ -40,6 +40,7 @@ class ResultsTopic:
         self._tenure = ""  # the token of the last publication
         self._newest: dict[str, Result] = {}  # by key
         self._waiting: list[Keyed] = []
+        self._erasures = 0
         self._repeats_at = math.inf
         self._is_closing = False
         self._thread = helper_thread("results", self._keep_sending)
@@ -54,8 +55,8 @@ class ResultsTopic:
             known, graph = self._newest, publication.result.graph
             self._newest = {graph: publication.result} | {f"{graph}/{each.tag}": each for each in publication.tagged}
             self._waiting += [(key, each) for key, each in self._newest.items() if known.get(key) is not each]
-            if len(self._waiting) > _MOST_WAITING:
-                self._waiting = list(self._newest.items())
+            if len(self._waiting) > _MOST_WAITING or publication.erasures != self._erasures:
+                self._waiting, self._erasures = list(self._newest.items()), publication.erasures
             self._changed.notify()
         return True
 

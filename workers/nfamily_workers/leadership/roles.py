@@ -10,6 +10,7 @@ from nfamily.events.times import now
 from nfamily.settings import Settings
 from nfamily.transport.log import Positions
 from nfamily_workers.leadership.answerer import Answerer
+from nfamily_workers.leadership.eraser import Eraser
 from nfamily_workers.leadership.lease import Lease
 from nfamily_workers.leadership.publisher import BLOCK, Publisher
 from nfamily_workers.monitoring.monitor import Monitor
@@ -38,8 +39,10 @@ _STEP_RECORDS = 20_000
 class Follower:
     """Waits for the lease once it has caught up. Any method may raise `UnavailableError`, and be called again."""
 
-    def __init__(self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, stop: Event) -> None:
-        self._replica = replica
+    def __init__(
+        self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, eraser: Eraser, stop: Event
+    ) -> None:
+        self._replica, self._eraser = replica, eraser
         self._publisher = publisher
         self._lease = lease
         self._monitor = monitor
@@ -76,7 +79,7 @@ class Follower:
             self._monitor.enter("catching_up")
         if not self._replica.repeat_step(step, _PAUSE_SECONDS):
             self._stop.wait(_PAUSE_SECONDS)
-        self._replica.checkpoint(self._publisher.versions.last)
+        self._save()
 
     def _stand_by(self) -> None:
         if not self._is_standby:
@@ -85,8 +88,12 @@ class Follower:
         self._monitor.enter("live")
         self._monitor.caught_up_at = monotonic()
         if not self._publisher.has_steps:
-            self._replica.checkpoint(self._publisher.versions.last)
+            self._save()
         self._stop.wait(_PAUSE_SECONDS)
+
+    def _save(self) -> None:
+        self._eraser.follow(self._publisher.versions.last)
+        self._replica.checkpoint(self._publisher.versions.last)
 
 
 class Pace:
@@ -158,13 +165,20 @@ class Leader:
     """One tenure, that of the lease's `token`. Any method may raise `UnavailableError`, and be called again."""
 
     def __init__(
-        self, replica: Replica, publisher: Publisher, lease: Lease, monitor: Monitor, answerer: Answerer, token: str
+        self,
+        replica: Replica,
+        publisher: Publisher,
+        lease: Lease,
+        monitor: Monitor,
+        eraser: Eraser,
+        answerer: Answerer,
+        token: str,
     ) -> None:
         self._replica, self._feed = replica, replica.feed
         self._publisher = publisher
         self._lease = lease
         self._freshness = Freshness(replica.feed, monitor)
-        self._answerer = answerer
+        self._eraser, self._answerer = eraser, answerer
         self._token = token
         self.pace = Pace(replica.tracker.settings)
         self._owes_result = True  # even if no event comes
@@ -186,7 +200,7 @@ class Leader:
         replica, versions = self._replica, self._publisher.versions
         self._feed.fill(self._patience())
         started = monotonic()
-        if self._feed.held or self._slide_has_passed():
+        if self._feed.held or self._slide_has_passed() or replica.has_adopted_erased:
             self.pace.gather(started)
         if not self._patience():
             self._take_step()
@@ -195,6 +209,7 @@ class Leader:
         elif self._feed.held >= _STEP_RECORDS or self._feed.full_partitions:
             self._take_step()
         if not self._has_news():
+            self._eraser.lead(self._token, versions.last)
             self._answerer.offer(replica.tracker, versions.last)
             replica.checkpoint(versions.last)
         self._freshness.report(started, owes_result=self._owes_result)
@@ -257,7 +272,7 @@ class Leader:
         if self._publisher.sealed_version is None:
             result, tagged = replica.commit(), replica.tracker._standing()
             self._publisher.seal(result, tagged, self._feed.bookmark, replica.window_moved_to, replica.record)
-        if self._publisher.send(self._token, caught_up=self._has_all):
+        if self._publisher.send(self._token, caught_up=self._has_all, erasures=len(replica.erased.entries)):
             self._owes_result, self._floor = False, {}
         else:
             self._lease.renew()  # It learns of the loss, which deposes this leader.

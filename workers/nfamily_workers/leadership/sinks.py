@@ -20,6 +20,7 @@ class Publication(NamedTuple):
     record: bytes = b""  # the track record, as a document
     token: str = ""  # of the lease
     caught_up: bool = False
+    erasures: int = 0  # so far
 
 
 class Sink(Protocol):

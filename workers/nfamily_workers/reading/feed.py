@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from time import monotonic
 
+from nfamily.events.erased import Erased
 from nfamily.events.fields import extras_of
 from nfamily.events.times import MILLISECOND, now, to_datetime
 from nfamily.ingest.records.duplicates import Seen
@@ -42,12 +43,13 @@ class Feed:
         timekeeper: Timekeeper,
         seen: Seen | None,
         threads: Threads | None,
+        erased: Erased,
     ) -> None:
         self._config = config
         self._reader = reader
         self._decoder = _decoder_for(config)
         self._parses = bool(config.decoding.keys() - {"--fields"} or threads)
-        self._timekeeper, self._seen, self._threads = timekeeper, seen, threads
+        self._timekeeper, self._seen, self._threads, self._erased = timekeeper, seen, threads, erased
         self.log = bookmark.log
         self._origin = bookmark.origin
         self._restart(bookmark.positions, bookmark.landmarks)
@@ -266,7 +268,7 @@ class Feed:
 
     def _restart(self, positions: Positions, last_read: EpochOffsets) -> None:
         max_skew = None if self._config.settings.window is None else self._config.max_skew // MILLISECOND
-        self._merge = Merge(positions, last_read, self._timekeeper, max_skew, self._seen, self._threads)
+        self._merge = Merge(positions, last_read, self._timekeeper, max_skew, self._seen, self._threads, self._erased)
         self._is_placed = False  # whether the reader stands where the merge's rows end
 
     def _warn_of_posts(self, records: Records) -> None:

@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nfamily.compiled import Bools, Longs, kernel
+from nfamily.erasure import are_erased
 from nfamily.events.batch import NO_TIME, EventBatch
+from nfamily.events.erased import Erased
+from nfamily.events.event import ERASE_NODE
 from nfamily.events.times import format_duration
 from nfamily.ingest.records.decoding import FILTERED, REJECTED
 from nfamily.ingest.records.duplicates import DROPPED, DUPLICATE, KEPT, Seen
@@ -43,6 +46,7 @@ class Taken(NamedTuple):
     filtered: int
     duplicates: int
     read: int  # as a result counts it: also those just set aside, and not those that were set aside before
+    erased: int = 0
 
 
 class Post(NamedTuple):
@@ -65,7 +69,7 @@ class Merge:
     """Holds the rows that are fetched but not yet taken. `max_skew` is None where times are not checked.
 
     Duplicates are judged here, in the merged order, so that `seen` holds the keys of exactly the rows that are taken.
-    So are the `threads` followed, where records have authors.
+    So are the `threads` followed, where records have authors. A row that names somebody `erased` goes no further.
     """
 
     def __init__(
@@ -76,6 +80,7 @@ class Merge:
         max_skew: int | None,
         seen: Seen | None = None,
         threads: Threads | None = None,
+        erased: Erased | None = None,
     ) -> None:
         self.positions: Positions = dict(sorted(positions.items()))  # of the first row not taken
         self.fetched: Positions = dict(positions)
@@ -88,7 +93,7 @@ class Merge:
         self.starved: set[int] = set()
         self._timekeeper = timekeeper
         self._max_skew = max_skew
-        self._seen, self._threads = seen, threads
+        self._seen, self._threads, self._erased = seen, threads, erased
         self._chunks: dict[int, list[Rows]] = {partition: [] for partition in positions}
         self._run: tuple[tuple[int, int], int] | None = None  # the partition and offset at which it began, and when
 
@@ -141,8 +146,12 @@ class Merge:
         if self._seen:
             verdicts[order] = self._seen.judge(rows["key"][order].tolist())
         if self._threads:
-            rows, order, verdicts = self._threads.follow(rows, order, verdicts)
+            rows, order, verdicts = self._threads.follow(rows, order, verdicts, self._erased)
             is_event &= rows["op"] < FILTERED
+        if self._erased:
+            is_erased = are_erased(self._erased, rows["source"]) | are_erased(self._erased, rows["target"])
+            is_erased &= rows["op"] != ERASE_NODE
+            is_event &= ~is_erased
         events, decided = self._timekeeper.admit(
             rows, order, is_event & (verdicts == KEPT), may_jump=lambda row: not any(lags) and has_waited(place(row))
         )
@@ -153,6 +162,7 @@ class Merge:
             self._threads.keep(decided)
         verdicts = verdicts[taken]
         unused = taken[~is_event[taken] & (verdicts == KEPT)]
+        erased = len(unused) - len(unused := unused[~is_erased[unused]]) if self._erased else 0
         refused = np.sort(unused[rows["op"][unused] != FILTERED]).tolist()
         records = {place(row): rows["record"][row] for row in refused}  # One copy, however many rows it gave.
         rejections = [Rejection(*place(row), self._cause(rows, row), records[place(row)]) for row in refused]
@@ -167,7 +177,7 @@ class Merge:
             self._drop(partition, int(counts[partition]), end)
         self.posts = {offset: post for offset, post in self.posts.items() if offset >= self.positions[0]}
         duplicates, read = int((verdicts == DUPLICATE).sum()), int((verdicts != DROPPED).sum())
-        return Taken(events, rejections, len(unused) - len(refused), duplicates, read)
+        return Taken(events, rejections, len(unused) - len(refused), duplicates, read, erased)
 
     def _offer(self, partition: int, end: int, clock: int, latest_time: int) -> _Offer:
         held = joined([NO_ROWS, *self._chunks[partition]])

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from nfamily.erasure import are_erased
 from nfamily.events.batch import Mask
+from nfamily.events.erased import Erased
 from nfamily.events.fields import LABELS
 from nfamily.events.spans import TextSpans
-from nfamily.ingest.records.authors import ROOM, Authors
+from nfamily.ingest.records.authors import ROOM, Authors, disowned
 from nfamily.ingest.records.decoding import FILTERED
 from nfamily.ingest.records.duplicates import DROPPED, KEPT
 from nfamily.ingest.records.posts import Links
@@ -31,7 +33,7 @@ class Threads:
         self._offered: _Offered | None = None
 
     def follow(
-        self, rows: Rows, order: NDArray[np.intp], verdicts: NDArray[Any]
+        self, rows: Rows, order: NDArray[np.intp], verdicts: NDArray[Any], erased: Erased | None = None
     ) -> tuple[Rows, NDArray[np.intp], NDArray[Any]]:
         """The three again, with each link an edge or dropped. A post that gives no edge is filtered."""
         self._offered = None
@@ -40,6 +42,8 @@ class Threads:
         places = np.flatnonzero(rows["link"]["is_link"][order] & (verdicts[order] == KEPT))
         chosen = order[places]
         links = _links(rows[chosen])
+        if erased:
+            links = disowned(links, are_erased(erased, rows["target"][chosen]))
         followed = self.authors.follow(links)
         self._offered = _Offered(places, links, followed.is_unseen)
 

@@ -4,7 +4,7 @@ An event a whole window or more ahead of the newest is *far ahead*. It begins a 
 stream shows where it goes on. If that is at the old time, the run's far events are set aside until the window gets
 near them. If the run grows long or the stream falls silent, the window jumps to its last far event.
 
-An update_node says nothing of the stream: it counts in its turn, whatever its time, and sets no clock.
+An update_node or an erase_node says nothing of the stream: it counts in its turn, whatever its time, and sets no clock.
 """
 
 import heapq
@@ -72,7 +72,7 @@ class Timekeeper:
         If they end in a run, `may_jump` is asked, with the row that began it.
         """
         events = order[is_event[order]]
-        if not len(events) or self._take_all(rows, events[rows["op"][events] != UPDATE_NODE]):
+        if not len(events) or self._take_all(rows, events[rows["op"][events] < UPDATE_NODE]):
             return to_batch(rows, events), len(order)
         known = len(self.aside)
         offered = Rows(**{name: rows[name] for name in EVENT}, **rows.optional)
@@ -120,7 +120,7 @@ class _Judge:
         self._times: list[int] = rows["time"].tolist()
         self._timestamps: list[int] = rows["timestamp"].tolist()
         self._is_dated: list[bool] = rows["is_dated"].tolist()
-        self._tells_time: list[bool] = ((rows["op"] != UPDATE_NODE) & is_event).tolist()
+        self._tells_time: list[bool] = ((rows["op"] < UPDATE_NODE) & is_event).tolist()
         self._counted: list[int] = []
         # A heap of time, place in the log's order, and row.
         self._aside = sorted((self._times[row], row, row) for row in range(len(keeper.aside)))
