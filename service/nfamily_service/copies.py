@@ -123,6 +123,11 @@ class Copies:
             copy.trusted_until = monotonic() + _TRUSTED_SECONDS
         return copy is not None and latest is not None and copy.whole.body == latest.document
 
+    def note_outage(self, error: UnavailableError) -> None:
+        if not self._outage:
+            logger.warning("%s; serving the results in hand until it is back", str(error).rstrip("."))
+        self._outage = True
+
     async def close(self) -> None:
         reads = [read for read, _ in self._reads.values()]
         for read in reads:
@@ -134,9 +139,7 @@ class Copies:
         try:
             await self.refresh(graph)
         except UnavailableError as error:
-            if not self._outage:
-                logger.warning("%s; serving the results in hand until it is back", str(error).rstrip("."))
-            self._outage = True
+            self.note_outage(error)
             if copy := self.held.get(graph):
                 copy.trusted_until = monotonic() + _PATIENCE_SECONDS
             return error

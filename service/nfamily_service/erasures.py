@@ -1,7 +1,6 @@
 """The API's part in an erasure."""
 
 import asyncio
-from contextlib import suppress
 
 from pydantic import BaseModel
 
@@ -47,6 +46,8 @@ class Erasures:
     async def _keep_looking(self) -> None:
         while self._watcher:  # Redis's client can swallow a cancellation.
             await asyncio.sleep(_LOOK_SECONDS)
-            with suppress(UnavailableError):
+            try:
                 for graph in list(self._copies.held):
                     await self.look(graph)
+            except UnavailableError as error:
+                self._copies.note_outage(error)
