@@ -9,11 +9,12 @@ from uuid import uuid4
 
 import httpx
 import psutil
+import pytest
 import redis
 
 from nfamily import Tracker
 from nfamily_workers.checkpoints.file import FORMAT
-from tests.system.api import descendants, kill_at_once, wait_until_ended
+from tests.system.api import COMPILING, descendants, kill_at_once, wait_until_ended
 from tests.worker.deployment import T0, Deployment
 from tools.processes import wait_until
 
@@ -202,3 +203,15 @@ def test_it_reaches_a_standby_and_holds_when_the_topic_is_read_again(
     graph.redis.flushall()
     start_again(data)
     assert graph.result().events.erased > 2 * counted  # So those before the event were dropped too.
+
+
+@pytest.mark.slow
+def test_it_reaches_the_pieces_that_real_shards_store(start_up, start_dask, start_nfamily, tmp_path):
+    options = ["--k", 3, "--samples", 16, "--window", "1h", "--checkpoint-every", "1s", "--shards", 2]
+    api = start_up(*options, "--cluster", start_dask(2).address)
+    sent = [{"op": "update_node", "node": PERSON, "label": LABEL}, *edges(0), *edges(11)]
+    api.request("POST", "/v1/events", json=sent).raise_for_status()
+    api.process.wait_until(lambda: traces(files(tmp_path / "data/checkpoints")), "a checkpoint", timeout=COMPILING)
+    assert start_nfamily("erase", PERSON, "--url", api.url).wait() == 0
+    assert traces(files(tmp_path / "data")) == set()
+    assert ranking(api.result_after(len(sent) + 1)) == ranking_without_them(sent)
