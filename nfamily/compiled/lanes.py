@@ -10,7 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe.numbers import leading_zeros, trailing_zeros
 
 from nfamily.compiled.kernels import intrinsic, kernel
 from nfamily.compiled.memory import NONE
@@ -105,3 +105,9 @@ def find(values: Ints, wanted: int) -> int:
         if mask:
             return start + pop_lane(mask)[0]
     return NONE
+
+
+@kernel
+def bit_length(value: int) -> int:
+    length: int = 64 - leading_zeros(value)
+    return length

@@ -1,6 +1,7 @@
 """Which method serves which settings. All but the default are imported on demand, to keep start-up short."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from nfamily.compiled.ahead import PROCESS_BYTES, compile_ahead
@@ -54,8 +55,13 @@ def method_for(staging: LocalStaging, changes: Changes, settings: Settings) -> M
 
 def compile_engine_ahead(settings: Settings, *, is_live: bool = False) -> None:
     """Put the spare cores to work on a first start, as far as the machine's memory allows."""
-    processes = min(settings.threads or usable_cores(), memory_limit(None) / PROCESS_BYTES)
-    compile_ahead(slowest_to_compile(settings, is_live=is_live), int(processes) - 1)
+    processes = min(settings.threads or usable_cores(), _processes_that_fit())
+    compile_ahead(slowest_to_compile(settings, is_live=is_live), processes - 1)
+
+
+@cache
+def _processes_that_fit() -> int:
+    return int(memory_limit(None) / PROCESS_BYTES)
 
 
 def slowest_to_compile(settings: Settings, *, is_live: bool) -> tuple[Callable[..., Any], ...]:

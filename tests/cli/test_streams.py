@@ -121,7 +121,11 @@ def piped(nfamily, monkeypatch):
 def results(monkeypatch):
     """Those that `replay` has given so far."""
     given = []
-    monkeypatch.setattr("nfamily_cli.commands.replay.print_results", lambda each, *_, **__: given.extend(each))
+
+    def keep(batches, *_, **__):
+        given.extend(overall for (overall,) in batches)
+
+    monkeypatch.setattr("nfamily_cli.commands.replay.print_results", keep)
     return given
 
 

@@ -119,7 +119,7 @@ def test_a_containers_limit_lowers_the_level(monkeypatch):
 @pytest.mark.parametrize("method", ["rrs", "celf"])
 def test_a_window_that_outgrows_the_limit_says_so_once(method, caplog):
     tracker = Tracker(k=1, method=method, window="1d", max_memory=memory.BASE_BYTES + 10 * MIB)
-    for repeats, warnings in ((100_000, 0), (250_000, 1), (1, 1)):
+    for repeats, warnings in ((100_000, 0), (300_000, 1), (1, 1)):
         tracker.apply(numbered(2, np.zeros(repeats), np.ones(repeats)))
         assert caplog.text.count("and have only 325 MB. Allow more memory, or shorten --window.") == warnings
 

@@ -82,7 +82,8 @@ def test_compose_services_work_together_and_export_each_metric_that_is_named(sta
     _, *kafka_check = SERVICES["kafka"]["healthcheck"]["test"]
     run(*(part.replace("19092", str(stack.ports["19092"])) for part in kafka_check))
     stack.start_redis()
-    worker = stack.start("worker")
+    with_record = {"NFAMILY_WINDOW": "1m", "NFAMILY_HORIZON": "5s"}
+    worker = stack.start("worker", **with_record)
     api = Api(stack.start("api"), stack.local("http://api:8000"))
     api.process.wait_until(lambda: stack.is_healthy("api"), "a healthy API")
     stack.start("demo")
@@ -91,7 +92,7 @@ def test_compose_services_work_together_and_export_each_metric_that_is_named(sta
     assert worker.stop() == 0
     assert any((tmp_path / "nfamily" / "checkpoints" / "default").iterdir())
 
-    stack.start("worker")  # It starts from that checkpoint, so the checkpoint's age is known.
+    stack.start("worker", **with_record)  # It starts from that checkpoint, so the checkpoint's age is known.
     api.result_after(api.result_after(0)["events"]["read"] + 1)
     api.process.wait_until(lambda: "nfamily_graph_checkpoint_age_seconds" in scrape(stack), "a checkpoint's age")
     exported = scrape(stack)

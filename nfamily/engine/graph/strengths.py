@@ -9,10 +9,9 @@ settled in one pass that reads nothing else. `steadiness.py` has what differs be
 
 import math
 
-from numba.cpython.unsafe.numbers import leading_zeros
-
 from nfamily.compiled import Ints, kernel
 from nfamily.compiled.collections import Stack, contents, push
+from nfamily.compiled.lanes import bit_length
 from nfamily.compiled.lists import column, prefetch_rows, size_of
 from nfamily.compiled.memory import prefetch_item
 from nfamily.engine.graph.activity import prefetch_activity
@@ -56,7 +55,7 @@ def _strength(graph: Graph, edge: Edge) -> int:
 def staged_divisor(graph: Graph, node: int) -> float:
     """The sum is rounded up by at most a sixteenth, so that one more edge out of a hub seldom changes those into it."""
     strength = graph.activity.nodes[node].strength
-    dropped = max(64 - leading_zeros(strength) - _SIGNIFICANT_BITS, 0)
+    dropped = max(bit_length(strength) - _SIGNIFICANT_BITS, 0)
     return CERTAIN + float(-(-strength >> dropped) << dropped)
 
 
