@@ -88,7 +88,7 @@ class Asking(ABC):
         tag: str | None = None,
     ) -> Spread:
         """Score one seed or many on the latest result's graph with fresh cascades, with a 95% interval."""
-        from nfamily.questions.spread import spread_by_names  # SciPy is slow to import.
+        from nfamily.questions.spread import spread_by_names
 
         ids, cascades = checked_ids(seeds, "seeds"), checked_count(cascades, "cascades", 1)
         random_seed = None if random_seed is None else checked_count(random_seed, "random_seed", 0)

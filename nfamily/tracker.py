@@ -62,6 +62,7 @@ class Tracker(Asking):
         self._tags = TagRankings(self.settings, self._staging) if isinstance(self._staging, TaggedStaging) else None
         self._staging_seconds = 0.0
         self._may_hint, self._extras = True, extras_of(self.settings)
+        self._takes_events_as_given = not (self._extras or self.settings.fold_case)
         self._kept_views = {}
         self._erased, self._erased_events = Erased(fold_case=self.settings.fold_case), 0
         self._has_just_erased = False
@@ -115,7 +116,13 @@ class Tracker(Asking):
 
     def stage(self, events: Events) -> None:
         """Take events, and leave the seeds until `commit`."""
-        checked = self._as_read(self._screened(self._valid(events)))
+        checked: Any = [events] if type(events) is Event else events
+        # A shortcut, because each of the three steps takes a percent of a single update.
+        is_ready = type(checked) is list and self._takes_events_as_given and not self._erased.entries
+        for event in checked if is_ready else ():
+            is_ready &= type(event) is Event and event.op != "erase_node"
+        if not is_ready:
+            checked = self._as_read(self._screened(self._valid(events)))
         if self._unfinished:
             self._make_whole()
         if isinstance(checked, list):

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from nfamily.compiled import allocating_kernel
 from nfamily.engine.graph.frozen import FrozenGraph
@@ -110,10 +109,19 @@ def _cascade_sizes(
     return sizes[:done]
 
 
+def _student_quantile(degrees: int) -> float:
+    """At 97.5%. Fisher's expansion is good to 0.01% from 29 degrees of freedom, and spares a lookup SciPy's 20 MB."""
+    if degrees >= 29:
+        return 1.959964 + 2.372271 / degrees + 2.822499 / degrees**2
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, 0.975))
+
+
 def margin_of(sizes: NDArray[np.int64]) -> float:
     """Half the width of Student's interval. Never under 3/n: an outcome that rare may well not have shown."""
     count = len(sizes)
-    student = float(stdtrit(count - 1, 0.975) * sizes.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
+    student = _student_quantile(count - 1) * float(sizes.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
     return max(student, 3 / count)
 
 

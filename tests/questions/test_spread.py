@@ -1,8 +1,10 @@
 import math
 
+import numpy as np
 import pytest
+from scipy import stats
 
-from nfamily.questions.spread import estimate_spread
+from nfamily.questions.spread import estimate_spread, margin_of
 from tests.questions.graphs import exact_spread, frozen, random_edges, spread_despite
 
 
@@ -75,3 +77,9 @@ def test_blocked_nodes_are_never_reached_and_leave_the_other_weights_as_they_are
     found = estimate_spread(frozen(edges), ["0", "1", "2"], model, block=["2", "x", "3"], random_seed=0)
     assert found.spread == pytest.approx(spread_despite(edges, ["0", "1"], model)(["2", "3"]), abs=0.03)
     assert found.unknown == ["x"]
+
+
+@pytest.mark.parametrize("count", [2, 29, 30, 100, 10_000])
+def test_margin_is_students(count):
+    sizes = np.arange(count) * 100
+    assert margin_of(sizes) == pytest.approx(stats.t.ppf(0.975, count - 1) * stats.sem(sizes), rel=1e-4)
