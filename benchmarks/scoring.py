@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
 
 from nfamily.engine.graph.frozen import FrozenGraph
 
@@ -17,6 +16,9 @@ class Score(NamedTuple):
 
 def score(graph: FrozenGraph, seeds: Iterable[str], model: str = "ic", precision: float = 0.002) -> Score:
     """Simulate until the standard error is `precision` of the spread. Seeds that are not in the graph reach nobody."""
+    # Not sooner, or it and SciPy would count towards the peaks that benchmarks measure.
+    from cynetdiff.models import IndependentCascadeModel, LinearThresholdModel
+
     starts, targets = array("I", graph.offsets[:-1].tolist()), array("I", graph.targets.astype(np.uint32).tobytes())
     if model == "lt":
         inflow = np.bincount(graph.targets, graph.p)[graph.targets]

@@ -148,6 +148,7 @@ def test_a_leader_is_erased_under_load_although_everything_is_killed_half_way(st
     assert {path.read_bytes()[19] for path in folder.glob("*.checkpoint")} == {FORMAT} != {2}
 
 
+@pytest.mark.slow
 def test_it_reaches_a_standby_and_holds_when_the_topic_is_read_again(
     start_process, cleanup, tmp_path, graph_name, valkey, kafka
 ):
