@@ -56,7 +56,7 @@ class ReferenceGraph:
         self.declared = set()
         self.ineligible = set()
         self.end = -math.inf
-        self.counts = Counter(read=0, ignored=0, late=0, rejected=0, filtered=0, duplicates=0)
+        self.counts = Counter(read=0, ignored=0, late=0, rejected=0, filtered=0, duplicates=0, erased=0)
 
     @property
     def nodes(self):
