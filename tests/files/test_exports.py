@@ -303,3 +303,10 @@ def test_prose_apps_and_posts_are_no_people(read, content):
 def test_two_columns_of_names_with_a_note_are_edges_although_they_share_no_ids(read):
     rows = "".join(f"shop{row % 3},buyer{row % 11},it came on day {row} and works well\n" for row in range(20))
     assert edges(read("brand,customer,comment\n" + rows))[:2] == [("shop0", "buyer0"), ("shop1", "buyer1")]
+
+
+@pytest.mark.parametrize("name", ["Post Shortcode", "video", "thread_url"])
+def test_a_post_under_any_name_is_no_end_beside_a_note(read, name):
+    rows = "".join(f"Cx{row % 3}Q,buyer{row % 11},it came on day {row} and works well\n" for row in range(20))
+    with pytest.raises(InputError, match="--fields"):
+        read(f"{name},customer,comment\n" + rows)

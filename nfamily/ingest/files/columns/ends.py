@@ -143,6 +143,7 @@ class EndFinder:
         """As in `brand,customer,comment`: nothing else could be an end, and the first repeats, as a source does."""
         are_ends = all(self._is_sound(each) and not names.names_a_category(each.name) for each in (first, second))
         are_ends &= not any(re.fullmatch(tag, names.plain(each.name)) for tag in names.TAGS for each in (first, second))
+        are_ends &= not any(names.describes_a_post(each.name) for each in (first, second))
         is_bare = self._plausible[:-1] == [first, second] and len(self._columns) <= 4
         return are_ends and is_bare and len(first.distinct) * 2 <= len(first.values) and not second.is_numeric
 

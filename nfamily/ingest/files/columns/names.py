@@ -49,6 +49,7 @@ _INFLUENCING = (
     "|parent|leader|manager|referrer|inviter|commented"
 )
 _ANYONE = "user|screenname|handle|login|account|member|person"
+_POST = "tweet|post|reply|message|comment|status|submission|thread|url"
 _PARTY = f"{_INFLUENCED}|{_INFLUENCING}|{_ANYONE}|author|poster|owner|friend|neighbou?r|child|employee|customer|actor"
 _WORK = "item|product|movie|book|song|page|paper|group|tag"
 _THING = f"{_WORK}|name|node|vertex|artist|station|address|airport"
@@ -105,10 +106,13 @@ def names_a_node(name: str | None, *, by_id: bool = True) -> bool:
 
 
 def names_a_post(name: str | None) -> bool:
-    return (
-        re.fullmatch(".*(tweet|post|reply|message|comment|status|submission|thread|url)id(str)?", plain(name))
-        is not None
-    )
+    return re.fullmatch(f".*({_POST})id(str)?", plain(name)) is not None
+
+
+def describes_a_post(name: str | None) -> bool:
+    """Like `Post Shortcode` or `video_title`, but not `post_author`."""
+    is_about_one = any(re.fullmatch(f"{_POST}|video|(perma)?link", word) for word in _words(name))
+    return is_about_one and not any(re.fullmatch(_PARTY, word) for word in _words(name))
 
 
 def are_twins(source: str | None, target: str | None) -> bool:
