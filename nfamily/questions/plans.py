@@ -19,6 +19,7 @@ from nfamily.results import Influencer
 from nfamily.settings import MAX_K
 
 _AIM_COVERED, _AIM_FOR_EACH_SEED = 15_000, 150  # sketches
+_MORE_UNDER_A_BUDGET = 3  # Cheap nodes then compete, and each is in few sketches.
 _PILOT_SKETCHES, _FEWEST_SKETCHES, _MOST_SKETCHES = 4096, 16, 2_000_000
 _MOST_MEMBERS = 16_000_000  # Half of it is aimed at: about 100 MB with their index, and a second or two.
 _ROUNDING = 1e-12  # So that three prices of 0.1 fit a budget of 0.3.
@@ -137,7 +138,8 @@ def _choose(view: GraphView, campaign: _Campaign, random: np.random.Generator) -
         # Where the included seeds reach most, what is left need not be known as well as all of it together.
         added, included = (choice.owners != NONE).sum(), (sketches.sizes == 0).sum()
         covered = min(added + included, 4 * added + included / 16) if campaign.k else included
-        shortfall = max(_AIM_COVERED, _AIM_FOR_EACH_SEED * len(choice.seeds)) / max(covered, 1)
+        aim = max(_AIM_COVERED, _AIM_FOR_EACH_SEED * len(choice.seeds))
+        shortfall = aim * (_MORE_UNDER_A_BUDGET if campaign.budget < math.inf else 1) / max(covered, 1)
         most = min(most, count * _MOST_MEMBERS // 2 // max(len(sketches.members), 1))
         if shortfall < 1.25 or most < 1.25 * count:
             return choice
